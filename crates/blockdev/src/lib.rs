@@ -1,13 +1,39 @@
-//! Block devices for hobby kernels.
+//! Block devices for hobby kernels, with no allocator.
+//!
+//! - [`BlockDevice`] is the trait that the filesystems are written against.
+//! - [`ata::AtaPio`] drives IDE disks; [`MemDisk`] and [`RomDisk`] are disks in memory.
+//! - [`partition`] reads MBR and GPT tables, and [`Partition`] makes a device of one entry.
+//! - [`Shared`] lets several volumes use one disk.
+//!
+//! Two halves of a RAM disk, in use at once:
+//!
+//! ```
+//! use hobbyfs_blockdev::{BlockDevice, MemDisk, Partition, SECTOR_SIZE, Shared};
+//!
+//! static DISK: Shared<MemDisk<[u8; 8192]>> = Shared::new(MemDisk::new([0; 8192]));
+//!
+//! let mut low = Partition::new(&DISK, 0, 8)?;
+//! let mut high = Partition::new(&DISK, 8, 8)?;
+//! high.write(0, &[7; SECTOR_SIZE])?;
+//! assert!(low.write(8, &[9; SECTOR_SIZE]).is_err());
+//!
+//! let mut sector = [0; SECTOR_SIZE];
+//! (&DISK).read(8, &mut sector)?;
+//! assert_eq!(sector, [7; SECTOR_SIZE]);
+//! # Ok::<(), Box<dyn core::error::Error>>(())
+//! ```
 #![no_std]
 #![deny(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
 
+pub mod ata;
 mod device;
 mod memory;
 pub mod partition;
 mod request;
+mod shared;
 
 pub use device::{BlockDevice, SECTOR_SIZE};
 pub use memory::{MemDisk, RomDisk};
 pub use partition::Partition;
 pub use request::{RequestError, check_read, check_write};
+pub use shared::Shared;

@@ -1,0 +1,69 @@
+//! How a drive gets the use of its channel: by owning it, or by taking turns.
+
+use spin::mutex::SpinMutex;
+
+use super::Ports;
+
+/// What [`AtaPio::probe`](super::AtaPio::probe) takes: any [`Ports`], or a reference to a
+/// [`SharedChannel`].
+pub trait Channel: sealed::Hold {}
+
+impl<C: sealed::Hold> Channel for C {}
+
+/// A channel behind a spin lock, so that both of its drives can be in use at once.
+///
+/// The lock is held for one command and does not mask interrupts: an interrupt handler must not
+/// use a channel that the code it interrupted may be using.
+#[derive(Debug)]
+pub struct SharedChannel<P>(SpinMutex<State<P>>);
+
+#[derive(Debug)]
+struct State<P> {
+    ports: P,
+    resets: u32,
+}
+
+impl<P: Ports> SharedChannel<P> {
+    /// Puts `ports` behind a lock.
+    pub const fn new(ports: P) -> Self {
+        Self(SpinMutex::new(State { ports, resets: 0 }))
+    }
+
+    /// Gives the ports back.
+    pub fn into_inner(self) -> P {
+        self.0.into_inner().ports
+    }
+}
+
+mod sealed {
+    use super::{Ports, SharedChannel, State};
+
+    pub trait Hold {
+        type Ports: Ports;
+
+        /// Runs `work` with sole use of the ports and of the channel's count of resets. A reset
+        /// strikes both drives, so a shared channel keeps the count; otherwise `own_resets` does.
+        fn hold<T>(
+            &mut self,
+            own_resets: &mut u32,
+            work: impl FnOnce(&mut Self::Ports, &mut u32) -> T,
+        ) -> T;
+    }
+
+    impl<P: Ports> Hold for P {
+        type Ports = P;
+
+        fn hold<T>(&mut self, own_resets: &mut u32, work: impl FnOnce(&mut P, &mut u32) -> T) -> T {
+            work(self, own_resets)
+        }
+    }
+
+    impl<P: Ports> Hold for &SharedChannel<P> {
+        type Ports = P;
+
+        fn hold<T>(&mut self, _: &mut u32, work: impl FnOnce(&mut P, &mut u32) -> T) -> T {
+            let State { ports, resets } = &mut *self.0.lock();
+            work(ports, resets)
+        }
+    }
+}

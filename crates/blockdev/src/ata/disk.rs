@@ -1,0 +1,164 @@
+//! A drive as a block device: its settings, and the splitting of requests into commands.
+
+use core::ops::Range;
+
+use super::bus::Bus;
+use super::command::{Command, Direction, LBA28_MAX_COUNT, LBA48_MAX_COUNT};
+use super::{AtaError, Channel, Drive, Identity, Ports};
+use crate::{BlockDevice, SECTOR_SIZE, check_read, check_write};
+
+type Outcome = Result<(), AtaError>;
+
+/// An ATA disk, driven by polling with the drive's interrupt turned off.
+///
+/// A request takes as few commands as the drive allows: READ or WRITE MULTIPLE where it has them,
+/// and READ or WRITE SECTORS otherwise and for a single sector. Every wait ends after 31 seconds
+/// of [`Ports::delay`]. A failed transfer resets the channel, so the disk stays usable; part of
+/// the request may have been carried out.
+///
+/// A disk on a [`SharedChannel`](super::SharedChannel) can be cloned, once for each volume.
+#[derive(Debug, Clone)]
+pub struct AtaPio<C> {
+    channel: C,
+    drive: Drive,
+    own_resets: u32,
+    identity: Identity,
+    settings: Settings,
+}
+
+/// What the drive has agreed to. A reset, on behalf of either drive, may undo it.
+#[derive(Debug, Clone)]
+struct Settings {
+    /// The channel's count of resets when these were last sent.
+    sent_at: Option<u32>,
+    /// Sectors moved between two waits; 1 turns the MULTIPLE commands off.
+    block: u8,
+    needs_flush: bool,
+}
+
+impl<C: Channel> AtaPio<C> {
+    /// Identifies the drive at one position of `channel`, and prepares it for transfers.
+    ///
+    /// # Errors
+    /// [`AtaError::NoDrive`] if the position is empty; otherwise the drive is ATAPI, has no LBA
+    /// or no 512-byte sectors, or does not answer properly.
+    pub fn probe(mut channel: C, drive: Drive) -> Result<Self, AtaError> {
+        let mut sector = [0; SECTOR_SIZE];
+        let mut own_resets = 0;
+        channel.hold(&mut own_resets, |ports, resets| {
+            Bus { ports, resets, drive }.identify(&mut sector)
+        })?;
+        let identity = Identity::parse(&sector)?;
+        let settings = Settings { sent_at: None, block: identity.max_block, needs_flush: true };
+        let mut disk = Self { channel, drive, own_resets, identity, settings };
+        disk.with_bus(|_, _| Ok(()))?;
+        Ok(disk)
+    }
+
+    /// What the drive says about itself.
+    pub fn identity(&self) -> &Identity {
+        &self.identity
+    }
+
+    /// Gives the channel back.
+    pub fn into_inner(self) -> C {
+        self.channel
+    }
+
+    /// Runs `work` with sole use of the channel, and with the drive's settings in force.
+    fn with_bus(
+        &mut self,
+        work: impl FnOnce(&mut Bus<'_, C::Ports>, &mut Settings) -> Result<(), AtaError>,
+    ) -> Result<(), AtaError> {
+        self.channel.hold(&mut self.own_resets, |ports, resets| {
+            let mut bus = Bus { ports, resets, drive: self.drive };
+            if self.settings.sent_at != Some(*bus.resets) {
+                self.settings.send(&mut bus, &self.identity)?;
+            }
+            work(&mut bus, &mut self.settings)
+        })
+    }
+
+    /// Splits a request of `len` bytes into commands. `exchange` runs each, given its block size
+    /// and its part of the caller's buffer.
+    fn transfer(
+        &mut self,
+        direction: Direction,
+        lba: u64,
+        len: usize,
+        mut exchange: impl FnMut(&mut Bus<'_, C::Ports>, &Command, u8, Range<usize>) -> Outcome,
+    ) -> Outcome {
+        let max_count = if self.identity.lba48 { LBA48_MAX_COUNT } else { LBA28_MAX_COUNT };
+        let total = len / SECTOR_SIZE;
+        for done in (0..total).step_by(max_count) {
+            let count = (total - done).min(max_count);
+            let mut attempt = |disk: &mut Self, multiple: bool| {
+                disk.with_bus(|bus, settings| {
+                    let block = if multiple { settings.block } else { 1 };
+                    let command = Command::transfer(direction, lba + done as u64, count, block > 1);
+                    exchange(bus, &command, block, done * SECTOR_SIZE..(done + count) * SECTOR_SIZE)
+                })
+            };
+            match attempt(self, count > 1) {
+                // Some drives accept SET MULTIPLE, and then refuse the commands that it enables.
+                Err(error) if error.is_abort() && count > 1 && self.settings.block > 1 => {
+                    attempt(self, false)?;
+                    self.settings.block = 1;
+                }
+                result => result?,
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Settings {
+    fn send(&mut self, bus: &mut Bus<'_, impl Ports>, identity: &Identity) -> Outcome {
+        if self.block > 1 && !accepted(bus.run(&Command::set_multiple(self.block)))? {
+            self.block = 1;
+        }
+        if !identity.flush {
+            // A cache that cannot be flushed must be off. If the drive admits to one and will
+            // not turn it off, flushes are tried all the same, and their failure is reported.
+            let off = accepted(bus.run(&Command::DISABLE_WRITE_CACHE))?;
+            self.needs_flush = identity.write_cache && !off;
+        }
+        self.sent_at = Some(*bus.resets);
+        Ok(())
+    }
+}
+
+/// Tells a drive's refusal of an optional command from a real failure.
+fn accepted(outcome: Outcome) -> Result<bool, AtaError> {
+    match outcome {
+        Err(error) if error.is_abort() => Ok(false),
+        _ => outcome.map(|()| true),
+    }
+}
+
+impl<C: Channel> BlockDevice for AtaPio<C> {
+    type Error = AtaError;
+
+    fn sector_count(&self) -> u64 {
+        self.identity.sectors
+    }
+
+    fn read(&mut self, lba: u64, buffer: &mut [u8]) -> Result<(), AtaError> {
+        check_read(self, lba, buffer)?;
+        self.transfer(Direction::Read, lba, buffer.len(), |bus, command, block, range| {
+            bus.read(command, block, &mut buffer[range])
+        })
+    }
+
+    fn write(&mut self, lba: u64, data: &[u8]) -> Result<(), AtaError> {
+        check_write(self, lba, data)?;
+        self.transfer(Direction::Write, lba, data.len(), |bus, command, block, range| {
+            bus.write(command, block, &data[range])
+        })
+    }
+
+    fn flush(&mut self) -> Result<(), AtaError> {
+        let command = if self.identity.flush_ext { Command::FLUSH_EXT } else { Command::FLUSH };
+        self.with_bus(|bus, settings| if settings.needs_flush { bus.run(&command) } else { Ok(()) })
+    }
+}
