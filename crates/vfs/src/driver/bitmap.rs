@@ -1,0 +1,242 @@
+//! An on-disk map with one bit for each sector.
+
+use super::{Allocator, BitOrder, Checker, Disk, Extent, Result, SECTOR, Sector, Stage};
+use crate::{ErrorKind, Problem};
+
+const BITS: u64 = SECTOR * 8;
+/// How far past the first free sector to look for a run that fits whole.
+const SEARCH_AHEAD: u64 = 2 * BITS;
+
+/// Allocates from a bitmap, next-fit.
+#[derive(Debug, Clone)]
+pub struct Bitmap {
+    place: Extent,
+    order: BitOrder,
+    data: Extent,
+    fixed: Extent,
+    rover: u64,
+    /// Counted when first asked for.
+    free: Option<u64>,
+}
+
+impl Bitmap {
+    /// The bitmap stored at `place`, whose bit *n* is sector *n*. Whatever its bits say, it hands
+    /// out only sectors of `data`, and never `fixed` or its own.
+    pub const fn new(place: Extent, order: BitOrder, data: Extent, fixed: Extent) -> Self {
+        Self { place, order, data, fixed, rover: data.start, free: None }
+    }
+
+    /// The sectors that a bitmap of `sectors` bits takes.
+    pub const fn size_for(sectors: u64) -> u64 {
+        sectors.div_ceil(BITS)
+    }
+
+    /// Where it is stored.
+    pub const fn place(&self) -> Extent {
+        self.place
+    }
+
+    /// The area that it allocates from.
+    pub const fn data(&self) -> Extent {
+        self.data
+    }
+
+    /// Whether all of `extent` is space that it could have handed out.
+    pub fn manages(&self, extent: Extent) -> bool {
+        self.data.covers(extent) && !self.fixed.overlaps(extent) && !self.place.overlaps(extent)
+    }
+
+    /// Sets or clears the bits of `extent`. Marks are [`Stage::Content`], so links wait for them.
+    ///
+    /// # Errors
+    /// See [`Disk`].
+    pub fn mark(&mut self, disk: &mut Disk, extent: Extent, used: bool) -> Result<()> {
+        let mut rest = extent.intersection(Extent::new(0, self.place.len.saturating_mul(BITS)));
+        while !rest.is_empty() {
+            let (sector, from) = (self.place.start + rest.start / BITS, rest.start % BITS);
+            let to = BITS.min(from + rest.len);
+            let bytes = disk.edit::<Sector>(sector, Stage::Content)?;
+            let changed = self.order.fill(bytes, from, to, used);
+            self.free = self.free.filter(|_| self.manages(extent)).and_then(|free| {
+                if used { free.checked_sub(changed) } else { free.checked_add(changed) }
+            });
+            rest = rest.skip(to - from);
+        }
+        Ok(())
+    }
+
+    /// The first sector of `within` whose bit says `used`, or its end.
+    ///
+    /// # Errors
+    /// See [`Disk`].
+    pub fn find(&self, disk: &mut Disk, within: Extent, used: bool) -> Result<u64> {
+        let mut rest = within;
+        while !rest.is_empty() {
+            let (index, from) = (rest.start / BITS, rest.start % BITS);
+            let to = BITS.min(from.saturating_add(rest.len));
+            if rest.start - within.start > BITS {
+                // A long search: fetch the rest in few commands.
+                disk.prefetch(self.place.skip(index).take(Self::size_for(rest.len)))?;
+            }
+            let found = self.order.find(disk.read(self.place.start + index)?, from, to, used);
+            if found < to {
+                return Ok(index * BITS + found);
+            }
+            rest = rest.skip(to - from);
+        }
+        Ok(within.end())
+    }
+
+    /// Takes up to `most` free sectors that start exactly at `start`, and says how many.
+    ///
+    /// # Errors
+    /// See [`Disk`].
+    pub fn allocate_at(&mut self, disk: &mut Disk, start: u64, most: u64) -> Result<u64> {
+        let wanted = self.first_managed(Extent::new(start, most));
+        if wanted.start != start {
+            return Ok(0);
+        }
+        let run = Extent::between(start, self.find(disk, wanted, true)?);
+        self.take(disk, run).map(|run| run.len)
+    }
+
+    /// Counts the free sectors.
+    ///
+    /// # Errors
+    /// See [`Disk`].
+    pub fn free_sectors(&mut self, disk: &mut Disk) -> Result<u64> {
+        if let Some(free) = self.free {
+            return Ok(free);
+        }
+        let (mut free, mut rest) = (0, self.data);
+        while let Some(run) = self.free_run(disk, rest, u64::MAX)? {
+            free += run.len;
+            rest = Extent::between(run.end(), rest.end());
+        }
+        self.free = Some(free);
+        Ok(free)
+    }
+
+    /// The first free run in `within`, up to `most` sectors long.
+    ///
+    /// # Errors
+    /// See [`Disk`].
+    pub fn free_run(
+        &self,
+        disk: &mut Disk,
+        mut within: Extent,
+        most: u64,
+    ) -> Result<Option<Extent>> {
+        loop {
+            let span = self.first_managed(within);
+            if span.is_empty() {
+                return Ok(None);
+            }
+            let rest = Extent::between(self.find(disk, span, false)?, span.end());
+            if !rest.is_empty() {
+                let end = self.find(disk, rest.take(most), true)?;
+                return Ok(Some(Extent::between(rest.start, end)));
+            }
+            within = Extent::between(span.end(), within.end());
+        }
+    }
+
+    /// Reports each bit in the checker's window that disagrees with its claims, and mends it if
+    /// the checker says so.
+    ///
+    /// # Errors
+    /// See [`Disk`].
+    pub fn check(&mut self, disk: &mut Disk, checker: &mut Checker) -> Result<()> {
+        let mut rest = self.first_managed(checker.window());
+        while !rest.is_empty() {
+            let (alike, claimed) = checker.claims_from(rest);
+            let wrong = Extent::between(self.find(disk, alike, !claimed)?, alike.end());
+            let wrong = Extent::between(wrong.start, self.find(disk, wrong, claimed)?);
+            let problem = if claimed { Problem::MarkedFree } else { Problem::Leaked };
+            if !wrong.is_empty() && checker.mismarked(problem, wrong) {
+                self.mark(disk, wrong, claimed)?;
+            }
+            rest = self.first_managed(Extent::between(wrong.end(), checker.window().end()));
+        }
+        Ok(())
+    }
+
+    /// Reports and mends `extent`, which is always in use, if any of its bits is clear.
+    ///
+    /// # Errors
+    /// See [`Disk`].
+    pub fn check_marked(
+        &mut self,
+        disk: &mut Disk,
+        extent: Extent,
+        checker: &mut Checker,
+    ) -> Result<()> {
+        let clear = self.find(disk, extent, false)?;
+        if clear < extent.end() && checker.flaw(Problem::MarkedFree, clear) {
+            self.mark(disk, extent, true)?;
+        }
+        Ok(())
+    }
+
+    /// Prepares a larger bitmap at `place`, for a volume that grows. What it cannot copy it marks
+    /// as used, which is safe whichever bitmap is in force at a cut, even where they overlap.
+    ///
+    /// # Errors
+    /// See [`Disk`].
+    pub fn prepare_successor(&self, disk: &mut Disk, place: Extent) -> Result<()> {
+        let copied = if place.overlaps(self.place) { 0 } else { self.place.len.min(place.len) };
+        disk.copy(self.place.take(copied), place.start)?;
+        disk.fill(place.skip(copied), 0xFF)?;
+        Self { place, ..self.clone() }.mark(disk, place, true)
+    }
+
+    /// The first stretch of `within` that it manages.
+    fn first_managed(&self, within: Extent) -> Extent {
+        let mut span = within.intersection(self.data);
+        let holes = [self.fixed, self.place];
+        while let Some(hole) = holes.iter().find(|hole| hole.contains(span.start)) {
+            span = Extent::between(hole.end(), span.end());
+        }
+        holes.iter().fold(span, |span, &hole| match span.overlaps(hole) {
+            true => Extent::between(span.start, hole.start),
+            false => span,
+        })
+    }
+
+    fn take(&mut self, disk: &mut Disk, run: Extent) -> Result<Extent> {
+        self.mark(disk, run, true)?;
+        if !run.is_empty() {
+            self.rover = run.end();
+        }
+        Ok(run)
+    }
+}
+
+impl Allocator for Bitmap {
+    fn allocate(&mut self, disk: &mut Disk, wanted: u64) -> Result<Extent> {
+        let end = self.data.end();
+        let mut best = match self.free_run(disk, Extent::between(self.rover, end), wanted)? {
+            Some(run) => run,
+            None => self.free_run(disk, self.data, wanted)?.ok_or(ErrorKind::NoSpace)?,
+        };
+        let (mut searched, horizon) = (best.end(), end.min(best.start + SEARCH_AHEAD));
+        while best.len < wanted {
+            let start = self.free_run(disk, Extent::between(searched, horizon), 1)?;
+            let Some(Extent { start, .. }) = start else { break };
+            let Some(run) = self.free_run(disk, Extent::between(start, end), wanted)? else {
+                break;
+            };
+            // Skipping holes leaves them for the next lap, so it takes a clearly better run.
+            if run.len == wanted || run.len >= 2 * best.len {
+                best = run;
+            }
+            searched = run.end();
+        }
+        self.take(disk, best)
+    }
+
+    fn release(&mut self, disk: &mut Disk, extent: Extent) -> Result<()> {
+        super::ensure(self.manages(extent), Problem::OutOfRange, extent.start)?;
+        self.mark(disk, extent, false)
+    }
+}

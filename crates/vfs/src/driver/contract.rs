@@ -1,0 +1,263 @@
+//! The traits that a driver implements.
+
+use super::{Blueprint, Checker, Data, Disk, Entry, LinkTarget, Position, Rename, Result};
+use crate::{Attributes, ErrorKind, Kind, Limits, Metadata, Name, NodeId, Space};
+
+/// One on-disk format.
+///
+/// The volume has checked names, limits and the rules of each operation before it calls a driver,
+/// and sets modification times afterwards. A driver checks whatever it reads from the disk, and
+/// orders its writes with [`Stage`](super::Stage)s, barriers and [`Intent`](super::Intent)s.
+///
+/// # Errors
+/// Any method may pass on a [`Disk`]'s error or report damage. A node id that names a removed node
+/// is [`Problem::Dangling`](crate::Problem::Dangling). A method that fails for another reason, such
+/// as a full volume, leaves the volume consistent.
+#[allow(clippy::missing_errors_doc, reason = "described once, above")]
+pub trait Driver {
+    /// Reads the superblock, and finishes any change that was cut short.
+    fn mount(disk: &mut Disk) -> Result<Self>
+    where
+        Self: Sized;
+
+    /// What the format can hold.
+    fn limits(&self) -> Limits;
+
+    /// The root directory.
+    fn root(&self) -> NodeId;
+
+    /// The sector to name when reporting on a node. By default that is its id.
+    fn sector_of(&self, node: NodeId) -> u64 {
+        node.get()
+    }
+
+    /// How full the volume is.
+    fn space(&mut self, disk: &mut Disk) -> Result<Space>;
+
+    /// A node's kind, and into `name` its name.
+    fn describe(&mut self, disk: &mut Disk, node: NodeId, name: &mut Name) -> Result<Kind>;
+
+    /// A node's length and attributes.
+    fn metadata(&mut self, disk: &mut Disk, node: NodeId) -> Result<Metadata>;
+
+    /// Stores those `attributes` that are `Some`; the format is known to keep them.
+    fn set_attributes(
+        &mut self,
+        disk: &mut Disk,
+        node: NodeId,
+        attributes: &Attributes,
+    ) -> Result<()>;
+
+    /// The entry at `position`, which it advances; the name goes into `name`.
+    ///
+    /// If one entry is damaged, advance `position` and then fail, so that the listing can go on.
+    /// Fails with [`ErrorKind::NotADirectory`] if `dir` is not one.
+    fn next_entry(
+        &mut self,
+        disk: &mut Disk,
+        dir: NodeId,
+        position: &mut Position,
+        name: &mut Name,
+    ) -> Result<Option<Entry>>;
+
+    /// Like [`next_entry`](Self::next_entry), for a caller who may have changed the directory since
+    /// the last call. Override it if removing an entry can invalidate a position.
+    fn resume_listing(
+        &mut self,
+        disk: &mut Disk,
+        dir: NodeId,
+        position: &mut Position,
+        name: &mut Name,
+    ) -> Result<Option<Entry>> {
+        self.next_entry(disk, dir, position, name)
+    }
+
+    /// Adds a node to `dir`, atomically.
+    fn create(
+        &mut self,
+        disk: &mut Disk,
+        dir: NodeId,
+        name: &[u8],
+        new: Blueprint,
+    ) -> Result<Entry>;
+
+    /// Unlinks a file, link or empty directory atomically, and after a barrier frees its space.
+    fn remove(&mut self, disk: &mut Disk, dir: NodeId, entry: Entry) -> Result<()>;
+
+    /// Renames atomically, and returns the entry's new [`place`](Entry::place).
+    fn rename(&mut self, disk: &mut Disk, rename: &Rename) -> Result<u64>;
+
+    /// A file's length. Fails for any other kind of node; see [`Kind::require_file`].
+    fn file_len(&mut self, disk: &mut Disk, file: NodeId) -> Result<u64> {
+        let metadata = self.metadata(disk, file)?;
+        metadata.kind.require_file().map(|()| metadata.len)
+    }
+
+    /// Fills the start of `buffer`, which is not empty and ends within the file, and says how much:
+    /// at least one byte.
+    fn read(
+        &mut self,
+        disk: &mut Disk,
+        file: NodeId,
+        offset: u64,
+        buffer: &mut [u8],
+    ) -> Result<usize>;
+
+    /// Writes the start of `data`, which is not empty, at `offset`, which is at most the file's
+    /// length, and says how much: at least one byte.
+    fn write(&mut self, disk: &mut Disk, file: NodeId, offset: u64, data: Data) -> Result<usize>;
+
+    /// Cuts a file to `len`, which is at most its length, and frees what it owns beyond.
+    fn shrink(&mut self, disk: &mut Disk, file: NodeId, len: u64) -> Result<()>;
+
+    /// Where a link leads; a stored path goes into `path`.
+    fn link_target(
+        &mut self,
+        disk: &mut Disk,
+        link: NodeId,
+        path: &mut Name,
+    ) -> Result<LinkTarget> {
+        let _ = (disk, link, path);
+        Err(ErrorKind::Unsupported("this format has no links"))
+    }
+
+    /// Stores whatever the driver has kept back. The volume follows it with a barrier.
+    fn sync(&mut self, disk: &mut Disk) -> Result<()> {
+        let _ = disk;
+        Ok(())
+    }
+}
+
+impl Kind {
+    /// Requires a regular file.
+    ///
+    /// # Errors
+    /// [`ErrorKind::IsADirectory`], or [`ErrorKind::InvalidInput`] for a link.
+    pub const fn require_file(self) -> Result<()> {
+        match self {
+            Self::File => Ok(()),
+            Self::Directory => Err(ErrorKind::IsADirectory),
+            Self::Symlink => Err(ErrorKind::InvalidInput("is a link, not a file")),
+        }
+    }
+
+    /// Requires a directory.
+    ///
+    /// # Errors
+    /// [`ErrorKind::NotADirectory`].
+    pub const fn require_dir(self) -> Result<()> {
+        match self {
+            Self::Directory => Ok(()),
+            _ => Err(ErrorKind::NotADirectory),
+        }
+    }
+}
+
+/// Recognising a format, and making a volume of it.
+pub trait Layout {
+    /// Choices when formatting.
+    type Options: Default;
+
+    /// Whether the disk holds this format.
+    ///
+    /// # Errors
+    /// A device error; or a near miss that is worth naming if no format matches, such as
+    /// [`ErrorKind::Unsupported`] for another revision.
+    fn probe(disk: &mut Disk) -> Result<bool>;
+
+    /// Tests, without writing, whether [`format`](Self::format) would accept this disk.
+    ///
+    /// # Errors
+    /// [`ErrorKind::TooSmall`], or whatever else rules it out.
+    fn accepts(disk: &Disk, options: &Self::Options) -> Result<()>;
+
+    /// Writes an empty volume over a disk that it [`accepts`](Self::accepts), the signature last.
+    ///
+    /// # Errors
+    /// See [`Disk`].
+    fn format(disk: &mut Disk, options: &Self::Options) -> Result<()>;
+
+    /// Changes as little as it takes for [`probe`](Self::probe) to find nothing. Called only when
+    /// it found something.
+    ///
+    /// # Errors
+    /// See [`Disk`].
+    fn erase_signature(disk: &mut Disk) -> Result<()>;
+}
+
+/// Checking, repairing and growing. It is apart from [`Driver`] so that a kernel that does none of
+/// these links none of it.
+///
+/// # Errors
+/// As for [`Driver`]. Damage that a `check_` method returns becomes a finding.
+#[allow(clippy::missing_errors_doc, reason = "described once, above")]
+pub trait Maintain: Driver {
+    /// Claims the sectors that belong to no node, and checks the volume's own structures.
+    fn check_volume(&mut self, disk: &mut Disk, checker: &mut Checker) -> Result<()>;
+
+    /// Checks one node, held by `parent` (`None` for the root), and claims its sectors.
+    fn check_node(
+        &mut self,
+        disk: &mut Disk,
+        parent: Option<NodeId>,
+        node: NodeId,
+        checker: &mut Checker,
+    ) -> Result<()>;
+
+    /// Compares what is marked as used with what was claimed, within [`Checker::window`].
+    fn check_allocation(&mut self, disk: &mut Disk, checker: &mut Checker) -> Result<()>;
+
+    /// Extends the volume to all of `disk`. It may leak space: the volume is mounted again and
+    /// repaired afterwards.
+    fn grow(&mut self, disk: &mut Disk) -> Result<()> {
+        let _ = disk;
+        Err(ErrorKind::Unsupported("this format cannot grow"))
+    }
+
+    /// Gathers free space into one piece; only with [`CONTIGUOUS`](crate::Features::CONTIGUOUS).
+    fn compact(&mut self, disk: &mut Disk) -> Result<()> {
+        let _ = disk;
+        Err(ErrorKind::Unsupported("this format cannot be compacted"))
+    }
+}
+
+/// What a [`Volume`](crate::Volume) holds: a [`Driver`], or an enum that picks one when mounting.
+pub trait Mountable: Sized {
+    /// Mounts the driver.
+    ///
+    /// # Errors
+    /// As for [`Driver::mount`].
+    fn mount_on(disk: &mut Disk) -> Result<Self>;
+
+    /// The mounted driver.
+    fn driver(&self) -> &dyn Driver;
+
+    /// The mounted driver, to work with.
+    fn driver_mut(&mut self) -> &mut dyn Driver;
+}
+
+impl<T: Driver> Mountable for T {
+    fn mount_on(disk: &mut Disk) -> Result<Self> {
+        T::mount(disk)
+    }
+
+    fn driver(&self) -> &dyn Driver {
+        self
+    }
+
+    fn driver_mut(&mut self) -> &mut dyn Driver {
+        self
+    }
+}
+
+/// A [`Mountable`] whose driver implements [`Maintain`].
+pub trait Maintainable: Mountable {
+    /// The mounted driver.
+    fn maintainer(&mut self) -> &mut dyn Maintain;
+}
+
+impl<T: Maintain> Maintainable for T {
+    fn maintainer(&mut self) -> &mut dyn Maintain {
+        self
+    }
+}

@@ -1,0 +1,100 @@
+//! The values that pass between a volume and its driver.
+
+use super::CycleGuard;
+use crate::{Kind, NodeId};
+
+/// A node, as its directory holds it.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Entry {
+    /// The node.
+    pub node: NodeId,
+    /// What it is.
+    pub kind: Kind,
+    /// Whatever helps the driver to unlink it without a search, such as the sector of its slot.
+    /// The name index keeps it; report a change with [`entry_moved`](super::Disk::entry_moved).
+    pub place: u64,
+}
+
+/// How far a listing has come. It starts as the default; the driver gives the fields their meaning.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Position {
+    /// A count of entries, slots or sectors.
+    pub index: u64,
+    /// The sector to visit next.
+    pub next: u64,
+    /// The sector visited last.
+    pub previous: u64,
+    /// Tells one step of one listing from all others.
+    pub stamp: u64,
+    /// For a directory that is a linked list.
+    pub guard: CycleGuard,
+}
+
+impl Position {
+    /// Before the first entry.
+    pub const START: Self =
+        Self { index: 0, next: 0, previous: 0, stamp: 0, guard: CycleGuard::new() };
+}
+
+/// What a driver is asked to create.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Blueprint<'a> {
+    /// An empty file.
+    File,
+    /// An empty directory.
+    Directory,
+    /// A link that stores this path; only with [`PATH_LINKS`](crate::Features::PATH_LINKS).
+    PathLink(&'a [u8]),
+    /// A link to this file or directory; only with [`NODE_LINKS`](crate::Features::NODE_LINKS).
+    NodeLink(NodeId, Kind),
+}
+
+impl Blueprint<'_> {
+    /// The kind of the new node.
+    pub const fn kind(self) -> Kind {
+        match self {
+            Self::File => Kind::File,
+            Self::Directory => Kind::Directory,
+            Self::PathLink(_) | Self::NodeLink(..) => Kind::Symlink,
+        }
+    }
+
+    /// The permissions that it starts with.
+    pub const fn mode(self) -> u16 {
+        match self.kind() {
+            Kind::File => 0o644,
+            Kind::Directory => 0o755,
+            Kind::Symlink => 0o777,
+        }
+    }
+}
+
+/// Where a link leads.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum LinkTarget {
+    /// To the path that the driver put in the caller's buffer.
+    Path,
+    /// To this node.
+    Node(NodeId, Kind),
+    /// Nowhere: the node that it pointed to was removed.
+    Dangling,
+}
+
+/// A rename that has passed all the rules.
+#[derive(Debug, Clone, Copy)]
+#[non_exhaustive]
+pub struct Rename<'a> {
+    /// The directory that holds `entry`.
+    pub from: NodeId,
+    /// What moves. It keeps its node id.
+    pub entry: Entry,
+    /// The directory that receives it, which may be `from`.
+    pub to: NodeId,
+    /// Its new name.
+    pub name: &'a [u8],
+    /// The entry of `to` that has this name now, and must go in the same atomic step.
+    pub replaced: Option<Entry>,
+}

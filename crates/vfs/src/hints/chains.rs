@@ -1,0 +1,241 @@
+//! Positions in on-disk linked lists, so that a seek need not start from the head.
+
+use zerocopy::{FromBytes, FromZeros, Immutable, IntoBytes};
+
+use crate::NodeId;
+use crate::driver::{CycleGuard, Disk, Result};
+
+/// One element of a chain.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, FromBytes, IntoBytes, Immutable)]
+#[repr(C)]
+pub struct Link {
+    /// Where it is on the disk.
+    pub sector: u64,
+    /// How many links come before it.
+    pub ordinal: u64,
+    /// The sum of their spans.
+    pub start: u64,
+}
+
+/// What a driver reads from one [`Link`].
+#[derive(Debug, Clone, Copy)]
+pub struct Step {
+    /// How much it holds, in whatever unit the driver seeks by: bytes, pointers, entries.
+    pub span: u64,
+    /// The sector of the next link, if there is one.
+    pub next: Option<u64>,
+}
+
+impl Link {
+    /// The first link of a chain.
+    pub const fn head(sector: u64) -> Self {
+        Self { sector, ordinal: 0, start: 0 }
+    }
+
+    /// The link at `sector` that follows this one, which holds `span`.
+    #[must_use]
+    pub const fn followed_by(self, span: u64, sector: u64) -> Self {
+        Self { sector, ordinal: self.ordinal + 1, start: self.start.saturating_add(span) }
+    }
+}
+
+/// A chain in recent use.
+#[derive(Clone, Copy, FromBytes, IntoBytes, Immutable)]
+#[repr(C)]
+pub(crate) struct Track {
+    owner: u64,
+    /// Where the last seek ended, which makes sequential access free. Ordinal 0 means nowhere.
+    finger: Link,
+    guard: CycleGuard,
+    /// The least distance between marks; it doubles whenever they are thinned. 0 means unused.
+    stride: u32,
+    /// Seeks on other chains since this one's last.
+    age: u32,
+}
+
+/// A known link, and `run` more behind it at equal distances. A file written in one go is one mark.
+#[derive(Clone, Copy, FromBytes, IntoBytes, Immutable)]
+#[repr(C)]
+pub(crate) struct Mark {
+    sector: u64,
+    start: u64,
+    ordinal: u32,
+    span: u32,
+    run: u32,
+    distance: u16,
+    /// One more than the index of its [`Track`]; 0 means unused.
+    track: u16,
+}
+
+impl Mark {
+    fn link(&self, nth: u64) -> Link {
+        Link {
+            sector: self.sector + nth * u64::from(self.distance),
+            ordinal: u64::from(self.ordinal) + nth,
+            start: self.start + nth * u64::from(self.span),
+        }
+    }
+
+    /// Takes in `link`, which directly follows the run, if it keeps the run's rhythm.
+    fn absorb(&mut self, link: Link) -> bool {
+        if self.run == 0 {
+            self.distance = link.sector.wrapping_sub(self.sector).try_into().unwrap_or(0);
+            self.span = (link.start - self.start).try_into().unwrap_or(0);
+        }
+        let fits = self.run < u32::MAX && self.link(u64::from(self.run) + 1) == link;
+        self.run += u32::from(fits);
+        fits
+    }
+}
+
+/// The marks in use are at the front, each track's in chain order.
+pub(crate) struct Chains<'a> {
+    pub tracks: &'a mut [Track],
+    pub marks: &'a mut [Mark],
+}
+
+impl Chains<'_> {
+    pub fn clear(&mut self) {
+        self.tracks.zero();
+        self.marks.zero();
+    }
+
+    fn track_of(&self, owner: NodeId) -> Option<usize> {
+        self.tracks.iter().position(|track| track.stride != 0 && track.owner == owner.get())
+    }
+
+    fn marks_of(&self, track: usize) -> impl Iterator<Item = (usize, &Mark)> {
+        let used = self.marks.iter().take_while(|mark| mark.track != 0);
+        used.enumerate().filter(move |(_, mark)| usize::from(mark.track) == track + 1)
+    }
+
+    /// The nearest known link at or before `target`.
+    fn nearest(&mut self, owner: NodeId, target: u64) -> Option<(Link, CycleGuard)> {
+        let index = self.track_of(owner)?;
+        self.tracks.iter_mut().for_each(|track| track.age = track.age.saturating_add(1));
+        self.tracks[index].age = 0;
+        let Track { finger, guard, .. } = self.tracks[index];
+        let mut best = (finger.ordinal > 0 && finger.start <= target).then_some((finger, guard));
+        if let Some((_, mark)) = self.marks_of(index).filter(|(_, m)| m.start <= target).last() {
+            let nth = (target - mark.start).checked_div(mark.span.into()).unwrap_or(0);
+            let link = mark.link(nth.min(mark.run.into()));
+            if best.is_none_or(|(finger, _)| finger.ordinal < link.ordinal) {
+                best = Some((link, CycleGuard::new()));
+            }
+        }
+        best
+    }
+
+    fn visit(&mut self, owner: NodeId, link: Link, guard: CycleGuard) {
+        let index = self.track_of(owner).unwrap_or_else(|| self.adopt(owner));
+        (self.tracks[index].finger, self.tracks[index].guard) = (link, guard);
+        let Ok(ordinal) = u32::try_from(link.ordinal) else { return };
+        let mut known = 0;
+        if let Some((last, mark)) = self.marks_of(index).last() {
+            known = u64::from(mark.ordinal) + u64::from(mark.run);
+            if link.ordinal == known + 1 && self.marks[last].absorb(link) {
+                return;
+            }
+        }
+        if link.ordinal >= known + u64::from(self.tracks[index].stride) {
+            if self.marks.last().is_some_and(|mark| mark.track != 0) {
+                self.thin();
+            }
+            if let Some(mark) = self.marks.iter_mut().find(|mark| mark.track == 0) {
+                let (sector, start, track) = (link.sector, link.start, index as u16 + 1);
+                *mark = Mark { sector, start, ordinal, track, ..Mark::new_zeroed() };
+            }
+        }
+    }
+
+    /// Gives `owner` the track that has been idle longest.
+    fn adopt(&mut self, owner: NodeId) -> usize {
+        let idleness = |&index: &usize| match self.tracks[index] {
+            Track { stride: 0, .. } => u32::MAX,
+            Track { age, .. } => age,
+        };
+        let index = (0..self.tracks.len()).max_by_key(idleness).unwrap_or(0);
+        self.retain(index, &mut |_| false);
+        self.tracks.iter_mut().for_each(|track| track.age = track.age.saturating_add(1));
+        self.tracks[index] = Track { owner: owner.get(), stride: 1, ..Track::new_zeroed() };
+        index
+    }
+
+    /// Drops every other mark of the chain that has the most.
+    fn thin(&mut self) {
+        let tracks = 0..self.tracks.len();
+        let index = tracks.max_by_key(|&index| self.marks_of(index).count()).unwrap_or(0);
+        let mut keep = true;
+        self.retain(index, &mut |_| {
+            keep = !keep;
+            keep
+        });
+        self.tracks[index].stride = self.tracks[index].stride.saturating_mul(2);
+    }
+
+    fn retain(&mut self, track: usize, keep: &mut dyn FnMut(&mut Mark) -> bool) {
+        let mut kept = 0;
+        for index in 0..self.marks.len() {
+            let mut mark = self.marks[index];
+            if mark.track == 0 {
+                break;
+            }
+            self.marks[index].track = 0;
+            if usize::from(mark.track) != track + 1 || keep(&mut mark) {
+                self.marks[kept] = mark;
+                kept += 1;
+            }
+        }
+    }
+}
+
+impl Disk<'_> {
+    /// Finds the link of `owner`'s chain that holds `target`, or its last link if it ends before.
+    ///
+    /// The walk starts from the nearest remembered link, or else from `head`, and calls `step` for
+    /// each link on its way.
+    ///
+    /// # Errors
+    /// Whatever `step` returns, or [`Problem::Cycle`](crate::Problem::Cycle).
+    pub fn seek(
+        &mut self,
+        owner: NodeId,
+        head: u64,
+        target: u64,
+        step: &mut dyn FnMut(&mut Disk, Link) -> Result<Step>,
+    ) -> Result<(Link, Step)> {
+        let nearest = self.chains.nearest(owner, target);
+        let (mut link, mut guard) = nearest.unwrap_or((Link::head(head), CycleGuard::new()));
+        loop {
+            let found = step(self, link)?;
+            match found.next {
+                Some(next) if target - link.start >= found.span => {
+                    link = link.followed_by(found.span, next);
+                    guard.visit(link.ordinal, next, self.sectors())?;
+                    // The second link is one read from the head, and not worth a track.
+                    if link.ordinal > 1 {
+                        self.chains.visit(owner, link, guard);
+                    }
+                }
+                _ => return Ok((link, found)),
+            }
+        }
+    }
+
+    /// Forgets the links of `owner`'s chain from the `ordinal`th on, because they moved or went.
+    pub fn forget_links(&mut self, owner: NodeId, ordinal: u64) {
+        let Some(index) = self.chains.track_of(owner) else { return };
+        self.chains.retain(index, &mut |mark| {
+            let before = ordinal.saturating_sub(mark.ordinal.into());
+            mark.run = u64::from(mark.run).min(before.saturating_sub(1)) as u32;
+            before > 0
+        });
+        let track = &mut self.chains.tracks[index];
+        track.guard = CycleGuard::new();
+        if ordinal == 0 {
+            track.stride = 0;
+        } else if track.finger.ordinal >= ordinal {
+            track.finger.ordinal = 0;
+        }
+    }
+}

@@ -1,0 +1,231 @@
+//! A hash table from names to nodes, so that a lookup need not scan its directory.
+//!
+//! A slot holds only a 16-bit hash, so every hit is confirmed against the name on the disk. The
+//! directory's serial number is mixed in so that one name never hashes alike in two directories:
+//! a confirmed name therefore also confirms the directory.
+
+use zerocopy::{FromBytes, FromZeros, Immutable, IntoBytes};
+
+use crate::NodeId;
+use crate::driver::{Disk, Entry};
+
+/// Set in `node` for a slot that says something about a directory, rather than naming an entry.
+const NOTE: u32 = 1 << 31;
+const ODD: u16 = 0x9E37;
+
+/// A name, reduced to what the index needs.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct NameHash(u16);
+
+impl NameHash {
+    /// Hashes `name`, ignoring ASCII case so that one index serves every format.
+    pub fn of(name: &[u8]) -> Self {
+        let fnv = |hash: u32, byte: &u8| {
+            (hash ^ u32::from(byte.to_ascii_lowercase())).wrapping_mul(0x0100_0193)
+        };
+        Self((name.iter().fold(0x811C_9DC5, fnv).wrapping_mul(0x9E37_79B1) >> 16) as u16)
+    }
+}
+
+#[derive(Clone, Copy, FromBytes, IntoBytes, Immutable)]
+#[repr(C, packed)]
+pub(crate) struct NameSlot {
+    hash: u16,
+    /// One more than the node's number; 0 means unused.
+    node: u32,
+    value: u32,
+}
+
+/// How much of a directory the table holds.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Coverage {
+    Some,
+    All,
+}
+
+#[derive(Clone, Copy)]
+enum Note {
+    /// The directory's serial number, with its coverage in bit 16.
+    Index,
+    /// Where its driver should start looking for room.
+    Vacancy,
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct NameState {
+    /// At 0 the slots hold junk. They are zeroed on first use, to keep mounting quick.
+    len: usize,
+    serial: u16,
+}
+
+pub(crate) struct Names<'a> {
+    pub slots: &'a mut [NameSlot],
+    pub state: &'a mut NameState,
+}
+
+impl Names<'_> {
+    pub fn clear(&mut self) {
+        *self.state = NameState::default();
+    }
+
+    /// The most entries that one directory may add. The rest is kept for the path that leads to it.
+    pub fn share(&self) -> usize {
+        (self.capacity() - self.capacity() / 64).saturating_sub(8)
+    }
+
+    /// Linear probing needs some slots to stay empty.
+    fn capacity(&self) -> usize {
+        (self.slots.len() - self.slots.len() / 20).saturating_sub(1)
+    }
+
+    pub fn can_index(&self, dir: NodeId) -> bool {
+        packed(dir).is_some()
+    }
+
+    pub fn coverage(&self, dir: NodeId) -> Option<Coverage> {
+        self.note(dir, Note::Index)
+            .map(|n| if n >> 16 == 0 { Coverage::Some } else { Coverage::All })
+    }
+
+    /// Starts or updates `dir`'s index. It stays unknown if its number is too large to store.
+    pub fn set_coverage(&mut self, dir: NodeId, coverage: Coverage) {
+        let serial = self.note(dir, Note::Index).unwrap_or_else(|| {
+            if self.state.serial == u16::MAX || self.state.len >= self.capacity() {
+                self.clear();
+            }
+            self.state.serial += 1;
+            self.state.serial.into()
+        });
+        self.set_note(dir, Note::Index, serial & 0xFFFF | (coverage as u32) << 16);
+    }
+
+    pub fn forget_dir(&mut self, dir: NodeId) {
+        for note in [Note::Index, Note::Vacancy] {
+            self.delete(note_key(dir, note));
+        }
+    }
+
+    /// The `nth` entry of `dir` that may have this name, as its node and place.
+    pub fn candidate(&self, dir: NodeId, name: NameHash, nth: usize) -> Option<(NodeId, u64)> {
+        let hash = self.hash_in(dir, name)?;
+        let slots = self.probe(hash).map(|index| self.slots[index]);
+        let slot = slots.filter(|slot| slot.hash == hash && slot.node & NOTE == 0).nth(nth)?;
+        Some((NodeId::new(u64::from(slot.node) - 1), slot.value.into()))
+    }
+
+    /// Adds or updates an entry, and says whether it could. If not, `dir` is no longer fully covered.
+    /// A full table forgets everything, so that it refills with what is in use now.
+    pub fn insert(&mut self, dir: NodeId, name: NameHash, entry: &Entry) -> bool {
+        let Some(hash) = self.hash_in(dir, name) else { return false };
+        match (packed(entry.node), u32::try_from(entry.place)) {
+            (Some(node), Ok(place)) if self.store((hash, node), place) => return true,
+            (Some(_), Ok(_)) => self.clear(),
+            _ => self.set_coverage(dir, Coverage::Some),
+        }
+        false
+    }
+
+    pub fn remove(&mut self, dir: NodeId, name: NameHash, node: NodeId) {
+        self.delete(self.hash_in(dir, name).zip(packed(node)));
+    }
+
+    fn hash_in(&self, dir: NodeId, name: NameHash) -> Option<u16> {
+        let serial = self.note(dir, Note::Index)? as u16;
+        Some(name.0.wrapping_add(serial.wrapping_mul(ODD)))
+    }
+
+    fn note(&self, dir: NodeId, note: Note) -> Option<u32> {
+        self.find(note_key(dir, note)?).map(|index| self.slots[index].value)
+    }
+
+    fn set_note(&mut self, dir: NodeId, note: Note, value: u32) {
+        if let Some(key) = note_key(dir, note) {
+            self.store(key, value);
+        }
+    }
+
+    fn home(&self, hash: u16) -> usize {
+        ((u64::from(hash) * self.slots.len() as u64) >> 16) as usize
+    }
+
+    fn after(&self, index: usize) -> usize {
+        if index + 1 == self.slots.len() { 0 } else { index + 1 }
+    }
+
+    /// The used slots from `hash`'s home on.
+    fn probe(&self, hash: u16) -> impl Iterator<Item = usize> {
+        let home = (self.state.len > 0).then(|| self.home(hash));
+        core::iter::successors(home, |&index| Some(self.after(index)))
+            .take_while(|&index| self.slots[index].node != 0)
+    }
+
+    fn find(&self, (hash, node): (u16, u32)) -> Option<usize> {
+        self.probe(hash).find(|&i| self.slots[i].hash == hash && self.slots[i].node == node)
+    }
+
+    fn store(&mut self, (hash, node): (u16, u32), value: u32) -> bool {
+        if let Some(index) = self.find((hash, node)) {
+            self.slots[index].value = value;
+            return true;
+        }
+        if self.state.len >= self.capacity() {
+            return false;
+        }
+        if self.state.len == 0 {
+            self.slots.zero();
+        }
+        let index = self.probe(hash).last().map_or(self.home(hash), |last| self.after(last));
+        self.slots[index] = NameSlot { hash, node, value };
+        self.state.len += 1;
+        true
+    }
+
+    /// Empties a slot, and shifts back whatever had probed past it.
+    fn delete(&mut self, key: Option<(u16, u32)>) {
+        let Some(mut hole) = key.and_then(|key| self.find(key)) else { return };
+        let len = self.slots.len();
+        let mut index = self.after(hole);
+        while self.slots[index].node != 0 {
+            let behind =
+                |other: usize| if other <= index { index - other } else { index + len - other };
+            if behind(self.home(self.slots[index].hash)) >= behind(hole) {
+                self.slots[hole] = self.slots[index];
+                hole = index;
+            }
+            index = self.after(index);
+        }
+        self.slots[hole].node = 0;
+        self.state.len -= 1;
+    }
+}
+
+fn packed(node: NodeId) -> Option<u32> {
+    (node.get() < u64::from(NOTE - 1)).then(|| node.get() as u32 + 1)
+}
+
+fn note_key(dir: NodeId, note: Note) -> Option<(u16, u32)> {
+    let node = packed(dir)?;
+    let hash = (node.wrapping_mul(0x9E37_79B1) >> 16) as u16;
+    Some((hash.wrapping_add((note as u16).wrapping_mul(ODD)), node | NOTE))
+}
+
+impl Disk<'_> {
+    /// Reports that an entry of `dir` has a new [`place`](Entry::place), as a side effect of a
+    /// change to its neighbour.
+    pub fn entry_moved(&mut self, dir: NodeId, name: NameHash, entry: &Entry) {
+        let key = self.names.hash_in(dir, name).zip(packed(entry.node));
+        if key.and_then(|key| self.names.find(key)).is_some() {
+            self.names.insert(dir, name, entry);
+        }
+    }
+
+    /// What [`set_vacancy`](Self::set_vacancy) last stored for `dir`, or 0 if that is forgotten.
+    pub fn vacancy(&self, dir: NodeId) -> u64 {
+        self.names.note(dir, Note::Vacancy).map_or(0, u64::from)
+    }
+
+    /// Remembers that `dir` has no room before `position`, so that creating need not scan it.
+    pub fn set_vacancy(&mut self, dir: NodeId, position: u64) {
+        self.names.set_note(dir, Note::Vacancy, position.try_into().unwrap_or(u32::MAX));
+    }
+}

@@ -1,0 +1,116 @@
+//! Finding a name in a directory: by the index where it can, by a scan that fills it where not.
+
+use super::Session;
+use crate::driver::{Entry, NameHash, Position, Result};
+use crate::hints::Coverage;
+use crate::{ErrorKind, Features, Name, NodeId};
+
+/// An entry that has the name, or on a format that ignores case, nearly has it.
+#[derive(Clone, Copy)]
+pub(crate) struct Match {
+    pub entry: Entry,
+    pub exact: bool,
+}
+
+struct Search<'a> {
+    wanted: &'a [u8],
+    ignores_case: bool,
+    best: Option<Match>,
+}
+
+impl Search<'_> {
+    fn consider(&mut self, entry: Entry, name: &[u8]) {
+        let exact = name == self.wanted;
+        let near =
+            self.best.is_none() && self.ignores_case && name.eq_ignore_ascii_case(self.wanted);
+        if near || (exact && !self.is_over()) {
+            self.best = Some(Match { entry, exact });
+        }
+    }
+
+    fn is_over(&self) -> bool {
+        self.best.is_some_and(|best| best.exact)
+    }
+}
+
+impl Session<'_, '_> {
+    pub fn lookup(&mut self, dir: NodeId, name: &[u8]) -> Result<Entry> {
+        match self.find(dir, name)? {
+            Some(found) => Ok(found.entry),
+            None => Err(self.missing(name)),
+        }
+    }
+
+    pub(super) fn missing(&self, name: &[u8]) -> ErrorKind {
+        let too_long = name.len() > self.driver.limits().max_name_len;
+        if too_long { ErrorKind::NameTooLong } else { ErrorKind::NotFound }
+    }
+
+    #[inline(never)] // Keeps its name buffer off the stack while the caller goes on.
+    pub(super) fn find(&mut self, dir: NodeId, wanted: &[u8]) -> Result<Option<Match>> {
+        let ignores_case = self.driver.limits().features.contains(Features::IGNORES_CASE);
+        let mut search = Search { wanted, ignores_case, best: None };
+        let (hash, mut name, mut nth) = (NameHash::of(wanted), Name::new(), 0);
+        while let Some((node, place)) = self.disk.names.candidate(dir, hash, nth) {
+            let kind = self.driver.describe(self.disk, node, &mut name)?;
+            search.consider(Entry { node, kind, place }, &name);
+            if search.is_over() {
+                return Ok(search.best);
+            }
+            nth += 1;
+        }
+        if self.disk.names.coverage(dir) != Some(Coverage::All) {
+            self.scan(dir, &mut search, &mut name)?;
+            // The index filled up with other directories and was emptied; now this one has room.
+            if self.disk.names.coverage(dir).is_none() && self.disk.names.can_index(dir) {
+                self.scan(dir, &mut search, &mut name)?;
+            }
+        }
+        Ok(search.best)
+    }
+
+    /// The first scan of a directory goes on past a match for as long as the index takes entries.
+    fn scan(&mut self, dir: NodeId, search: &mut Search, name: &mut Name) -> Result<()> {
+        let first = self.disk.names.coverage(dir).is_none();
+        let (mut position, mut count, mut damage, mut indexing) = (Position::START, 0, None, first);
+        if first {
+            self.disk.names.set_coverage(dir, Coverage::Some);
+        }
+        while indexing || !search.is_over() {
+            match position.advance(self.driver, self.disk, dir, name) {
+                Ok(Some(entry)) => {
+                    search.consider(entry, name);
+                    count += 1;
+                    indexing = indexing
+                        && count <= self.disk.names.share()
+                        && self.disk.names.insert(dir, NameHash::of(name), &entry);
+                }
+                Ok(None) => break,
+                Err(error) if error.is_corrupt() => damage = damage.or(Some(error)),
+                Err(error) => {
+                    self.disk.names.clear();
+                    return Err(error);
+                }
+            }
+        }
+        match damage {
+            // The entry that could not be read may be the one.
+            Some(error) if search.best.is_none() => return Err(error),
+            Some(_) => {}
+            None if indexing => self.disk.names.set_coverage(dir, Coverage::All),
+            // It was too large to index, and has shrunk since: start over.
+            None if !first && position == Position::END && count <= self.disk.names.share() / 2 => {
+                self.disk.names.clear();
+            }
+            None => {}
+        }
+        Ok(())
+    }
+
+    /// Keeps a complete index complete.
+    pub(super) fn index(&mut self, dir: NodeId, name: &[u8], entry: &Entry) {
+        if self.disk.names.coverage(dir) == Some(Coverage::All) {
+            self.disk.names.insert(dir, NameHash::of(name), entry);
+        }
+    }
+}

@@ -1,0 +1,143 @@
+//! Path operations that take several steps.
+
+use heapless::Deque;
+
+use super::{LastLink, Session};
+use crate::driver::{Blueprint, CycleGuard, Entry, NameHash, Position, Result, ensure};
+use crate::{ErrorKind, Kind, Name, NewNode, NodeId, Problem};
+
+impl Session<'_, '_> {
+    pub fn create_path(&mut self, path: &[u8], new: NewNode) -> Result<()> {
+        let (dir, name) = self.resolve_parent(path)?;
+        self.create(dir, name.ok_or(ErrorKind::AlreadyExists)?, new).map(drop)
+    }
+
+    pub fn create_dir_all(&mut self, path: &[u8]) -> Result<()> {
+        let names = || path.split(|&byte| byte == b'/').filter(|name| !matches!(*name, b"" | b"."));
+        let mut dir = self.driver.root();
+        for (index, name) in names().enumerate() {
+            let found = match self.resolve(dir, name, LastLink::Follow, None) {
+                Err(ErrorKind::NotFound) => {
+                    // A name further on that is too long must not leave half the path behind.
+                    let limits = self.driver.limits();
+                    let mut rest = names().skip(index).filter(|name| *name != b"..");
+                    rest.try_for_each(|name| limits.check_name(name))?;
+                    dir = self.create(dir, name, NewNode::Directory)?;
+                    continue;
+                }
+                found => found?,
+            };
+            if found.kind != Kind::Directory {
+                let is_last = names().nth(index + 1).is_none();
+                return Err(if is_last {
+                    ErrorKind::AlreadyExists
+                } else {
+                    ErrorKind::NotADirectory
+                });
+            }
+            dir = found.node;
+        }
+        Ok(())
+    }
+
+    /// Overwrites in place and cuts afterwards, so that a full volume leaves the old contents.
+    pub fn write_path(&mut self, path: &[u8], data: &[u8]) -> Result<()> {
+        self.require_writable()?;
+        let file =
+            self.resolve(self.driver.root(), path, LastLink::Follow, Some(Blueprint::File))?;
+        match self.write(file.node, 0, data) {
+            Ok(()) if file.created => Ok(()),
+            Ok(()) => self.set_len(file.node, data.len() as u64),
+            Err(error @ (ErrorKind::Device | ErrorKind::Corrupt { .. })) => Err(error),
+            Err(error) if file.created => {
+                let (dir, name) = self.resolve_entry(path)?;
+                // If the path ends in a link, that stays, and so does the empty file behind it.
+                self.remove(dir, name, Kind::require_file).or_else(|failure| match failure {
+                    ErrorKind::InvalidInput(_) => Ok(()),
+                    _ => Err(failure),
+                })?;
+                Err(error)
+            }
+            Err(error) => Err(error),
+        }
+    }
+
+    pub fn remove_path(&mut self, path: &[u8], accept: fn(Kind) -> Result<()>) -> Result<()> {
+        let (dir, name) = self.resolve_entry(path)?;
+        self.honour_trailing_slash(path, dir, name)?;
+        self.remove(dir, name, accept)
+    }
+
+    pub fn rename_path(&mut self, old: &[u8], new: &[u8]) -> Result<()> {
+        let (from, old_name) = self.resolve_entry(old)?;
+        let (to, name) = self.resolve_entry(new)?;
+        self.honour_trailing_slash(old, from, old_name)?;
+        self.honour_trailing_slash(new, from, old_name)?;
+        self.rename(from, old_name, to, name)
+    }
+
+    fn honour_trailing_slash(&mut self, path: &[u8], dir: NodeId, name: &[u8]) -> Result<()> {
+        if path.ends_with(b"/") { self.lookup(dir, name)?.kind.require_dir() } else { Ok(()) }
+    }
+
+    pub fn remove_dir_all(&mut self, path: &[u8]) -> Result<()> {
+        self.require_writable()?;
+        let (dir, name) = self.resolve_entry(path)?;
+        let entry = self.lookup(dir, name)?;
+        if entry.kind != Kind::Symlink {
+            entry.kind.require_dir()?;
+            self.empty(entry.node)?;
+        }
+        self.remove(dir, name, |_| Ok(()))
+    }
+
+    /// Removes all below `top`. A subdirectory is met twice: it is emptied, and then removed.
+    fn empty(&mut self, top: NodeId) -> Result<()> {
+        // Where to pick up in the nearest ancestors. Beyond these it starts again from `top`.
+        let mut ancestors = Deque::<(NodeId, Position), 4>::new();
+        let (mut dir, mut position) = (top, Position::START);
+        let (mut descents, mut guard) = (0, CycleGuard::new());
+        let most_nodes = self.disk.sectors().saturating_add(1024);
+        let mut removed = 0;
+        loop {
+            let before = position;
+            let Some((entry, name)) = self.next_hashed(dir, &mut position)? else {
+                if dir == top {
+                    return Ok(());
+                }
+                (dir, position) = ancestors.pop_back().unwrap_or((top, Position::START));
+                (descents, guard) = (0, CycleGuard::new());
+                continue;
+            };
+            let mut first = Position::START;
+            if entry.kind == Kind::Directory && self.next_hashed(entry.node, &mut first)?.is_some()
+            {
+                descents += 1;
+                guard.visit(descents, entry.node.get(), most_nodes)?;
+                if ancestors.is_full() {
+                    ancestors.pop_front();
+                }
+                // Cannot fail: room was just made.
+                let _ = ancestors.push_back((dir, before));
+                (dir, position) = (entry.node, Position::START);
+            } else {
+                removed += 1;
+                ensure(removed <= most_nodes, Problem::Tangled, dir.get())?;
+                self.require_closed(entry.node)?;
+                self.remove_entry(dir, name, entry)?;
+                self.disk.refuel();
+            }
+        }
+    }
+
+    #[inline(never)] // Keeps its name buffer off the stack while the caller goes on.
+    fn next_hashed(
+        &mut self,
+        dir: NodeId,
+        position: &mut Position,
+    ) -> Result<Option<(Entry, NameHash)>> {
+        let mut name = Name::new();
+        let entry = self.driver.next_entry(self.disk, dir, position, &mut name)?;
+        Ok(entry.map(|entry| (entry, NameHash::of(&name))))
+    }
+}

@@ -1,0 +1,100 @@
+//! An open file, with the `embedded_io` traits.
+
+use embedded_io::{ErrorType, Read, Seek, SeekFrom, Write};
+use hobbyfs_blockdev::BlockDevice;
+
+use super::{Result, Volume};
+use crate::driver::Mountable;
+use crate::{Attributes, Error, Handle, Metadata};
+
+/// An open file that borrows its volume. Read, write and seek with the `embedded_io` traits.
+///
+/// A read fills its buffer unless the file ends, and a write takes all of its data or fails.
+/// Writing past the end fills the gap with zeros. `flush` syncs the whole volume.
+#[derive(Debug)]
+pub struct File<'v, 'm, D: BlockDevice, F: Mountable> {
+    volume: &'v mut Volume<'m, D, F>,
+    handle: Handle,
+    closes: bool,
+}
+
+impl<'v, 'm, D: BlockDevice, F: Mountable> File<'v, 'm, D, F> {
+    pub(super) fn owning(volume: &'v mut Volume<'m, D, F>, handle: Handle) -> Self {
+        Self { volume, handle, closes: true }
+    }
+
+    pub(super) fn borrowing(volume: &'v mut Volume<'m, D, F>, handle: Handle) -> Self {
+        Self { volume, handle, closes: false }
+    }
+
+    /// Releases the volume, and keeps the file open until [`Volume::close`].
+    pub fn into_handle(mut self) -> Handle {
+        self.closes = false;
+        self.handle
+    }
+
+    /// Describes the file.
+    ///
+    /// # Errors
+    /// [`StaleHandle`](crate::ErrorKind::StaleHandle), or see [`Volume`].
+    pub fn metadata(&mut self) -> Result<Metadata, D> {
+        self.volume.run(|session| {
+            let node = session.node_of(self.handle)?;
+            session.driver.metadata(session.disk, node)
+        })
+    }
+
+    /// Sets permissions, owner or times.
+    ///
+    /// # Errors
+    /// As for [`Volume::set_attributes`].
+    pub fn set_attributes(&mut self, attributes: &Attributes) -> Result<(), D> {
+        self.volume.run(|session| {
+            let node = session.node_of(self.handle)?;
+            session.set_attributes(node, attributes)
+        })
+    }
+
+    /// Cuts the file, or extends it with zeros. The position stays.
+    ///
+    /// # Errors
+    /// [`WrongMode`](crate::ErrorKind::WrongMode), or as for [`Volume::write`].
+    pub fn set_len(&mut self, len: u64) -> Result<(), D> {
+        self.volume.run(|session| session.set_len_handle(self.handle, len))
+    }
+}
+
+impl<D: BlockDevice, F: Mountable> ErrorType for File<'_, '_, D, F> {
+    type Error = Error<D::Error>;
+}
+
+impl<D: BlockDevice, F: Mountable> Read for File<'_, '_, D, F> {
+    fn read(&mut self, buffer: &mut [u8]) -> Result<usize, D> {
+        self.volume.run(|session| session.read_handle(self.handle, buffer))
+    }
+}
+
+impl<D: BlockDevice, F: Mountable> Write for File<'_, '_, D, F> {
+    fn write(&mut self, data: &[u8]) -> Result<usize, D> {
+        self.volume.run(|session| session.write_handle(self.handle, data)).map(|()| data.len())
+    }
+
+    fn flush(&mut self) -> Result<(), D> {
+        self.volume.sync()
+    }
+}
+
+impl<D: BlockDevice, F: Mountable> Seek for File<'_, '_, D, F> {
+    fn seek(&mut self, to: SeekFrom) -> Result<u64, D> {
+        self.volume.run(|session| session.seek(self.handle, to))
+    }
+}
+
+impl<D: BlockDevice, F: Mountable> Drop for File<'_, '_, D, F> {
+    fn drop(&mut self) {
+        if self.closes {
+            // Closing writes nothing, so an error here loses nothing.
+            let _ = self.volume.close(self.handle);
+        }
+    }
+}

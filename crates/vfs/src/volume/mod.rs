@@ -1,0 +1,195 @@
+//! A mounted filesystem: what users hold.
+
+mod file;
+mod listing;
+mod maintenance;
+mod nodes;
+mod paths;
+mod store;
+
+use core::fmt;
+
+pub use file::File;
+use hobbyfs_blockdev::BlockDevice;
+pub use listing::{Cursor, DirEntry, ReadDir};
+pub use nodes::FileSystem;
+use store::Store;
+pub use store::{format, with_disk};
+use zerocopy::FromZeros;
+
+use crate::disk::{Attached, Disk, ErasedDevice};
+use crate::driver::{self, Mountable};
+use crate::session::{OpenFile, Session, SessionState};
+use crate::{Error, ErrorKind, Limits, MountOptions, Space};
+
+/// The result of an operation on a volume over the device `D`.
+type Result<T, D> = core::result::Result<T, Error<<D as BlockDevice>::Error>>;
+
+/// A mounted filesystem on the device `D`, run by the driver `F`, in memory borrowed for `'m`.
+///
+/// Changes are cached. They are certain to be on the disk only after [`sync`](Self::sync) or
+/// [`unmount`](Self::unmount); dropping a volume is as safe as a power cut, and no safer.
+///
+/// # Errors
+/// Besides the errors that it lists, any method may fail with [`ErrorKind::Device`] or
+/// [`ErrorKind::Corrupt`], and any change with [`ErrorKind::ReadOnly`] or
+/// [`ErrorKind::ReadOnlyAfterError`]. A path that leads nowhere gives [`ErrorKind::NotFound`],
+/// [`ErrorKind::NotADirectory`], [`ErrorKind::NameTooLong`] or [`ErrorKind::LinkLoop`].
+pub struct Volume<'m, D: BlockDevice, F> {
+    attached: Attached<D>,
+    store: Store<'m>,
+    state: SessionState,
+    driver: F,
+}
+
+impl<'m, D: BlockDevice, F: Mountable> Volume<'m, D, F> {
+    /// Mounts the volume that fills `device`, or the region that `options` names.
+    ///
+    /// `memory` may hold anything, and be any size from [`MIN_MEMORY`](crate::MIN_MEMORY) up.
+    /// Nothing is written unless a change was cut short and has to be finished.
+    ///
+    /// # Errors
+    /// [`ErrorKind::UnknownFormat`], [`ErrorKind::Truncated`], [`ErrorKind::Unsupported`],
+    /// [`ErrorKind::KeyRequired`], [`ErrorKind::WrongKey`] or [`ErrorKind::TooLittleMemory`].
+    pub fn mount(device: D, memory: &'m mut [u8], options: &MountOptions<'m>) -> Result<Self, D> {
+        let mut attached = Attached::new(device);
+        let mut store = Store::new(memory, options)?;
+        store.attach(&mut attached)?;
+        let (mut disk, files) = store.open(&mut attached);
+        let state = SessionState::new(files);
+        match F::mount_on(&mut disk) {
+            Ok(driver) => Ok(Self { attached, store, state, driver }),
+            Err(kind) => Err(attached.explain(kind)),
+        }
+    }
+
+    /// Syncs, and gives the device back. Open handles end with it.
+    ///
+    /// # Errors
+    /// As for [`sync`](Self::sync). To keep the device even then, call that and
+    /// [`into_parts`](Self::into_parts).
+    pub fn unmount(mut self) -> Result<D, D> {
+        self.sync()?;
+        Ok(self.attached.device)
+    }
+
+    /// Gives the device and the memory back, without syncing.
+    pub fn into_parts(self) -> (D, &'m mut [u8]) {
+        (self.attached.device, self.store.memory)
+    }
+
+    /// Makes every change so far durable.
+    ///
+    /// # Errors
+    /// [`ErrorKind::ReadOnlyAfterError`] once a device error has interrupted a change.
+    pub fn sync(&mut self) -> Result<(), D> {
+        self.run(|session| session.sync())
+    }
+
+    /// What the format can hold.
+    pub fn limits(&self) -> Limits {
+        self.driver.driver().limits()
+    }
+
+    /// How full the volume is. The first call may have to count, which on OCFS reads every sector.
+    ///
+    /// # Errors
+    /// See [`Volume`].
+    pub fn space(&mut self) -> Result<Space, D> {
+        self.run(|session| session.driver.space(session.disk))
+    }
+
+    /// Whether changes are refused: by choice, by the device or the volume, or after an error.
+    pub fn is_read_only(&self) -> bool {
+        self.store.disk.read_only
+    }
+
+    /// The device.
+    pub fn device(&self) -> &D {
+        &self.attached.device
+    }
+
+    /// The device, for example to enlarge it. Writing to the volume's sectors corrupts it.
+    pub fn device_mut(&mut self) -> &mut D {
+        &mut self.attached.device
+    }
+
+    /// The driver, for what is peculiar to its format.
+    pub fn driver(&self) -> &F {
+        &self.driver
+    }
+
+    /// Runs one operation.
+    fn run<T>(&mut self, work: impl FnOnce(&mut Session) -> driver::Result<T>) -> Result<T, D> {
+        self.run_on_driver(|driver, disk, files, state| {
+            work(&mut Session { disk, driver: driver.driver_mut(), files, state })
+        })
+    }
+
+    fn run_on_driver<T>(
+        &mut self,
+        work: impl FnOnce(&mut F, &mut Disk, &mut [OpenFile], &mut SessionState) -> driver::Result<T>,
+    ) -> Result<T, D> {
+        if self.state.needs_reload {
+            self.reload()?;
+        }
+        let changes = self.store.disk.changes;
+        let (mut disk, files) = self.store.open(&mut self.attached);
+        let result = work(&mut self.driver, &mut disk, files, &mut self.state);
+        result.map_err(|kind| self.fail(kind, changes))
+    }
+
+    #[inline(never)] // Shared by every operation.
+    fn fail(&mut self, kind: ErrorKind, changes_before: u64) -> Error<D::Error> {
+        let begun = self.store.disk.changes != changes_before;
+        contain(&mut self.store, &mut self.attached, &mut self.state, kind, begun);
+        self.attached.explain(kind)
+    }
+
+    #[inline(never)] // Keeps a second driver off the stack of every operation.
+    fn reload(&mut self) -> Result<(), D> {
+        let changes = self.store.disk.changes;
+        let (mut disk, _) = self.store.open(&mut self.attached);
+        disk.reset();
+        self.driver = F::mount_on(&mut disk).map_err(|kind| self.fail(kind, changes))?;
+        self.state.needs_reload = false;
+        Ok(())
+    }
+}
+
+/// Deals with an operation that stopped halfway by treating it as a power cut, which every driver
+/// survives: what is cached goes out in its safe order, and the driver is mounted again.
+fn contain(
+    store: &mut Store,
+    device: &mut dyn ErasedDevice,
+    state: &mut SessionState,
+    kind: ErrorKind,
+    begun: bool,
+) {
+    let (mut disk, files) = store.open(device);
+    let flush_failed = core::mem::take(&mut disk.port.state.flush_failed);
+    let device_failed = matches!(kind, ErrorKind::Device);
+    if !(flush_failed || begun && (device_failed || kind.is_corrupt())) {
+        return;
+    }
+    let saved = !flush_failed && disk.barrier().is_ok();
+    if !saved {
+        // An open file may be among what was lost.
+        files.zero();
+        disk.port.state.flush_failed = false;
+    }
+    if device_failed || !saved {
+        state.failed = true;
+        disk.make_read_only();
+    }
+    state.needs_reload = true;
+}
+
+impl<D: BlockDevice, F: Mountable> fmt::Debug for Volume<'_, D, F> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Volume")
+            .field("format", &self.limits().type_name)
+            .field("read_only", &self.is_read_only())
+            .finish_non_exhaustive()
+    }
+}
