@@ -1,0 +1,70 @@
+//! Files: a chain of tables, each with 63 pointers to data blocks.
+
+use hobbyfs_vfs::driver::{Data, Disk, PointerChain, Result, SECTOR, Stage, ensure};
+use hobbyfs_vfs::{NodeId, Problem};
+
+use crate::Tfs;
+use crate::layout::{Node, POINTERS};
+
+pub fn chain(tfs: &Tfs, file: NodeId) -> PointerChain {
+    PointerChain { layout: &POINTERS, owner: file, data: tfs.geometry.data() }
+}
+
+pub fn len(tfs: &Tfs, disk: &mut Disk, file: NodeId) -> Result<u64> {
+    let (node, kind) = tfs.node(disk, file.get())?;
+    kind.require_file()?;
+    // Even a file of nothing but holes needs its tables.
+    let tables = node.size.get() / (SECTOR * POINTERS.more.count as u64);
+    ensure(tables <= tfs.geometry.data().len, Problem::BadLength, file.get())?;
+    Ok(node.size.get())
+}
+
+pub fn read(
+    tfs: &Tfs,
+    disk: &mut Disk,
+    file: NodeId,
+    offset: u64,
+    buffer: &mut [u8],
+) -> Result<usize> {
+    chain(tfs, file).run(disk, offset / SECTOR)?.read(disk, (offset % SECTOR) as usize, buffer)
+}
+
+pub fn write(
+    tfs: &mut Tfs,
+    disk: &mut Disk,
+    file: NodeId,
+    offset: u64,
+    mut data: Data,
+) -> Result<usize> {
+    let (chain, len) = (chain(tfs, file), len(tfs, disk, file)?);
+    let (index, within) = (offset / SECTOR, offset % SECTOR);
+    // Pointers past the end are never used: a cut may have left them there.
+    let inside = len.div_ceil(SECTOR) - index;
+    let existing =
+        if inside > 0 { Some(chain.run(disk, index)?.sectors.take(inside)) } else { None };
+    let piece;
+    match existing {
+        Some(blocks) if !blocks.is_empty() => {
+            piece = data.take(blocks.len * SECTOR - within);
+            disk.write_data(blocks.start, within, piece, len - index * SECTOR)?;
+        }
+        hole => {
+            let wanted = if hole.is_some() { 1 } else { (data.len() as u64).div_ceil(SECTOR) };
+            let (table, blocks) = chain.allocate(disk, &mut tfs.bitmap, index, wanted)?;
+            piece = data.take(blocks.len * SECTOR - within);
+            disk.write_data(blocks.start, within, piece, 0)?;
+            chain.point(disk, table, index, blocks)?;
+        }
+    }
+    let end = offset + piece.len() as u64;
+    if end > len {
+        disk.edit::<Node>(file.get(), Stage::Length)?.size = end.into();
+    }
+    Ok(piece.len())
+}
+
+pub fn shrink(tfs: &mut Tfs, disk: &mut Disk, file: NodeId, len: u64) -> Result<()> {
+    chain(tfs, file).shrink(disk, &mut tfs.bitmap, len.div_ceil(SECTOR), &mut |disk| {
+        disk.edit::<Node>(file.get(), Stage::Length).map(|node| node.size = len.into())
+    })
+}

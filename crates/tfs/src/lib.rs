@@ -1,0 +1,170 @@
+//! A driver for TFS, Tiago's File System: linked lists of nodes, pointer tables and a bitmap.
+//!
+//! Most kernels reach it through the `hobbyfs` crate, which also detects the format. On its own:
+//!
+//! ```
+//! use hobbyfs_blockdev::MemDisk;
+//! use hobbyfs_tfs::Tfs;
+//! use hobbyfs_vfs::{MountOptions, Volume, format};
+//!
+//! let (mut disk, mut memory) = (MemDisk::new(vec![0; 2 << 20]), [0; 4096]);
+//! format::<Tfs, _>(&mut disk, &mut memory, &MountOptions::new(), &Default::default())?;
+//! let mut volume = Volume::<_, Tfs>::mount(disk, &mut memory, &MountOptions::new())?;
+//! volume.write("/motd", "hello")?;
+//! assert_eq!(volume.read("/motd", &mut [0; 16])?, b"hello");
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+#![no_std]
+#![forbid(unsafe_code)]
+#![deny(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
+
+mod bookmarks;
+mod check;
+mod dir;
+mod file;
+mod format;
+mod layout;
+
+use bookmarks::Bookmarks;
+pub use format::Options;
+use hobbyfs_vfs::driver::{
+    Bitmap, Blueprint, Data, Disk, Driver, Entry, Intent, Position, Rename, Result, Stage, ensure,
+};
+use hobbyfs_vfs::{
+    Attributes, ErrorKind, Extent, Features, Kind, Limits, Metadata, Name, NodeId, Problem, Space,
+};
+use layout::{Geometry, Node, ROOT, SPARE};
+
+/// The blocks between the superblock and the root, which TFS leaves to a boot loader or kernel.
+pub const RESERVED_AREA: Extent = Extent::between(1, ROOT);
+
+/// The bytes at the start of sector 0 that TFS leaves to boot code.
+pub const BOOT_CODE_LEN: usize = 486;
+
+/// The driver's state for one mounted volume.
+#[derive(Debug)]
+pub struct Tfs {
+    geometry: Geometry,
+    bitmap: Bitmap,
+    bookmarks: Bookmarks,
+}
+
+impl Tfs {
+    /// The node in `block`, which must be the root or lie in the data area.
+    fn node<'d>(&self, disk: &'d mut Disk, block: u64) -> Result<(&'d Node, Kind)> {
+        ensure(block == ROOT || self.geometry.data().contains(block), Problem::OutOfRange, block)?;
+        let node = disk.view::<Node>(block)?;
+        Ok((node, node.validate(block)?))
+    }
+}
+
+impl Driver for Tfs {
+    fn mount(disk: &mut Disk) -> Result<Self> {
+        let geometry = Geometry::read(disk)?.ok_or(ErrorKind::UnknownFormat)?;
+        disk.restrict(geometry.blocks)?;
+        let tfs = Self { geometry, bitmap: geometry.bitmap(), bookmarks: Bookmarks::default() };
+        format::require_root(disk)?;
+        Intent::recover(disk, &SPARE, &|block| block == ROOT || geometry.data().contains(block))?;
+        Ok(tfs)
+    }
+
+    fn limits(&self) -> Limits {
+        let mut limits = Limits::new("tfs", layout::NAME_BYTES - 1, Features::MODIFIED);
+        limits.max_time = layout::SCALED_TIMES - 1;
+        limits
+    }
+
+    fn root(&self) -> NodeId {
+        NodeId::new(ROOT)
+    }
+
+    fn space(&mut self, disk: &mut Disk) -> Result<Space> {
+        Ok(Space::from_sectors(self.geometry.blocks, self.bitmap.free_sectors(disk)?))
+    }
+
+    fn describe(&mut self, disk: &mut Disk, node: NodeId, name: &mut Name) -> Result<Kind> {
+        let (node, kind) = self.node(disk, node.get())?;
+        name.set(&node.name);
+        Ok(kind)
+    }
+
+    fn metadata(&mut self, disk: &mut Disk, id: NodeId) -> Result<Metadata> {
+        let (node, kind) = self.node(disk, id.get())?;
+        let attributes = Attributes::new().with_modified(node.seconds());
+        let len = if kind == Kind::File { self.file_len(disk, id)? } else { 0 };
+        Ok(Metadata::new(id, kind, len, attributes))
+    }
+
+    fn set_attributes(
+        &mut self,
+        disk: &mut Disk,
+        id: NodeId,
+        attributes: &Attributes,
+    ) -> Result<()> {
+        let stored = self.node(disk, id.get())?.0.time;
+        if let Some(time) = attributes.modified.filter(|&time| stored != time) {
+            disk.edit::<Node>(id.get(), Stage::Loose)?.time = time.into();
+        }
+        Ok(())
+    }
+
+    fn next_entry(
+        &mut self,
+        disk: &mut Disk,
+        dir: NodeId,
+        position: &mut Position,
+        name: &mut Name,
+    ) -> Result<Option<Entry>> {
+        dir::next_entry(self, disk, dir, position, name)
+    }
+
+    fn resume_listing(
+        &mut self,
+        disk: &mut Disk,
+        dir: NodeId,
+        position: &mut Position,
+        name: &mut Name,
+    ) -> Result<Option<Entry>> {
+        dir::resume_listing(self, disk, dir, position, name)
+    }
+
+    fn create(
+        &mut self,
+        disk: &mut Disk,
+        dir: NodeId,
+        name: &[u8],
+        new: Blueprint,
+    ) -> Result<Entry> {
+        dir::create(self, disk, dir, name, new.kind())
+    }
+
+    fn remove(&mut self, disk: &mut Disk, dir: NodeId, entry: Entry) -> Result<()> {
+        dir::remove(self, disk, dir, entry)
+    }
+
+    fn rename(&mut self, disk: &mut Disk, rename: &Rename) -> Result<u64> {
+        dir::rename(self, disk, rename)
+    }
+
+    fn file_len(&mut self, disk: &mut Disk, file: NodeId) -> Result<u64> {
+        file::len(self, disk, file)
+    }
+
+    fn read(
+        &mut self,
+        disk: &mut Disk,
+        file: NodeId,
+        offset: u64,
+        buffer: &mut [u8],
+    ) -> Result<usize> {
+        file::read(self, disk, file, offset, buffer)
+    }
+
+    fn write(&mut self, disk: &mut Disk, file: NodeId, offset: u64, data: Data) -> Result<usize> {
+        file::write(self, disk, file, offset, data)
+    }
+
+    fn shrink(&mut self, disk: &mut Disk, file: NodeId, len: u64) -> Result<()> {
+        file::shrink(self, disk, file, len)
+    }
+}
