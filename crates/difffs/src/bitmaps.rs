@@ -1,0 +1,102 @@
+//! The two bitmaps. We keep them true for other readers, but never allocate by them: the author's
+//! tool leaves them all zero.
+
+use hobbyfs_vfs::driver::{BitOrder, Bitmap, Checker, Disk, Result, SECTOR};
+use hobbyfs_vfs::{Extent, Problem};
+
+use crate::layout::Geometry;
+use crate::space::Holdings;
+use crate::table::Slot;
+
+/// What to do with a run of bits, given the value that it should have.
+type Visit<'a> = dyn FnMut(&mut Disk, &mut Bitmap, Extent, bool) -> Result<()> + 'a;
+
+fn bitmap(place: Extent) -> Bitmap {
+    Bitmap::new(place, BitOrder::LeastFirst, Extent::default(), Extent::default())
+}
+
+fn bits(place: Extent) -> Extent {
+    Extent::new(0, place.len * SECTOR * 8)
+}
+
+pub fn mark_slot(geometry: &Geometry, disk: &mut Disk, slot: Slot, used: bool) -> Result<()> {
+    bitmap(geometry.table_bitmap).mark(disk, Extent::new(slot.0.into(), 1), used)
+}
+
+pub fn mark_sectors(
+    geometry: &Geometry,
+    disk: &mut Disk,
+    sectors: Extent,
+    used: bool,
+) -> Result<()> {
+    bitmap(geometry.sector_bitmap).mark(
+        disk,
+        Extent::new(sectors.start + geometry.bias, sectors.len),
+        used,
+    )
+}
+
+/// Makes both bitmaps true, writing only where they are wrong.
+pub fn rewrite(geometry: &Geometry, disk: &mut Disk) -> Result<()> {
+    let mend = &mut |disk: &mut Disk, bitmap: &mut Bitmap, run: Extent, used: bool| {
+        let wrong = bitmap.find(disk, run, !used)?;
+        bitmap.mark(disk, Extent::between(wrong, run.end()), used)
+    };
+    visit_slots(geometry, disk, mend)?;
+    visit_sectors(geometry, disk, mend)
+}
+
+/// Reports each bitmap that is neither true nor all zero.
+pub fn check(geometry: &Geometry, disk: &mut Disk, checker: &mut Checker) -> Result<()> {
+    type Visitor = fn(&Geometry, &mut Disk, &mut Visit) -> Result<()>;
+    let both: [(_, Visitor); 2] =
+        [(geometry.table_bitmap, visit_slots), (geometry.sector_bitmap, visit_sectors)];
+    let mut mend = false;
+    for (place, visit) in both {
+        if bitmap(place).find(disk, bits(place), true)? == bits(place).end() {
+            continue;
+        }
+        visit(geometry, disk, &mut |disk, bitmap, run, used| {
+            let wrong = bitmap.find(disk, run, !used)?;
+            if wrong < run.end() {
+                let problem = if used { Problem::MarkedFree } else { Problem::Leaked };
+                let sector = match place == geometry.table_bitmap {
+                    true => geometry.sector_of(Slot(wrong as u8)),
+                    false => wrong.saturating_sub(geometry.bias),
+                };
+                mend |= checker.flaw(problem, sector);
+            }
+            Ok(())
+        })?;
+    }
+    if mend { rewrite(geometry, disk) } else { Ok(()) }
+}
+
+fn visit_slots(geometry: &Geometry, disk: &mut Disk, visit: &mut Visit) -> Result<()> {
+    let place = geometry.table_bitmap;
+    Slot::all().try_for_each(|slot| {
+        let used = geometry.scan(disk, slot)?.is_some();
+        visit(
+            disk,
+            &mut bitmap(place),
+            Extent::new(slot.0.into(), 1).intersection(bits(place)),
+            used,
+        )
+    })
+}
+
+fn visit_sectors(geometry: &Geometry, disk: &mut Disk, visit: &mut Visit) -> Result<()> {
+    let (place, mut done) = (geometry.sector_bitmap, 0);
+    let mut up_to = |disk: &mut Disk, sector: u64, used| {
+        let run = Extent::between(done, sector + geometry.bias);
+        done = run.end();
+        visit(disk, &mut bitmap(place), run.intersection(bits(place)), used)
+    };
+    up_to(disk, geometry.data.start, true)?;
+    let mut holdings = Holdings::new();
+    while let Some((_, sectors)) = holdings.next(geometry, disk)? {
+        up_to(disk, sectors.start, false)?;
+        up_to(disk, sectors.end(), true)?;
+    }
+    up_to(disk, geometry.data.end(), false)
+}

@@ -1,0 +1,165 @@
+//! Directories, which exist only as the `parent_id` of their entries.
+
+use hobbyfs_vfs::driver::{
+    Blueprint, Disk, Driver, Entry, Intent, Position, Rename, Result, store_padded,
+};
+use hobbyfs_vfs::{ErrorKind, Extent, Kind, Name, NodeId};
+use zerocopy::little_endian::U32;
+use zerocopy::{FromZeros, IntoBytes};
+
+use crate::layout::{DIRECTORY, FILE, FileEntry, Head, NAME_BYTES, SLOTS, SPARE, SYMLINK, field};
+use crate::table::{Slot, TABLE_STAGE};
+use crate::{DiffFs, bitmaps, space};
+
+/// What one pass over the table teaches about its slots.
+#[derive(Debug, Default)]
+pub struct Census {
+    /// No slot before this one is free.
+    first_free: usize,
+    /// Some id is not its slot plus one, or some parent is missing, so a new id needs a search.
+    irregular: bool,
+}
+
+/// Runs before the first change of a mount.
+pub fn prepare(fs: &mut DiffFs, disk: &mut Disk) -> Result<()> {
+    if fs.census.is_some() {
+        return Ok(());
+    }
+    bitmaps::rewrite(&fs.geometry, disk)?;
+    let (mut used, mut irregular) = ([false; SLOTS as usize], false);
+    for slot in Slot::all() {
+        used[slot.index()] = fs.geometry.scan(disk, slot)?.is_some();
+    }
+    for slot in Slot::all().filter(|slot| used[slot.index()]) {
+        let Some(head) = fs.geometry.scan(disk, slot)? else { continue };
+        let parent = Slot::of(NodeId::new(head.parent_id.into()));
+        irregular |= u64::from(head.id) != slot.node().get()
+            || parent.is_some_and(|parent| !used[parent.index()]);
+    }
+    let first_free = used.iter().take_while(|&&used| used).count();
+    fs.census = Some(Census { first_free, irregular });
+    Ok(())
+}
+
+/// The `entry_id` of a directory.
+fn id_of(fs: &DiffFs, disk: &mut Disk, dir: NodeId) -> Result<U32> {
+    let (slot, kind) = fs.geometry.node(disk, dir)?;
+    kind.require_dir()?;
+    fs.geometry.read(disk, slot, field::ID)
+}
+
+pub fn next_entry(
+    fs: &mut DiffFs,
+    disk: &mut Disk,
+    dir: NodeId,
+    position: &mut Position,
+    name: &mut Name,
+) -> Result<Option<Entry>> {
+    let id = id_of(fs, disk, dir)?;
+    // The root may be its own parent.
+    for slot in Slot::all().skip(position.index as usize).filter(|&slot| slot != fs.root) {
+        if fs.geometry.scan(disk, slot)?.is_some_and(|head| head.parent_id == id) {
+            position.index = u64::from(slot.0) + 1;
+            let (node, place) = (slot.node(), 0);
+            return fs.describe(disk, node, name).map(|kind| Some(Entry { node, kind, place }));
+        }
+    }
+    Ok(None)
+}
+
+/// The lowest free slot, and an id that nothing uses or names as its parent.
+fn vacancy(fs: &mut DiffFs, disk: &mut Disk) -> Result<(Slot, u32)> {
+    let (geometry, census) = (&fs.geometry, fs.census.get_or_insert_default());
+    let slot = loop {
+        let slot = Slot(census.first_free.try_into().map_err(|_| ErrorKind::TooManyEntries)?);
+        if !geometry.read::<Head>(disk, slot, 0)?.is_used() {
+            break slot;
+        }
+        census.first_free += 1;
+    };
+    // Entries name at most 512 ids, so one of the next 512 is free.
+    let (first, mut taken) = (u32::from(slot.0) + 1, [false; 2 * SLOTS as usize]);
+    for other in Slot::all().take_while(|_| census.irregular) {
+        for id in geometry.scan(disk, other)?.iter().flat_map(|head| [head.id, head.parent_id]) {
+            if let Some(taken) = taken.get_mut(id.get().wrapping_sub(first) as usize) {
+                *taken = true;
+            }
+        }
+    }
+    Ok((slot, first + taken.iter().take_while(|&&taken| taken).count() as u32))
+}
+
+/// An entry may straddle two sectors, so all but its type goes first; the type then brings it to life.
+pub fn create(
+    fs: &mut DiffFs,
+    disk: &mut Disk,
+    dir: NodeId,
+    name: &[u8],
+    new: Blueprint,
+) -> Result<Entry> {
+    let parent_id = id_of(fs, disk, dir)?;
+    prepare(fs, disk)?;
+    let ((slot, id), geometry) = (vacancy(fs, disk)?, fs.geometry);
+    if geometry.read::<Head>(disk, slot, 0)?.kind != 0 {
+        geometry.patch(disk, slot, field::KIND, &[0; 4], TABLE_STAGE)?;
+        disk.barrier()?;
+    }
+    let mut entry = FileEntry::new_zeroed();
+    entry.head = Head { id: id.into(), parent_id, kind: U32::ZERO };
+    store_padded(&mut entry.name, name);
+    if let Blueprint::PathLink(target) = new {
+        store_padded(&mut entry.data, target);
+    }
+    entry.created = u32::try_from(disk.now()).unwrap_or(u32::MAX).into();
+    entry.modified = entry.created;
+    bitmaps::mark_slot(&geometry, disk, slot, true)?;
+    geometry.patch(disk, slot, 0, entry.as_bytes(), TABLE_STAGE)?;
+    disk.barrier()?;
+    let kind = match new.kind() {
+        Kind::Directory => DIRECTORY,
+        Kind::Symlink => SYMLINK,
+        _ => FILE,
+    };
+    geometry.patch(disk, slot, field::KIND, &kind.to_le_bytes(), TABLE_STAGE)?;
+    Ok(Entry { node: slot.node(), kind: new.kind(), place: 0 })
+}
+
+/// A slot that is about to be emptied, and the sectors that go with it.
+fn doomed(fs: &DiffFs, disk: &mut Disk, node: NodeId) -> Result<(Slot, Extent)> {
+    let (slot, _) = fs.geometry.node(disk, node)?;
+    let head = fs.geometry.read(disk, slot, 0)?;
+    Ok((slot, fs.geometry.holding(disk, slot, head)?))
+}
+
+/// Clearing either the id or the type frees a slot, so the two need no order.
+pub fn remove(fs: &mut DiffFs, disk: &mut Disk, node: NodeId) -> Result<()> {
+    let (slot, sectors) = doomed(fs, disk, node)?;
+    prepare(fs, disk)?;
+    fs.geometry.patch(disk, slot, 0, Head::new_zeroed().as_bytes(), TABLE_STAGE)?;
+    disk.barrier()?;
+    release(fs, disk, slot, sectors)
+}
+
+pub fn rename(fs: &mut DiffFs, disk: &mut Disk, rename: &Rename) -> Result<()> {
+    let (geometry, parent_id) = (fs.geometry, id_of(fs, disk, rename.to)?);
+    let (slot, _) = geometry.node(disk, rename.entry.node)?;
+    let replaced = rename.replaced.map(|entry| doomed(fs, disk, entry.node)).transpose()?;
+    prepare(fs, disk)?;
+    let (mut name, mut intent) = ([0; NAME_BYTES], Intent::new());
+    store_padded(&mut name, rename.name);
+    geometry.intend(disk, &mut intent, slot, field::PARENT_ID, parent_id.as_bytes())?;
+    geometry.intend(disk, &mut intent, slot, field::NAME, &name)?;
+    if let Some((slot, _)) = replaced {
+        geometry.intend(disk, &mut intent, slot, 0, Head::new_zeroed().as_bytes())?;
+    }
+    intent.commit(disk, &SPARE)?;
+    replaced.map_or(Ok(()), |(slot, sectors)| release(fs, disk, slot, sectors))
+}
+
+fn release(fs: &mut DiffFs, disk: &mut Disk, slot: Slot, sectors: Extent) -> Result<()> {
+    if let Some(census) = &mut fs.census {
+        census.first_free = census.first_free.min(slot.index());
+    }
+    bitmaps::mark_slot(&fs.geometry, disk, slot, false)?;
+    space::release(fs, disk, sectors)
+}

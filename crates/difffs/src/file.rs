@@ -1,0 +1,139 @@
+//! Files: one run of sectors each, which grows in place or moves.
+
+use hobbyfs_vfs::driver::{Data, Disk, Intent, Result, SECTOR, ensure};
+use hobbyfs_vfs::{ErrorKind, Extent, NodeId, Problem};
+use zerocopy::IntoBytes;
+
+use crate::layout::{Contents, SPARE, field};
+use crate::table::{Slot, TABLE_STAGE};
+use crate::{DiffFs, dir, space};
+
+/// The sectors of the longest file.
+const MOST_SECTORS: u64 = (u32::MAX as u64).div_ceil(SECTOR);
+
+/// A file's entry, known to make sense.
+#[derive(Clone, Copy)]
+pub struct File {
+    pub slot: Slot,
+    pub sectors: Extent,
+    pub len: u64,
+}
+
+impl File {
+    pub fn load(fs: &DiffFs, disk: &mut Disk, node: NodeId) -> Result<Self> {
+        let geometry = &fs.geometry;
+        let (slot, kind) = geometry.node(disk, node)?;
+        kind.require_file()?;
+        let contents: Contents = geometry.read(disk, slot, field::DATA)?;
+        let (sectors, len) = (geometry.extent(contents.region), u64::from(contents.len));
+        let at = geometry.sector_of(slot);
+        ensure(sectors.is_empty() || geometry.data.covers(sectors), Problem::OutOfRange, at)?;
+        ensure(len <= sectors.len * SECTOR, Problem::BadLength, at)?;
+        Ok(Self { slot, sectors, len })
+    }
+
+    /// Stores a new capacity and length.
+    fn resize(&self, fs: &DiffFs, disk: &mut Disk, sectors: u64, len: u64) -> Result<()> {
+        let both = [sectors, len].map(|number| (number as u32).to_le_bytes());
+        fs.geometry.patch(disk, self.slot, field::CAPACITY, both.as_flattened(), TABLE_STAGE)
+    }
+
+    /// Cuts the file to `len`, and its capacity to what that needs.
+    pub fn cut(&self, fs: &mut DiffFs, disk: &mut Disk, len: u64) -> Result<()> {
+        let kept = len.div_ceil(SECTOR);
+        self.resize(fs, disk, kept, len)?;
+        if kept < self.sectors.len {
+            disk.barrier()?;
+            space::release(fs, disk, self.sectors.skip(kept))?;
+        }
+        Ok(())
+    }
+
+    /// Copies the contents to `target`, which is marked and apart from them, and switches to it.
+    fn move_to(&mut self, fs: &mut DiffFs, disk: &mut Disk, target: Extent) -> Result<()> {
+        let (old, geometry) = (core::mem::replace(&mut self.sectors, target), fs.geometry);
+        disk.copy(old.take(self.len.div_ceil(SECTOR)), target.start)?;
+        let region = geometry.region(target);
+        if self.slot.offset(field::CAPACITY).is_multiple_of(SECTOR) {
+            let mut intent = Intent::new();
+            geometry.intend(disk, &mut intent, self.slot, field::DATA, region.as_bytes())?;
+            intent.commit(disk, &SPARE)?;
+        } else {
+            geometry.patch(disk, self.slot, field::DATA, region.as_bytes(), TABLE_STAGE)?;
+        }
+        if !old.is_empty() {
+            disk.barrier()?;
+            space::release(fs, disk, old)?;
+        }
+        Ok(())
+    }
+
+    /// Makes room for `needed` sectors, and says whether it could.
+    ///
+    /// Whenever that takes a pass over the table or a move, the file gets twice the room, so that
+    /// growing costs linear time however files take turns.
+    fn reserve(&mut self, fs: &mut DiffFs, disk: &mut Disk, needed: u64) -> Result<bool> {
+        let roomy = needed.max(2 * self.sectors.len).min(MOST_SECTORS);
+        if !self.sectors.is_empty() {
+            let (mut wanted, end) = (needed, self.sectors.end());
+            if fs.gap.start != end || fs.gap.end() < self.sectors.start + needed {
+                (wanted, fs.gap) = (roomy, space::gap_at(&fs.geometry, disk, end, self.slot)?);
+            }
+            if self.sectors.len + fs.gap.len >= needed {
+                self.sectors.len += space::take(fs, disk, wanted - self.sectors.len)?.len;
+                return self.resize(fs, disk, self.sectors.len, self.len).map(|()| true);
+            }
+        }
+        if fs.gap.len < roomy {
+            fs.gap = space::largest_gap(&fs.geometry, disk, fs.geometry.data.start)?;
+        }
+        if fs.gap.len < needed {
+            return Ok(false);
+        }
+        let target = space::take(fs, disk, roomy)?;
+        self.move_to(fs, disk, target).map(|()| true)
+    }
+}
+
+pub fn read(
+    fs: &DiffFs,
+    disk: &mut Disk,
+    node: NodeId,
+    offset: u64,
+    buffer: &mut [u8],
+) -> Result<usize> {
+    let file = File::load(fs, disk, node)?;
+    let rest =
+        fs.motion.locate(&file, offset / SECTOR).take(file.len.div_ceil(SECTOR) - offset / SECTOR);
+    let len = (rest.len * SECTOR - offset % SECTOR).min(buffer.len() as u64) as usize;
+    disk.read_data(rest, offset % SECTOR, &mut buffer[..len]).map(|()| len)
+}
+
+pub fn write(
+    fs: &mut DiffFs,
+    disk: &mut Disk,
+    node: NodeId,
+    offset: u64,
+    data: Data,
+) -> Result<usize> {
+    let mut file = File::load(fs, disk, node)?;
+    dir::prepare(fs, disk)?;
+    let end = offset + data.len() as u64;
+    let needed = end.div_ceil(SECTOR);
+    let fits = needed <= file.sectors.len
+        || file.reserve(fs, disk, needed)?
+        || (space::reclaim(fs, disk, Some(file.slot))? && file.reserve(fs, disk, needed)?);
+    if !fits {
+        let enough = space::free_sectors(fs, disk)? + file.len.div_ceil(SECTOR) >= needed;
+        return Err(if enough { ErrorKind::Fragmented } else { ErrorKind::NoSpace });
+    }
+    disk.write_data(file.sectors.start, offset, data, file.len)?;
+    file.resize(fs, disk, file.sectors.len, file.len.max(end))?;
+    Ok(data.len())
+}
+
+pub fn shrink(fs: &mut DiffFs, disk: &mut Disk, node: NodeId, len: u64) -> Result<()> {
+    let file = File::load(fs, disk, node)?;
+    dir::prepare(fs, disk)?;
+    file.cut(fs, disk, len)
+}

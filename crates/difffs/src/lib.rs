@@ -1,0 +1,205 @@
+//! A driver for DiffFS, the filesystem of DifferentOS: one table of 256 entries, contiguous files.
+//!
+//! Most kernels reach it through the `hobbyfs` crate, which also detects the format. On its own:
+//!
+//! ```
+//! use hobbyfs_blockdev::MemDisk;
+//! use hobbyfs_difffs::DiffFs;
+//! use hobbyfs_vfs::{MountOptions, Volume, format};
+//!
+//! let (mut disk, mut memory) = (MemDisk::new(vec![0; 2 << 20]), [0; 4096]);
+//! format::<DiffFs, _>(&mut disk, &mut memory, &MountOptions::new(), &Default::default())?;
+//! let mut volume = Volume::<_, DiffFs>::mount(disk, &mut memory, &MountOptions::new())?;
+//! volume.write("/motd", "hello")?;
+//! assert_eq!(volume.read("/motd", &mut [0; 16])?, b"hello");
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+#![no_std]
+#![forbid(unsafe_code)]
+#![deny(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
+
+mod bitmaps;
+mod check;
+mod dir;
+mod file;
+mod format;
+mod layout;
+mod motion;
+mod space;
+mod table;
+
+pub use format::Options;
+use hobbyfs_vfs::driver::{
+    Blueprint, Data, Disk, Driver, Entry, Intent, LinkTarget, Position, Rename, Result, Stage,
+};
+use hobbyfs_vfs::{
+    Attributes, ErrorKind, Extent, Features, Kind, Limits, Metadata, Name, NodeId, Space,
+};
+use layout::{FeatureFlags, Geometry, SLOTS, SPARE, field};
+use motion::Motion;
+use table::Slot;
+
+/// The MBR partition type of a DifferentOS disk.
+pub const PARTITION_TYPE: u8 = 0xC8;
+
+/// The sector at which DifferentOS starts its partition.
+pub const PARTITION_START: u32 = 16384;
+
+/// The driver's state for one mounted volume.
+#[derive(Debug)]
+pub struct DiffFs {
+    geometry: Geometry,
+    root: Slot,
+    has_links: bool,
+    /// A file that is halfway through a move.
+    motion: Motion,
+    /// Learned before the first change.
+    census: Option<dir::Census>,
+    /// Sectors that are known to be free, so that most allocations need not read the table.
+    gap: Extent,
+}
+
+impl Driver for DiffFs {
+    fn mount(disk: &mut Disk) -> Result<Self> {
+        let (geometry, root, flags) = format::locate(disk)?;
+        disk.restrict(geometry.data.end())?;
+        if !FeatureFlags::all().contains(flags) {
+            disk.make_read_only();
+        }
+        Intent::recover(disk, &SPARE, &|sector| geometry.table.contains(sector))?;
+        let (has_links, motion) = (flags.contains(FeatureFlags::SYMLINKS), SPARE.load_state(disk)?);
+        let mut fs =
+            Self { geometry, root, has_links, motion, census: None, gap: Extent::default() };
+        motion::recover(&mut fs, disk)?;
+        Ok(fs)
+    }
+
+    fn limits(&self) -> Limits {
+        let mut features =
+            Features::CREATED | Features::MODIFIED | Features::IGNORES_CASE | Features::CONTIGUOUS;
+        features.set(Features::PATH_LINKS, self.has_links);
+        let mut limits = Limits::new("difffs", layout::NAME_BYTES - 1, features);
+        (limits.max_file_len, limits.max_time) = (u32::MAX.into(), u32::MAX.into());
+        (limits.max_link_len, limits.max_nodes) = (layout::TARGET_BYTES - 1, SLOTS.into());
+        limits
+    }
+
+    fn root(&self) -> NodeId {
+        self.root.node()
+    }
+
+    fn sector_of(&self, node: NodeId) -> u64 {
+        Slot::of(node).map_or(0, |slot| self.geometry.sector_of(slot))
+    }
+
+    fn space(&mut self, disk: &mut Disk) -> Result<Space> {
+        Ok(Space::from_sectors(self.geometry.data.end(), space::free_sectors(self, disk)?))
+    }
+
+    fn describe(&mut self, disk: &mut Disk, node: NodeId, name: &mut Name) -> Result<Kind> {
+        let (slot, kind) = self.geometry.node(disk, node)?;
+        self.geometry.read_text::<{ layout::NAME_BYTES }>(disk, slot, field::NAME, name)?;
+        Ok(kind)
+    }
+
+    fn metadata(&mut self, disk: &mut Disk, node: NodeId) -> Result<Metadata> {
+        let (slot, kind) = self.geometry.node(disk, node)?;
+        let entry: layout::FileEntry = self.geometry.read(disk, slot, 0)?;
+        let len = match kind {
+            Kind::File => self.file_len(disk, node)?,
+            Kind::Symlink => entry.data.iter().take_while(|&&byte| byte != 0).count() as u64,
+            _ => 0,
+        };
+        let attributes = Attributes::new()
+            .with_created(entry.created.into())
+            .with_modified(entry.modified.into());
+        Ok(Metadata::new(node, kind, len, attributes))
+    }
+
+    fn set_attributes(
+        &mut self,
+        disk: &mut Disk,
+        node: NodeId,
+        attributes: &Attributes,
+    ) -> Result<()> {
+        let (slot, _) = self.geometry.node(disk, node)?;
+        dir::prepare(self, disk)?;
+        for (field, time) in
+            [(field::CREATED, attributes.created), (field::MODIFIED, attributes.modified)]
+        {
+            if let Some(time) = time {
+                self.geometry.patch(
+                    disk,
+                    slot,
+                    field,
+                    &(time as u32).to_le_bytes(),
+                    Stage::Loose,
+                )?;
+            }
+        }
+        Ok(())
+    }
+
+    fn next_entry(
+        &mut self,
+        disk: &mut Disk,
+        dir: NodeId,
+        position: &mut Position,
+        name: &mut Name,
+    ) -> Result<Option<Entry>> {
+        dir::next_entry(self, disk, dir, position, name)
+    }
+
+    fn create(
+        &mut self,
+        disk: &mut Disk,
+        dir: NodeId,
+        name: &[u8],
+        new: Blueprint,
+    ) -> Result<Entry> {
+        dir::create(self, disk, dir, name, new)
+    }
+
+    fn remove(&mut self, disk: &mut Disk, _: NodeId, entry: Entry) -> Result<()> {
+        dir::remove(self, disk, entry.node)
+    }
+
+    fn rename(&mut self, disk: &mut Disk, rename: &Rename) -> Result<u64> {
+        dir::rename(self, disk, rename).map(|()| 0)
+    }
+
+    fn file_len(&mut self, disk: &mut Disk, file: NodeId) -> Result<u64> {
+        file::File::load(self, disk, file).map(|file| file.len)
+    }
+
+    fn read(
+        &mut self,
+        disk: &mut Disk,
+        file: NodeId,
+        offset: u64,
+        buffer: &mut [u8],
+    ) -> Result<usize> {
+        file::read(self, disk, file, offset, buffer)
+    }
+
+    fn write(&mut self, disk: &mut Disk, file: NodeId, offset: u64, data: Data) -> Result<usize> {
+        file::write(self, disk, file, offset, data)
+    }
+
+    fn shrink(&mut self, disk: &mut Disk, file: NodeId, len: u64) -> Result<()> {
+        file::shrink(self, disk, file, len)
+    }
+
+    fn link_target(
+        &mut self,
+        disk: &mut Disk,
+        link: NodeId,
+        path: &mut Name,
+    ) -> Result<LinkTarget> {
+        let (slot, Kind::Symlink) = self.geometry.node(disk, link)? else {
+            return Err(ErrorKind::InvalidInput("not a symbolic link"));
+        };
+        self.geometry.read_text::<{ layout::TARGET_BYTES }>(disk, slot, field::DATA, path)?;
+        Ok(LinkTarget::Path)
+    }
+}

@@ -1,0 +1,120 @@
+//! Reading and changing the file table, one field at a time.
+
+use hobbyfs_vfs::driver::{Disk, Intent, Result, SECTOR, Stage, ensure};
+use hobbyfs_vfs::{ErrorKind, Extent, Kind, Name, NodeId, Problem};
+use zerocopy::{FromBytes, IntoBytes};
+
+use crate::layout::{Contents, DIRECTORY, FILE, FileEntry, Geometry, Head, SLOTS, SYMLINK, field};
+
+/// Entries share sectors, and a cached sector has one stage. So every ordered change to the table
+/// takes the last stage, and follows the data that it describes.
+pub const TABLE_STAGE: Stage = Stage::Length;
+
+/// A place in the table. A node's id is its slot plus one, whatever `entry_id` it stores.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Slot(pub u8);
+
+impl Slot {
+    pub fn all() -> impl Iterator<Item = Self> {
+        (0..SLOTS).map(|slot| Self(slot as u8))
+    }
+
+    pub fn of(node: NodeId) -> Option<Self> {
+        node.get().checked_sub(1)?.try_into().ok().map(Self)
+    }
+
+    pub fn node(self) -> NodeId {
+        NodeId::new(u64::from(self.0) + 1)
+    }
+
+    pub fn index(self) -> usize {
+        self.0.into()
+    }
+
+    /// The offset of one of its fields from the start of the table.
+    pub fn offset(self, field: usize) -> u64 {
+        (self.index() * size_of::<FileEntry>() + field) as u64
+    }
+}
+
+impl Geometry {
+    pub fn sector_of(&self, slot: Slot) -> u64 {
+        self.table.start + slot.offset(0) / SECTOR
+    }
+
+    pub fn read<T: FromBytes + IntoBytes>(
+        &self,
+        disk: &mut Disk,
+        slot: Slot,
+        field: usize,
+    ) -> Result<T> {
+        let mut value = T::new_zeroed();
+        disk.read_bytes(self.table.start, slot.offset(field), value.as_mut_bytes())?;
+        Ok(value)
+    }
+
+    pub fn read_text<const N: usize>(
+        &self,
+        disk: &mut Disk,
+        slot: Slot,
+        field: usize,
+        text: &mut Name,
+    ) -> Result<()> {
+        self.read::<[u8; N]>(disk, slot, field).map(|bytes| text.set(&bytes))
+    }
+
+    pub fn patch(
+        &self,
+        disk: &mut Disk,
+        slot: Slot,
+        field: usize,
+        bytes: &[u8],
+        stage: Stage,
+    ) -> Result<()> {
+        disk.patch(self.table.start, slot.offset(field), bytes, stage)
+    }
+
+    pub fn intend(
+        &self,
+        disk: &mut Disk,
+        intent: &mut Intent,
+        slot: Slot,
+        field: usize,
+        bytes: &[u8],
+    ) -> Result<()> {
+        intent.patch(disk, self.table.start, slot.offset(field), bytes)
+    }
+
+    /// A slot's head, if it is in use. For passes over the table: it reads ahead.
+    pub fn scan(&self, disk: &mut Disk, slot: Slot) -> Result<Option<Head>> {
+        for field in [0, size_of::<FileEntry>() - 1] {
+            disk.prefetch(self.table.skip(slot.offset(field) / SECTOR))?;
+        }
+        Ok(Some(self.read(disk, slot, 0)?).filter(Head::is_used))
+    }
+
+    /// The sectors of the data area that a slot holds. An entry of unknown type may be a file.
+    pub fn holding(&self, disk: &mut Disk, slot: Slot, head: Head) -> Result<Extent> {
+        if matches!(head.kind.get(), DIRECTORY | SYMLINK) {
+            return Ok(Extent::default());
+        }
+        let contents: Contents = self.read(disk, slot, field::DATA)?;
+        Ok(self.extent(contents.region).intersection(self.data))
+    }
+
+    pub fn kind(&self, slot: Slot, head: Head) -> Result<Kind> {
+        ensure(head.is_used(), Problem::Dangling, self.sector_of(slot))?;
+        match head.kind.get() {
+            FILE => Ok(Kind::File),
+            DIRECTORY => Ok(Kind::Directory),
+            SYMLINK => Ok(Kind::Symlink),
+            _ => Err(ErrorKind::corrupt(Problem::BadHeader, self.sector_of(slot))),
+        }
+    }
+
+    pub fn node(&self, disk: &mut Disk, node: NodeId) -> Result<(Slot, Kind)> {
+        let slot = Slot::of(node).ok_or(ErrorKind::StaleHandle)?;
+        let head = self.read(disk, slot, 0)?;
+        Ok((slot, self.kind(slot, head)?))
+    }
+}
