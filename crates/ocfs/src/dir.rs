@@ -1,0 +1,290 @@
+//! Directories: tables of pointers to inodes. An entry's place is the index of its table's first.
+
+use core::mem::offset_of;
+
+use hobbyfs_vfs::driver::{
+    Allocator, Block, Blueprint, Disk, Driver, Entry, Intent, Link, Position, Rename, Result,
+    Sector, Stage, ensure, for_each_directory, store_padded, unless_damaged,
+};
+use hobbyfs_vfs::{ErrorKind, Kind, Name, NodeId, Problem};
+
+use crate::Ocfs;
+use crate::layout::{
+    DIRECTORY, EXTENSION, Extension, FILE, INODE, Inode, MILLISECOND_TIMES, NAME_BYTES, SPARE,
+};
+
+const NULL: [u8; 8] = [0; 8];
+
+/// Packing shifts pointers within a table, so each table is listed in order of value. The position
+/// holds the table in `index`, and the last value in `previous`.
+pub fn next_entry(
+    fs: &mut Ocfs,
+    disk: &mut Disk,
+    dir: NodeId,
+    position: &mut Position,
+    name: &mut Name,
+) -> Result<Option<Entry>> {
+    fs.inode(disk, dir)?.1.require_dir()?;
+    let (chain, mut at) = (fs.chain(dir), *position);
+    loop {
+        let (table, step) = chain.seek(disk, at.index)?;
+        if table.start != at.index {
+            return Ok(None);
+        }
+        let values = chain.pointers(disk, table)?.iter().map(|slot| u64::from_le_bytes(*slot));
+        let Some(value) = values.filter(|&value| value > at.previous).min() else {
+            (at.index, at.previous) = (table.start + step.span, 0);
+            continue;
+        };
+        at.previous = value;
+        *position = at;
+        let Some(sector) = chain.decode(value.to_le_bytes(), table.sector)? else { continue };
+        // The author's remove leaves its pointer behind.
+        if disk.read(sector)?[0] == INODE {
+            let node = NodeId::new(sector);
+            return Ok(Some(Entry {
+                node,
+                kind: fs.describe(disk, node, name)?,
+                place: table.start,
+            }));
+        }
+    }
+}
+
+/// Passes `visit` each table of `dir` and each pointer there that leads to something other than an
+/// inode, and drops the pointer if it says so.
+pub fn drop_dangling(
+    fs: &Ocfs,
+    disk: &mut Disk,
+    dir: NodeId,
+    visit: &mut dyn FnMut(Link) -> bool,
+) -> Result<()> {
+    let (chain, mut index) = (fs.chain(dir), 0);
+    loop {
+        let (table, step) = chain.seek(disk, index)?;
+        // Backwards, because dropping one shifts those behind it. Packing may shift those before it
+        // too, so then it starts again.
+        let mut slot = step.span as usize;
+        while slot > 0 {
+            slot -= 1;
+            let pointer = chain.pointers(disk, table)?[slot];
+            if let Ok(Some(sector)) = chain.decode(pointer, table.sector)
+                && disk.read(sector)?[0] != INODE
+                && visit(table)
+            {
+                repack(fs, disk, dir, table, pointer, NULL)?;
+                slot = step.span as usize;
+            }
+        }
+        if step.next.is_none() {
+            return Ok(());
+        }
+        index = table.start + step.span;
+    }
+}
+
+/// Runs before a mount's first allocation, so that no old pointer comes alive when its sector is
+/// reused. Another system may have removed files since we last looked, so it cannot be remembered.
+#[inline]
+pub fn sweep(fs: &mut Ocfs, disk: &mut Disk) -> Result<()> {
+    if fs.swept { Ok(()) } else { sweep_all(fs, disk) }
+}
+
+#[inline(never)] // Keeps the walk off the stack of every later write.
+fn sweep_all(fs: &mut Ocfs, disk: &mut Disk) -> Result<()> {
+    for_each_directory(fs, disk, &mut |fs, disk, dir| drop_dangling(fs, disk, dir, &mut |_| true))?;
+    disk.barrier().map(|()| fs.swept = true)
+}
+
+/// Rewrites a table with its pointers at the front, without `gone` and with `new`.
+fn repack(
+    fs: &Ocfs,
+    disk: &mut Disk,
+    dir: NodeId,
+    table: Link,
+    gone: [u8; 8],
+    new: [u8; 8],
+) -> Result<()> {
+    let chain = fs.chain(dir);
+    let (first, count) = (chain.offset_of(table, 0) as usize, chain.pointers(disk, table)?.len());
+    let slots =
+        &mut disk.edit::<Sector>(table.sector, Stage::Content)?[first..].as_chunks_mut().0[..count];
+    let mut kept = 0;
+    for index in 0..count {
+        let pointer = core::mem::replace(&mut slots[index], NULL);
+        if pointer != NULL && pointer != gone {
+            slots[kept] = pointer;
+            kept += 1;
+        }
+    }
+    if let Some(slot) = slots.get_mut(kept) {
+        *slot = new;
+    }
+    Ok(())
+}
+
+/// The table and slot that hold `pointer`, from the table at `index` on; else the last table.
+fn find(
+    fs: &Ocfs,
+    disk: &mut Disk,
+    dir: NodeId,
+    mut index: u64,
+    pointer: [u8; 8],
+) -> Result<(Link, Option<usize>)> {
+    let chain = fs.chain(dir);
+    loop {
+        let (table, step) = chain.seek(disk, index)?;
+        let slot = chain.pointers(disk, table)?.iter().position(|slot| *slot == pointer);
+        if slot.is_some() || step.next.is_none() {
+            return Ok((table, slot));
+        }
+        index = table.start + step.span;
+    }
+}
+
+fn locate(fs: &Ocfs, disk: &mut Disk, dir: NodeId, entry: Entry) -> Result<(Link, usize)> {
+    let (table, slot) = find(fs, disk, dir, entry.place, fs.chain(dir).encode(entry.node.get()))?;
+    Ok((table, slot.ok_or(ErrorKind::corrupt(Problem::WrongParent, entry.node.get()))?))
+}
+
+/// An empty slot, in a new table if need be.
+fn vacancy(fs: &mut Ocfs, disk: &mut Disk, dir: NodeId) -> Result<(Link, usize)> {
+    let (table, slot) = match find(fs, disk, dir, disk.vacancy(dir), NULL)? {
+        (table, Some(slot)) => (table, slot),
+        (last, None) => (fs.chain(dir).append_table(disk, &mut fs.space, last)?, 0),
+    };
+    disk.set_vacancy(dir, table.start);
+    Ok((table, slot))
+}
+
+/// Notes that `table` has room now, and frees the empty tables at the chain's end.
+fn tidy(fs: &mut Ocfs, disk: &mut Disk, dir: NodeId, mut table: Link) -> Result<()> {
+    let chain = fs.chain(dir);
+    disk.set_vacancy(dir, disk.vacancy(dir).min(table.start));
+    while table.ordinal > 0
+        && chain.pointers(disk, table)?.iter().all(|slot| *slot == NULL)
+        && chain.seek(disk, table.start)?.1.next.is_none()
+    {
+        let end = table.start;
+        table = chain.seek(disk, end - 1)?.0;
+        chain.cut(disk, &mut fs.space, table, end, true)?;
+    }
+    Ok(())
+}
+
+pub fn start_inode<'d>(
+    disk: &'d mut Disk,
+    sector: u64,
+    name: &[u8],
+    new: Blueprint,
+) -> Result<&'d mut Inode> {
+    let now = disk.now().min(MILLISECOND_TIMES - 1);
+    let inode = disk.create::<Inode>(sector)?;
+    (inode.tag, inode.modified) = (INODE, now.into());
+    inode.kind = if new.kind() == Kind::Directory { DIRECTORY } else { FILE };
+    inode.set_mode(new.mode());
+    store_padded(&mut inode.name, name);
+    Ok(inode)
+}
+
+pub fn create(
+    fs: &mut Ocfs,
+    disk: &mut Disk,
+    dir: NodeId,
+    name: &[u8],
+    new: Blueprint,
+) -> Result<Entry> {
+    sweep(fs, disk)?;
+    let (table, _) = vacancy(fs, disk, dir)?;
+    let node = match build(fs, disk, name, new) {
+        Err(ErrorKind::NoSpace) => return tidy(fs, disk, dir, table).and(Err(ErrorKind::NoSpace)),
+        built => built?,
+    };
+    disk.barrier()?;
+    repack(fs, disk, dir, table, NULL, fs.chain(dir).encode(node.get()))?;
+    Ok(Entry { node, kind: new.kind(), place: table.start })
+}
+
+/// Writes a new inode and, for a file, the extension that holds its length.
+fn build(fs: &mut Ocfs, disk: &mut Disk, name: &[u8], new: Blueprint) -> Result<NodeId> {
+    let node = NodeId::new(fs.space.allocate(disk, 1)?.start);
+    start_inode(disk, node.get(), name, new)?;
+    if new.kind() == Kind::File {
+        let sector = match fs.space.allocate(disk, 1) {
+            Err(ErrorKind::NoSpace) => {
+                return fs.space.release_sector(disk, node.get()).and(Err(ErrorKind::NoSpace));
+            }
+            taken => taken?.start,
+        };
+        let extension = disk.create::<Extension>(sector)?;
+        extension.tag = EXTENSION;
+        extension.set_file_len(0);
+        disk.patch(
+            node.get(),
+            offset_of!(Inode, extension) as u64,
+            &fs.chain(node).encode(sector),
+            Stage::Content,
+        )?;
+    }
+    Ok(node)
+}
+
+pub fn remove(fs: &mut Ocfs, disk: &mut Disk, dir: NodeId, entry: Entry) -> Result<()> {
+    let (table, _) = locate(fs, disk, dir, entry)?;
+    repack(fs, disk, dir, table, fs.chain(dir).encode(entry.node.get()), NULL)?;
+    disk.barrier()?;
+    release(fs, disk, entry)?;
+    tidy(fs, disk, dir, table)
+}
+
+pub fn rename(fs: &mut Ocfs, disk: &mut Disk, rename: &Rename) -> Result<u64> {
+    let Rename { from, to, entry, replaced, .. } = *rename;
+    let (chain, mut name, mut intent) = (fs.chain(from), [0; NAME_BYTES], Intent::new());
+    ensure(entry.node != fs.root(), Problem::Cycle, entry.node.get())?;
+    store_padded(&mut name, rename.name);
+    intent.trigger(entry.node.get(), offset_of!(Inode, name), &name);
+    if from == to && replaced.is_none() {
+        return intent.commit(disk, &SPARE).map(|()| entry.place);
+    }
+    // The scratch sector stays free, so only a new table needs the sweep.
+    if replaced.is_none() {
+        sweep(fs, disk)?;
+    }
+    intent.spill_to(fs.space.scratch(disk)?);
+    let target = match replaced {
+        Some(replaced) => locate(fs, disk, to, replaced)?,
+        None => vacancy(fs, disk, to)?,
+    };
+    let source = locate(fs, disk, from, entry)?;
+    // Within a directory the entry stays where it is, and only what it replaces leaves.
+    let (emptied, home) = if from == to { (target, source) } else { (source, target) };
+    intent.patch(disk, emptied.0.sector, chain.offset_of(emptied.0, emptied.1), &NULL)?;
+    intent.patch(
+        disk,
+        home.0.sector,
+        chain.offset_of(home.0, home.1),
+        &chain.encode(entry.node.get()),
+    )?;
+    intent.commit(disk, &SPARE)?;
+    repack(fs, disk, from, emptied.0, NULL, NULL)?;
+    if let Some(replaced) = replaced {
+        release(fs, disk, replaced)?;
+    }
+    tidy(fs, disk, from, emptied.0).map(|()| home.0.start)
+}
+
+/// Frees a node that nothing on the disk leads to any more.
+fn release(fs: &mut Ocfs, disk: &mut Disk, entry: Entry) -> Result<()> {
+    let chain = fs.chain(entry.node);
+    fs.counted = None;
+    if entry.kind == Kind::File {
+        chain.release(disk, &mut fs.space)?;
+    } else {
+        // What an empty directory still points to dangles, and is not its to free.
+        unless_damaged(chain.for_each(disk, &mut |disk, block| match block {
+            Block::Table(table) => fs.space.release_sector(disk, table.sector),
+            Block::Data(..) => Ok(()),
+        }))?;
+    }
+    fs.space.release_sector(disk, entry.node.get())
+}
