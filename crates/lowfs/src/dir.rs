@@ -1,0 +1,212 @@
+//! Directories: chains in which positions never shift. An entry's place is its ordinal.
+
+use hobbyfs_vfs::driver::{
+    Allocator, Blueprint, Disk, Driver, Entry, Link, Position, Result, SECTOR, Stage, Step, ensure,
+    unless_damaged,
+};
+use hobbyfs_vfs::{ErrorKind, Extent, Kind, Name, NodeId, Problem};
+
+use crate::entry::{Header, Named, compose};
+use crate::layout::{DIRECTORY, FILE, NEXT_ENTRY, NN_ENTRY, PART, VACANT};
+use crate::{LowFs, part, unsettled};
+
+/// The `ordinal`th entry of `dir`, or its last. Only the entries' next pointers have to be sound.
+pub fn seek(fs: &LowFs, disk: &mut Disk, dir: NodeId, ordinal: u64) -> Result<Option<Link>> {
+    let named = fs.named(disk, dir)?;
+    named.kind.require_dir()?;
+    let Some(first) = fs.follow(named.header.nn_entry, dir.get())? else { return Ok(None) };
+    let (link, _) = disk.seek(dir, first, ordinal, &mut |disk, link| {
+        // A bad pointer is passed on as sector 0, and fails only a seek that has to follow it.
+        ensure(link.sector != 0, Problem::OutOfRange, dir.get())?;
+        let next = disk.read_u64(link.sector, NEXT_ENTRY)?;
+        Ok(Step { span: 1, next: fs.follow(next, link.sector).unwrap_or(Some(0)) })
+    })?;
+    Ok(Some(link))
+}
+
+/// The position's `stamp` is 1 once the chain checksum behind its entry has been reported.
+pub fn next_entry(
+    fs: &mut LowFs,
+    disk: &mut Disk,
+    dir: NodeId,
+    position: &mut Position,
+    name: &mut Name,
+) -> Result<Option<Entry>> {
+    let mut place = position.index;
+    while let Some(link) = seek(fs, disk, dir, place)?.filter(|link| link.ordinal == place) {
+        let reported = position.stamp != 0 && position.index == place;
+        (position.index, position.stamp) = (place + 1, 0);
+        let header = fs.header(disk, link.sector)?;
+        if !reported && header.has_bad_trailer(disk, place, None)? {
+            (position.index, position.stamp) = (place, 1);
+            return Err(ErrorKind::corrupt(Problem::BadChecksum, link.sector));
+        }
+        if header.kind != VACANT {
+            let node = NodeId::new(link.sector);
+            return Ok(Some(Entry { node, kind: fs.describe(disk, node, name)?, place }));
+        }
+        place += 1;
+    }
+    Ok(None)
+}
+
+/// Where a new entry can go.
+pub struct Opening {
+    pub ordinal: u64,
+    /// The vacant entry there; `None` behind the chain's end.
+    pub vacant: Option<Header>,
+}
+
+pub fn opening(fs: &LowFs, disk: &mut Disk, dir: NodeId) -> Result<Opening> {
+    let mut ordinal = disk.vacancy(dir);
+    let opening = loop {
+        let Some(link) = seek(fs, disk, dir, ordinal)? else {
+            break Opening { ordinal: 0, vacant: None };
+        };
+        if link.ordinal < ordinal {
+            break Opening { ordinal: link.ordinal + 1, vacant: None };
+        }
+        let header = fs.header(disk, link.sector)?;
+        if header.kind == VACANT {
+            break Opening { ordinal, vacant: Some(header) };
+        }
+        ordinal += 1;
+    };
+    disk.set_vacancy(dir, opening.ordinal);
+    Ok(opening)
+}
+
+/// The pointer that leads to one position of a chain.
+pub struct Hook {
+    pub sector: u64,
+    pub offset: u64,
+    /// What the entry at that position has as its `previous`.
+    pub previous: u64,
+}
+
+impl Hook {
+    pub fn before(fs: &LowFs, disk: &mut Disk, dir: NodeId, ordinal: u64) -> Result<Self> {
+        let before =
+            ordinal.checked_sub(1).map(|ordinal| seek(fs, disk, dir, ordinal)).transpose()?;
+        Ok(match before.flatten() {
+            Some(Link { sector, .. }) => {
+                Self { sector, offset: NEXT_ENTRY, previous: sector * SECTOR }
+            }
+            None => Self { sector: dir.get(), offset: NN_ENTRY, previous: 0 },
+        })
+    }
+
+    /// Readies the chain's last entry for a successor: another system may have left it unsealed.
+    pub fn seal(&self, fs: &LowFs, disk: &mut Disk) -> Result<()> {
+        if self.previous == 0 { Ok(()) } else { fs.header(disk, self.sector)?.seal(disk, None) }
+    }
+}
+
+pub fn create(
+    fs: &mut LowFs,
+    disk: &mut Disk,
+    dir: NodeId,
+    name: &[u8],
+    new: Blueprint,
+) -> Result<Entry> {
+    let (Opening { ordinal, vacant }, perm) = (opening(fs, disk, dir)?, new.mode() as u8);
+    let hook = if vacant.is_some() { None } else { Some(Hook::before(fs, disk, dir, ordinal)?) };
+    let mut header = match vacant {
+        Some(vacant) => vacant.vacated(),
+        None => Header::unlinked(fs.bitmap.allocate(disk, 1)?.start, VACANT),
+    };
+    let flag = if new.kind() == Kind::File {
+        // Even an empty file gets a part, to carry its permissions.
+        let sectors = match fs.bitmap.allocate(disk, 1) {
+            Err(ErrorKind::NoSpace) if vacant.is_none() => {
+                return fs
+                    .bitmap
+                    .release(disk, Extent::new(header.sector, 1))
+                    .and(Err(ErrorKind::NoSpace));
+            }
+            sectors => sectors?,
+        };
+        (header.kind, header.nn_entry) = (FILE, part::start(disk, sectors, 0, perm)?.pointer());
+        0
+    } else {
+        header.kind = DIRECTORY;
+        perm
+    };
+    if let Some(hook) = hook {
+        header.previous = hook.previous;
+        compose(disk.create(header.sector)?, &header, name, 0, flag);
+        hook.seal(fs, disk)?;
+        disk.barrier()?;
+        disk.patch(hook.sector, hook.offset, &header.pointer().to_le_bytes(), Stage::Content)?;
+    } else if let Some(vacant) = vacant {
+        disk.barrier()?;
+        compose(disk.edit(header.sector, Stage::Content)?, &header, name, 0, flag);
+        fs.release_beyond(disk, &vacant, 1)?;
+    }
+    disk.set_vacancy(dir, ordinal + 1);
+    Ok(Entry { node: NodeId::new(header.sector), kind: new.kind(), place: ordinal })
+}
+
+pub fn remove(fs: &mut LowFs, disk: &mut Disk, dir: NodeId, entry: Entry) -> Result<()> {
+    unsettled::settle(fs, disk, entry.node)?;
+    let named = fs.named(disk, entry.node)?;
+    compose(disk.edit(named.header.sector, Stage::Content)?, &named.header.vacated(), b"", 0, 0);
+    disk.barrier()?;
+    release(fs, disk, &named)?;
+    tidy(fs, disk, dir, entry.place, named.header.vacated())
+}
+
+/// Frees all of a node but its first sector, which is a vacant entry on the disk by now.
+pub fn release(fs: &mut LowFs, disk: &mut Disk, named: &Named) -> Result<()> {
+    fs.release_beyond(disk, &named.header, 1)?;
+    fs.release_chain(disk, named.chain(), if named.kind == Kind::File { PART } else { VACANT })
+}
+
+/// Notes that the `ordinal`th entry is `vacant` now. If it is the last, frees it and the vacant
+/// entries before it.
+pub fn tidy(
+    fs: &mut LowFs,
+    disk: &mut Disk,
+    dir: NodeId,
+    mut ordinal: u64,
+    vacant: Header,
+) -> Result<()> {
+    disk.set_vacancy(dir, disk.vacancy(dir).min(ordinal));
+    if vacant.next_entry != 0 {
+        return Ok(());
+    }
+    let mut first = vacant;
+    while let Some(before) =
+        predecessor(fs, disk, dir, ordinal, &first)?.filter(|entry| entry.kind == VACANT)
+    {
+        (first, ordinal) = (before, ordinal - 1);
+    }
+    let hook = Hook::before(fs, disk, dir, ordinal)?;
+    if disk.read_u64(hook.sector, hook.offset)? != first.pointer() {
+        // A `previous` misled us; the entries stay vacant, which does no harm.
+        return Ok(());
+    }
+    disk.patch(hook.sector, hook.offset, &[0; 8], Stage::Content)?;
+    disk.forget_links(dir, ordinal);
+    disk.set_vacancy(dir, disk.vacancy(dir).min(ordinal));
+    disk.barrier()?;
+    fs.release_chain(disk, (hook.sector, first.pointer()), VACANT)
+}
+
+/// The entry before the `ordinal`th: by its `previous` if that agrees, which saves a seek.
+fn predecessor(
+    fs: &LowFs,
+    disk: &mut Disk,
+    dir: NodeId,
+    ordinal: u64,
+    entry: &Header,
+) -> Result<Option<Header>> {
+    if ordinal == 0 {
+        return Ok(None);
+    }
+    let sector = match fs.follow(entry.previous, entry.sector) {
+        Ok(Some(sector)) if disk.read_u64(sector, NEXT_ENTRY)? == entry.pointer() => sector,
+        _ => Hook::before(fs, disk, dir, ordinal)?.sector,
+    };
+    unless_damaged(fs.header(disk, sector))
+}

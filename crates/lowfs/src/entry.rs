@@ -1,0 +1,274 @@
+//! Entries of any type: validated once, then used as values.
+
+use hobbyfs_vfs::driver::{
+    Allocator, CycleGuard, Disk, Link, Result, SECTOR, Sector, SpareArea, Stage, ensure,
+    unless_damaged,
+};
+use hobbyfs_vfs::{ErrorKind, Extent, Kind, NodeId, Problem};
+use zerocopy::{FromZeros, IntoBytes};
+
+use crate::LowFs;
+use crate::layout::{
+    BODY, DIRECTORY, EntryHeader, EntryStart, FILE, HEADER, MARKER, PART, SPARE_BYTES, TAIL,
+    TRAILER, Trailer, VACANT, size_filling,
+};
+use crate::unsettled::Unsettled;
+
+/// An entry's header, known to make sense. Its pointers are as stored, and checked when followed.
+#[derive(Clone, Copy)]
+pub struct Header {
+    pub sector: u64,
+    pub kind: u8,
+    pub nn_entry: u64,
+    pub previous: u64,
+    pub next_entry: u64,
+    /// Never the 0 that stands for "just enough".
+    pub size: u64,
+    /// The length that starts the contents.
+    pub count: u64,
+}
+
+impl Header {
+    /// The links of a new entry of `kind` in `sector`, which points nowhere yet.
+    pub const fn unlinked(sector: u64, kind: u8) -> Self {
+        Self {
+            sector,
+            kind,
+            nn_entry: 0,
+            previous: 0,
+            next_entry: 0,
+            size: size_filling(1),
+            count: 0,
+        }
+    }
+
+    /// The vacant entry that would take this one's place.
+    pub const fn vacated(&self) -> Self {
+        Self {
+            previous: self.previous,
+            next_entry: self.next_entry,
+            ..Self::unlinked(self.sector, VACANT)
+        }
+    }
+
+    /// A pointer to the entry.
+    pub const fn pointer(&self) -> u64 {
+        self.sector * SECTOR
+    }
+
+    /// The sectors that the entry owns.
+    pub fn extent(&self) -> Extent {
+        Extent::new(self.sector, (HEADER + self.size + TRAILER).div_ceil(SECTOR))
+    }
+
+    fn expected_trailer(&self, disk: &mut Disk, file_len: Option<u64>) -> Result<Trailer> {
+        let mut before = [0; 2];
+        disk.read_bytes(self.sector, HEADER + self.size - 2, &mut before)?;
+        Ok(Trailer::new(u16::from_le_bytes(before), file_len))
+    }
+
+    /// Whether the entry, as the `ordinal`th of its chain, needs a chain checksum and has a wrong one.
+    pub fn has_bad_trailer(
+        &self,
+        disk: &mut Disk,
+        ordinal: u64,
+        file_len: Option<u64>,
+    ) -> Result<bool> {
+        if !Trailer::is_due(ordinal) || self.next_entry == 0 {
+            return Ok(false);
+        }
+        let mut stored = Trailer::new_zeroed();
+        disk.read_bytes(self.sector, HEADER + self.size, stored.as_mut_bytes())?;
+        Ok(stored != self.expected_trailer(disk, file_len)?)
+    }
+
+    /// Stores the chain checksum, which is ignored until it is due.
+    pub fn seal(&self, disk: &mut Disk, file_len: Option<u64>) -> Result<()> {
+        let trailer = self.expected_trailer(disk, file_len)?;
+        disk.patch(self.sector, HEADER + self.size, trailer.as_bytes(), Stage::Content)
+    }
+}
+
+/// The metadata entry of a file or directory. Its contents lie in its first sector.
+#[derive(Clone, Copy)]
+pub struct Named {
+    pub header: Header,
+    pub kind: Kind,
+    /// A file's length.
+    pub len: u64,
+    /// The byte behind the name: a directory's `perm`, or a file's `encrypt`.
+    pub flag: u8,
+}
+
+fn name_offset(kind: u8) -> usize {
+    BODY as usize + if kind == FILE { size_of::<u64>() } else { 0 }
+}
+
+impl Named {
+    pub fn node(&self) -> NodeId {
+        NodeId::new(self.header.sector)
+    }
+
+    /// The chain that hangs from it, a file's parts or a directory's children, for a walk.
+    pub fn chain(&self) -> (u64, u64) {
+        (self.header.sector, self.header.nn_entry)
+    }
+
+    pub fn name<'d>(&self, disk: &'d mut Disk) -> Result<&'d [u8]> {
+        let Header { sector, kind, count, .. } = self.header;
+        Ok(&disk.read(sector)?[name_offset(kind)..][..count as usize - 1])
+    }
+
+    /// The flag can be among the bits that the chain checksum covers; then they share a sector.
+    pub fn set_flag(&self, disk: &mut Disk, flag: u8) -> Result<()> {
+        let offset = name_offset(self.header.kind) as u64 + self.header.count;
+        disk.patch(self.header.sector, offset, &[flag], Stage::Content)?;
+        self.header.seal(disk, None)
+    }
+}
+
+/// Lays out a one-sector entry of a directory's chain, with a checksum that suits any position.
+pub fn compose(sector: &mut Sector, links: &Header, name: &[u8], len: u64, flag: u8) {
+    let count = if links.kind == VACANT { 0 } else { name.len() as u64 + 1 };
+    let header = EntryHeader {
+        marker: MARKER,
+        kind: links.kind,
+        padding: [0; 2],
+        name_len: (count as u32).into(),
+        nn_entry: links.nn_entry.into(),
+        previous: links.previous.into(),
+        next_entry: links.next_entry.into(),
+        size: size_filling(1).into(),
+    };
+    sector.fill(0);
+    let (start, rest) = sector.split_at_mut(BODY as usize);
+    start.copy_from_slice(EntryStart { header, count: count.into() }.as_bytes());
+    rest[..size_of::<u64>()].copy_from_slice(&len.to_le_bytes());
+    let (offset, trailer) = (name_offset(links.kind), (SECTOR - TRAILER) as usize);
+    sector[offset..][..name.len()].copy_from_slice(name);
+    sector[offset + name.len() + 1] = flag;
+    sector[trailer..].copy_from_slice(Trailer::new(0, None).as_bytes());
+}
+
+impl LowFs {
+    pub(crate) fn spare(&self) -> SpareArea {
+        SpareArea::new(self.root, SPARE_BYTES, size_of::<Unsettled>())
+    }
+
+    /// The sector that a pointer, found in `holder`, leads to.
+    pub(crate) fn follow(&self, pointer: u64, holder: u64) -> Result<Option<u64>> {
+        let sector = pointer / SECTOR;
+        let sound = pointer.is_multiple_of(SECTOR) && self.bitmap.manages(Extent::new(sector, 1));
+        ensure(pointer == 0 || sound, Problem::OutOfRange, holder)?;
+        Ok((pointer != 0).then_some(sector))
+    }
+
+    pub(crate) fn header(&self, disk: &mut Disk, sector: u64) -> Result<Header> {
+        let EntryStart { header, count } = *disk.view(sector)?;
+        let fixed = match header.kind {
+            VACANT => None,
+            FILE => Some(2 * 8 + 1),
+            DIRECTORY => Some(8 + 1),
+            PART => Some(8 + TAIL),
+            _ => return Err(ErrorKind::corrupt(Problem::BadHeader, sector)),
+        };
+        ensure(header.marker == MARKER, Problem::BadHeader, sector)?;
+        let contents = fixed.map_or(0, |fixed| count.get().saturating_add(fixed));
+        let (stored, volume) = (header.size.get(), disk.sectors() * SECTOR);
+        ensure(
+            contents < volume && stored < volume && stored.is_multiple_of(8),
+            Problem::BadLength,
+            sector,
+        )?;
+        let size = if stored == 0 { contents.next_multiple_of(8) } else { stored };
+        let (nn_entry, previous, next_entry) =
+            (header.nn_entry.get(), header.previous.get(), header.next_entry.get());
+        let header = Header {
+            sector,
+            kind: header.kind,
+            nn_entry,
+            previous,
+            next_entry,
+            size,
+            count: count.get(),
+        };
+        let owned = header.extent().skip((sector == self.root).into());
+        ensure(
+            contents <= size && (owned.is_empty() || self.bitmap.manages(owned)),
+            Problem::BadLength,
+            sector,
+        )?;
+        Ok(header)
+    }
+
+    pub(crate) fn named(&self, disk: &mut Disk, node: NodeId) -> Result<Named> {
+        let header = self.header(disk, node.get())?;
+        ensure(header.kind != VACANT, Problem::Dangling, header.sector)?;
+        ensure(header.kind != PART, Problem::BadHeader, header.sector)?;
+        let flag_at = name_offset(header.kind) as u64 + header.count;
+        // Our own entries put a trailer behind two bytes of padding, and the root a state record.
+        let limit = if header.sector == self.root {
+            SPARE_BYTES.start.into()
+        } else {
+            SECTOR - TRAILER - 2
+        };
+        ensure(header.count > 0 && flag_at < limit, Problem::BadName, header.sector)?;
+        let flag = disk.read(header.sector)?[flag_at as usize];
+        Ok(match header.kind {
+            FILE => {
+                Named { header, kind: Kind::File, len: disk.read_u64(header.sector, BODY)?, flag }
+            }
+            _ => Named { header, kind: Kind::Directory, len: 0, flag },
+        })
+    }
+
+    /// Visits each entry of the chain that `first`, found in `holder`, points to. `visit` may free it.
+    pub(crate) fn walk(
+        &mut self,
+        disk: &mut Disk,
+        (holder, first): (u64, u64),
+        visit: &mut dyn FnMut(&mut Self, &mut Disk, Link, Header) -> Result<()>,
+    ) -> Result<()> {
+        let Some(sector) = self.follow(first, holder)? else { return Ok(()) };
+        let (mut link, mut guard) = (Link::head(sector), CycleGuard::new());
+        loop {
+            guard.visit(link.ordinal + 1, link.sector, disk.sectors())?;
+            let header = self.header(disk, link.sector)?;
+            visit(self, disk, link, header)?;
+            let is_part = header.kind == PART;
+            let next = if is_part { header.nn_entry } else { header.next_entry };
+            let Some(next) = self.follow(next, link.sector)? else { return Ok(()) };
+            link = link.followed_by(if is_part { header.count } else { 1 }, next);
+        }
+    }
+
+    /// Frees an unlinked chain of entries of `kind`. Damage leaks what lies behind it.
+    pub(crate) fn release_chain(
+        &mut self,
+        disk: &mut Disk,
+        chain: (u64, u64),
+        kind: u8,
+    ) -> Result<()> {
+        self.verified = None;
+        let released = self.walk(disk, chain, &mut |fs, disk, _, header| {
+            ensure(header.kind == kind, Problem::BadHeader, header.sector)?;
+            fs.bitmap.release(disk, header.extent())
+        });
+        unless_damaged(released).map(drop)
+    }
+
+    /// Frees all but the first `kept` sectors of an entry that has shrunk on the disk.
+    pub(crate) fn release_beyond(
+        &mut self,
+        disk: &mut Disk,
+        old: &Header,
+        kept: u64,
+    ) -> Result<()> {
+        let excess = old.extent().skip(kept);
+        if excess.is_empty() {
+            Ok(())
+        } else {
+            disk.barrier().and_then(|()| self.bitmap.release(disk, excess))
+        }
+    }
+}

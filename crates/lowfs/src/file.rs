@@ -1,0 +1,276 @@
+//! Files: a chain of parts. The last one grows in place while the sectors behind it are free.
+
+use hobbyfs_vfs::driver::{
+    Allocator, Data, Disk, Link, Result, SECTOR, Stage, Step, ensure, unless_damaged,
+};
+use hobbyfs_vfs::{ErrorKind, Extent, Kind, NodeId, Problem};
+
+use crate::LowFs;
+use crate::entry::{Header, Named};
+use crate::layout::{BODY, DEFAULT_PERM, EntryHeader, NN_ENTRY, PART, TAIL, Trailer, size_filling};
+use crate::part::{self, HEADER_STAGE};
+use crate::unsettled::{settle, unsettle};
+
+/// A new part gets room for this share of the file again, so that files that grow in turns still
+/// end up with few parts.
+const SLACK_DIVISOR: u64 = 4;
+
+/// A file whose contents can be read and written.
+pub fn open(fs: &LowFs, disk: &mut Disk, node: NodeId) -> Result<Named> {
+    let file = fs.named(disk, node)?;
+    file.kind.require_file()?;
+    if file.flag != 0 {
+        return Err(ErrorKind::Unsupported(
+            "the file is encrypted, with a cipher that lowFS never defined",
+        ));
+    }
+    ensure(file.len / SECTOR < disk.sectors(), Problem::BadLength, node.get()).map(|()| file)
+}
+
+/// Whether a cut has left the file's checksums unreliable, and this mount cannot rebuild them.
+pub fn is_in_doubt(fs: &LowFs, disk: &Disk, file: &Named) -> bool {
+    disk.is_read_only() && fs.unsettled.perm_of(file.node()).is_some()
+}
+
+fn first_part(fs: &LowFs, disk: &mut Disk, file: &Named) -> Result<Option<Header>> {
+    let sector = fs.follow(file.header.nn_entry, file.header.sector)?;
+    sector.map(|sector| fs.header(disk, sector)?.require_part()).transpose()
+}
+
+pub fn perm(fs: &LowFs, disk: &mut Disk, file: &Named) -> Result<u8> {
+    match (fs.unsettled.perm_of(file.node()), first_part(fs, disk, file)?) {
+        (Some(perm), _) => Ok(perm),
+        (None, Some(part)) => Ok(part.tail(disk)?.perm),
+        (None, None) => Ok(DEFAULT_PERM),
+    }
+}
+
+pub fn set_perm(fs: &mut LowFs, disk: &mut Disk, file: &Named, perm: u8) -> Result<()> {
+    if perm == self::perm(fs, disk, file)? {
+        return Ok(());
+    }
+    settle(fs, disk, file.node())?;
+    match first_part(fs, disk, file)? {
+        Some(part) => disk.patch(part.sector, BODY + part.count + TAIL - 1, &[perm], Stage::Loose),
+        None => add_part(fs, disk, file, None, 1, perm).map(drop),
+    }
+}
+
+/// The part that holds byte `offset`, or the last part. Chain checksums are verified on the way.
+fn seek(fs: &LowFs, disk: &mut Disk, file: &Named, offset: u64) -> Result<Option<(Link, Header)>> {
+    let Some(first) = fs.follow(file.header.nn_entry, file.header.sector)? else { return Ok(None) };
+    let (trusted, mut found) = (!is_in_doubt(fs, disk, file), None);
+    let (link, _) = disk.seek(file.node(), first, offset, &mut |disk, link| {
+        let part = *found.insert(fs.header(disk, link.sector)?.require_part()?);
+        let bad = trusted && part.has_bad_trailer(disk, link.ordinal, Some(file.len))?;
+        ensure(!bad, Problem::BadChecksum, link.sector)?;
+        Ok(Step { span: part.count, next: fs.follow(part.nn_entry, link.sector)? })
+    })?;
+    Ok(found.map(|part| (link, part)))
+}
+
+/// The part that holds byte `offset`, which is within the file, with its checksum verified.
+fn locate(fs: &mut LowFs, disk: &mut Disk, file: &Named, offset: u64) -> Result<(Link, Header)> {
+    let found =
+        seek(fs, disk, file, offset)?.filter(|(link, part)| offset - link.start < part.count);
+    let (link, part) = found.ok_or(ErrorKind::corrupt(Problem::BadLength, file.header.sector))?;
+    if fs.verified != Some(part.sector) && !is_in_doubt(fs, disk, file) {
+        ensure(!part.has_bad_checksum(disk)?, Problem::BadChecksum, part.sector)?;
+        fs.verified = Some(part.sector);
+    }
+    Ok((link, part))
+}
+
+/// The part in which a file of `len` bytes ends.
+fn last_part(
+    fs: &mut LowFs,
+    disk: &mut Disk,
+    file: &Named,
+    len: u64,
+) -> Result<Option<(Link, Header)>> {
+    match len.checked_sub(1) {
+        Some(last) => locate(fs, disk, file, last).map(Some),
+        None => Ok(first_part(fs, disk, file)?.map(|part| (Link::head(part.sector), part))),
+    }
+}
+
+pub fn read(
+    fs: &mut LowFs,
+    disk: &mut Disk,
+    node: NodeId,
+    offset: u64,
+    buffer: &mut [u8],
+) -> Result<usize> {
+    let file = open(fs, disk, node)?;
+    let (link, part) = locate(fs, disk, &file, offset)?;
+    let within = offset - link.start;
+    let len = (part.count - within).min(buffer.len() as u64) as usize;
+    let filled = Extent::new(part.sector, (BODY + part.count).div_ceil(SECTOR));
+    disk.read_data(filled, BODY + within, &mut buffer[..len]).map(|()| len)
+}
+
+pub fn write(
+    fs: &mut LowFs,
+    disk: &mut Disk,
+    node: NodeId,
+    offset: u64,
+    mut data: Data,
+) -> Result<usize> {
+    let file = open(fs, disk, node)?;
+    if offset == file.len {
+        return append(fs, disk, file, data);
+    }
+    let (link, part) = locate(fs, disk, &file, offset)?;
+    let within = offset - link.start;
+    let piece = data.take((part.count - within).min(file.len - offset));
+    if within > 0 && within + (piece.len() as u64) < part.count {
+        return part.write_inside(disk, within, piece).map(|()| piece.len());
+    }
+    let (perm, sealed) =
+        (part.tail(disk)?.perm, Trailer::is_due(link.ordinal) && part.nn_entry != 0);
+    if sealed || !part.has_tail_beside_header() {
+        unsettle(fs, disk, &file)?;
+    }
+    part.rewrite(disk, within, piece, perm)?;
+    if sealed {
+        part.seal(disk, Some(file.len))?;
+    }
+    Ok(piece.len())
+}
+
+fn append(fs: &mut LowFs, disk: &mut Disk, file: Named, mut data: Data) -> Result<usize> {
+    let mut last = last_part(fs, disk, &file, file.len)?;
+    if last.is_some_and(|(link, part)| part.nn_entry != 0 || link.start + part.count > file.len) {
+        shrink(fs, disk, file.node(), file.len)?;
+        last = last_part(fs, disk, &file, file.len)?;
+    }
+    let wanted = data.len() as u64;
+    // Every chain checksum holds the length's high half.
+    let changes_trailers = (file.len + wanted) >> 32 != file.len >> 32;
+    if changes_trailers || last.is_some_and(|(_, part)| !part.has_tail_beside_header()) {
+        unsettle(fs, disk, &file)?;
+    }
+    let perm = last.map_or(Ok(DEFAULT_PERM), |(_, part)| part.tail(disk).map(|tail| tail.perm))?;
+    let mut part = match last.map(|(_, part)| widen(fs, disk, part, wanted)).transpose()?.flatten()
+    {
+        Some(part) => part,
+        None => {
+            let sectors = part::sectors_for(wanted + file.len / SLACK_DIVISOR);
+            add_part(fs, disk, &file, last, sectors, perm)?
+        }
+    };
+    let (offset, piece) = (part.count, data.take(part::capacity(part.extent().len) - part.count));
+    part.count += piece.len() as u64;
+    part.rewrite(disk, offset, piece, perm)?;
+    fs.verified = Some(part.sector);
+    store_len(fs, disk, &file, file.len + piece.len() as u64).map(|()| piece.len())
+}
+
+/// Extends the last part to take up to `more` bytes. `None` if it has no room for even one.
+fn widen(fs: &mut LowFs, disk: &mut Disk, part: Header, more: u64) -> Result<Option<Header>> {
+    let mut sectors = part.extent();
+    let missing = part::sectors_for(part.count + more).saturating_sub(sectors.len);
+    if missing > 0 {
+        sectors.len += fs.bitmap.allocate_at(disk, sectors.end(), missing)?;
+    }
+    Ok((part::capacity(sectors.len) > part.count)
+        .then_some(Header { size: size_filling(sectors.len), ..part }))
+}
+
+/// Links an empty part of up to `sectors` behind `last`.
+fn add_part(
+    fs: &mut LowFs,
+    disk: &mut Disk,
+    file: &Named,
+    last: Option<(Link, Header)>,
+    sectors: u64,
+    perm: u8,
+) -> Result<Header> {
+    let sectors = fs.bitmap.allocate(disk, sectors)?;
+    let new = part::start(disk, sectors, last.map_or(0, |(_, part)| part.pointer()), perm)?;
+    let Some((link, last)) = last else {
+        return disk
+            .patch(file.header.sector, NN_ENTRY, &new.pointer().to_le_bytes(), Stage::Length)
+            .map(|()| new);
+    };
+    if Trailer::is_due(link.ordinal) {
+        last.seal(disk, Some(file.len))?;
+    }
+    let header = disk.edit::<EntryHeader>(last.sector, HEADER_STAGE)?;
+    (header.nn_entry, header.next_entry) = (new.pointer().into(), new.pointer().into());
+    Ok(new)
+}
+
+fn store_len(fs: &mut LowFs, disk: &mut Disk, file: &Named, len: u64) -> Result<()> {
+    disk.patch(file.header.sector, BODY, &len.to_le_bytes(), Stage::Length)?;
+    if len >> 32 == file.len >> 32 {
+        return Ok(());
+    }
+    fs.walk(disk, file.chain(), &mut |_, disk, link, part| {
+        if Trailer::is_due(link.ordinal) { part.seal(disk, Some(len)) } else { Ok(()) }
+    })
+}
+
+/// Whether the part in which the file ends is sound enough to be cut.
+pub fn can_shrink(fs: &mut LowFs, disk: &mut Disk, file: &Named) -> Result<bool> {
+    unless_damaged(last_part(fs, disk, file, file.len)).map(|last| last.is_some())
+}
+
+pub fn shrink(fs: &mut LowFs, disk: &mut Disk, node: NodeId, len: u64) -> Result<()> {
+    let file = fs.named(disk, node)?;
+    let Some((link, part)) = last_part(fs, disk, &file, len)? else {
+        return store_len(fs, disk, &file, len);
+    };
+    let perm = perm(fs, disk, &file)?;
+    unsettle(fs, disk, &file)?;
+    store_len(fs, disk, &file, len)?;
+    end_at(fs, disk, &file, (link, part), len, perm)
+}
+
+/// Makes `part` the last, ending at the file's stored `len`, and frees what lies behind.
+fn end_at(
+    fs: &mut LowFs,
+    disk: &mut Disk,
+    file: &Named,
+    (link, part): (Link, Header),
+    len: u64,
+    perm: u8,
+) -> Result<()> {
+    let count = len - link.start;
+    let sectors = part::sectors_for(count).min(part.extent().len);
+    // The new tail overwrites data, so the new length must be on the disk first.
+    disk.barrier()?;
+    let cut = Header { count, size: size_filling(sectors), nn_entry: 0, ..part };
+    cut.rewrite(disk, count, Data::zeros(0), perm)?;
+    disk.forget_links(file.node(), link.ordinal + 1);
+    fs.release_beyond(disk, &part, sectors)?;
+    if part.nn_entry != 0 {
+        disk.barrier()?;
+        fs.release_chain(disk, (part.sector, part.nn_entry), PART)?;
+    }
+    Ok(())
+}
+
+/// Recomputes everything that follows from a file's length and data, after a cut.
+pub fn rebuild(fs: &mut LowFs, disk: &mut Disk, node: NodeId, perm: u8) -> Result<()> {
+    let file = fs.named(disk, node)?;
+    // Another system may have removed the file since.
+    let is_marked = fs.bitmap.find(disk, file.header.extent(), false)? != node.get();
+    ensure(file.kind == Kind::File && is_marked, Problem::Dangling, node.get())?;
+    let mut last = None;
+    fs.walk(disk, file.chain(), &mut |_, disk, link, part| {
+        let part = part.require_part()?;
+        if last.is_none() && link.start + part.count >= file.len {
+            last = Some((link, part));
+        } else if last.is_none() {
+            if part.has_bad_checksum(disk)? || part.tail(disk)?.perm != perm {
+                part.rewrite(disk, 0, Data::zeros(0), perm)?;
+            }
+            if part.has_bad_trailer(disk, link.ordinal, Some(file.len))? {
+                part.seal(disk, Some(file.len))?;
+            }
+        }
+        Ok(())
+    })?;
+    last.map_or(Ok(()), |last| end_at(fs, disk, &file, last, file.len, perm))
+}

@@ -1,0 +1,127 @@
+//! The bytes on the disk.
+
+use core::mem::offset_of;
+use core::ops::Range;
+
+use hobbyfs_vfs::driver::SECTOR;
+use static_assertions::{assert_eq_size, const_assert_eq};
+use zerocopy::little_endian::{U16, U32, U64};
+use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout, Unaligned};
+
+pub const SIGNATURE: [u8; 4] = *b"LFFL";
+pub const PROFILE: [u8; 8] = *b"hobbyfs1";
+pub const VERSION: u8 = 1;
+pub const BIG_ENDIAN: u8 = 1;
+pub const MAX_NAME_LEN: usize = 255;
+/// The part of the root entry's padding that holds the state record.
+pub const SPARE_BYTES: Range<u16> = 128..496;
+
+pub const MARKER: u8 = 0xCC;
+pub const VACANT: u8 = 0x00;
+pub const FILE: u8 = 0xF0;
+pub const PART: u8 = 0xF2;
+pub const DIRECTORY: u8 = 0xF4;
+
+/// The permissions of a file with no part.
+pub const DEFAULT_PERM: u8 = 0o644_u16 as u8;
+
+/// `perm` is the low eight bits of a Unix mode; the owner can always read.
+pub fn mode_of(perm: u8) -> u16 {
+    0o400 | u16::from(perm)
+}
+
+#[derive(Clone, Copy, FromBytes, IntoBytes, Immutable, KnownLayout, Unaligned)]
+#[repr(C)]
+pub struct VolumeHeader {
+    pub boot_jump: [u8; 2],
+    pub signature: [u8; 4],
+    pub attributes: u8,
+    pub version: u8,
+    pub sectors: U32,
+    pub zero: U32,
+    pub profile: [u8; 8],
+    /// In bytes, like every pointer to an entry.
+    pub root: U64,
+    pub bitmap_start: U64,
+    pub bitmap_sectors: U64,
+}
+assert_eq_size!(VolumeHeader, [u8; 0x30]);
+const_assert_eq!(offset_of!(VolumeHeader, profile), 0x10);
+
+#[derive(Clone, Copy, FromBytes, IntoBytes, Immutable, KnownLayout, Unaligned)]
+#[repr(C)]
+pub struct EntryHeader {
+    pub marker: u8,
+    pub kind: u8,
+    pub padding: [u8; 2],
+    pub name_len: U32,
+    /// A directory's first child, a file's first part, or a part's next.
+    pub nn_entry: U64,
+    pub previous: U64,
+    pub next_entry: U64,
+    /// The room for the contents; 0 means just enough.
+    pub size: U64,
+}
+assert_eq_size!(EntryHeader, [u8; 40]);
+const_assert_eq!(offset_of!(EntryHeader, nn_entry), 8);
+
+/// An entry up to its name or data. The contents of every type start with a length.
+#[derive(Clone, Copy, FromBytes, IntoBytes, Immutable, KnownLayout, Unaligned)]
+#[repr(C)]
+pub struct EntryStart {
+    pub header: EntryHeader,
+    /// Of a name with its NUL, or of a part's data.
+    pub count: U64,
+}
+assert_eq_size!(EntryStart, [u8; 48]);
+
+pub const HEADER: u64 = size_of::<EntryHeader>() as u64;
+/// Where a part's data, a directory's name or a file's length starts.
+pub const BODY: u64 = size_of::<EntryStart>() as u64;
+pub const NAME_LEN: u64 = offset_of!(EntryHeader, name_len) as u64;
+pub const NN_ENTRY: u64 = offset_of!(EntryHeader, nn_entry) as u64;
+pub const PREVIOUS: u64 = offset_of!(EntryHeader, previous) as u64;
+pub const NEXT_ENTRY: u64 = offset_of!(EntryHeader, next_entry) as u64;
+pub const SIZE: u64 = offset_of!(EntryHeader, size) as u64;
+
+/// What follows a part's data.
+#[derive(Clone, Copy, PartialEq, Eq, FromBytes, IntoBytes, Immutable, KnownLayout, Unaligned)]
+#[repr(C)]
+pub struct PartTail {
+    /// The first byte of data AND the last.
+    pub checksum: U16,
+    pub perm: u8,
+}
+assert_eq_size!(PartTail, [u8; 3]);
+pub const TAIL: u64 = size_of::<PartTail>() as u64;
+
+/// The chain checksum, which follows every eighth entry of a chain unless it is the last.
+#[derive(Clone, Copy, PartialEq, Eq, FromBytes, IntoBytes, Immutable, KnownLayout, Unaligned)]
+#[repr(C)]
+pub struct Trailer {
+    magic: U16,
+    masked: U16,
+    last: U32,
+}
+assert_eq_size!(Trailer, [u8; 8]);
+pub const TRAILER: u64 = size_of::<Trailer>() as u64;
+
+impl Trailer {
+    /// The record that follows the 16 bits `before`. Behind a part, it takes the file's length.
+    pub fn new(before: u16, file_len: Option<u64>) -> Self {
+        const MAGIC: u16 = 0x53BC;
+        let masked = MAGIC & before;
+        let last =
+            file_len.map_or(u32::from(masked) << 16 | u32::from(MAGIC), |len| (len >> 32) as u32);
+        Self { magic: MAGIC.into(), masked: masked.into(), last: last.into() }
+    }
+
+    pub fn is_due(ordinal: u64) -> bool {
+        ordinal % 8 == 7
+    }
+}
+
+/// The `size` that makes an entry fill `sectors`, leaving room for a trailer.
+pub const fn size_filling(sectors: u64) -> u64 {
+    sectors * SECTOR - HEADER - TRAILER
+}

@@ -1,0 +1,106 @@
+//! One part of a file: its data, and the checksum and permissions that trail it.
+
+use hobbyfs_vfs::driver::{Data, Disk, Result, SECTOR, Sector, Stage, ensure};
+use hobbyfs_vfs::{Extent, Problem};
+use zerocopy::{FromZeros, IntoBytes};
+
+use crate::entry::Header;
+use crate::layout::{BODY, EntryStart, MARKER, PART, PartTail, TAIL, TRAILER, size_filling};
+
+/// A part's first sector holds its size and links, so every change to it is a link. Its other
+/// sectors are plain content, and reach the disk before.
+pub const HEADER_STAGE: Stage = Stage::Link;
+
+/// The data that fits in a part of `sectors`.
+pub const fn capacity(sectors: u64) -> u64 {
+    sectors * SECTOR - BODY - TAIL - TRAILER
+}
+
+/// The sectors that a part with `bytes` of data needs.
+pub const fn sectors_for(bytes: u64) -> u64 {
+    (BODY + bytes + TAIL + TRAILER).div_ceil(SECTOR)
+}
+
+/// Writes an empty part that fills newly allocated `sectors`.
+pub fn start(disk: &mut Disk, sectors: Extent, previous: u64, perm: u8) -> Result<Header> {
+    let size = size_filling(sectors.len);
+    let start = disk.create::<EntryStart>(sectors.start)?;
+    (start.header.marker, start.header.kind) = (MARKER, PART);
+    (start.header.previous, start.header.size) = (previous.into(), size.into());
+    disk.patch(
+        sectors.start,
+        BODY,
+        PartTail { checksum: 0.into(), perm }.as_bytes(),
+        HEADER_STAGE,
+    )?;
+    Ok(Header { previous, size, ..Header::unlinked(sectors.start, PART) })
+}
+
+impl Header {
+    pub fn require_part(self) -> Result<Self> {
+        ensure(self.kind == PART, Problem::BadHeader, self.sector).map(|()| self)
+    }
+
+    pub fn tail(&self, disk: &mut Disk) -> Result<PartTail> {
+        let mut tail = PartTail::new_zeroed();
+        disk.read_bytes(self.sector, BODY + self.count, tail.as_mut_bytes()).map(|()| tail)
+    }
+
+    /// Whether the tail shares the header's sector, so that one write replaces both.
+    pub fn has_tail_beside_header(&self) -> bool {
+        BODY + self.count + TAIL <= SECTOR
+    }
+
+    pub fn has_bad_checksum(&self, disk: &mut Disk) -> Result<bool> {
+        Ok(self.tail(disk)?.checksum != self.checksum(disk, 0, Data::zeros(0))?)
+    }
+
+    /// The checksum once `data` is written at `offset`.
+    fn checksum(&self, disk: &mut Disk, offset: u64, data: Data) -> Result<u16> {
+        let Some(last) = self.count.checked_sub(1) else { return Ok(0) };
+        let mut both = u8::MAX;
+        for index in [0, last] {
+            let new = index.checked_sub(offset).and_then(|index| data.get(index.try_into().ok()?));
+            let mut byte = [new.unwrap_or(0)];
+            if new.is_none() {
+                disk.read_bytes(self.sector, BODY + index, &mut byte)?;
+            }
+            both &= byte[0];
+        }
+        Ok(both.into())
+    }
+
+    /// Writes `data` at `offset`, away from both ends, which leaves the checksum as it is.
+    pub fn write_inside(&self, disk: &mut Disk, offset: u64, mut data: Data) -> Result<()> {
+        let at = BODY + offset;
+        let mut head = data.take(SECTOR.saturating_sub(at));
+        disk.write_data(self.sector, at.max(SECTOR), data, u64::MAX)?;
+        if !head.is_empty() {
+            head.pour(&mut disk.edit::<Sector>(self.sector, HEADER_STAGE)?[at as usize..]);
+        }
+        Ok(())
+    }
+
+    /// Writes `data` at `offset` and a tail to match, and stores the part's count, size and next
+    /// link as `self` has them. The first sector changes last, and in one piece.
+    pub fn rewrite(&self, disk: &mut Disk, offset: u64, data: Data, perm: u8) -> Result<()> {
+        let tail = PartTail { checksum: self.checksum(disk, offset, data)?.into(), perm };
+        let mut pieces = [(BODY + offset, data), (BODY + self.count, Data::bytes(tail.as_bytes()))];
+        // Nothing behind the end of a last part is worth reading in order to keep it.
+        let appends = self.nn_entry == 0 && offset + data.len() as u64 == self.count;
+        for (at, data) in &mut pieces {
+            let head = data.take(SECTOR.saturating_sub(*at));
+            let valid = if appends { *at } else { u64::MAX };
+            disk.write_data(self.sector, SECTOR.max(*at), core::mem::replace(data, head), valid)?;
+        }
+        let sector = disk.edit::<Sector>(self.sector, HEADER_STAGE)?;
+        for (at, mut head) in pieces.into_iter().filter(|(_, head)| !head.is_empty()) {
+            head.pour(&mut sector[at as usize..]);
+        }
+        let start = disk.edit::<EntryStart>(self.sector, HEADER_STAGE)?;
+        (start.count, start.header.size) = (self.count.into(), self.size.into());
+        (start.header.nn_entry, start.header.next_entry) =
+            (self.nn_entry.into(), self.nn_entry.into());
+        Ok(())
+    }
+}
