@@ -1,0 +1,101 @@
+//! Files: bytes that run through each block of a chain in turn. Directories grow and shrink alike.
+
+use hobbyfs_vfs::driver::{Data, Disk, Link, Result, SECTOR, Stage, ensure};
+use hobbyfs_vfs::{NodeId, Problem};
+
+use crate::layout::{Block, BlockType, Header};
+use crate::{FlatFs, dir};
+
+/// A live block can never grow, so a new one gets room to spare: as much as the file has, up to
+/// this many sectors, or an eighth of it. A chain's length is then logarithmic in the file's.
+const DOUBLING_LIMIT: u64 = 2048;
+
+pub fn len(fs: &FlatFs, disk: &mut Disk, file: NodeId) -> Result<u64> {
+    let (block, kind) = fs.node(disk, file)?;
+    kind.require_file()?;
+    ensure(block.file_size / SECTOR < disk.sectors(), Problem::BadLength, block.sector)?;
+    Ok(block.file_size)
+}
+
+pub fn read(
+    fs: &FlatFs,
+    disk: &mut Disk,
+    file: NodeId,
+    offset: u64,
+    buffer: &mut [u8],
+) -> Result<usize> {
+    let (link, block) = fs.seek(disk, file, offset)?;
+    let within = offset - link.start;
+    ensure(within < block.capacity(), Problem::BadLength, file.get())?;
+    let filled = block.body.take((len(fs, disk, file)? - link.start).div_ceil(SECTOR));
+    let len = (block.capacity() - within).min(buffer.len() as u64) as usize;
+    disk.read_data(filled, within, &mut buffer[..len]).map(|()| len)
+}
+
+pub fn write(
+    fs: &mut FlatFs,
+    disk: &mut Disk,
+    file: NodeId,
+    offset: u64,
+    mut data: Data,
+) -> Result<usize> {
+    let len = len(fs, disk, file)?;
+    let (mut link, mut block) = fs.seek(disk, file, offset)?;
+    if offset - link.start >= block.capacity() {
+        ensure(
+            offset == len && offset - link.start == block.capacity(),
+            Problem::BadLength,
+            file.get(),
+        )?;
+        dir::sweep(fs, disk)?;
+        let (needed, held) = ((data.len() as u64).div_ceil(SECTOR), len / SECTOR);
+        let slack = held.min(DOUBLING_LIMIT).max(held / 8).saturating_sub(needed);
+        let new = fs.tiling.allocate(disk, BlockType::Continuation, needed, slack)?;
+        attach(disk, link, &new)?;
+        (link, block) = (link.followed_by(block.capacity(), new.sector), new);
+    }
+    let within = offset - link.start;
+    let piece = data.take(block.capacity() - within);
+    disk.write_data(block.body.start, within, piece, len - link.start)?;
+    let end = offset + piece.len() as u64;
+    if end > len {
+        disk.edit::<Header>(file.get(), Stage::Length)?.file_size = end.into();
+    }
+    Ok(piece.len())
+}
+
+/// Makes `new` the continuation of `last`, after its header and before any new length.
+pub fn attach(disk: &mut Disk, last: Link, new: &Block) -> Result<()> {
+    let stage =
+        if last.ordinal == 0 { Stage::Length } else { disk.barrier().map(|()| Stage::Link)? };
+    disk.edit::<Header>(last.sector, stage).map(|header| header.continuation = new.sector.into())
+}
+
+/// Frees the blocks of `node`'s chain behind `last`.
+pub fn detach(
+    fs: &mut FlatFs,
+    disk: &mut Disk,
+    node: NodeId,
+    (link, last): (Link, Block),
+) -> Result<()> {
+    let Some(next) = last.next else { return Ok(()) };
+    disk.barrier()?;
+    disk.edit::<Header>(last.sector, Stage::Content)?.continuation = 0.into();
+    disk.forget_links(node, link.ordinal + 1);
+    disk.barrier()?;
+    fs.tiling.release_chain(disk, link.followed_by(last.capacity(), next))
+}
+
+/// The last block that `len` bytes reach into; for none, the first.
+pub fn last_needed(fs: &FlatFs, disk: &mut Disk, node: NodeId, len: u64) -> Result<(Link, Block)> {
+    match len.checked_sub(1) {
+        Some(last) => fs.seek(disk, node, last),
+        None => Ok((Link::head(node.get()), Block::read(disk, node.get())?)),
+    }
+}
+
+pub fn shrink(fs: &mut FlatFs, disk: &mut Disk, file: NodeId, len: u64) -> Result<()> {
+    let last = last_needed(fs, disk, file, len)?;
+    disk.edit::<Header>(file.get(), Stage::Length)?.file_size = len.into();
+    detach(fs, disk, file, last)
+}

@@ -1,0 +1,193 @@
+//! The bytes on the disk.
+
+use core::mem::offset_of;
+
+use hobbyfs_vfs::driver::{CycleGuard, Disk, Link, Result, SECTOR, Sector, SpareArea, ensure};
+use hobbyfs_vfs::{Attributes, ErrorKind, Extent, Kind, Problem};
+use static_assertions::{assert_eq_size, const_assert_eq};
+use zerocopy::little_endian::{U16, U64};
+use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout, Unaligned};
+
+use crate::link::Dying;
+
+pub const SIGNATURE: u16 = 0xF053;
+/// The tiling starts with the root.
+pub const ROOT: u64 = 1;
+pub const NAME_BYTES: usize = 460;
+/// The size of a pointer, which is also the only file size that a link may have.
+pub const POINTER: u64 = 8;
+/// The root's header has no use for a name, a size, times or permissions.
+pub const SPARE: SpareArea =
+    SpareArea::new(ROOT, 3..offset_of!(Header, sectors) as u16, size_of::<Dying>());
+
+#[derive(FromBytes, IntoBytes, Immutable, KnownLayout, Unaligned)]
+#[repr(C)]
+pub struct BootSector {
+    pub boot_code: [u8; crate::BOOT_CODE_LEN],
+    pub root: U64,
+    pub sectors: U64,
+    pub signature: U16,
+    pub boot_signature: U16,
+}
+assert_eq_size!(BootSector, Sector);
+const_assert_eq!(offset_of!(BootSector, signature), 0x1FC);
+
+#[derive(FromBytes, IntoBytes, Immutable, KnownLayout, Unaligned)]
+#[repr(C)]
+pub struct Header {
+    pub kind: U16,
+    pub name: [u8; NAME_BYTES],
+    pub file_size: U64,
+    pub stamps: Stamps,
+    /// The block's size, not counting this header.
+    pub sectors: U64,
+    pub continuation: U64,
+}
+assert_eq_size!(Header, Sector);
+const_assert_eq!(offset_of!(Header, file_size), 2 + 0x1CC);
+const_assert_eq!(offset_of!(Header, sectors), 0x1F0);
+
+/// Times and permissions.
+#[derive(Clone, Copy, PartialEq, Eq, FromBytes, IntoBytes, Immutable, KnownLayout, Unaligned)]
+#[repr(C)]
+pub struct Stamps {
+    accessed: U64,
+    modified: U64,
+    created: U64,
+    /// From bit 15 down, `s----rwx-----rwx`: the system bit, the system level and the user level.
+    permissions: U16,
+}
+assert_eq_size!(Stamps, [u8; 26]);
+
+const SYSTEM_FILE: u16 = 1 << 15;
+const BOTH_LEVELS: u16 = 0x0707;
+
+impl Stamps {
+    /// As a Unix mode, the system level is the owner, and the user level both group and other.
+    pub fn attributes(&self) -> Attributes {
+        let permissions = self.permissions.get();
+        Attributes::new()
+            .with_mode((permissions >> 8 & 7) * 0o100 + (permissions & 7) * 0o011)
+            .with_system(permissions & SYSTEM_FILE != 0)
+            .with_accessed(self.accessed.get())
+            .with_modified(self.modified.get())
+            .with_created(self.created.get())
+    }
+
+    pub fn with(self, new: &Attributes) -> Self {
+        let mut permissions = self.permissions.get();
+        if let Some(mode) = new.mode {
+            permissions = permissions & !BOTH_LEVELS | (mode >> 6 & 7) << 8 | mode & 7;
+        }
+        if let Some(system) = new.system {
+            permissions = permissions & !SYSTEM_FILE | if system { SYSTEM_FILE } else { 0 };
+        }
+        Self {
+            accessed: new.accessed.map_or(self.accessed, Into::into),
+            modified: new.modified.map_or(self.modified, Into::into),
+            created: new.created.map_or(self.created, Into::into),
+            permissions: permissions.into(),
+        }
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[repr(u16)]
+pub enum BlockType {
+    File = 0x0080,
+    Directory = 0x0081,
+    FileLink = 0x0082,
+    DirectoryLink = 0x0083,
+    Root = 0x00FF,
+    Continuation = 0xFF00,
+    Free = 0xFFFF,
+}
+
+impl BlockType {
+    fn parse(stored: u16) -> Option<Self> {
+        use BlockType::*;
+        [File, Directory, FileLink, DirectoryLink, Root, Continuation, Free]
+            .into_iter()
+            .find(|&kind| kind as u16 == stored)
+    }
+
+    pub fn node_kind(self) -> Option<Kind> {
+        match self {
+            Self::File => Some(Kind::File),
+            Self::Directory | Self::Root => Some(Kind::Directory),
+            Self::FileLink | Self::DirectoryLink => Some(Kind::Symlink),
+            Self::Continuation | Self::Free => None,
+        }
+    }
+}
+
+/// A block whose header is known to make sense, and which lies within the volume.
+#[derive(Debug, Clone, Copy)]
+pub struct Block {
+    pub sector: u64,
+    pub kind: BlockType,
+    /// The sectors behind the header.
+    pub body: Extent,
+    /// Checked when it is followed.
+    pub next: Option<u64>,
+    pub file_size: u64,
+}
+
+impl Block {
+    pub fn read(disk: &mut Disk, sector: u64) -> Result<Self> {
+        let volume = Extent::between(ROOT, disk.sectors());
+        ensure(volume.contains(sector), Problem::OutOfRange, sector)?;
+        let header = disk.view::<Header>(sector)?;
+        let kind = BlockType::parse(header.kind.get())
+            .ok_or(ErrorKind::corrupt(Problem::BadHeader, sector))?;
+        let body = Extent::new(sector + 1, header.sectors.get());
+        ensure(volume.covers(body), Problem::BadLength, sector)?;
+        let next = Some(header.continuation.get()).filter(|&next| next != 0);
+        Ok(Self { sector, kind, body, next, file_size: header.file_size.get() })
+    }
+
+    /// One block of a node's chain.
+    pub fn read_link(disk: &mut Disk, link: Link) -> Result<Self> {
+        let block = Self::read(disk, link.sector)?;
+        ensure(
+            link.ordinal == 0 || block.kind == BlockType::Continuation,
+            Problem::BadHeader,
+            link.sector,
+        )?;
+        Ok(block)
+    }
+
+    /// Visits the blocks of a chain from `link` on. `visit` may free them.
+    pub fn walk(
+        disk: &mut Disk,
+        mut link: Link,
+        visit: &mut dyn FnMut(&mut Disk, Link, Self) -> Result<()>,
+    ) -> Result<()> {
+        let mut guard = CycleGuard::new();
+        loop {
+            let block = Self::read_link(disk, link)?;
+            visit(disk, link, block)?;
+            let Some(next) = block.next else { return Ok(()) };
+            link = link.followed_by(block.capacity(), next);
+            guard.visit(link.ordinal, next, disk.sectors())?;
+        }
+    }
+
+    /// The header and the body.
+    pub fn extent(&self) -> Extent {
+        Extent::between(self.sector, self.body.end())
+    }
+
+    pub fn capacity(&self) -> u64 {
+        self.body.len.saturating_mul(SECTOR)
+    }
+
+    pub fn is_link(&self) -> bool {
+        self.kind.node_kind() == Some(Kind::Symlink)
+    }
+
+    /// A link of the wrong size is to be ignored.
+    pub fn is_hidden(&self) -> bool {
+        self.is_link() && self.file_size != POINTER
+    }
+}

@@ -1,0 +1,198 @@
+//! The tiling: each block's size leads to the next, and free blocks split and merge.
+
+use hobbyfs_vfs::driver::{Disk, Link, Result, Stage, unless_damaged};
+use hobbyfs_vfs::{ErrorKind, Extent, Problem};
+use zerocopy::FromZeros;
+
+use crate::layout::{Block, BlockType, Header, ROOT};
+use crate::link::{TargetFilter, stored_target};
+
+/// Behind a block this small, the next few headers are worth reading in one command.
+const SMALL_BLOCK: u64 = 8;
+const READ_AHEAD: u64 = 64;
+
+/// What one walk of the tiling teaches, and later changes keep true.
+#[derive(Debug, Default)]
+pub struct Survey {
+    /// Sectors in free blocks, with their headers.
+    pub free: u64,
+    pub targets: TargetFilter,
+    /// The header of all zeros that ends the tiling early, if there is one.
+    pub open_end: Option<u64>,
+    /// What breaks the tiling. Nothing is allocated then: a block that looks free may not be.
+    pub damage: Option<ErrorKind>,
+}
+
+/// Allocates next-fit. Freeing only changes a block's type; allocating merges what it comes across.
+#[derive(Debug, Default)]
+pub struct Tiling {
+    survey: Option<Survey>,
+    /// The header at which the next search starts, or 0.
+    rover: u64,
+    /// After a fruitless lap, the size of the largest free block, so that no lap is repeated.
+    largest: Option<u64>,
+}
+
+/// The block at `sector`. A header of all zeros is a free block that reaches the volume's end.
+fn tile(disk: &mut Disk, sector: u64) -> Result<Block> {
+    if disk.read(sector)?.iter().all(|&byte| byte == 0) {
+        let body = Extent::between(sector + 1, disk.sectors());
+        return Ok(Block { sector, kind: BlockType::Free, body, next: None, file_size: 0 });
+    }
+    Block::read(disk, sector)
+}
+
+pub fn for_each_tile(
+    disk: &mut Disk,
+    visit: &mut dyn FnMut(&mut Disk, Block) -> Result<()>,
+) -> Result<()> {
+    let mut sector = ROOT;
+    while sector < disk.sectors() {
+        let block = tile(disk, sector)?;
+        visit(disk, block)?;
+        sector = step_over(disk, &block)?;
+    }
+    Ok(())
+}
+
+fn step_over(disk: &mut Disk, block: &Block) -> Result<u64> {
+    let rest = Extent::between(block.body.end(), disk.sectors());
+    if block.body.len <= SMALL_BLOCK && !rest.is_empty() {
+        disk.prefetch(rest.take(READ_AHEAD))?;
+    }
+    Ok(rest.start)
+}
+
+/// Writes the header of a free block that fills `extent`, where no header leads yet.
+pub fn start_free_block(disk: &mut Disk, extent: Extent) -> Result<()> {
+    if !extent.is_empty() {
+        let header = disk.create::<Header>(extent.start)?;
+        (header.kind, header.sectors) = ((BlockType::Free as u16).into(), (extent.len - 1).into());
+    }
+    Ok(())
+}
+
+fn rewrite<'d>(
+    disk: &'d mut Disk,
+    extent: Extent,
+    kind: BlockType,
+    stage: Stage,
+) -> Result<&'d mut Header> {
+    let header = disk.edit::<Header>(extent.start, stage)?;
+    header.zero();
+    (header.kind, header.sectors) = ((kind as u16).into(), (extent.len - 1).into());
+    Ok(header)
+}
+
+impl Tiling {
+    pub fn survey(&mut self, disk: &mut Disk) -> Result<&mut Survey> {
+        if self.survey.is_none() {
+            self.walk(disk)?;
+        }
+        Ok(self.survey.get_or_insert_default())
+    }
+
+    #[inline(never)] // Runs once, and its result is large.
+    fn walk(&mut self, disk: &mut Disk) -> Result<()> {
+        let mut survey = Survey::default();
+        let walked = for_each_tile(disk, &mut |disk, block| {
+            if block.kind == BlockType::Free {
+                survey.free += block.extent().len;
+                survey.open_end =
+                    (disk.view::<Header>(block.sector)?.kind == 0).then_some(block.sector);
+            } else if let Some(target) = stored_target(disk, &block)? {
+                survey.targets.insert(target);
+            }
+            Ok(())
+        });
+        survey.damage = unless_damaged(walked)?.map_or(walked.err(), |()| None);
+        self.survey = Some(survey);
+        Ok(())
+    }
+
+    /// Stops all allocation, because the header at `sector` is not the end that it seems to be.
+    pub fn condemn(&mut self, disk: &mut Disk, sector: u64) -> Result<()> {
+        self.survey(disk)
+            .map(|survey| survey.damage = Some(ErrorKind::corrupt(Problem::BadHeader, sector)))
+    }
+
+    /// Takes a block for `needed` sectors and, if they are easily spared, `slack` more. It may be
+    /// smaller, down to one sector. The caller fills in the header at [`Stage::Link`].
+    pub fn allocate(
+        &mut self,
+        disk: &mut Disk,
+        kind: BlockType,
+        needed: u64,
+        slack: u64,
+    ) -> Result<Block> {
+        let Survey { damage, free, .. } = *self.survey(disk)?;
+        if let Some(damage) = damage {
+            return Err(damage);
+        }
+        let wanted = 1 + needed + slack.min(free / 8);
+        let run = self.search(
+            disk,
+            wanted.min(self.largest.unwrap_or(u64::MAX) / 2).max(1 + needed.min(1)),
+        )?;
+        if run.len <= needed.min(1) {
+            return Err(ErrorKind::NoSpace);
+        }
+        if tile(disk, run.start)?.extent() != run {
+            // Until the merge is durable, the headers within it are still part of the tiling.
+            rewrite(disk, run, BlockType::Free, Stage::Content)?;
+            disk.barrier()?;
+        }
+        let taken = run.take(wanted);
+        start_free_block(disk, run.skip(taken.len))?;
+        rewrite(disk, taken, kind, Stage::Link)?;
+        self.rover = taken.end();
+        let survey = self.survey(disk)?;
+        survey.free = survey.free.saturating_sub(taken.len);
+        Ok(Block { sector: taken.start, kind, body: taken.skip(1), next: None, file_size: 0 })
+    }
+
+    /// The next run of free blocks with at least `wanted` sectors, or else the largest.
+    fn search(&mut self, disk: &mut Disk, wanted: u64) -> Result<Extent> {
+        let (from, mut largest) = (self.rover.max(ROOT), Extent::default());
+        for (mut sector, stop) in [(from, disk.sectors()), (ROOT, from)] {
+            while sector < stop {
+                let mut run = Extent::new(sector, 0);
+                while sector < disk.sectors() {
+                    let block = tile(disk, sector)?;
+                    sector = step_over(disk, &block)?;
+                    if block.kind != BlockType::Free {
+                        break;
+                    }
+                    run = Extent::between(run.start, sector);
+                }
+                if run.len >= wanted {
+                    return Ok(run);
+                }
+                if run.len > largest.len {
+                    largest = run;
+                }
+            }
+        }
+        self.largest = Some(largest.len);
+        Ok(largest)
+    }
+
+    /// Frees a block that nothing on the disk leads to any more.
+    pub fn release(&mut self, disk: &mut Disk, block: &Block) -> Result<()> {
+        if block.kind == BlockType::Root {
+            return Err(ErrorKind::corrupt(Problem::OwnedTwice, block.sector));
+        }
+        rewrite(disk, block.extent(), BlockType::Free, Stage::Content)?;
+        self.largest = None;
+        if let Some(survey) = &mut self.survey {
+            survey.free = survey.free.saturating_add(block.extent().len);
+        }
+        Ok(())
+    }
+
+    /// Frees a chain from `link` on. Damage leaks what lies behind it.
+    pub fn release_chain(&mut self, disk: &mut Disk, link: Link) -> Result<()> {
+        unless_damaged(Block::walk(disk, link, &mut |disk, _, block| self.release(disk, &block)))
+            .map(drop)
+    }
+}
