@@ -1,0 +1,167 @@
+//! Finding the volumes on a disk, partitioned or not.
+
+use hobbyfs_blockdev::BlockDevice;
+use hobbyfs_blockdev::partition::{self, Entry, Table};
+use hobbyfs_vfs::driver::with_disk;
+
+use crate::{Error, ErrorKind, Extent, Format, MountOptions, Problem, Volume};
+
+/// A volume that [`volumes`] found.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct VolumeInfo {
+    /// Its format.
+    pub format: Format,
+    /// Its partition, unless it fills the disk.
+    pub partition: Option<Entry>,
+}
+
+impl VolumeInfo {
+    /// Narrows `options` to this volume, for [`mount_with`].
+    pub const fn select<'m>(&self, options: MountOptions<'m>) -> MountOptions<'m> {
+        match self.partition {
+            Some(entry) => options.region(Extent::new(entry.start, entry.sectors)),
+            None => options,
+        }
+    }
+}
+
+/// Mounts the first volume on `disk`, read-write if it can be, with no clock.
+///
+/// `memory` may hold anything, and be any size from [`MIN_MEMORY`](crate::MIN_MEMORY) up; 64 KiB
+/// is plenty. To keep the disk if mounting fails, pass `&mut disk`.
+///
+/// # Errors
+/// As for [`mount_with`].
+pub fn mount<D: BlockDevice>(disk: D, memory: &mut [u8]) -> Result<Volume<'_, D>, Error<D::Error>> {
+    mount_with(disk, memory, &MountOptions::new())
+}
+
+/// Mounts the volume that `options` [select](VolumeInfo::select), or else the first on `disk`.
+///
+/// # Errors
+/// [`ErrorKind::UnknownFormat`] if there is none, and those of [`Volume::mount`](crate::vfs::Volume::mount).
+pub fn mount_with<'m, D: BlockDevice>(
+    mut disk: D,
+    memory: &'m mut [u8],
+    options: &MountOptions<'m>,
+) -> Result<Volume<'m, D>, Error<D::Error>> {
+    let options = match options.chosen_region() {
+        Some(_) => *options,
+        None => first_volume(&mut disk, memory)?.select(*options),
+    };
+    Volume::mount(disk, memory, &options)
+}
+
+#[inline(never)] // Leaves the stack before mounting starts.
+fn first_volume<D: BlockDevice>(
+    disk: &mut D,
+    memory: &mut [u8],
+) -> Result<VolumeInfo, Error<D::Error>> {
+    let mut miss = None;
+    for found in volumes(disk, memory) {
+        match found {
+            // Going on could mount another volume than the first.
+            Err(error) if error.kind() != ErrorKind::Device => miss = miss.or(Some(error)),
+            found => return found,
+        }
+    }
+    Err(miss.unwrap_or(ErrorKind::UnknownFormat.into()))
+}
+
+/// Lists the volumes on `disk`: the one that fills it, or else those in its MBR or GPT partitions.
+///
+/// Partitions that hold something else are skipped. An item is an error for a damaged table entry,
+/// or for a volume that is recognised but cannot be mounted; the others still follow.
+pub fn volumes<D: BlockDevice>(disk: D, memory: &mut [u8]) -> Volumes<'_, D> {
+    Volumes { disk, memory, progress: Progress::Start }
+}
+
+/// The iterator that [`volumes`] returns.
+#[derive(Debug)]
+pub struct Volumes<'m, D> {
+    disk: D,
+    memory: &'m mut [u8],
+    progress: Progress,
+}
+
+#[derive(Debug)]
+enum Progress {
+    Start,
+    /// With the near miss for the whole disk, to report if no partition holds anything.
+    Partitions(Table, Option<ErrorKind>),
+    Done,
+}
+
+pub(crate) fn table_error<E>(error: partition::Error<E>) -> Error<E> {
+    match error {
+        partition::Error::Device(error) => Error::from_device(error),
+        partition::Error::Damaged { sector, .. } => {
+            ErrorKind::corrupt(Problem::BadPartitionTable, sector).into()
+        }
+        _ => ErrorKind::Unsupported("a partition that an MBR cannot describe").into(),
+    }
+}
+
+/// The part of a partition that is on the disk. If that is not all, mounting says so.
+pub(crate) fn readable_part(disk: &impl BlockDevice, entry: &Entry) -> MountOptions<'static> {
+    let whole = Extent::new(0, disk.sector_count());
+    let start = entry.start.min(whole.end());
+    MountOptions::new().region(Extent::new(start, entry.sectors).intersection(whole))
+}
+
+impl<D: BlockDevice> Volumes<'_, D> {
+    fn identify(&mut self, partition: Option<Entry>) -> Result<VolumeInfo, Error<D::Error>> {
+        let options =
+            partition.map_or(MountOptions::new(), |entry| readable_part(&self.disk, &entry));
+        let format = with_disk(&mut self.disk, self.memory, &options, Format::of)?;
+        Ok(VolumeInfo { format, partition })
+    }
+
+    fn advance(&mut self) -> Result<Option<VolumeInfo>, Error<D::Error>> {
+        if let Progress::Start = self.progress {
+            self.progress = Progress::Done;
+            // A volume's boot code can look like a partition table, so the whole disk goes first.
+            let miss = match self.identify(None) {
+                Err(error) if error.kind() == ErrorKind::UnknownFormat => None,
+                Err(error)
+                    if !matches!(error.kind(), ErrorKind::Device | ErrorKind::TooLittleMemory) =>
+                {
+                    Some(error.kind())
+                }
+                found => return found.map(Some),
+            };
+            match Table::read(&mut self.disk).map_err(table_error)? {
+                Some(table) => self.progress = Progress::Partitions(table, miss),
+                None => return miss.map_or(Ok(None), |miss| Err(miss.into())),
+            }
+        }
+        while let Progress::Partitions(table, miss) = &mut self.progress {
+            let Some(entry) = table.next(&mut self.disk).map_err(table_error)? else {
+                return miss.take().map_or(Ok(None), |miss| Err(miss.into()));
+            };
+            match self.identify(Some(entry)) {
+                Err(error) if error.kind() == ErrorKind::UnknownFormat => {}
+                found => {
+                    if let Progress::Partitions(_, miss) = &mut self.progress {
+                        *miss = None;
+                    }
+                    return found.map(Some);
+                }
+            }
+        }
+        Ok(None)
+    }
+}
+
+impl<D: BlockDevice> Iterator for Volumes<'_, D> {
+    type Item = Result<VolumeInfo, Error<D::Error>>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        let next = self.advance();
+        if next.as_ref().is_err_and(|error| error.kind() == ErrorKind::Device) {
+            self.progress = Progress::Done;
+        }
+        next.transpose()
+    }
+}
