@@ -1,0 +1,179 @@
+//! Records writes and flushes, and replays what a power cut could leave of them.
+
+use std::collections::BTreeSet;
+use std::ops::{Range, RangeInclusive};
+
+use hobbyfs_blockdev::BlockDevice;
+use hobbyfs_vfs::driver::Sector;
+
+use super::{Fault, SparseDisk};
+
+/// With up to this many unflushed sectors, every subset is tried.
+const EXHAUSTIVE: usize = 5;
+
+/// The writes between two flushes.
+#[derive(Debug, Clone)]
+struct Epoch {
+    /// What was durable when it began.
+    base: SparseDisk,
+    /// The time at which it began.
+    start: usize,
+    writes: Vec<(u64, Sector)>,
+    /// Which of `writes` each command made.
+    commands: Vec<Range<usize>>,
+}
+
+/// A disk with a volatile write cache, whose history can be cut at any point.
+#[derive(Debug, Clone)]
+pub struct Recording {
+    disk: SparseDisk,
+    past: Vec<Epoch>,
+    open: Epoch,
+    flushes: bool,
+}
+
+/// One state that a power cut can leave.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Cut {
+    /// The disk after the cut.
+    pub disk: SparseDisk,
+    /// The values of [`Recording::time`] at which a cut can leave this.
+    pub times: RangeInclusive<usize>,
+    /// The sectors that were written since the last flush and survived, in order.
+    pub kept: Vec<u64>,
+    /// Those that were written before the last survivor, and lost.
+    pub lost: Vec<u64>,
+}
+
+impl Recording {
+    /// Starts recording on `disk`.
+    pub fn new(disk: SparseDisk) -> Self {
+        Self { open: Epoch::new(&disk, 0), disk, past: Vec::new(), flushes: true }
+    }
+
+    /// Makes flushes do nothing, as on a drive that lies. No filesystem survives that, so it shows
+    /// whether a test can fail.
+    #[must_use]
+    pub fn ignoring_flushes(self) -> Self {
+        Self { flushes: false, ..self }
+    }
+
+    /// The disk with every write so far.
+    pub fn disk(&self) -> &SparseDisk {
+        &self.disk
+    }
+
+    /// The disk as of the last flush.
+    pub fn durable(&self) -> &SparseDisk {
+        &self.open.base
+    }
+
+    /// Sectors written and flushes made, so far.
+    pub fn time(&self) -> usize {
+        self.open.start + self.open.writes.len()
+    }
+
+    /// Moves the disk's end, durably.
+    pub fn resize(&mut self, sectors: u64) {
+        self.disk.resize(sectors);
+        self.open.base.resize(sectors);
+    }
+
+    /// The states that a cut can leave: after every sector in order, and with subsets of the
+    /// unflushed sectors lost. Where there are too many subsets to try, it takes each command alone,
+    /// all but each command, and `samples` random ones.
+    pub fn cuts(&self, samples: usize) -> impl Iterator<Item = Cut> {
+        self.past.iter().chain([&self.open]).flat_map(move |epoch| {
+            epoch.subsets(samples).into_iter().map(|kept| epoch.replay(&kept))
+        })
+    }
+}
+
+impl Epoch {
+    fn new(disk: &SparseDisk, start: usize) -> Self {
+        Self { base: disk.clone(), start, writes: Vec::new(), commands: Vec::new() }
+    }
+
+    fn subsets(&self, samples: usize) -> BTreeSet<Vec<usize>> {
+        let count = self.writes.len();
+        let select = |keep: &mut dyn FnMut(&usize) -> bool| (0..count).filter(keep).collect();
+        if count <= EXHAUSTIVE {
+            return (0..1 << count).map(|mask| select(&mut |nth| mask >> nth & 1 != 0)).collect();
+        }
+        let mut subsets: BTreeSet<_> = (0..=count).map(|end| (0..end).collect()).collect();
+        for command in &self.commands {
+            subsets.insert(command.clone().collect());
+            subsets.insert(select(&mut |nth| !command.contains(nth)));
+        }
+        let mut rng = fastrand::Rng::with_seed(self.base.fingerprint());
+        for _ in 0..samples {
+            let odds = rng.u8(1..8);
+            subsets.insert(select(&mut |_| rng.u8(..8) < odds));
+        }
+        subsets
+    }
+
+    fn replay(&self, kept: &[usize]) -> Cut {
+        let mut disk = self.base.clone();
+        for (lba, bytes) in kept.iter().map(|&nth| &self.writes[nth]) {
+            disk.set_sector(*lba, bytes);
+        }
+        let issued = kept.last().map_or(0, |last| last + 1);
+        let lost = (0..issued).filter(|nth| kept.binary_search(nth).is_err());
+        Cut {
+            disk,
+            times: self.start + issued..=self.start + self.writes.len(),
+            kept: kept.iter().map(|&nth| self.writes[nth].0).collect(),
+            lost: lost.map(|nth| self.writes[nth].0).collect(),
+        }
+    }
+}
+
+impl BlockDevice for Recording {
+    type Error = Fault;
+
+    fn sector_count(&self) -> u64 {
+        self.disk.sector_count()
+    }
+
+    fn read(&mut self, lba: u64, buffer: &mut [u8]) -> Result<(), Fault> {
+        self.disk.read(lba, buffer)
+    }
+
+    fn write(&mut self, lba: u64, data: &[u8]) -> Result<(), Fault> {
+        self.disk.write(lba, data)?;
+        let first = self.open.writes.len();
+        self.open.writes.extend((lba..).zip(data.as_chunks().0.iter().copied()));
+        self.open.commands.push(first..self.open.writes.len());
+        Ok(())
+    }
+
+    fn flush(&mut self) -> Result<(), Fault> {
+        if self.flushes {
+            let next = Epoch::new(&self.disk, self.time() + 1);
+            self.past.push(std::mem::replace(&mut self.open, next));
+        }
+        Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn first_bytes(mut disk: Recording) -> BTreeSet<[u8; 3]> {
+        disk.write(0, &[1; 512]).unwrap();
+        disk.flush().unwrap();
+        disk.write(1, &[2; 1024]).unwrap();
+        disk.cuts(0).map(|cut| [0, 1, 2].map(|lba| cut.disk.sector(lba)[0])).collect()
+    }
+
+    #[test]
+    fn cuts_tear_writes_but_respect_flushes() {
+        let disk = Recording::new(SparseDisk::zeroed(3));
+        let expected = [[0, 0, 0], [1, 0, 0], [1, 2, 0], [1, 0, 2], [1, 2, 2]];
+        assert_eq!(first_bytes(disk.clone()), expected.into());
+        assert_eq!(first_bytes(disk.ignoring_flushes()).len(), 8);
+    }
+}

@@ -1,0 +1,4 @@
+//! Tests for hobbyfs drivers.
+#![forbid(unsafe_code)]
+
+pub mod device;
