@@ -1,0 +1,144 @@
+//! A host file as a block device.
+
+use std::fs::File;
+use std::io::{self, Seek, SeekFrom};
+use std::os::unix::fs::FileExt;
+
+use hobbyfs::blockdev::{BlockDevice, check_read, check_write};
+
+use super::journal::{Journal, Step};
+use super::{Access, SECTOR};
+use crate::progress::Progress;
+
+#[derive(Debug)]
+pub struct Device {
+    file: File,
+    len: u64,
+    access: Access,
+    unflushed: bool,
+    /// While there is one, writes go to it and the file stays as it is.
+    journal: Option<Journal>,
+    /// Counts the bytes that pass, for work that reports no progress of its own.
+    pub meter: Option<Progress>,
+}
+
+impl Device {
+    pub fn new(mut file: File, access: Access) -> io::Result<Self> {
+        // Unlike the file's metadata, this also measures a real disk.
+        let len = file.seek(SeekFrom::End(0))?;
+        Ok(Self { file, len, access, unflushed: false, journal: None, meter: None })
+    }
+
+    pub fn file(&self) -> &File {
+        &self.file
+    }
+
+    pub fn len(&self) -> u64 {
+        self.len
+    }
+
+    /// Enlarges the device. Only a journal can be enlarged, and the file follows at the commit.
+    pub fn extend(&mut self, len: u64) {
+        if let Some(journal) = &mut self.journal {
+            journal.extend(len);
+        }
+    }
+
+    /// Holds all writes back in `log` from now on.
+    pub fn begin(&mut self, log: File) {
+        self.journal = Some(Journal::new(log, self.len));
+    }
+
+    /// Forgets the writes that were held back.
+    pub fn roll_back(&mut self) {
+        self.journal = None;
+    }
+
+    /// Carries out the writes that were held back. They keep their order and their flushes, so a
+    /// power cut is as safe as if they had gone straight to the file.
+    pub fn commit(&mut self) -> io::Result<()> {
+        self.meter = None;
+        let Some(journal) = self.journal.take() else { return Ok(()) };
+        journal.replay(|step| match step {
+            Step::Write { lba, data } => self.write(lba, data),
+            Step::Flush => self.flush(),
+            Step::Extend { len } => {
+                self.file.set_len(len)?;
+                self.len = len;
+                self.file.sync_all()
+            }
+        })?;
+        self.flush()
+    }
+
+    /// Reads the file itself, with zeros past its end.
+    fn read_file(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
+        let present = self.len.saturating_sub(offset).min(buffer.len() as u64);
+        let (inside, beyond) = buffer.split_at_mut(present as usize);
+        beyond.fill(0);
+        self.file.read_exact_at(inside, offset)
+    }
+
+    /// Whether `data` is zeros that would land on zeros. Leaving those out keeps an image sparse.
+    fn is_needless(&self, offset: u64, data: &[u8]) -> io::Result<bool> {
+        if !is_zero(data) {
+            return Ok(false);
+        }
+        let mut old = vec![0; data.len()];
+        self.read_file(offset, &mut old)?;
+        Ok(is_zero(&old))
+    }
+
+    fn count(&mut self, bytes: &[u8]) {
+        if let Some(meter) = &mut self.meter {
+            meter.advance(bytes.len() as u64);
+        }
+    }
+}
+
+pub fn is_zero(bytes: &[u8]) -> bool {
+    const ZEROS: [u8; 4096] = [0; 4096];
+    bytes.chunks(ZEROS.len()).all(|chunk| *chunk == ZEROS[..chunk.len()])
+}
+
+impl BlockDevice for Device {
+    type Error = io::Error;
+
+    fn sector_count(&self) -> u64 {
+        self.journal.as_ref().map_or(self.len, Journal::device_len) / SECTOR
+    }
+
+    fn is_read_only(&self) -> bool {
+        self.access == Access::Read
+    }
+
+    fn read(&mut self, lba: u64, buffer: &mut [u8]) -> io::Result<()> {
+        check_read(self, lba, buffer).map_err(io::Error::other)?;
+        self.count(buffer);
+        self.read_file(lba * SECTOR, buffer)?;
+        self.journal.as_ref().map_or(Ok(()), |journal| journal.overlay(lba, buffer))
+    }
+
+    fn write(&mut self, lba: u64, data: &[u8]) -> io::Result<()> {
+        check_write(self, lba, data).map_err(io::Error::other)?;
+        self.count(data);
+        if let Some(journal) = &mut self.journal {
+            return journal.write(lba, data);
+        }
+        if self.is_needless(lba * SECTOR, data)? {
+            return Ok(());
+        }
+        self.unflushed = true;
+        self.file.write_all_at(data, lba * SECTOR)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        if let Some(journal) = &mut self.journal {
+            journal.flush();
+        } else if self.unflushed && self.access == Access::Write {
+            self.file.sync_data()?;
+            self.unflushed = false;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,115 @@
+//! A disk image on the host: opening it, finding its volume, and changing it all or not at all.
+
+mod device;
+mod foreign;
+mod journal;
+mod lock;
+mod survey;
+
+use std::fs::File;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+pub use device::{Device, is_zero};
+use hobbyfs::blockdev::SECTOR_SIZE;
+use hobbyfs::blockdev::partition::Entry;
+use hobbyfs::ocfs::Key;
+use hobbyfs::{Extent, MountOptions};
+pub use lock::{is_at, is_same};
+use nix::sys::signal::{SigSet, SigmaskHow, Signal};
+pub use survey::{Area, Content, Survey};
+
+use crate::error::{Context, Result, shown};
+use crate::{clock, staged};
+
+pub const SECTOR: u64 = SECTOR_SIZE as u64;
+
+/// The library's caches. Most of it indexes names, which keeps large directories fast.
+const MEMORY: usize = 8 << 20;
+
+pub type Volume<'a> = hobbyfs::Volume<'a, &'a mut Device>;
+
+/// The result of a call on a [`Volume`].
+pub type VolumeResult<T = ()> = Result<T, hobbyfs::Error<std::io::Error>>;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Access {
+    Read,
+    /// Each flush waits for the host's disk, so that the image survives a power cut.
+    Write,
+    /// Flushes are ignored.
+    WriteUnsynced,
+}
+
+#[derive(Debug)]
+pub struct Image {
+    pub path: PathBuf,
+    /// The path, as messages show it.
+    pub name: String,
+    pub device: Device,
+    /// Where the volume is, unless it fills the disk.
+    pub partition: Option<Entry>,
+    pub key: Option<Arc<Key>>,
+    memory: Vec<u8>,
+}
+
+impl Image {
+    /// Opens and locks an image, whatever it holds.
+    pub fn open(path: &Path, access: Access) -> Result<Self> {
+        Self::new(lock::open(path, access)?, path, access)
+    }
+
+    /// The image in `file`, which is at `path` or is going to be.
+    pub fn new(file: File, path: &Path, access: Access) -> Result<Self> {
+        if access != Access::Read {
+            clock::fixed()?;
+        }
+        let name = shown(path).to_string();
+        let device = Device::new(file, access).about(&name)?;
+        let memory = vec![0; MEMORY];
+        Ok(Self { path: path.into(), name, device, partition: None, key: None, memory })
+    }
+
+    /// What the library needs to reach the volume.
+    pub fn parts(&mut self) -> (&mut Device, &mut [u8], MountOptions<'_>) {
+        let mut options = MountOptions::new().clock(clock::now);
+        if let Some(entry) = self.partition {
+            options = options.region(Extent::new(entry.start, entry.sectors));
+        }
+        if let Some(key) = &self.key {
+            options = options.key(&**key);
+        }
+        (&mut self.device, &mut self.memory, options)
+    }
+
+    pub fn mount(&mut self, read_only: bool) -> Result<Volume<'_>> {
+        let name = self.name_of(self.partition);
+        let (device, memory, options) = self.parts();
+        hobbyfs::mount_with(device, memory, &options.read_only(read_only)).about(name)
+    }
+
+    /// Runs `work`, and lets its writes reach the image only if it succeeds.
+    pub fn transaction<T>(&mut self, work: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        let log = staged::scratch_near(&self.path);
+        self.device.begin(log.about(format_args!("{}: scratch file", self.name))?);
+        let value = work(self).inspect_err(|_| self.device.roll_back())?;
+        // Stopping halfway would be as safe as a power cut, but finishing leaves nothing to repair.
+        let mask = stop_signals().thread_swap_mask(SigmaskHow::SIG_BLOCK);
+        let committed = self.device.commit();
+        let _ = mask.and_then(|mask| mask.thread_set_mask());
+        committed.about(&self.name).map(|()| value)
+    }
+
+    /// How messages name the whole disk or one of its partitions.
+    pub fn name_of(&self, partition: Option<Entry>) -> String {
+        match partition {
+            Some(entry) => format!("{} (partition {})", self.name, entry.number),
+            None => self.name.clone(),
+        }
+    }
+}
+
+/// The signals by which a user asks a program to end.
+pub fn stop_signals() -> SigSet {
+    [Signal::SIGINT, Signal::SIGTERM, Signal::SIGHUP].into_iter().collect()
+}

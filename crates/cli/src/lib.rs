@@ -1,0 +1,34 @@
+//! The `hobbyfs` host tool. Build scripts can use its `mkfs` command directly, as [`Mkfs`]:
+//!
+//! ```
+//! use hobbyfs::Format;
+//! use hobbyfs_cli::Mkfs;
+//!
+//! let work = tempfile::tempdir()?;
+//! let (tree, image) = (work.path().join("root"), work.path().join("disk.img"));
+//! std::fs::create_dir(&tree)?;
+//! std::fs::write(tree.join("motd"), "hello\n")?;
+//!
+//! Mkfs::new(Format::Tfs).size(4 << 20).from_dir(&tree).create(&image)?;
+//!
+//! let disk = hobbyfs::blockdev::MemDisk::new(std::fs::read(&image)?);
+//! assert_eq!(hobbyfs::mount(disk, &mut [0; 4096])?.read("/motd", &mut [0; 16])?, b"hello\n");
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+//!
+//! # Features
+//! `tool`, on by default, is the command line. Turn it off to build only [`Mkfs`].
+#![forbid(unsafe_code)]
+#![deny(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
+#![allow(dead_code, unused_imports, reason = "some parts serve only the command line")]
+
+mod clock;
+mod error;
+mod image;
+mod mkfs;
+mod progress;
+mod staged;
+mod tree;
+
+pub use error::Error;
+pub use mkfs::Mkfs;
