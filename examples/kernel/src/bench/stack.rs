@@ -1,0 +1,121 @@
+//! The deepest stack that any operation of the library reaches, device driver included.
+
+use core::fmt;
+
+use hobbyfs::blockdev::MemDisk;
+use hobbyfs::prelude::*;
+use hobbyfs::{
+    Attributes, ErrorKind, Format, FormatOptions, MIN_MEMORY, MountOptions, OpenOptions,
+};
+
+use crate::machine::stack;
+use crate::println;
+use crate::shell::CHUNK;
+use crate::storage::{Error, MEMORY_PER_VOLUME, Volume};
+
+pub fn of_operations(
+    volume: &mut Volume,
+    second_mount: &MountOptions<'static>,
+    buffer: &mut [u8],
+) -> Result<(), Error> {
+    let [mut files, mut mounting, mut upkeep] = [Deepest::default(); 3];
+    use_files(&mut files, volume, &mut buffer[..CHUNK])?;
+
+    let (memory, rest) = buffer.split_at_mut(MEMORY_PER_VOLUME);
+    let disk = volume.device();
+    mounting
+        .run("volumes", || hobbyfs::volumes(disk.clone(), memory).try_for_each(|v| v.map(drop)))?;
+    let second =
+        mounting.run("mount", || hobbyfs::mount_with(disk.clone(), memory, second_mount))?;
+    mounting.run("unmount", || second.unmount())?;
+
+    upkeep.run("check", || volume.check(rest, |_| {}))?;
+    rework_ram_disk(&mut upkeep, volume.driver().format(), memory, rest).map_err(|e| e.kind())?;
+    println!("{files}{mounting}{upkeep}");
+    Ok(())
+}
+
+fn use_files(deepest: &mut Deepest, volume: &mut Volume, buffer: &mut [u8]) -> Result<(), Error> {
+    let (file, other, directory) = ("/.bench/a/b/file", "/.bench/other", "/.bench/a/b");
+    deepest.run("create_dir_all", || volume.create_dir_all(directory))?;
+    let options = OpenOptions::new().read(true).write(true).create(true);
+    let handle = deepest.run("open", || volume.open_handle(file, options))?;
+    // Another file in the way, a gap and an overwrite take the drivers' longer paths.
+    for offset in [0, 300_000, 1_000] {
+        deepest.run("seek", || volume.file(handle).seek(SeekFrom::Start(offset)))?;
+        deepest.run("file write", || volume.file(handle).write(buffer))?;
+        deepest.run("write", || volume.write(other, &buffer[..700]))?;
+        deepest.run("file read", || volume.file(handle).read(buffer))?;
+    }
+    for len in [5_000, 90_000] {
+        deepest.run("set_len", || volume.file(handle).set_len(len))?;
+    }
+    deepest.run("close", || volume.close(handle))?;
+    deepest.run("read", || volume.read(other, buffer).map(drop))?;
+
+    let limits = volume.limits();
+    let attributes = Attributes::new().with_mode(0o600).with_modified(1).kept_by(limits.features);
+    deepest.run("set_attributes", || volume.set_attributes(file, &attributes))?;
+    if limits.has_links() {
+        deepest.run("symlink", || volume.symlink("a/b", "/.bench/link"))?;
+        deepest.run("read_link", || volume.read_link("/.bench/link", buffer).map(drop))?;
+        deepest.run("metadata", || volume.metadata("/.bench/link/../b/file"))?;
+    }
+    deepest.run("metadata", || volume.metadata(file))?;
+    deepest
+        .run("read_dir", || volume.read_dir("/.bench")?.try_for_each(|entry| entry.map(drop)))?;
+    for (from, to) in [(file, other), (other, "/.bench/a/renamed"), (directory, "/.bench/b")] {
+        deepest.run("rename", || volume.rename(from, to))?;
+    }
+    deepest.run("remove_dir", || volume.remove_dir("/.bench/b"))?;
+    volume.write(other, &buffer[..700])?;
+    deepest.run("remove_file", || volume.remove_file(other))?;
+    deepest.run("remove_dir_all", || volume.remove_dir_all("/.bench/a"))?;
+    deepest.run("space", || volume.space())?;
+    deepest.run("sync", || volume.sync())
+}
+
+/// Operations that `bench` has no business doing to the user's disks.
+fn rework_ram_disk(
+    deepest: &mut Deepest,
+    format: Format,
+    memory: &mut [u8],
+    rest: &mut [u8],
+) -> Result<(), hobbyfs::Error<hobbyfs::blockdev::RequestError>> {
+    let (scratch, bytes) = rest.split_at_mut(MIN_MEMORY);
+    let half = bytes.len() / 2;
+    let (mut small, options) = (MemDisk::new(&mut bytes[..half]), FormatOptions::new(format));
+    deepest.run("format", || {
+        hobbyfs::format_with(&mut small, memory, &options, &MountOptions::new())
+    })?;
+    let mut volume = hobbyfs::mount(MemDisk::new(bytes), memory)?;
+    volume.write("/gap", &*scratch)?;
+    volume.write("/file", &*scratch)?;
+    volume.remove_file("/gap")?;
+    deepest.run("repair", || volume.repair(scratch, |_| {}))?;
+    deepest.run("grow", || volume.grow(scratch))?;
+    match deepest.run("compact", || volume.compact(scratch)) {
+        Err(error) if matches!(error.kind(), ErrorKind::Unsupported(_)) => Ok(()),
+        compacted => compacted,
+    }
+}
+
+#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+struct Deepest {
+    bytes: usize,
+    operation: &'static str,
+}
+
+impl Deepest {
+    fn run<T>(&mut self, operation: &'static str, work: impl FnOnce() -> T) -> T {
+        let (result, bytes) = stack::measure(work);
+        *self = Self { bytes, operation }.max(*self);
+        result
+    }
+}
+
+impl fmt::Display for Deepest {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{:6} {:14}", self.bytes, self.operation)
+    }
+}

@@ -1,0 +1,21 @@
+//! An x86-64 kernel with no allocator that mounts every volume on its IDE disks and runs a shell.
+//!
+//! Start with [`storage`], which is all that it takes to get from I/O ports to mounted volumes,
+//! and go on to `shell/files.rs` for their use. Nothing in [`machine`] is about filesystems.
+#![no_std]
+#![no_main]
+
+mod bench;
+mod machine;
+mod shell;
+mod storage;
+
+use machine::Exit;
+
+extern "C" fn main() -> ! {
+    println!("hobbyfs example kernel");
+    let storage = &mut *storage::STORAGE.lock();
+    storage.mount_all();
+    shell::run(storage);
+    machine::power_off(if storage.unmount_all() { Exit::Success } else { Exit::Failure })
+}

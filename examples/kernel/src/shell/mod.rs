@@ -1,0 +1,115 @@
+//! The shell's loop and its table of commands.
+
+mod arguments;
+mod editor;
+mod files;
+mod listing;
+mod path;
+mod system;
+
+use hobbyfs::{ErrorKind, Escaped, Memory};
+
+use crate::machine::serial;
+use crate::storage::{Error, Storage};
+use crate::{print, println};
+use arguments::Arguments;
+use editor::{Editor, Input};
+use path::Path;
+
+/// File data moves in pieces of this size.
+pub const CHUNK: usize = 64 * 1024;
+
+pub struct Shell<'a> {
+    storage: &'a mut Storage,
+    directory: Path,
+    /// For file data, the checker and `bench`. Large buffers do not belong on a kernel's stack.
+    buffer: &'a mut [u8],
+    exiting: bool,
+}
+
+enum Failure {
+    Usage,
+    Filesystem(Error),
+}
+
+impl<E: Into<Error>> From<E> for Failure {
+    fn from(error: E) -> Self {
+        Self::Filesystem(error.into())
+    }
+}
+
+type Outcome = Result<(), Failure>;
+type Handler = fn(&mut Shell, &mut Arguments) -> Outcome;
+
+/// Each command's usage, which starts with its name; what it does; and the code that does it.
+const COMMANDS: &[(&str, &str, Handler)] = &[
+    ("help", "show this list", help),
+    ("disks", "list the IDE positions", system::disks),
+    ("mounts", "list the mounted volumes", system::mounts),
+    ("df", "show how full each volume is", system::df),
+    ("ls [-l] [PATH]", "list a directory", listing::ls),
+    ("cd [PATH]", "change the current directory", listing::cd),
+    ("stat PATH", "describe a file, directory or link", listing::stat),
+    ("cat PATH", "print a file", files::cat),
+    ("crc32 PATH", "print a file's zlib CRC", files::crc32),
+    ("write PATH TEXT", "replace a file with a line of text", files::write),
+    ("append PATH TEXT", "add a line of text to a file", files::append),
+    ("cp FROM TO", "copy a file, across volumes too", files::cp),
+    ("mv FROM TO", "rename, or move a file to another volume", files::mv),
+    ("rm [-r] PATH", "remove a file, link or empty directory; -r: a tree", files::rm),
+    ("mkdir [-p] PATH", "make a directory; -p: and its parents", files::mkdir),
+    ("ln -s TARGET LINK", "make a symbolic link", files::ln),
+    ("sync", "make every change durable", system::sync),
+    ("check [--repair] [PATH]", "check one volume, or all", system::check),
+    ("bench", "measure read speed and stack depth", system::bench),
+    ("crash panic|fault|stack", "stop the kernel without unmounting", system::crash),
+    ("exit", "unmount and power off", system::exit),
+];
+
+/// Runs commands until `exit` or the end of input.
+pub fn run(storage: &mut Storage) {
+    static BUFFER: Memory<{ 4 << 20 }> = Memory::new();
+    let buffer = BUFFER.take().expect("one shell");
+    let mut shell = Shell { storage, directory: Path::root(), buffer, exiting: false };
+    let mut editor = Editor::default();
+    while !shell.exiting {
+        print!("{}> ", Escaped(shell.directory.as_ref()));
+        match editor.read_line() {
+            Input::Line(line) => shell.execute(line),
+            Input::TooLong => println!("the line is longer than {} bytes", editor::MAX_LINE),
+            Input::End => break,
+        }
+    }
+}
+
+impl Shell<'_> {
+    fn execute(&mut self, line: &[u8]) {
+        let mut arguments = Arguments::new(line);
+        let Some(name) = arguments.word() else { return };
+        let is_named = |usage: &str| usage.split(' ').next().map(str::as_bytes) == Some(name);
+        let Some((usage, _, handler)) = COMMANDS.iter().find(|(usage, ..)| is_named(usage)) else {
+            return println!("{}: unknown command; try `help`", Escaped(name));
+        };
+        match handler(self, &mut arguments) {
+            Ok(()) => {}
+            Err(Failure::Usage) => println!("usage: {usage}"),
+            Err(Failure::Filesystem(error)) => println!("{}: {arguments}{error}", Escaped(name)),
+        }
+        // An idle moment is the time to sync: whoever is typing loses nothing to a closed
+        // terminal, and a script keeps the benefit of the cache.
+        if !serial::has_input()
+            && let Err(error) = self.storage.table.sync()
+            && error.kind() != ErrorKind::ReadOnlyAfterError
+        {
+            println!("sync: {error}");
+        }
+    }
+}
+
+fn help(_: &mut Shell, _: &mut Arguments) -> Outcome {
+    for (usage, purpose, _) in COMMANDS {
+        println!("{usage:25} {purpose}");
+    }
+    println!("Put quotes around a path that has spaces. Arrow keys edit and recall lines.");
+    Ok(())
+}
