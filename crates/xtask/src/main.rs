@@ -1,0 +1,110 @@
+//! `cargo xtask`: boots the example kernel, and runs the tests, benchmarks and CI checks.
+
+use std::ffi::OsString;
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use anyhow::{Result, ensure};
+use clap::{Parser, Subcommand};
+use xtask::packages::{self, Consent};
+use xtask::target::{BARE_METAL, Target};
+use xtask::{kernel, new_user, portability, process, qemu_bench, shell, testing};
+
+/// Boots the example kernel, and runs the project's tests and benchmarks.
+#[derive(Parser)]
+#[command(bin_name = "cargo xtask")]
+struct Arguments {
+    /// Install missing system packages without asking
+    #[arg(long, global = true)]
+    yes: bool,
+    /// Build the kernel for x86_64-unknown-none even if that takes Debian's compiler
+    #[arg(long, global = true)]
+    bare_metal: bool,
+    #[command(subcommand)]
+    task: Task,
+}
+
+#[derive(Subcommand)]
+enum Task {
+    /// Boot the kernel into its shell; piped input is run as commands
+    Run {
+        /// Attach this raw image instead of the demo disks (up to four times)
+        #[arg(long = "disk", value_name = "IMAGE")]
+        disks: Vec<PathBuf>,
+        /// Make the demo disks anew, discarding what was written to them
+        #[arg(long, conflicts_with = "disks")]
+        fresh: bool,
+    },
+    /// Run the host tests, then the tests under QEMU
+    Test {
+        /// Only the tests under QEMU
+        #[arg(long)]
+        qemu: bool,
+    },
+    /// Compare the drivers with FAT drivers, in memory
+    Bench {
+        /// Measure ATA speed and stack depth in the kernel instead
+        #[arg(long, conflicts_with = "arguments")]
+        qemu: bool,
+        /// Arguments for the benchmark, such as --json
+        #[arg(trailing_var_arg = true, allow_hyphen_values = true)]
+        arguments: Vec<OsString>,
+    },
+    /// Install the system packages that the tests need
+    Setup,
+    /// Run clippy on the kernel, with warnings denied
+    ClippyKernel,
+    /// Build for three bare-metal targets, and boot the kernel built for x86_64-unknown-none
+    Portability,
+    /// Run the libraries' tests as a 32-bit program
+    #[command(name = "test-32-bit")]
+    Test32Bit,
+    /// Use the library and the tool from outside the checkout, by git URL and from archives
+    NewUser,
+}
+
+fn main() -> ExitCode {
+    match perform(Arguments::parse()) {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            eprintln!("error: {error:#}");
+            ExitCode::FAILURE
+        }
+    }
+}
+
+fn perform(Arguments { yes, bare_metal, task }: Arguments) -> Result<()> {
+    let consent = if yes { Consent::Given } else { Consent::Ask };
+    let bootable_kernel = || {
+        packages::QEMU.ensure(consent)?;
+        let target =
+            if bare_metal { Target::obtain(BARE_METAL, consent) } else { kernel::default_target() };
+        kernel::build(target?)
+    };
+    match task {
+        Task::Run { disks, fresh } => {
+            ensure!(disks.len() <= 4, "--disk can be given four times, once for each IDE position");
+            let disks = if disks.is_empty() { xtask::demo::kept_disks(fresh)? } else { disks };
+            shell::Disks::claim(&disks)?.boot(&bootable_kernel()?)
+        }
+        Task::Test { qemu } => {
+            let kernel = bootable_kernel()?;
+            if !qemu {
+                testing::on_host()?;
+            }
+            testing::in_qemu(&kernel)
+        }
+        Task::Bench { qemu: true, .. } => qemu_bench::run(&bootable_kernel()?),
+        Task::Bench { arguments, .. } => {
+            let benchmark = ["run", "--release", "--package=hobbyfs-bench", "--"];
+            process::run(process::cargo().args(benchmark).args(arguments))
+        }
+        Task::Setup => {
+            [packages::QEMU, packages::FUSE].iter().try_for_each(|need| need.ensure(consent))
+        }
+        Task::ClippyKernel => kernel::clippy(),
+        Task::Portability => portability::bare_metal(consent),
+        Task::Test32Bit => portability::host_32_bit(consent),
+        Task::NewUser => new_user::check(consent),
+    }
+}

@@ -1,0 +1,73 @@
+//! Builds for targets other than the host, without asking rustup to download anything.
+
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+use anyhow::Result;
+
+use crate::packages::{Consent, DEBIAN_RUST};
+use crate::process::{build_dir, cargo, output, root};
+
+/// The target that users build their kernels for.
+pub const BARE_METAL: &str = "x86_64-unknown-none";
+
+/// A target, and a compiler that can build for it.
+#[derive(Debug, Clone, Copy)]
+pub struct Target {
+    triple: &'static str,
+    /// Debian's compiler builds the standard library, because ours lacks it for this target.
+    from_source: bool,
+}
+
+impl Target {
+    /// `triple`, if the project's toolchain has its standard library.
+    pub fn installed(triple: &'static str) -> Result<Option<Self>> {
+        Ok(library_dir(&["--target", triple])?
+            .is_dir()
+            .then_some(Self { triple, from_source: false }))
+    }
+
+    /// `triple`, by way of Debian's compiler if it is not installed.
+    pub fn obtain(triple: &'static str, consent: Consent) -> Result<Self> {
+        if let Some(target) = Self::installed(triple)? {
+            return Ok(target);
+        }
+        DEBIAN_RUST.ensure(consent)?;
+        Ok(Self { triple, from_source: true })
+    }
+
+    /// `cargo SUBCOMMAND` for this target. All such builds share one directory, so that the
+    /// standard library is compiled as seldom as possible.
+    pub fn cargo(&self, subcommand: &str) -> Result<Command> {
+        let mut command = if self.from_source { Command::new("/usr/bin/cargo") } else { cargo() };
+        command.current_dir(root()).args([subcommand, "--target", self.triple]);
+        command.env("CARGO_TARGET_DIR", self.build_dir());
+        // Flags meant for the host would replace those in a kernel's `.cargo/config.toml`.
+        command.env_remove("RUSTFLAGS").env_remove("CARGO_ENCODED_RUSTFLAGS");
+        if self.from_source {
+            // With no `alloc` to be found, a crate that links it fails to build.
+            let library = if self.triple.contains("-none") { "core" } else { "std" };
+            command.arg(format!("-Zbuild-std={library}")).env("RUSTC_BOOTSTRAP", "1");
+            command.env("RUSTC", "/usr/bin/rustc").env("RUSTDOC", "/usr/bin/rustdoc");
+            // Debian's compiler comes without the linker that this target asks for.
+            let lld = library_dir(&[])?.with_file_name("bin").join("rust-lld");
+            let linker = if lld.exists() { &lld } else { Path::new("ld") };
+            command.env("CARGO_TARGET_X86_64_UNKNOWN_NONE_LINKER", linker);
+        }
+        Ok(command)
+    }
+
+    /// Where a build with this target puts the binary called `name`.
+    pub fn binary(&self, profile: &str, name: &str) -> PathBuf {
+        self.build_dir().join(self.triple).join(profile).join(name)
+    }
+
+    fn build_dir(&self) -> PathBuf {
+        build_dir(if self.from_source { "cross-debian" } else { "cross" })
+    }
+}
+
+fn library_dir(arguments: &[&str]) -> Result<PathBuf> {
+    let mut rustc = Command::new("rustc");
+    Ok(output(rustc.current_dir(root()).args(["--print", "target-libdir"]).args(arguments))?.into())
+}
