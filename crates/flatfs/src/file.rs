@@ -96,6 +96,11 @@ pub fn last_needed(fs: &FlatFs, disk: &mut Disk, node: NodeId, len: u64) -> Resu
 
 pub fn shrink(fs: &mut FlatFs, disk: &mut Disk, file: NodeId, len: u64) -> Result<()> {
     let last = last_needed(fs, disk, file, len)?;
-    disk.edit::<Header>(file.get(), Stage::Length)?.file_size = len.into();
+    let header = disk.edit::<Header>(file.get(), Stage::Length)?;
+    let old = core::mem::replace(&mut header.file_size, len.into()).get();
+    // An append pads sectors past the end with zeros, which the old length must never show.
+    if len.div_ceil(SECTOR) < old.div_ceil(SECTOR) {
+        disk.barrier()?;
+    }
     detach(fs, disk, file, last)
 }

@@ -2,7 +2,7 @@
 //! takes its place.
 
 use hobbyfs_vfs::driver::{Disk, LinkTarget, Result, Stage, ensure, unless_damaged};
-use hobbyfs_vfs::{ErrorKind, NodeId, Problem};
+use hobbyfs_vfs::{NodeId, Problem};
 use zerocopy::little_endian::U64;
 use zerocopy::{FromBytes, Immutable, IntoBytes};
 
@@ -58,19 +58,17 @@ pub fn target(fs: &FlatFs, disk: &mut Disk, link: NodeId) -> Result<LinkTarget> 
     ensure(block.is_link() && !block.body.is_empty(), Problem::BadLength, block.sector)?;
     let target = stored_target(disk, &block)?.filter(|&target| fs.dying.node != target);
     let Some(node) = target.map(NodeId::new) else { return Ok(LinkTarget::Dangling) };
-    match fs.node(disk, node) {
-        Ok((target, kind)) if !target.is_hidden() => Ok(LinkTarget::Node(node, kind)),
-        Ok(_) | Err(ErrorKind::Corrupt { problem: Problem::Dangling, .. }) => {
-            Ok(LinkTarget::Dangling)
-        }
-        Err(error) => Err(error),
+    if points_to_free(disk, &block)? {
+        return Ok(LinkTarget::Dangling);
     }
+    let (target, kind) = fs.node(disk, node)?;
+    Ok(if target.is_hidden() { LinkTarget::Dangling } else { LinkTarget::Node(node, kind) })
 }
 
 /// Whether `block` is a link that another system has left pointing at a free block.
 pub fn points_to_free(disk: &mut Disk, block: &Block) -> Result<bool> {
     let Some(target) = stored_target(disk, block)? else { return Ok(false) };
-    Ok(unless_damaged(Block::read(disk, target))?
+    Ok(unless_damaged(space::tile(disk, target))?
         .is_some_and(|target| target.kind == BlockType::Free))
 }
 

@@ -34,7 +34,7 @@ pub struct Tiling {
 }
 
 /// The block at `sector`. A header of all zeros is a free block that reaches the volume's end.
-fn tile(disk: &mut Disk, sector: u64) -> Result<Block> {
+pub fn tile(disk: &mut Disk, sector: u64) -> Result<Block> {
     if disk.read(sector)?.iter().all(|&byte| byte == 0) {
         let body = Extent::between(sector + 1, disk.sectors());
         return Ok(Block { sector, kind: BlockType::Free, body, next: None, file_size: 0 });
