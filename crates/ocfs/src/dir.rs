@@ -258,15 +258,23 @@ pub fn rename(fs: &mut Ocfs, disk: &mut Disk, rename: &Rename) -> Result<u64> {
     let source = locate(fs, disk, from, entry)?;
     // Within a directory the entry stays where it is, and only what it replaces leaves.
     let (emptied, home) = if from == to { (target, source) } else { (source, target) };
-    intent.patch(disk, emptied.0.sector, chain.offset_of(emptied.0, emptied.1), &NULL)?;
-    intent.patch(
-        disk,
-        home.0.sector,
-        chain.offset_of(home.0, home.1),
-        &chain.encode(entry.node.get()),
-    )?;
+    // The table's last pointer fills the gap, so that even a cut leaves it packed.
+    let pointers = chain.pointers(disk, emptied.0)?;
+    let last = pointers.iter().rposition(|slot| *slot != NULL).unwrap_or(emptied.1);
+    let filler = if last == emptied.1 { None } else { Some((emptied, pointers[last])) };
+    let arrival = (from != to).then(|| (home, chain.encode(entry.node.get())));
+    for ((table, slot), pointer) in
+        [Some(((emptied.0, last), NULL)), filler, arrival].into_iter().flatten()
+    {
+        intent.patch(disk, table.sector, chain.offset_of(table, slot), &pointer)?;
+    }
     intent.commit(disk, &SPARE)?;
-    repack(fs, disk, from, emptied.0, NULL, NULL)?;
+    for (dir, table) in [(from, emptied.0), (to, home.0)] {
+        // Another system may have left gaps.
+        if !chain.pointers(disk, table)?.is_sorted_by_key(|slot| *slot == NULL) {
+            repack(fs, disk, dir, table, NULL, NULL)?;
+        }
+    }
     if let Some(replaced) = replaced {
         release(fs, disk, replaced)?;
     }

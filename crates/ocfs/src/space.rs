@@ -22,6 +22,8 @@ pub struct FreeSpace {
     /// Counted when first asked for; includes `scratch`.
     free: Option<u64>,
     hints_are_stale: bool,
+    /// The superblock names no free sector, so freeing one is worth telling it.
+    hints_are_empty: bool,
 }
 
 impl FreeSpace {
@@ -29,9 +31,16 @@ impl FreeSpace {
         let data = Extent::between(ROOT + 1, sectors);
         let hinted =
             superblock.free_hints.iter().map(|hint| hint.get().wrapping_sub(POINTERS.bias));
-        let known =
-            Extent::new(hinted.filter(|&hint| data.contains(hint)).min().unwrap_or(data.start), 0);
-        Self { data, known, ahead: 1, scratch: None, free: None, hints_are_stale: false }
+        let lowest = hinted.filter(|&hint| data.contains(hint)).min();
+        Self {
+            data,
+            known: Extent::new(lowest.unwrap_or(data.start), 0),
+            ahead: 1,
+            scratch: None,
+            free: None,
+            hints_are_stale: false,
+            hints_are_empty: lowest.is_none(),
+        }
     }
 
     /// Where a pointer may lead.
@@ -58,6 +67,7 @@ impl FreeSpace {
     /// Frees one sector, whatever it holds.
     pub fn release_sector(&mut self, disk: &mut Disk, sector: u64) -> Result<()> {
         disk.create::<Sector>(sector)?;
+        self.hints_are_stale |= self.hints_are_empty;
         self.free = self.free.map(|free| free + 1);
         Ok(())
     }
@@ -73,7 +83,7 @@ impl FreeSpace {
             Err(error) => return Err(error),
         }
         disk.edit::<Superblock>(0, Stage::Loose)?.free_hints = hints_for(self.known);
-        self.hints_are_stale = false;
+        (self.hints_are_stale, self.hints_are_empty) = (false, self.known.is_empty());
         Ok(())
     }
 
@@ -136,6 +146,7 @@ impl Allocator for FreeSpace {
             let owned = is_block(disk.read(extent.start)?);
             return if owned { self.release_sector(disk, extent.start) } else { Ok(()) };
         }
+        self.hints_are_stale |= self.hints_are_empty;
         while !extent.is_empty() {
             let sectors = disk.edit_run(extent)?;
             extent = extent.skip(sectors.len() as u64);
