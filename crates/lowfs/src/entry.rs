@@ -123,7 +123,8 @@ impl Named {
     pub fn set_flag(&self, disk: &mut Disk, flag: u8) -> Result<()> {
         let offset = name_offset(self.header.kind) as u64 + self.header.count;
         disk.patch(self.header.sector, offset, &[flag], Stage::Content)?;
-        self.header.seal(disk, None)
+        // A last entry needs none, and the root's could land on the state record.
+        if self.header.next_entry == 0 { Ok(()) } else { self.header.seal(disk, None) }
     }
 }
 
