@@ -1,0 +1,89 @@
+//! Links, which point at a header.
+
+use hobbyfs_vfs::{ErrorKind, Problem};
+
+use super::*;
+
+fn target(image: &mut Image, link: &str) -> Result<String, ErrorKind> {
+    image.attempt(|volume| {
+        Ok(String::from_utf8_lossy(volume.read_link(link, &mut [0; 99])?).into_owned())
+    })
+}
+
+/// `/link`, and the empty file `/dir/f` that it points at, which is the last block in use.
+fn linked() -> (Image, u64, u64) {
+    let mut image = image();
+    image.with(|volume| volume.create_dir("/dir").and_then(|()| volume.symlink("/", "/link")));
+    let (link, file) = (image.node("/link"), image.write("/dir/f", ""));
+    image.set(at(link, 0), 2, 0x82);
+    image.set(at(link + 1, 0), 8, file);
+    (image, link, file)
+}
+
+#[test]
+fn a_link_is_eight_bytes_and_its_type_matches_its_targets() {
+    let (mut image, ..) = linked();
+    for (path, to, expected) in [("/a", "/dir/f", 0x82), ("/b", "/dir", 0x83), ("/c", "/", 0x83)] {
+        image.with(|volume| volume.symlink(to, path));
+        let (link, node) = (image.node(path), image.node(to));
+        assert_eq!((kind(&image, link), field(&image, link, BLOCK_SIZE)), (expected, 1));
+        assert_eq!((field(&image, link, FILE_SIZE), field(&image, link + 1, 0)), (8, node));
+        assert_eq!(target(&mut image, path).unwrap(), to);
+    }
+    assert_eq!(image.attempt(|volume| volume.symlink("/none", "/d")), Err(ErrorKind::NotFound));
+}
+
+#[test]
+fn a_link_follows_its_target_through_renames() {
+    let (mut image, ..) = linked();
+    image.with(|volume| {
+        volume.rename("/dir/f", "/dir/g").and_then(|()| volume.rename("/dir", "/e"))
+    });
+    assert_eq!(target(&mut image, "/link").unwrap(), "/e/g");
+}
+
+#[test]
+fn removing_or_replacing_the_target_zeroes_the_pointer() {
+    for replace in [false, true] {
+        let (mut image, link, _) = linked();
+        image.write("/other", "");
+        image.with(|volume| match replace {
+            true => volume.rename("/other", "/dir/f"),
+            false => volume.remove_file("/dir/f"),
+        });
+        assert_eq!(field(&image, link + 1, 0), 0);
+        assert_eq!(target(&mut image, "/link"), Err(ErrorKind::DanglingLink));
+        assert_eq!(image.findings(), []);
+    }
+}
+
+#[test]
+fn a_link_whose_target_another_system_removed_never_reaches_its_successor() {
+    for (zeroed, repair) in [(false, false), (false, true), (true, false), (true, true)] {
+        let (mut image, _, file) = linked();
+        let dir = image.node("/dir");
+        image.set(at(dir + 1, 0), 8, 0);
+        match zeroed {
+            true => image.put(at(file, 0), &[0; 512]),
+            false => image.set(at(file, 0), 2, FREE),
+        }
+        assert_eq!(target(&mut image, "/link"), Err(ErrorKind::DanglingLink));
+        if repair {
+            image.assert_repairs(&[Problem::Dangling]);
+        }
+        assert_eq!(image.write("/successor", ""), file);
+        assert_eq!(target(&mut image, "/link"), Err(ErrorKind::DanglingLink));
+    }
+}
+
+#[test]
+fn a_link_of_another_size_is_ignored_and_goes_with_its_directory() {
+    let mut image = image();
+    image.with(|volume| volume.create_dir("/dir").and_then(|()| volume.symlink("/", "/dir/odd")));
+    let link = image.node("/dir/odd");
+    image.set(at(link, FILE_SIZE), 8, 9);
+    assert_eq!((image.names("/dir"), image.findings()), (vec![], vec![]));
+    assert_eq!(target(&mut image, "/dir/odd"), Err(ErrorKind::NotFound));
+    image.with(|volume| volume.remove_dir("/dir"));
+    assert!(tiles(&image).iter().all(|&(kind, _)| kind == FREE));
+}
