@@ -1,0 +1,42 @@
+//! The device that every subject runs on.
+
+use std::cell::RefCell;
+use std::rc::Rc;
+
+use hobbyfs::blockdev::{BlockDevice, MemDisk, RequestError};
+use hobbyfs_testkit::device::{Counting, Counts};
+
+/// A RAM disk that counts. Clones share it, since the FAT crates keep their device to themselves.
+#[derive(Debug, Clone)]
+pub struct Ram(Rc<RefCell<Counting<MemDisk<Vec<u8>>>>>);
+
+impl Ram {
+    /// A disk whose pages are all in place, so that no run pays for their first use.
+    pub fn new(bytes: usize) -> Self {
+        Self(Rc::new(RefCell::new(Counting::new(MemDisk::new(vec![0xA5; bytes])))))
+    }
+
+    pub fn take_counts(&self) -> Counts {
+        self.0.borrow_mut().take_counts()
+    }
+}
+
+impl BlockDevice for Ram {
+    type Error = RequestError;
+
+    fn sector_count(&self) -> u64 {
+        self.0.borrow().sector_count()
+    }
+
+    fn read(&mut self, lba: u64, buffer: &mut [u8]) -> Result<(), RequestError> {
+        self.0.borrow_mut().read(lba, buffer)
+    }
+
+    fn write(&mut self, lba: u64, data: &[u8]) -> Result<(), RequestError> {
+        self.0.borrow_mut().write(lba, data)
+    }
+
+    fn flush(&mut self) -> Result<(), RequestError> {
+        self.0.borrow_mut().flush()
+    }
+}
