@@ -14,6 +14,7 @@ use crate::unsettled::{settle, unsettle};
 /// A new part gets room for this share of the file again, so that files that grow in turns still
 /// end up with few parts.
 const SLACK_DIVISOR: u64 = 4;
+const SHORT_PART: u64 = 4;
 
 /// A file whose contents can be read and written.
 pub fn open(fs: &LowFs, disk: &mut Disk, node: NodeId) -> Result<Named> {
@@ -38,6 +39,10 @@ fn first_part(fs: &LowFs, disk: &mut Disk, file: &Named) -> Result<Option<Header
 }
 
 pub fn perm(fs: &LowFs, disk: &mut Disk, file: &Named) -> Result<u8> {
+    if let Ok(Some(sector)) = fs.follow(file.header.nn_entry, file.header.sector) {
+        // Most parts are short, and one command then brings both their ends.
+        disk.prefetch(Extent::between(sector, disk.sectors()).take(SHORT_PART))?;
+    }
     match (fs.unsettled.perm_of(file.node()), first_part(fs, disk, file)?) {
         (Some(perm), _) => Ok(perm),
         (None, Some(part)) => Ok(part.tail(disk)?.perm),

@@ -68,8 +68,10 @@ pub fn read(
     ensure(!run.sectors.is_empty(), Problem::BadLength, file.get())?;
     let mut within = (offset % PER_SECTOR) as usize;
     let needed = run.sectors.take((within + buffer.len()).div_ceil(PAYLOAD) as u64);
-    if disk.is_bulk() || disk.continues_reading(needed.start) {
-        disk.prefetch(run.ahead(fs.space.data()))?;
+    let ahead = run.ahead(fs.space.data());
+    let sequential = disk.is_bulk() || disk.continues_reading(needed.start);
+    if sequential {
+        disk.prefetch(ahead)?;
     }
     let mut done = 0;
     for (number, sector) in (needed.start..).zip(disk.read_run(needed)?) {
@@ -84,6 +86,14 @@ pub fn read(
             _ => Data::bytes(&sector[1 + within..]).pour(rest),
         };
         within = 0;
+    }
+    // If the next table follows and is not in yet, it can come along with the data behind it.
+    let rest = ahead.skip(run.sectors.len);
+    if sequential
+        && !rest.is_empty()
+        && done == (run.sectors.len * PER_SECTOR - offset % PER_SECTOR) as usize
+    {
+        disk.prefetch(rest)?;
     }
     Ok(done)
 }

@@ -8,7 +8,7 @@ use crate::layout::{DATA, EXTENSION, POINTERS, ROOT, Superblock, is_free};
 
 /// The most sectors to look ahead. Looking shares the cache's window with the data being written,
 /// so a long write does better to look seldom and far.
-const MOST_AHEAD: u64 = 1024;
+const MOST_AHEAD: u64 = 240;
 
 /// Allocates next-fit, and only sectors that this mount has seen to be free.
 #[derive(Debug)]

@@ -2,6 +2,9 @@
 
 use core::fmt;
 
+use hobbyfs_blockdev::RequestError;
+use hobbyfs_blockdev::ata::AtaError;
+
 use crate::Problem;
 
 /// A failed operation. `E` is the block device's own error type.
@@ -227,6 +230,19 @@ impl<E> Error<E> {
 impl<E> From<ErrorKind> for Error<E> {
     fn from(kind: ErrorKind) -> Self {
         Self { kind, device: None }
+    }
+}
+
+// These let `?` mix probing a disk with mounting it. A blanket impl would collide with the above.
+impl From<AtaError> for Error<AtaError> {
+    fn from(error: AtaError) -> Self {
+        Self::from_device(error)
+    }
+}
+
+impl From<RequestError> for Error<RequestError> {
+    fn from(error: RequestError) -> Self {
+        Self::from_device(error)
     }
 }
 

@@ -79,6 +79,12 @@ impl Disk<'_> {
         Ok(&self.lines[line])
     }
 
+    /// Like [`read`](Self::read), for a sector that should stay cached when the window moves on.
+    pub(crate) fn hold(&mut self, sector: u64) -> Result<&Sector> {
+        let line = self.line_of(sector)?;
+        Ok(&self.lines[line])
+    }
+
     /// Copies metadata from `offset` bytes past the start of `sector`, across sectors if need be.
     ///
     /// # Errors
@@ -126,10 +132,7 @@ impl Disk<'_> {
         sector: u64,
         stage: Stage,
     ) -> Result<(&mut Sector, &[u8])> {
-        let line = match self.find_line(sector) {
-            Some(line) => line,
-            None => self.load_line(sector)?,
-        };
+        let line = self.line_of(sector)?;
         self.begin_change()?;
         self.stage_line(line, stage)?;
         Ok((&mut self.lines[line], self.intent))
@@ -150,13 +153,19 @@ impl Disk<'_> {
     }
 
     pub(super) fn find_line(&mut self, sector: u64) -> Option<usize> {
-        if sector == Tag::EMPTY.sector {
-            return None;
-        }
         self.state.tick = self.state.tick.wrapping_add(1);
-        let line = self.tags.iter().position(|tag| tag.sector == sector)?;
-        self.tags[line].used = self.state.tick;
-        Some(line)
+        let holds = |tag: &Tag| tag.sector == sector && sector != Tag::EMPTY.sector;
+        let guess =
+            &mut self.state.guesses[(sector.wrapping_mul(0x9E37_79B9_7F4A_7C15) >> 60) as usize];
+        if !self.tags.get(usize::from(*guess)).is_some_and(holds) {
+            *guess = self.tags.iter().position(holds)? as u8;
+        }
+        self.tags[usize::from(*guess)].used = self.state.tick;
+        Some(usize::from(*guess))
+    }
+
+    fn line_of(&mut self, sector: u64) -> Result<usize> {
+        self.find_line(sector).map_or_else(|| self.load_line(sector), Ok)
     }
 
     fn load_line(&mut self, sector: u64) -> Result<usize> {
@@ -198,13 +207,15 @@ impl Disk<'_> {
 
     /// Writes back the lines in `extent`, and with `evict` forgets them, before it is used as data.
     pub(super) fn clear_lines(&mut self, extent: Extent, evict: bool) -> Result<()> {
-        for line in 0..self.tags.len() {
-            if extent.contains(self.tags[line].sector) {
-                self.write_back_line(line)?;
-                if evict {
-                    self.tags[line] = Tag::EMPTY;
-                }
+        let (inside, mut line) =
+            (|tag: &Tag| tag.sector.wrapping_sub(extent.start) < extent.len, 0);
+        while let Some(skipped) = self.tags[line..].iter().position(inside) {
+            line += skipped;
+            self.write_back_line(line)?;
+            if evict {
+                self.tags[line] = Tag::EMPTY;
             }
+            line += 1;
         }
         Ok(())
     }

@@ -52,6 +52,8 @@ pub(crate) struct DiskState {
     window: Window,
     /// Stamps lines as they are used.
     tick: u32,
+    /// By a hash of its number, the line in which a sector was last found.
+    guesses: [u8; 16],
     /// A bit for each [`Stage`] with writes since the last flush.
     unflushed: u8,
 }

@@ -10,56 +10,49 @@ pub enum BitOrder {
 }
 
 impl BitOrder {
-    /// The word with bit 0 for the lowest sector.
-    fn load(self, bytes: [u8; 8]) -> u64 {
-        match self {
-            Self::LeastFirst => u64::from_le_bytes(bytes),
-            Self::MostFirst => u64::from_be_bytes(bytes).reverse_bits(),
-        }
-    }
-
-    fn store(self, word: u64) -> [u8; 8] {
-        match self {
-            Self::LeastFirst => word.to_le_bytes(),
-            Self::MostFirst => word.reverse_bits().to_be_bytes(),
-        }
-    }
-
     /// The first bit in `from..to` that equals `value`, or `to`.
     pub(crate) fn find(self, bytes: &[u8], from: u64, to: u64, value: bool) -> u64 {
-        let words = bytes.as_chunks::<8>().0;
-        masks(from, to)
-            .find_map(|(index, mask)| {
-                let word = self.load(*words.get(index)?);
-                let hits = mask & if value { word } else { !word };
-                (hits != 0).then(|| index as u64 * 64 + u64::from(hits.trailing_zeros()))
-            })
-            .unwrap_or(to)
+        let (words, flip) = (bytes.as_chunks::<8>().0, if value { 0 } else { u64::MAX });
+        for (index, mask) in self.masks(from, to) {
+            let hits = words.get(index).map_or(0, |word| mask & (u64::from_le_bytes(*word) ^ flip));
+            if hits != 0 {
+                let bit = match self {
+                    Self::LeastFirst => hits.trailing_zeros(),
+                    Self::MostFirst => hits.swap_bytes().leading_zeros(),
+                };
+                return index as u64 * 64 + u64::from(bit);
+            }
+        }
+        to
     }
 
     /// Sets the bits in `from..to` to `value`, and says how many changed.
     pub(crate) fn fill(self, bytes: &mut [u8], from: u64, to: u64, value: bool) -> u64 {
         let words = bytes.as_chunks_mut::<8>().0;
         let mut changed = 0;
-        for (index, mask) in masks(from, to) {
+        for (index, mask) in self.masks(from, to) {
             let Some(word) = words.get_mut(index) else { break };
-            let old = self.load(*word);
+            let old = u64::from_le_bytes(*word);
             let new = if value { old | mask } else { old & !mask };
             changed += u64::from((old ^ new).count_ones());
-            *word = self.store(new);
+            *word = new.to_le_bytes();
         }
         changed
     }
-}
 
-/// Each word that `from..to` touches, and its bits within that word.
-fn masks(from: u64, to: u64) -> impl Iterator<Item = (usize, u64)> {
-    let words = if from < to { from / 64..to.div_ceil(64) } else { 0..0 };
-    words.map(move |word| {
-        let low = from.saturating_sub(word * 64);
-        let high = (word * 64 + 64).saturating_sub(to);
-        (word as usize, (u64::MAX << low) & (u64::MAX >> high))
-    })
+    /// Each word that `from..to` touches, and its bits within that word, read as little-endian.
+    fn masks(self, from: u64, to: u64) -> impl Iterator<Item = (usize, u64)> {
+        let words = if from < to { from / 64..to.div_ceil(64) } else { 0..0 };
+        words.map(move |word| {
+            let (before, after) =
+                (from.saturating_sub(word * 64), (word * 64 + 64).saturating_sub(to));
+            let mask = match self {
+                Self::LeastFirst => (u64::MAX << before) & (u64::MAX >> after),
+                Self::MostFirst => ((u64::MAX >> before) & (u64::MAX << after)).swap_bytes(),
+            };
+            (word as usize, mask)
+        })
+    }
 }
 
 #[cfg(test)]

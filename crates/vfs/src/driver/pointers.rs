@@ -127,7 +127,7 @@ impl PointerChain {
             // A bad pointer to the next table fails only a seek that has to follow it.
             let in_range = link.ordinal == 0 || self.data.contains(link.sector);
             ensure(in_range, Problem::OutOfRange, self.owner.get())?;
-            let bytes = disk.read(link.sector)?;
+            let bytes = disk.hold(link.sector)?;
             self.require_tag(bytes, link)?;
             let next = u64::from_le_bytes(self.stored_next(bytes, link));
             let next = (next != 0).then(|| next - self.layout.bias);
