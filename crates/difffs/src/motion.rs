@@ -100,6 +100,8 @@ fn slide(fs: &mut DiffFs, disk: &mut Disk, file: File, to: u64) -> Result<File> 
         return Ok(moved);
     }
     disk.refuel();
+    // A system that trusts the bitmap may be the next to mount, so a cut must only leak.
+    bitmaps::mark_sectors(&fs.geometry, disk, moved.sectors, true)?;
     let mut done = u64::from(fs.motion.done);
     while done < len {
         let step = from.abs_diff(to).min(len - done);

@@ -1,7 +1,7 @@
 //! Contiguous files: capacity, moves, fragmentation and growing.
 
 use hobbyfs_specimen::{JUNK, pattern};
-use hobbyfs_vfs::{ErrorKind, FileSystem, NodeId};
+use hobbyfs_vfs::{ErrorKind, FileSystem, NodeId, Problem};
 
 use super::*;
 
@@ -81,4 +81,14 @@ fn growing_moves_files_out_of_the_larger_bitmaps_way() {
     assert!(image.get(entry(1, START), 4) >= SECTOR_BITMAP + 3);
     assert_eq!((image.read("/f"), image.findings()), (Ok(pattern(1000 * 512)), vec![]));
     assert!(image.is_filled(0x2C, 468, 0), "no record is left");
+}
+
+#[test]
+fn a_cut_while_compacting_never_leaves_a_files_sectors_marked_free() {
+    let mut image = image();
+    ["/gone", "/a", "/b"].into_iter().for_each(|path| _ = image.write(path, pattern(2000)));
+    image.with(|volume| volume.remove_file("/gone"));
+    for mut cut in image.cuts(|volume| volume.compact(&mut [0; 8192])) {
+        assert!(!cut.findings().contains(&Problem::MarkedFree));
+    }
 }
