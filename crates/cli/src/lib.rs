@@ -20,7 +20,7 @@
 //! `tool`, on by default, is the command line. Turn it off to build only [`Mkfs`].
 #![forbid(unsafe_code)]
 #![deny(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
-#![allow(dead_code, unused_imports, reason = "some parts serve only the command line")]
+#![cfg_attr(not(feature = "tool"), allow(dead_code, unused_imports))]
 
 mod clock;
 mod error;
@@ -28,7 +28,12 @@ mod image;
 mod mkfs;
 mod progress;
 mod staged;
+#[cfg(feature = "tool")]
+mod tool;
 mod tree;
 
 pub use error::Error;
 pub use mkfs::Mkfs;
+#[cfg(feature = "tool")]
+#[doc(hidden)]
+pub use tool::main;

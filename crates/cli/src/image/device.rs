@@ -39,7 +39,7 @@ impl Device {
 
     /// Enlarges the device. Only a journal can be enlarged, and the file follows at the commit.
     pub fn extend(&mut self, len: u64) {
-        if let Some(journal) = &mut self.journal {
+        if let Some(journal) = self.journal.as_mut().filter(|_| len > self.len) {
             journal.extend(len);
         }
     }

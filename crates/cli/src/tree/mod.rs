@@ -2,6 +2,7 @@
 //!
 //! A [`Tree`] lists everything but the contents, which its [`Source`] streams when they are due.
 
+mod extract;
 mod host;
 mod links;
 mod store;
@@ -10,6 +11,7 @@ mod volume;
 
 use std::fmt;
 
+pub use extract::extract;
 use hobbyfs::{Attributes, Escaped, Kind, NodeId};
 pub use host::Host;
 pub use links::{read_link, relative_path};

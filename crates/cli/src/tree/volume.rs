@@ -12,6 +12,7 @@ use crate::image::{Volume, VolumeResult};
 /// How far down to list.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Depth {
+    Top,
     Entries,
     All,
 }
@@ -30,7 +31,7 @@ impl Tree {
     ) -> Self {
         let mut directories = HashSet::from([top.node]);
         let mut tree = Self::grow(format!("{image}:"), path, item(top), |tree, dir| {
-            let wanted = dir == 0 || depth == Depth::All;
+            let wanted = depth == Depth::All || (depth == Depth::Entries && dir == 0);
             match tree.items[dir].node {
                 Some(node) if wanted => list(volume, tree, dir, node, &mut directories),
                 _ => Vec::new(),

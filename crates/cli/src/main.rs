@@ -1,0 +1,5 @@
+//! The `hobbyfs` command.
+
+fn main() -> std::process::ExitCode {
+    hobbyfs_cli::main()
+}

@@ -1,0 +1,133 @@
+//! `mkfs` and `convert`.
+
+use std::ffi::OsStr;
+use std::path::PathBuf;
+
+use clap::Args;
+use clap::builder::{PossibleValue, TypedValueParser};
+use hobbyfs::Format;
+use hobbyfs::blockdev::BlockDevice;
+
+use super::size;
+use super::target::{Options, is_encrypted};
+use crate::error::{Context, Error, Result, shown, warn};
+use crate::image::{Access, SECTOR, is_at};
+use crate::tree::{Depth, Tree};
+
+/// Make an image, empty or from a directory
+#[derive(Debug, Args)]
+#[command(after_help = "Examples:
+  hobbyfs mkfs disk.img --type tfs --size 64M
+  hobbyfs mkfs disk.img --type flatfs --from sysroot --force
+  hobbyfs mkfs disk.img --type tfs --size 8M --boot-code boot.bin --reserved kernel.bin
+  hobbyfs mkfs disk.img --type ocfs --size 16M --key-file disk.key
+  hobbyfs mkfs partitioned.img --type lowfs --partition 2")]
+pub struct Mkfs {
+    /// The image to make. Without --size, a file that exists is formatted at its size
+    image: PathBuf,
+    #[command(flatten)]
+    new: NewVolume,
+    /// Copy the contents of DIR into the volume
+    #[arg(long, value_name = "DIR")]
+    from: Option<PathBuf>,
+}
+
+/// Copy a volume's tree into a new image of any format
+#[derive(Debug, Args)]
+#[command(after_help = "Examples:
+  hobbyfs convert old.img new.img --type flatfs
+  hobbyfs convert big.img small.img --type tfs --size 8M
+  hobbyfs convert damaged.img rescued.img --type tfs --skip-errors")]
+pub struct Convert {
+    /// The image to read
+    image: PathBuf,
+    /// The image to make; by default as large as the old volume, or larger if need be
+    new_image: PathBuf,
+    #[command(flatten)]
+    new: NewVolume,
+    /// Name and leave out what is damaged or does not fit, instead of failing
+    #[arg(long)]
+    skip_errors: bool,
+}
+
+#[derive(Debug, Args)]
+struct NewVolume {
+    /// The format
+    #[arg(short = 't', long = "type", value_name = "TYPE", value_parser = FormatParser)]
+    format: Format,
+    /// The image's size, such as 64M or 1.5G
+    #[arg(short, long, value_parser = size::parse, allow_hyphen_values = true)]
+    size: Option<u64>,
+    /// Overwrite a volume or partition table that is already there
+    #[arg(short, long)]
+    force: bool,
+    /// Install FILE as boot code (tfs, flatfs, and difffs with --different-os)
+    #[arg(long, value_name = "FILE")]
+    boot_code: Option<PathBuf>,
+    /// Fill TFS's reserved area, sectors 1 to 2047, from FILE
+    #[arg(long, value_name = "FILE")]
+    reserved: Option<PathBuf>,
+    /// Write DiffFS as DifferentOS does, in an MBR partition at 8 MiB
+    #[arg(long)]
+    different_os: bool,
+}
+
+impl NewVolume {
+    fn plan(self, options: &Options) -> crate::Mkfs {
+        let Self { format, size, force, boot_code, reserved, different_os } = self;
+        let (access, plain) = (options.write_access(), crate::Mkfs::new(format));
+        crate::Mkfs { size, force, boot_code, reserved, different_os, access, ..plain }
+    }
+}
+
+impl Mkfs {
+    pub fn run(self, options: &Options) -> Result {
+        let (from, key, partition) = (self.from, options.key()?, options.partition);
+        crate::Mkfs { from, key, partition, ..self.new.plan(options) }.create(self.image)
+    }
+}
+
+impl Convert {
+    pub fn run(self, options: &Options) -> Result {
+        let mut old = options.open(&self.image, Access::Read)?;
+        let (name, new_name, key) = (old.name.clone(), shown(&self.new_image), old.key.clone());
+        if is_at(&old.device.file().metadata().about(&name)?, &self.new_image) {
+            return Err(Error::new(new_name, "is the image being converted; choose a new name"));
+        }
+        let sectors = old.partition.map_or(old.device.sector_count(), |entry| entry.sectors);
+        let mut volume = old.mount(true)?;
+        let root = volume.metadata("/").about(&name)?;
+        let tree = Tree::on_volume(&mut volume, &name, b"/", root, Depth::All);
+
+        let mut mkfs = crate::Mkfs { skip_errors: self.skip_errors, ..self.new.plan(options) };
+        mkfs.size = mkfs.size.or(Some(mkfs.size_for(&tree).max(sectors * SECTOR)));
+        let decrypts = is_encrypted(&volume) && mkfs.format != Format::Ocfs;
+        mkfs.key = key.filter(|_| !decrypts);
+        mkfs.create_with(&self.new_image, Some((&tree, &mut volume)))?;
+        if decrypts {
+            warn(new_name, "is not encrypted: only ocfs can be");
+        }
+        Ok(())
+    }
+}
+
+/// Parses as the library does, aliases included, and gives help and completions the plain names.
+#[derive(Debug, Clone)]
+struct FormatParser;
+
+impl TypedValueParser for FormatParser {
+    type Value = Format;
+
+    fn parse_ref(
+        &self,
+        command: &clap::Command,
+        arg: Option<&clap::Arg>,
+        value: &OsStr,
+    ) -> Result<Format, clap::Error> {
+        (|text: &str| text.trim().parse::<Format>()).parse_ref(command, arg, value)
+    }
+
+    fn possible_values(&self) -> Option<Box<dyn Iterator<Item = PossibleValue> + '_>> {
+        Some(Box::new(Format::ALL.iter().map(|format| PossibleValue::new(format.name()))))
+    }
+}

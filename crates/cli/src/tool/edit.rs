@@ -1,0 +1,225 @@
+//! `mkdir`, `rm`, `mv`, `ln` and `chmod`. As in Unix, one operand's failure does not stop the rest.
+
+use std::ffi::OsString;
+use std::os::unix::ffi::OsStrExt;
+use std::path::{Path, PathBuf};
+
+use clap::Args;
+use hobbyfs::{Attributes, ErrorKind, Escaped, FileSystem, Kind};
+use nix::sys::stat::{Mode, umask};
+
+use super::mode::ModeChange;
+use super::target::{ImagePath, Options, change};
+use crate::error::{Context, Error, Failure, Problems, Result};
+use crate::image::Volume;
+use crate::progress::Progress;
+use crate::tree::{Depth, Tree};
+
+/// Make directories
+#[derive(Debug, Args)]
+#[command(after_help = "Examples:\n  hobbyfs mkdir disk.img -p /usr/share/doc /tmp")]
+pub struct Mkdir {
+    /// The disk image
+    image: PathBuf,
+    /// The directories to make
+    #[arg(required = true, value_name = "PATH")]
+    paths: Vec<ImagePath>,
+    /// Make missing parents too, and accept a directory that exists
+    #[arg(short, long)]
+    parents: bool,
+}
+
+/// Remove files, links or trees
+#[derive(Debug, Args)]
+#[command(after_help = "Examples:
+  hobbyfs rm disk.img /boot/old-kernel
+  hobbyfs rm disk.img -rf /tmp")]
+pub struct Rm {
+    /// The disk image
+    image: PathBuf,
+    /// What to remove
+    #[arg(required = true, value_name = "PATH")]
+    paths: Vec<ImagePath>,
+    /// Remove directories with all that is in them
+    #[arg(short, long, short_alias = 'R')]
+    recursive: bool,
+    /// Remove empty directories
+    #[arg(short, long)]
+    dir: bool,
+    /// Accept a path that does not exist
+    #[arg(short, long)]
+    force: bool,
+}
+
+/// Rename, or move into a directory
+#[derive(Debug, Args)]
+#[command(after_help = "Examples:
+  hobbyfs mv disk.img /boot/kernel /boot/old-kernel
+  hobbyfs mv disk.img /a.txt /b.txt /docs")]
+pub struct Mv {
+    /// The disk image
+    image: PathBuf,
+    /// What to move
+    #[arg(required = true, value_name = "PATH")]
+    paths: Vec<ImagePath>,
+    /// The new path, or a directory to move into
+    destination: ImagePath,
+}
+
+/// Make a symbolic link (difffs and flatfs)
+#[derive(Debug, Args)]
+#[command(after_help = "Examples:\n  hobbyfs ln disk.img -s kernel-2 /boot/kernel")]
+pub struct Ln {
+    /// The disk image
+    image: PathBuf,
+    /// Where the link leads: from its own directory, or with a leading / from the image's root
+    target: OsString,
+    /// The link, or a directory to make it in
+    link: ImagePath,
+    /// Make a symbolic link; no format has hard ones
+    #[arg(short, long)]
+    symbolic: bool,
+    /// Replace a file or link that is there
+    #[arg(short, long)]
+    force: bool,
+}
+
+/// Change permissions (lowfs, ocfs and flatfs)
+#[derive(Debug, Args)]
+#[command(after_help = "Examples:
+  hobbyfs chmod disk.img 755 /bin/init
+  hobbyfs chmod disk.img -R go-w,a+X /usr")]
+pub struct Chmod {
+    /// The disk image
+    image: PathBuf,
+    /// Octal or symbolic, such as 644 or u+x
+    #[arg(value_parser = ModeChange::parse, allow_hyphen_values = true)]
+    mode: ModeChange,
+    /// What to change
+    #[arg(required = true, value_name = "PATH")]
+    paths: Vec<ImagePath>,
+    /// Change everything below a directory too, except links
+    #[arg(short = 'R', long)]
+    recursive: bool,
+}
+
+/// Runs `work` on each path, with the image's name.
+fn for_each(
+    options: &Options,
+    image: &Path,
+    paths: &[ImagePath],
+    work: impl Fn(&mut Volume, &ImagePath, &str) -> Result,
+) -> Result {
+    options.edit(image, |volume, image| {
+        let mut problems = Problems::default();
+        volume.device_mut().meter = Some(Progress::meter("working"));
+        for path in paths {
+            problems.note(work(volume, path, image));
+        }
+        problems.into_result()
+    })
+}
+
+fn is_dir(volume: &mut Volume, path: &ImagePath) -> bool {
+    volume.metadata(path).is_ok_and(|found| found.is_dir())
+}
+
+impl Mkdir {
+    pub fn run(self, options: &Options) -> Result {
+        for_each(options, &self.image, &self.paths, |volume, path, image| {
+            if self.parents { volume.create_dir_all(path) } else { volume.create_dir(path) }
+                .about(path.label(image))
+        })
+    }
+}
+
+impl Rm {
+    pub fn run(self, options: &Options) -> Result {
+        for_each(options, &self.image, &self.paths, |volume, path, image| {
+            let label = path.label(image);
+            let Some((dir, name)) = path.split() else {
+                return Err(Error::new(label, "the root, . and .. cannot be removed"));
+            };
+            // With a trailing slash, a link would stand for the directory that it leads to.
+            match volume.symlink_metadata([dir, name].concat()).map(|found| found.kind) {
+                Err(error) if self.force && error.kind() == ErrorKind::NotFound => Ok(()),
+                Err(error) => Err(error),
+                Ok(Kind::Directory) if self.recursive => volume.remove_dir_all(path),
+                Ok(Kind::Directory) if self.dir => volume.remove_dir(path),
+                Ok(Kind::Directory) => return Err(Error::new(label, "is a directory; use -r")),
+                Ok(_) => volume.remove_file(path),
+            }
+            .about(label)
+        })
+    }
+}
+
+impl Mv {
+    pub fn run(self, options: &Options) -> Result {
+        for_each(options, &self.image, &self.paths, |volume, path, image| {
+            let (label, destination) = (path.label(image), &self.destination);
+            let moved = volume.symlink_metadata(path).about(&label)?;
+            let Some((_, name)) = path.split() else {
+                return Err(Error::new(label, "the root, . and .. cannot be moved"));
+            };
+            // Where case is ignored, `mv docs DOCS` finds the directory itself under its new name.
+            let is_itself =
+                volume.symlink_metadata(destination).is_ok_and(|it| it.node == moved.node);
+            let destination = match is_dir(volume, destination) && !is_itself {
+                true => &destination.join(name),
+                false if self.paths.len() == 1 => destination,
+                false => return Err(ErrorKind::NotADirectory.about(destination.label(image))),
+            };
+            let both = format!("{label} -> {}", Escaped(destination.as_ref()));
+            volume.rename(path, destination).about(both)
+        })
+    }
+}
+
+impl Ln {
+    pub fn run(self, options: &Options) -> Result {
+        if !self.symbolic {
+            return Err(Error::new("ln", "no format has hard links; use -s for a symbolic one"));
+        }
+        let mut image = options.open(&self.image, options.write_access())?;
+        image.transaction(|image| change(image, |volume, image| self.link(volume, image)))
+    }
+
+    fn link(&self, volume: &mut Volume, image: &str) -> Result {
+        let target = self.target.as_bytes();
+        let link = match Path::new(&self.target).file_name() {
+            Some(name) if is_dir(volume, &self.link) => &self.link.join(name.as_bytes()),
+            _ => &self.link,
+        };
+        let label = format!("{} -> {}", link.label(image), Escaped(target));
+        if self.force && volume.symlink_metadata(link).is_ok() {
+            volume.remove_file(link).about(&label)?;
+        }
+        volume.symlink(target, link).about(label)
+    }
+}
+
+impl Chmod {
+    pub fn run(self, options: &Options) -> Result {
+        // The umask can only be read by setting it. This command makes no files on the host.
+        let mask = umask(Mode::empty()).bits() as u16;
+        for_each(options, &self.image, &self.paths, |volume, path, image| {
+            let label = path.label(image);
+            volume.limits().check_attributes(&Attributes::new().with_mode(0)).about(&label)?;
+            let top = volume.metadata(path).about(label)?;
+            let depth = if self.recursive { Depth::All } else { Depth::Top };
+            let tree = Tree::on_volume(volume, image, path.as_ref(), top, depth);
+            let mut problems = tree.problems.clone();
+            for (index, item) in tree.items.iter().enumerate() {
+                // The root of flat_fs has no mode, which is an error only if it alone is meant.
+                let skipped = item.kind == Kind::Symlink
+                    || (self.recursive && item.attributes.mode.is_none());
+                let Some(node) = item.node.filter(|_| !skipped) else { continue };
+                let mode = self.mode.apply(item.attributes.mode.unwrap_or(0), item.kind, mask);
+                let changed = volume.set_stat(node, &Attributes::new().with_mode(mode));
+                problems.note(changed.about(tree.label(index)));
+            }
+            problems.into_result()
+        })
+    }
+}

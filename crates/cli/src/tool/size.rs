@@ -1,0 +1,68 @@
+//! Sizes as people type them.
+
+use crate::image::SECTOR;
+
+/// Each is 1,024 of the one before.
+const PREFIXES: [&str; 5] = ["", "k", "m", "g", "t"];
+const EXAMPLES: &str = "expected a size such as 64M, 64MiB, 1.5G or 1048576";
+
+/// Parses `64M`, `64 mb`, `64MiB`, `1.5G` or plain bytes. A fraction is rounded up to a sector.
+pub fn parse(text: &str) -> Result<u64, &'static str> {
+    let text = text.trim().to_ascii_lowercase();
+    if text.contains(',') {
+        return Err("a comma is ambiguous: write 1.5G with a point, and 1500K with no separator");
+    }
+    let number = text.trim_end_matches(|c: char| c.is_ascii_alphabetic());
+    let unit = &text[number.len()..];
+    let is_unit = |prefix: &&str| match unit.strip_prefix(prefix) {
+        Some("" | "b") => true,
+        Some("i" | "ib") => !prefix.is_empty(),
+        _ => false,
+    };
+    let scale = 1_u128 << (10 * PREFIXES.iter().position(is_unit).ok_or(EXAMPLES)?);
+    let (whole, fraction) = number.trim_end().split_once('.').unwrap_or((number.trim_end(), ""));
+    let digits = format!("{whole}{fraction}");
+    if digits.is_empty() || !digits.bytes().all(|byte| byte.is_ascii_digit()) {
+        return Err(EXAMPLES);
+    }
+    if scale == 1 && !fraction.is_empty() {
+        return Err("a fraction needs a unit, as in 1.5G");
+    }
+    let bytes = || {
+        let scaled = digits.parse::<u128>().ok()?.checked_mul(scale)?;
+        let bytes = scaled.div_ceil(10_u128.checked_pow(fraction.len().try_into().ok()?)?);
+        let step = if fraction.is_empty() { 1 } else { SECTOR };
+        i64::try_from(bytes.checked_next_multiple_of(step.into())?).ok()
+    };
+    bytes().map(i64::cast_unsigned).ok_or("this size is too large")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::parse;
+
+    #[test]
+    fn sizes_parse_as_people_type_them() {
+        for text in ["64M", "64m", "64MiB", "64MB", "64mb", "64Mi", " 64 M ", "65536k", "67108864B"]
+        {
+            assert_eq!(parse(text), Ok(64 << 20), "{text}");
+        }
+        assert_eq!(parse("1.5G"), Ok(3 << 29));
+        assert_eq!(parse(".5t"), Ok(1 << 39));
+        assert_eq!(parse("1000000"), Ok(1_000_000));
+        assert_eq!(parse("1.44M"), Ok(2950 * 512));
+    }
+
+    #[test]
+    fn doubtful_sizes_are_refused() {
+        let huge = "9".repeat(60);
+        for text in
+            ["", "M", ".", "-1M", "+1M", "1,5G", "1.2.3M", "1.5", "1e6", "64X", "64iB", "６M"]
+        {
+            assert!(parse(text).is_err(), "{text}");
+        }
+        for text in ["8388608T", &huge] {
+            assert_eq!(parse(text), Err("this size is too large"));
+        }
+    }
+}

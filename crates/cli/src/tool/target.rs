@@ -1,0 +1,151 @@
+//! What every command is aimed at: a volume in an image, and paths in it.
+
+use std::ffi::OsString;
+use std::os::unix::ffi::OsStringExt;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use clap::Args;
+use clap::builder::{OsStringValueParser, TypedValueParser, ValueParser, ValueParserFactory};
+use hobbyfs::ocfs::Key;
+use hobbyfs::{AnyDriver, Escaped};
+use zeroize::Zeroizing;
+
+use crate::error::{Context, Error, Result, shown, warn};
+use crate::image::{Access, Image, Volume};
+use crate::mkfs::read_start;
+use crate::tree::join;
+
+const KEY_LEN: usize = 64;
+
+// The options that all commands share.
+#[derive(Debug, Args)]
+#[command(next_help_heading = "Common options")]
+pub struct Options {
+    /// Use the volume in partition N; needed only if the disk has several
+    #[arg(long, global = true, value_name = "N")]
+    pub partition: Option<u32>,
+    /// Open or make an encrypted OCFS volume with the 64 bytes in FILE
+    #[arg(long, global = true, value_name = "FILE")]
+    key_file: Option<PathBuf>,
+    /// Do not wait for the host's disk: faster, but a crash of the host may damage the image
+    #[arg(long, global = true)]
+    no_sync: bool,
+}
+
+impl Options {
+    pub fn write_access(&self) -> Access {
+        if self.no_sync { Access::WriteUnsynced } else { Access::Write }
+    }
+
+    pub fn key(&self) -> Result<Option<Arc<Key>>> {
+        let Some(path) = &self.key_file else { return Ok(None) };
+        let bytes = Zeroizing::new(read_start(path, KEY_LEN + 1)?);
+        let key = <&[u8; KEY_LEN]>::try_from(&bytes[..]).map_err(|_| {
+            let len = bytes.len();
+            let len = if len > KEY_LEN { "more".into() } else { len.to_string() };
+            let why = format!("a key is exactly {KEY_LEN} raw bytes, and this file has {len}");
+            Error::new(shown(path), format_args!("{why}; make one with `head -c 64 /dev/urandom`"))
+        })?;
+        Ok(Some(Arc::new(Key::new(key))))
+    }
+
+    /// Opens an image, and finds the volume that is meant.
+    pub fn open(&self, path: &Path, access: Access) -> Result<Image> {
+        let key = self.key()?;
+        let mut image = Image::open(path, access)?;
+        let survey = image.survey()?;
+        (image.partition, image.key) = (image.choose(&survey, self.partition)?.partition, key);
+        Ok(image)
+    }
+
+    /// Runs `work` on the volume, mounted read-only. It also gets the image's name.
+    pub fn read<T>(
+        &self,
+        path: &Path,
+        work: impl FnOnce(&mut Volume, &str) -> Result<T>,
+    ) -> Result<T> {
+        let mut image = self.open(path, Access::Read)?;
+        let name = image.name.clone();
+        work(&mut image.mount(true)?, &name)
+    }
+
+    /// Runs `work` on the volume, and syncs whether or not it succeeds.
+    pub fn edit(&self, path: &Path, work: impl FnOnce(&mut Volume, &str) -> Result) -> Result {
+        change(&mut self.open(path, self.write_access())?, work)
+    }
+}
+
+/// Mounts `image` for changes, runs `work` and syncs.
+pub fn change(image: &mut Image, work: impl FnOnce(&mut Volume, &str) -> Result) -> Result {
+    let (name, has_key) = (image.name.clone(), image.key.is_some());
+    let mut volume = image.mount(false)?;
+    require_writable(&volume, &name)?;
+    if has_key && !is_encrypted(&volume) {
+        warn(&name, "the volume is not encrypted, so the key is unused");
+    }
+    let outcome = work(&mut volume, &name);
+    outcome.and(volume.sync().about(name))
+}
+
+pub fn require_writable(volume: &Volume, name: &str) -> Result {
+    if !volume.is_read_only() {
+        return Ok(());
+    }
+    let why = match volume.driver() {
+        AnyDriver::Ocfs(_) => "its flag is set; `hobbyfs protect --off` clears it",
+        _ => "it uses features that this version does not know",
+    };
+    Err(Error::new(name, format_args!("volume is read-only: {why}")))
+}
+
+pub fn is_encrypted(volume: &Volume) -> bool {
+    matches!(volume.driver(), AnyDriver::Ocfs(ocfs) if ocfs.is_encrypted())
+}
+
+/// A path in an image. It always starts with a slash, whether or not one was typed.
+#[derive(Debug, Clone)]
+pub struct ImagePath(Vec<u8>);
+
+impl ImagePath {
+    pub fn join(&self, name: &[u8]) -> Self {
+        Self(join(self.0.clone(), name))
+    }
+
+    /// The directory and the last name, unless the path ends in none: `/`, `.` or `..`.
+    pub fn split(&self) -> Option<(&[u8], &[u8])> {
+        let end = self.0.iter().rposition(|&byte| byte != b'/')? + 1;
+        let start = self.0[..end].iter().rposition(|&byte| byte == b'/')? + 1;
+        Some((&self.0[..start], &self.0[start..end]))
+            .filter(|(_, name)| !matches!(*name, b"." | b".."))
+    }
+
+    pub fn ends_with_slash(&self) -> bool {
+        self.0.ends_with(b"/")
+    }
+
+    /// How messages name it.
+    pub fn label(&self, image: &str) -> String {
+        format!("{image}:{}", Escaped(&self.0))
+    }
+}
+
+impl ValueParserFactory for ImagePath {
+    type Parser = ValueParser;
+
+    fn value_parser() -> Self::Parser {
+        let parse = |text: OsString| match text.into_vec() {
+            // An unset shell variable must not come to mean the root.
+            path if path.is_empty() => Err("a path cannot be empty; the root is /"),
+            path if path.starts_with(b"/") => Ok(Self(path)),
+            path => Ok(Self(join(Vec::new(), &path))),
+        };
+        OsStringValueParser::new().try_map(parse).into()
+    }
+}
+
+impl AsRef<[u8]> for ImagePath {
+    fn as_ref(&self) -> &[u8] {
+        &self.0
+    }
+}

@@ -1,0 +1,11 @@
+//! The `hobbyfs` binary, end to end, driven by the shell commands that a user would type.
+
+mod conventions;
+mod damage;
+mod editing;
+mod fuse;
+mod inspecting;
+mod maintenance;
+mod making;
+mod transfers;
+mod work;
