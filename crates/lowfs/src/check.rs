@@ -85,7 +85,10 @@ fn check_dir(fs: &mut LowFs, disk: &mut Disk, dir: NodeId, checker: &mut Checker
     for ordinal in 0.. {
         let link = unless_damaged(dir::seek(fs, disk, dir, ordinal))?.flatten();
         let Some(link) = link.filter(|link| link.ordinal == ordinal) else { break };
-        if let Some(entry) = unless_damaged(fs.header(disk, link.sector))? {
+        // What the walk rejects is claimed by no one, so it may be a file's and must not be mended.
+        let is_node = unless_damaged(fs.named(disk, NodeId::new(link.sector)))?.is_some();
+        let entry = unless_damaged(fs.header(disk, link.sector))?;
+        if let Some(entry) = entry.filter(|entry| is_node || entry.kind == VACANT) {
             check_previous(disk, &entry, previous, checker)?;
             if entry.has_bad_trailer(disk, ordinal, None)?
                 && checker.flaw(Problem::BadChecksum, entry.sector)

@@ -3,7 +3,7 @@
 use hobbyfs_vfs::driver::{Block, Data, Disk, Link, Result, Stage, ensure};
 use hobbyfs_vfs::{Extent, NodeId, Problem};
 
-use crate::layout::{DATA, EXTENSION, Extension, PAYLOAD};
+use crate::layout::{DATA, EXTENSION, Extension, PAYLOAD, is_free};
 use crate::{Ocfs, dir};
 
 pub const PER_SECTOR: u64 = PAYLOAD as u64;
@@ -183,6 +183,8 @@ pub fn dirty_padding(fs: &Ocfs, disk: &mut Disk, file: NodeId, len: u64) -> Resu
     }
     let last = fs.chain(file).run(disk, len / PER_SECTOR)?.sectors;
     ensure(!last.is_empty(), Problem::BadLength, file.get())?;
-    let [tag, payload @ ..] = disk.read(last.start)?;
-    Ok((*tag == DATA && payload[used..].iter().any(|&byte| byte != 0)).then_some(last.start))
+    // A sector that has lost its tag is about to get it back from the same repair.
+    let bytes = disk.read(last.start)?;
+    let is_data = bytes[0] == DATA || is_free(bytes);
+    Ok((is_data && bytes[1 + used..].iter().any(|&byte| byte != 0)).then_some(last.start))
 }

@@ -96,14 +96,18 @@ impl Checker<'_> {
     /// Reports something that has one right answer, and says whether to mend it now.
     #[must_use]
     pub fn flaw(&mut self, problem: Problem, sector: u64) -> bool {
-        let mend = self.repairing && self.trust < Trust::CrossLinked;
+        // Mending these cuts something off, and through a broken chain that may be someone's data.
+        let discards =
+            matches!(problem, Problem::PastEnd | Problem::DirtyPadding | Problem::BadHeader);
+        let mend =
+            self.repairing && self.trust <= if discards { Trust::Whole } else { Trust::Incomplete };
         self.is_first_pass() && self.emit(problem, Extent::new(sector, 1), mend)
     }
 
     /// Whether to tidy what is legal, and so no finding, but is also what a cut leaves behind. Only
     /// a repair with something else to mend does, so that a clean volume stays as it is.
     pub fn is_tidying(&self) -> bool {
-        self.repairing && self.found && self.trust < Trust::CrossLinked && self.wants_findings()
+        self.repairing && self.found && self.trust == Trust::Whole && self.wants_findings()
     }
 
     /// Reports something that no repair can settle. Returning it as an error does the same.
