@@ -35,6 +35,11 @@ impl<D> Bounded<D> {
         &self.inner
     }
 
+    /// The wrapped device, to use without bounds.
+    pub fn inner_mut(&mut self) -> &mut D {
+        &mut self.inner
+    }
+
     fn admit(&mut self, lba: u64, bytes: usize) -> Result<(), Fault> {
         let fault = if self.budget == 0 {
             Fault::OverBudget

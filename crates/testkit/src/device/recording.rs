@@ -10,6 +10,8 @@ use super::{Fault, SparseDisk};
 
 /// With up to this many unflushed sectors, every subset is tried.
 const EXHAUSTIVE: usize = 5;
+/// Longer runs without a flush are cut at this many points.
+const MOST_POINTS: usize = 100;
 
 /// The writes between two flushes.
 #[derive(Debug, Clone)]
@@ -82,7 +84,8 @@ impl Recording {
 
     /// The states that a cut can leave: after every sector in order, and with subsets of the
     /// unflushed sectors lost. Where there are too many subsets to try, it takes each command alone,
-    /// all but each command, and `samples` random ones.
+    /// all but each command, and `samples` random ones. A run of over 100 sectors without a
+    /// flush is cut at 100 evenly spaced points.
     pub fn cuts(&self, samples: usize) -> impl Iterator<Item = Cut> {
         self.past.iter().chain([&self.open]).flat_map(move |epoch| {
             epoch.subsets(samples).into_iter().map(|kept| epoch.replay(&kept))
@@ -101,8 +104,9 @@ impl Epoch {
         if count <= EXHAUSTIVE {
             return (0..1 << count).map(|mask| select(&mut |nth| mask >> nth & 1 != 0)).collect();
         }
-        let mut subsets: BTreeSet<_> = (0..=count).map(|end| (0..end).collect()).collect();
-        for command in &self.commands {
+        let ends = (0..count).step_by(count.div_ceil(MOST_POINTS)).chain([count]);
+        let mut subsets: BTreeSet<_> = ends.map(|end| (0..end).collect()).collect();
+        for command in self.commands.iter().step_by(self.commands.len().div_ceil(MOST_POINTS)) {
             subsets.insert(command.clone().collect());
             subsets.insert(select(&mut |nth| !command.contains(nth)));
         }

@@ -1,0 +1,135 @@
+//! The built-in workloads.
+
+use hobbyfs_vfs::driver::Mountable;
+
+use super::Workload;
+use crate::Subject;
+use crate::rig::{AMPLE_MEMORY, Machine};
+use crate::violation::{Context, Result};
+
+/// Sectors beyond the format's minimum. Small volumes are quick to check, and reuse space soon.
+const ROOM: u64 = 300;
+
+/// Each is a script that prepares the volume, and a script to interrupt.
+const FILES: &[(&str, &str)] = &[
+    (
+        "replace /keep 900",
+        "create /a; append /a 10; append /a 700; sync; append /a 314; append /a 2100; create /b;
+         append /b 600; append /a 600; append /b 1; sync; verify",
+    ),
+    (
+        "replace /a 3000; replace /b 400",
+        "write /a 0 10; write /a 500 1100; write /a 2990 20; sync; write /b 399 1; write /b 900 10;
+         replace /a 1200; replace /b 2000; sync",
+    ),
+    (
+        "replace /a 3500; replace /b 1024",
+        "truncate /a 1300; truncate /a 2600; sync; truncate /b 512; append /b 100; truncate /a 0;
+         replace /c 2000; truncate /b 511; truncate /b 1022; sync",
+    ),
+    // Across the end of a file's first table of pointers.
+    (
+        "replace /a 27900; replace /b 32000",
+        "append /a 900; append /b 900; sync; truncate /a 28000; truncate /b 32256; append /b 10; sync",
+    ),
+    // Files that take turns have to move, or to chain many pieces.
+    (
+        "replace /a 450; replace /b 450; append /a 520; append /b 520; append /a 520; append /b 520;
+         append /a 520; append /b 520; append /a 600; append /b 600; append /a 700; append /b 700;
+         append /a 900; append /b 900; append /a 1000; append /b 1000",
+        "append /a 1500; append /b 1500; append /a 1500; sync; chmod /a 600; write /a 5500 1300;
+         truncate /a 5000; chmod /b 755; append /b 9; sync",
+    ),
+    (
+        "replace /a 1500; replace /b 100; create /c; replace /d 700",
+        "remove /b; remove /a; replace /e 1800; remove /d; remove /c; create /a; remove /e; sync",
+    ),
+    (
+        "replace /a 600; replace /b 1100; replace /c 20",
+        "rename /a /longer; rename /b /c; replace /new 800; rename /new /longer; rename /c /a; sync",
+    ),
+];
+
+const DIRECTORIES: &[(&str, &str)] = &[
+    (
+        "replace /keep 900",
+        "mkdir /d; mkdir /d/e; replace /d/e/f 600; sync; remove /d/e/f; remove /d/e; mkdir /g;
+         remove /d; sync",
+    ),
+    (
+        "mkdir /d; mkdir /e; mkdir /empty; mkdir /d/sub; replace /d/sub/x 10; replace /d/a 600;
+         replace /d/b 700; replace /d/c 20; replace /e/a 900; replace /e/z 5",
+        "rename /d/b /e/b; rename /d/a /e/a; rename /d/sub /e/sub; rename /e/sub /empty;
+         rename /d/c /c; rename /e /d/e; rename /d/e/z /z; rename /empty /d/e/moved; sync; verify",
+    ),
+];
+
+const LINKS: (&str, &str) = (
+    "replace /a 600; replace /b 30; symlink /a /old; symlink /a /older",
+    "symlink /b /l; rename /b /c; rename /l /m; remove /a; replace /d 900; rename /d /c;
+     remove /old; symlink /c /l; rename /l /m; sync",
+);
+
+const RESHAPING: &[(&str, &str)] = &[
+    ("replace /a 1500; replace /b 3000", "grow 40; replace /c 900; sync; repair"),
+    // Far enough for a bitmap to need another sector.
+    ("replace /a 1500; replace /b 3000", "grow 4200"),
+    (
+        "replace /a 600; replace /b 3000; replace /c 2500; replace /d 1200; replace /e 900;
+         remove /a; remove /c",
+        "compact",
+    ),
+];
+
+fn prepare<F: Mountable>(
+    subject: &Subject<F>,
+    room: u64,
+    setup: &str,
+    script: &str,
+) -> Result<Workload> {
+    let disk = Workload::scripted(subject, subject.blank(room)?, setup)?.finish(subject)?;
+    Workload::scripted(subject, disk, script)
+}
+
+pub fn all<F: Mountable>(subject: &Subject<F>) -> Result<Vec<Workload>> {
+    let limits = Machine::new(subject.blank(ROOM)?, AMPLE_MEMORY).mount(subject, true)?.limits();
+    let owned = |(setup, script): &(&str, &str)| (setup.to_string(), script.to_string());
+    let mut scripts: Vec<_> = FILES.iter().map(owned).collect();
+    scripts.extend(DIRECTORIES.iter().filter(|_| subject.directories).map(owned));
+    scripts.extend(limits.has_links().then(|| owned(&LINKS)));
+
+    // The longest names, in entries at every alignment, straddle sectors wherever a format can.
+    let long = |letter: &str| format!("/{}", letter.repeat(limits.max_name_len));
+    let (m, n, o) = (long("m"), long("n"), long("o"));
+    scripts.push((
+        "create /a".into(),
+        format!("create {m}; replace {n} 9; rename {m} {o}; rename /a {m}; rename {n} {o}; remove {m}; sync"),
+    ));
+
+    // A directory that outgrows its first block of 55 or 64 entries, and shrinks again.
+    for count in [54, 63].into_iter().filter(|count| count + 8 < limits.max_nodes) {
+        let setup = (0..count).map(|number| format!("create /{number};")).collect();
+        let script = "create /x; create /y; rename /y /0; create /y; remove /y; remove /x; sync";
+        scripts.push((setup, script.into()));
+    }
+
+    let mut workloads = Vec::new();
+    for (setup, script) in &scripts {
+        workloads.push(prepare(subject, ROOM, setup, script)?);
+    }
+    for (setup, script) in RESHAPING.iter().filter(|_| subject.tools.is_some()) {
+        workloads.push(prepare(subject, ROOM, setup, script)?);
+    }
+    let too_much = "append /a 14000; replace /b 14000; replace /b 900; truncate /a 15000; sync";
+    workloads.push(prepare(subject, 24, "replace /a 2000", too_much)?);
+    workloads.retain(|workload| !workload.ops.is_empty());
+    Ok(workloads)
+}
+
+/// Random operations on a volume that others have aged. One volume in four is nearly full.
+pub fn random<F: Mountable>(subject: &Subject<F>, seed: u64) -> Result<Workload> {
+    let blank = subject.blank(if seed / 2 % 4 == 3 { 40 } else { ROOM })?;
+    let aged = Workload::random(subject, blank, !seed, 20).and_then(|aging| aging.finish(subject));
+    aged.and_then(|disk| Workload::random(subject, disk, seed, 16))
+        .during(format_args!("seed {seed}"))
+}

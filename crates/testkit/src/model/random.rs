@@ -1,0 +1,122 @@
+//! Random operations that mostly make sense for the tree at hand.
+
+use fastrand::Rng;
+use hobbyfs_vfs::Features;
+
+use super::{Body, Model, Op};
+
+/// Modes that even a format with few permission bits can keep.
+const MODES: [u16; 4] = [0o600, 0o644, 0o755, 0o466];
+
+struct Chooser<'m> {
+    model: &'m Model,
+    rng: Rng,
+    longest: usize,
+}
+
+impl Model {
+    /// The operation that `seed` picks. It writes at most about `longest` bytes.
+    pub fn random_op(&self, seed: u64, longest: usize) -> Op {
+        let mut chooser = Chooser { model: self, rng: Rng::with_seed(seed), longest };
+        loop {
+            if let Some(op) = chooser.op() {
+                return op;
+            }
+        }
+    }
+}
+
+impl Chooser<'_> {
+    fn op(&mut self) -> Option<Op> {
+        let model = self.model;
+        Some(match self.below(40) {
+            0..3 => Op::Create(self.new_path()),
+            3..6 if model.directories => Op::CreateDir(self.new_path()),
+            6..8 if model.limits.has_links() => Op::Symlink(self.no_link()?, self.new_path()),
+            8..12 => {
+                let path = self.new_path();
+                let is_link = matches!(model.tree.get(&path), Some(Body::Link(_)));
+                Op::Replace((!is_link).then_some(path)?, self.len())
+            }
+            12..17 => Op::Append(self.file()?, self.len()),
+            17..22 => {
+                let path = self.file()?;
+                let offset = self.offset_in(&path);
+                Op::Write(path, offset, self.len())
+            }
+            22..26 => {
+                let path = self.file()?;
+                let len = self.offset_in(&path);
+                Op::SetLen(path, len)
+            }
+            26 if model.has(Features::MODE) => {
+                Op::SetMode(self.no_link()?, MODES[self.below(MODES.len())])
+            }
+            27..30 => Op::Remove(self.any()?),
+            30..34 => Op::Rename(self.any()?, self.new_path()),
+            34..36 => Op::Rename(self.any()?, self.any()?),
+            36..39 => Op::Sync,
+            39 => Op::Remount,
+            _ => return None,
+        })
+    }
+
+    /// The same on 32-bit and 64-bit hosts.
+    fn below(&mut self, end: usize) -> usize {
+        self.rng.u64(..end as u64) as usize
+    }
+
+    fn existing(&mut self, wanted: impl Fn(&Body) -> bool) -> Option<String> {
+        let paths: Vec<_> = self.model.tree.iter().filter(|(_, body)| wanted(body)).collect();
+        (!paths.is_empty()).then(|| paths[self.below(paths.len())].0.into())
+    }
+
+    fn any(&mut self) -> Option<String> {
+        if self.below(24) == 0 { Some("/missing".into()) } else { self.existing(|_| true) }
+    }
+
+    fn no_link(&mut self) -> Option<String> {
+        self.existing(|body| !matches!(body, Body::Link(_)))
+    }
+
+    /// Now and then a directory, which has to be refused.
+    fn file(&mut self) -> Option<String> {
+        match self.below(24) {
+            0 => self.no_link(),
+            _ => self.existing(|body| matches!(body, Body::File(_))),
+        }
+    }
+
+    fn new_path(&mut self) -> String {
+        let parent = match self.below(24) {
+            0 => self.no_link(),
+            1..12 => self.existing(|body| *body == Body::Directory),
+            _ => None,
+        };
+        let letter = self.rng.char('a'..='j').to_string();
+        let len = if self.below(12) == 0 { self.model.limits.max_name_len } else { 1 };
+        format!("{}/{}", parent.unwrap_or_default(), letter.repeat(len))
+    }
+
+    /// Mostly short, and often within a byte of where formats end their sectors.
+    fn len(&mut self) -> usize {
+        let most = [40, 600, 600, 2500, 2500, self.longest][self.below(6)].min(self.longest);
+        let len = self.below(most);
+        match self.below(4) {
+            0 => (len.next_multiple_of(512) + self.below(3)).saturating_sub(1),
+            1 => (len.next_multiple_of(511) + self.below(3)).saturating_sub(1),
+            _ => len,
+        }
+    }
+
+    fn offset_in(&mut self, path: &str) -> usize {
+        let len = self.model.file(path).map_or(0, <[u8]>::len);
+        match self.below(6) {
+            0 => 0,
+            1 => self.len(),
+            2 => len + self.len(),
+            3 => len.saturating_sub(self.len()),
+            _ => self.below(len + 1),
+        }
+    }
+}

@@ -1,0 +1,284 @@
+//! A mounted volume and its model, side by side.
+
+use std::cell::Cell;
+use std::mem::discriminant;
+use std::ops::{Deref, DerefMut};
+
+use embedded_io::{Seek, SeekFrom, Write};
+use hobbyfs_blockdev::BlockDevice;
+use hobbyfs_vfs::driver::{Mountable, SECTOR};
+use hobbyfs_vfs::{
+    Attributes, ErrorKind, Extent, Features, MIN_MEMORY, OpenOptions, Problem, Volume,
+};
+
+use crate::device::{Bounded, Failing, Recording, SparseDisk};
+use crate::model::{Model, Op, contents, script};
+use crate::subject::Tools;
+use crate::violation::{Context, Result, require};
+use crate::{Subject, Tree, Violation};
+
+pub const AMPLE_MEMORY: usize = 64 << 10;
+/// Every test runs with each of these.
+pub const MEMORY_SIZES: [usize; 2] = [MIN_MEMORY, AMPLE_MEMORY];
+/// Where the clock starts.
+pub const EPOCH: u64 = 1_700_000_000;
+
+pub type Device = Failing<Bounded<Recording>>;
+pub type Mounted<'a, F> = Volume<'a, &'a mut Device, F>;
+
+thread_local!(static NOW: Cell<u64> = const { Cell::new(EPOCH) });
+
+/// A clock that never gives the same time twice, so that every change stores a new one.
+pub fn tick() -> u64 {
+    NOW.replace(NOW.get() + 1)
+}
+
+/// The device and memory that a [`Rig`] borrows, and that outlast a failed mount.
+pub struct Machine {
+    pub device: Device,
+    pub memory: Vec<u8>,
+}
+
+impl Machine {
+    pub fn new(disk: SparseDisk, memory: usize) -> Self {
+        Self::recording(Recording::new(disk), memory)
+    }
+
+    pub fn recording(disk: Recording, memory: usize) -> Self {
+        NOW.set(EPOCH);
+        let device = Failing::new(Bounded::new(disk, Extent::new(0, u64::MAX), u64::MAX));
+        Self { device, memory: vec![0xA5; memory] }
+    }
+
+    pub fn history(&self) -> &Recording {
+        self.device.inner().inner()
+    }
+
+    pub fn mount<'a, F: Mountable>(
+        &'a mut self,
+        subject: &Subject<F>,
+        read_only: bool,
+    ) -> Result<Mounted<'a, F>> {
+        let options = subject.options.read_only(read_only);
+        Volume::mount(&mut self.device, &mut self.memory, &options).during("mounting")
+    }
+
+    /// Mounts read-write, with a model of `tree`, or of whatever the volume holds.
+    pub fn rig<'a, F: Mountable>(
+        &'a mut self,
+        subject: &'a Subject<F>,
+        tree: Option<&Tree>,
+    ) -> Result<Rig<'a, F>> {
+        let mut volume = self.mount(subject, false)?;
+        let tree = tree.map_or_else(|| Tree::read(&mut volume), |tree| Ok(tree.clone()))?;
+        let (limits, directories) = (volume.limits(), subject.directories);
+        // No two starting points get the same contents, so stale data is never right by chance.
+        let steps = volume.device().inner().inner().disk().fingerprint() >> 8;
+        Ok(Rig { subject, volume: Some(volume), model: Model { tree, limits, directories, steps } })
+    }
+}
+
+/// The findings of a check or a repair: each problem, whether it was mended, and its sentence.
+pub type Findings = Vec<(Problem, bool, String)>;
+
+/// Checks or repairs, if the driver can.
+pub fn inspect<F: Mountable>(
+    subject: &Subject<F>,
+    volume: &mut Mounted<F>,
+    repair: bool,
+) -> Result<Findings> {
+    let (Some(tools), mut found) = (&subject.tools, Vec::new()) else { return Ok(Vec::new()) };
+    let (run, what) = if repair { (tools.repair, "a repair") } else { (tools.check, "a check") };
+    let report = run(volume, &mut [0x5A; MIN_MEMORY], &mut |finding| {
+        found.push((finding.problem, finding.repaired, finding.to_string()));
+    })
+    .during(what)?;
+    let counted = report.repaired + report.remaining;
+    require!(counted == found.len() as u64, "{report:?} does not add up {found:?}");
+    Ok(found)
+}
+
+/// Applies each operation to both, and requires them to agree.
+pub struct Rig<'a, F> {
+    pub subject: &'a Subject<F>,
+    /// `None` after a failed remount.
+    volume: Option<Mounted<'a, F>>,
+    pub model: Model,
+}
+
+impl<F: Mountable> Rig<'_, F> {
+    pub fn history(&self) -> &Recording {
+        self.device().inner().inner()
+    }
+
+    pub fn is_mounted(&self) -> bool {
+        self.volume.is_some()
+    }
+
+    /// Whether the format has what `op` needs.
+    pub fn supports(&self, op: &Op) -> bool {
+        let has_tools = self.subject.tools.is_some();
+        match op {
+            Op::CreateDir(_) => self.model.directories,
+            Op::Symlink(..) => self.model.limits.has_links(),
+            Op::SetMode(..) => self.model.has(Features::MODE),
+            Op::Repair | Op::Grow(_) => has_tools,
+            Op::Compact => has_tools && self.model.has(Features::CONTIGUOUS),
+            _ => true,
+        }
+    }
+
+    /// Returns the error with which `op` was rightly refused, if it was.
+    pub fn apply(&mut self, op: &Op) -> Result<Option<ErrorKind>> {
+        let expected = self.model.after(op);
+        let refusal = match self.perform(op) {
+            Ok(()) => {
+                let wrong = |kind| Violation::new(format!("`{op}` should fail with {kind:?}"));
+                self.model = expected.map_err(wrong)?;
+                None
+            }
+            Err(failure) => match failure.error.as_ref().map(|error| error.kind()) {
+                Some(kind) if self.is_excused(op, kind, &expected)? => Some(kind),
+                _ => return Err(failure).during(format_args!("`{op}`")),
+            },
+        };
+        self.model.steps += 1;
+        Ok(refusal)
+    }
+
+    /// Applies an operation of a script, which only the volume's capacity may refuse.
+    pub fn apply_scripted(&mut self, op: &Op) -> Result<Option<ErrorKind>> {
+        let expected = self.model.after(op).err().filter(|kind| *kind != ErrorKind::FileTooLarge);
+        require!(expected.is_none(), "the script's `{op}` makes no sense: {expected:?}");
+        self.apply(op)
+    }
+
+    /// Runs a script, as far as the format supports it.
+    pub fn run(&mut self, text: &str) -> Result {
+        for op in script(text) {
+            if self.supports(&op) {
+                self.apply_scripted(&op)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Writes new files until not one more byte fits.
+    pub fn fill(&mut self) -> Result {
+        for path in (0..).map(|number| format!("/fill{number}")) {
+            if self.apply(&Op::Replace(path.clone(), 1))?.is_some() {
+                break;
+            }
+            let mut len = self.space()?.free_bytes as usize / 2;
+            while len > 0 {
+                if self.apply(&Op::Append(path.clone(), len))?.is_some() {
+                    len /= 2;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Requires the tree to be the model's.
+    pub fn verify(&mut self) -> Result {
+        Tree::read(&mut **self)?.must_equal(&self.model.tree)
+    }
+
+    /// Requires a clean check.
+    pub fn check(&mut self) -> Result {
+        let findings = inspect(self.subject, self, false)?;
+        require!(findings.is_empty(), "the check is not clean: {findings:?}");
+        Ok(())
+    }
+
+    /// Takes what the volume holds as the model, after changes that went around it.
+    pub fn adopt(&mut self) -> Result {
+        Tree::read(&mut **self).map(|tree| self.model.tree = tree)
+    }
+
+    pub fn remount(&mut self, read_only: bool) -> Result {
+        self.sync()?;
+        let (device, memory) = self.volume.take().expect("a mounted volume").into_parts();
+        let options = self.subject.options.read_only(read_only);
+        self.volume = Some(Volume::mount(device, memory, &options)?);
+        Ok(())
+    }
+
+    fn is_excused(
+        &mut self,
+        op: &Op,
+        kind: ErrorKind,
+        expected: &std::result::Result<Model, ErrorKind>,
+    ) -> Result<bool> {
+        let (old, contiguous) = (self.model.tree.bytes(), self.model.has(Features::CONTIGUOUS));
+        let is_full = self.model.tree.nodes.len() as u64 + 1 >= self.model.limits.max_nodes;
+        Ok(match (kind, expected) {
+            (ErrorKind::TooManyEntries, Ok(_) | Err(ErrorKind::FileTooLarge)) => is_full,
+            (ErrorKind::Fragmented, Ok(_)) => contiguous && op.writes(),
+            (ErrorKind::Unsupported(_), Ok(_)) => matches!(op, Op::Grow(_)),
+            (ErrorKind::NoSpace, Ok(next)) => {
+                // Scattered free space can cost as much again in headers.
+                let needed = 2 * next.tree.bytes().saturating_sub(old) + 16 * SECTOR;
+                !matches!(op, Op::Remove(_)) && self.space()?.free_bytes < needed
+            }
+            (_, Ok(_)) => false,
+            (ErrorKind::NoSpace, Err(ErrorKind::FileTooLarge)) => true,
+            (_, Err(expected)) => discriminant(&kind) == discriminant(expected),
+        })
+    }
+
+    fn tools(&self) -> &Tools<F> {
+        self.subject.tools.as_ref().expect("a subject with a checker")
+    }
+
+    fn perform(&mut self, op: &Op) -> Result {
+        let (seed, writing) = (self.model.steps, OpenOptions::new().write(true));
+        match op {
+            Op::Create(path) => drop(self.open_with(path, writing.create_new(true))?),
+            Op::CreateDir(path) => self.create_dir(path)?,
+            Op::Symlink(target, path) => self.symlink(target, path)?,
+            Op::Write(path, offset, len) => {
+                let mut file = self.open_with(path, writing)?;
+                file.seek(SeekFrom::Start(*offset as u64))?;
+                file.write_all(&contents(seed, *len))?;
+            }
+            Op::Append(path, len) => {
+                self.open_with(path, writing.append(true))?.write_all(&contents(seed, *len))?;
+            }
+            Op::Replace(path, len) => self.write(path, contents(seed, *len))?,
+            Op::SetLen(path, len) => self.open_with(path, writing)?.set_len(*len as u64)?,
+            Op::SetMode(path, mode) => {
+                self.set_attributes(path, &Attributes::new().with_mode(*mode))?;
+            }
+            Op::Remove(path) if self.model.is_dir(path) => self.remove_dir(path)?,
+            Op::Remove(path) => self.remove_file(path)?,
+            Op::Rename(from, to) => self.rename(from, to)?,
+            Op::Sync => self.sync()?,
+            Op::Remount => self.remount(false)?,
+            Op::Verify => self.verify()?,
+            Op::Repair => drop(inspect(self.subject, self, true)?),
+            Op::Grow(sectors) => {
+                self.sync()?;
+                let disk = self.device_mut().inner_mut().inner_mut();
+                disk.resize(disk.sector_count() + sectors);
+                (self.tools().grow)(self, &mut [0; MIN_MEMORY])?;
+            }
+            Op::Compact => (self.tools().compact)(self, &mut [0; MIN_MEMORY])?,
+        }
+        Ok(())
+    }
+}
+
+impl<'a, F> Deref for Rig<'a, F> {
+    type Target = Mounted<'a, F>;
+
+    fn deref(&self) -> &Self::Target {
+        self.volume.as_ref().expect("a mounted volume")
+    }
+}
+
+impl<F> DerefMut for Rig<'_, F> {
+    fn deref_mut(&mut self) -> &mut Self::Target {
+        self.volume.as_mut().expect("a mounted volume")
+    }
+}

@@ -1,0 +1,3 @@
+#![no_main]
+
+hobbyfs_fuzz::target!("difffs");

@@ -1,0 +1,3 @@
+//! Everything that is tested on more than one driver.
+
+mod drivers;
