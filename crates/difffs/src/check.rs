@@ -1,7 +1,7 @@
 //! Checking and repairing.
 
-use hobbyfs_vfs::driver::{Checker, Disk, Driver, Maintain, Position, Result, unless_damaged};
-use hobbyfs_vfs::{Extent, Kind, Name, NodeId, Problem, Usage};
+use hobbyfs_vfs::driver::{Checker, Disk, Maintain, Result, until_nul};
+use hobbyfs_vfs::{Extent, Kind, NodeId, Problem, Usage};
 use zerocopy::IntoBytes;
 
 use crate::file::File;
@@ -27,9 +27,7 @@ impl Maintain for DiffFs {
             let _ = checker.flaw(Problem::Unfinished, 0);
         }
         bitmaps::check(&geometry, disk, checker)?;
-        let mut parents = [None; SLOTS as usize];
-        find_parents(self, disk, &mut parents, checker)?;
-        check_ancestry(self, disk, &parents, checker)
+        check_ancestry(self, disk, checker)
     }
 
     fn check_node(
@@ -59,37 +57,43 @@ impl Maintain for DiffFs {
     }
 }
 
-#[inline(never)] // Its table of ids leaves the stack before the next step.
 fn find_parents(
     fs: &DiffFs,
     disk: &mut Disk,
     parents: &mut Parents,
     checker: &mut Checker,
 ) -> Result<()> {
-    let mut dir_ids = [0; SLOTS as usize];
     for slot in Slot::all() {
-        if let Some(head) = fs.geometry.scan(disk, slot)?.filter(|head| head.kind == DIRECTORY) {
-            if dir_ids.contains(&head.id.get()) {
-                checker.damage(Problem::OwnedTwice, fs.geometry.sector_of(slot));
-            }
-            dir_ids[slot.index()] = head.id.get();
+        let Some(head) = fs.geometry.scan(disk, slot)? else { continue };
+        parents[slot.index()] = Some(directory_with_id(fs, disk, head.parent_id.get())?);
+        // Two directories with one id would share their entries.
+        if head.kind == DIRECTORY && directory_with_id(fs, disk, head.id.get())? != Some(slot) {
+            checker.damage(Problem::OwnedTwice, fs.geometry.sector_of(slot));
         }
-    }
-    for slot in Slot::all() {
-        parents[slot.index()] = fs.geometry.scan(disk, slot)?.map(|Head { parent_id, .. }| {
-            Slot::all().find(|dir| parent_id != 0 && parent_id == dir_ids[dir.index()])
-        });
     }
     Ok(())
 }
 
+fn directory_with_id(fs: &DiffFs, disk: &mut Disk, id: u32) -> Result<Option<Slot>> {
+    let has_id = |head: Head| head.is_used() && head.kind == DIRECTORY && head.id == id;
+    if let Some(usual) = Slot::of(NodeId::new(id.into()))
+        && has_id(fs.geometry.read(disk, usual, 0)?)
+    {
+        return Ok(Some(usual));
+    }
+    for slot in Slot::all().take_while(|_| id != 0) {
+        if fs.geometry.scan(disk, slot)?.is_some_and(has_id) {
+            return Ok(Some(slot));
+        }
+    }
+    Ok(None)
+}
+
 /// Finds the entries that no walk from the root reaches, and moves them into the root.
-fn check_ancestry(
-    fs: &mut DiffFs,
-    disk: &mut Disk,
-    parents: &Parents,
-    checker: &mut Checker,
-) -> Result<()> {
+#[inline(never)] // Keeps its table off the stack while the bitmaps are checked.
+fn check_ancestry(fs: &DiffFs, disk: &mut Disk, checker: &mut Checker) -> Result<()> {
+    let mut parents = [None; SLOTS as usize];
+    find_parents(fs, disk, &mut parents, checker)?;
     let root = fs.root;
     let parent_of = |slot: &Slot| parents[slot.index()].flatten().filter(|_| *slot != root);
     for slot in Slot::all().filter(|&slot| slot != root && parents[slot.index()].is_some()) {
@@ -113,18 +117,17 @@ fn check_ancestry(
 }
 
 #[inline(never)] // Its name buffers are rarely needed.
-fn root_has_name_of(fs: &mut DiffFs, disk: &mut Disk, slot: Slot) -> Result<bool> {
-    let stored: [u8; NAME_BYTES] = fs.geometry.read(disk, slot, field::NAME)?;
-    let wanted = stored.split(|&byte| byte == 0).next().unwrap_or_default();
-    let (mut position, mut name) = (Position::START, Name::new());
-    while let Some(entry) =
-        unless_damaged(fs.next_entry(disk, fs.root.node(), &mut position, &mut name))?
-    {
-        match entry {
-            Some(_) if !name.eq_ignore_ascii_case(wanted) => {}
-            found => return Ok(found.is_some()),
+fn root_has_name_of(fs: &DiffFs, disk: &mut Disk, slot: Slot) -> Result<bool> {
+    let root: Head = fs.geometry.read(disk, fs.root, 0)?;
+    let [mut wanted, mut name] = [[0; NAME_BYTES]; 2];
+    fs.geometry.read_into(disk, slot, field::NAME, &mut wanted)?;
+    for other in Slot::all() {
+        if fs.geometry.scan(disk, other)?.is_some_and(|head| head.parent_id == root.id) {
+            fs.geometry.read_into(disk, other, field::NAME, &mut name)?;
+            if until_nul(&name).eq_ignore_ascii_case(until_nul(&wanted)) {
+                return Ok(true);
+            }
         }
     }
-    // An unreadable entry may have the name.
-    Ok(true)
+    Ok(false)
 }

@@ -31,6 +31,7 @@ mod table;
 pub use format::Options;
 use hobbyfs_vfs::driver::{
     Blueprint, Data, Disk, Driver, Entry, Intent, LinkTarget, Position, Rename, Result, Stage,
+    until_nul,
 };
 use hobbyfs_vfs::{
     Attributes, ErrorKind, Extent, Features, Kind, Limits, Metadata, Name, NodeId, Space,
@@ -38,6 +39,7 @@ use hobbyfs_vfs::{
 use layout::{FeatureFlags, Geometry, SLOTS, SPARE, field};
 use motion::Motion;
 use table::Slot;
+use zerocopy::little_endian::U32;
 
 /// The MBR partition type of a DifferentOS disk.
 pub const PARTITION_TYPE: u8 = 0xC8;
@@ -104,15 +106,18 @@ impl Driver for DiffFs {
 
     fn metadata(&mut self, disk: &mut Disk, node: NodeId) -> Result<Metadata> {
         let (slot, kind) = self.geometry.node(disk, node)?;
-        let entry: layout::FileEntry = self.geometry.read(disk, slot, 0)?;
         let len = match kind {
             Kind::File => self.file_len(disk, node)?,
-            Kind::Symlink => entry.data.iter().take_while(|&&byte| byte != 0).count() as u64,
+            Kind::Symlink => {
+                let target: [u8; layout::TARGET_BYTES] =
+                    self.geometry.read(disk, slot, field::DATA)?;
+                until_nul(&target).len() as u64
+            }
             _ => 0,
         };
-        let attributes = Attributes::new()
-            .with_created(entry.created.into())
-            .with_modified(entry.modified.into());
+        let [created, modified]: [U32; 2] = self.geometry.read(disk, slot, field::CREATED)?;
+        let attributes =
+            Attributes::new().with_created(created.into()).with_modified(modified.into());
         Ok(Metadata::new(node, kind, len, attributes))
     }
 

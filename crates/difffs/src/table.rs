@@ -49,8 +49,17 @@ impl Geometry {
         field: usize,
     ) -> Result<T> {
         let mut value = T::new_zeroed();
-        disk.read_bytes(self.table.start, slot.offset(field), value.as_mut_bytes())?;
-        Ok(value)
+        self.read_into(disk, slot, field, value.as_mut_bytes()).map(|()| value)
+    }
+
+    pub fn read_into(
+        &self,
+        disk: &mut Disk,
+        slot: Slot,
+        field: usize,
+        bytes: &mut [u8],
+    ) -> Result<()> {
+        disk.read_bytes(self.table.start, slot.offset(field), bytes)
     }
 
     pub fn read_text<const N: usize>(
@@ -60,7 +69,8 @@ impl Geometry {
         field: usize,
         text: &mut Name,
     ) -> Result<()> {
-        self.read::<[u8; N]>(disk, slot, field).map(|bytes| text.set(&bytes))
+        let mut bytes = [0; N];
+        self.read_into(disk, slot, field, &mut bytes).map(|()| text.set(&bytes))
     }
 
     pub fn patch(

@@ -111,6 +111,7 @@ pub(crate) fn readable_part(disk: &impl BlockDevice, entry: &Entry) -> MountOpti
 }
 
 impl<D: BlockDevice> Volumes<'_, D> {
+    #[inline(never)] // Leaves the stack before the partition table is read.
     fn identify(&mut self, partition: Option<Entry>) -> Result<VolumeInfo, Error<D::Error>> {
         let options =
             partition.map_or(MountOptions::new(), |entry| readable_part(&self.disk, &entry));
@@ -131,7 +132,7 @@ impl<D: BlockDevice> Volumes<'_, D> {
                 }
                 found => return found.map(Some),
             };
-            match Table::read(&mut self.disk).map_err(table_error)? {
+            match Table::read_using(&mut self.disk, self.memory).map_err(table_error)? {
                 Some(table) => self.progress = Progress::Partitions(table, miss),
                 None => return miss.map_or(Ok(None), |miss| Err(miss.into())),
             }

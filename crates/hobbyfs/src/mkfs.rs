@@ -156,7 +156,7 @@ fn erase_partitions<D: BlockDevice>(
             other => Ok(other.ok()),
         }
     }
-    if let Some(mut table) = despite_damage(Table::read(disk))?.flatten() {
+    if let Some(mut table) = despite_damage(Table::read_using(disk, memory))?.flatten() {
         loop {
             match despite_damage(table.next(disk))? {
                 Some(Some(entry)) => {

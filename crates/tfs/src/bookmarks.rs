@@ -7,9 +7,12 @@ use hobbyfs_vfs::driver::Position;
 
 const LISTINGS: usize = 8;
 
+/// Packed, because the driver is moved about on the stack while mounting.
 #[derive(Debug, Clone, Copy, Default)]
+#[repr(C, packed(4))]
 struct Bookmark {
-    stamp: u64,
+    /// The low half of a position's stamp.
+    stamp: u32,
     next: u64,
 }
 
@@ -28,7 +31,8 @@ impl Bookmarks {
         if position.next == 0 || (self.doubtful + 1..=self.last_stamp).contains(&position.stamp) {
             return true;
         }
-        let mark = self.listings.as_flattened().iter().find(|mark| mark.stamp == position.stamp);
+        let mark =
+            self.listings.as_flattened().iter().find(|mark| mark.stamp == position.stamp as u32);
         mark.map(|mark| position.next = mark.next).is_some()
     }
 
@@ -37,11 +41,12 @@ impl Bookmarks {
         self.last_stamp += 1;
         after.stamp = self.last_stamp;
         let rank = |pair: &&mut [Bookmark; 2]| {
-            let same = before.stamp != 0 && pair.iter().any(|mark| mark.stamp == before.stamp);
-            (!same, pair[1].next != 0, pair[1].stamp)
+            let same =
+                before.stamp != 0 && pair.iter().any(|mark| mark.stamp == before.stamp as u32);
+            (!same, pair[1].next != 0, pair[1].stamp.wrapping_sub(after.stamp as u32))
         };
         if let Some(pair) = self.listings.iter_mut().min_by_key(rank) {
-            *pair = [before, after].map(|at| Bookmark { stamp: at.stamp, next: at.next });
+            *pair = [before, after].map(|at| Bookmark { stamp: at.stamp as u32, next: at.next });
         }
     }
 

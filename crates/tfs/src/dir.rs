@@ -4,7 +4,7 @@ use core::mem::offset_of;
 
 use hobbyfs_vfs::driver::{
     Allocator, Disk, Entry, Intent, NameHash, Position, Rename, Result, Stage, ensure,
-    store_padded, unless_damaged,
+    store_padded, unless_damaged, until_nul,
 };
 use hobbyfs_vfs::{ErrorKind, Extent, Kind, Name, NodeId, Problem};
 
@@ -124,7 +124,7 @@ impl Hook {
 /// Tells the name index that the node in `block`, if there is one, now follows `place`.
 fn moved(tfs: &Tfs, disk: &mut Disk, dir: NodeId, block: u64, place: u64) -> Result<()> {
     if let Some((node, kind)) = unless_damaged(tfs.node(disk, block))? {
-        let name = NameHash::of(node.name.split(|&byte| byte == 0).next().unwrap_or_default());
+        let name = NameHash::of(until_nul(&node.name));
         disk.entry_moved(dir, name, &Entry { node: NodeId::new(block), kind, place });
     }
     Ok(())

@@ -32,10 +32,9 @@ impl Name {
     /// Replaces the name with an on-disk `field`, up to its first NUL or [`Self::CAPACITY`].
     pub fn set(&mut self, field: &[u8]) {
         let field = &field[..field.len().min(Self::CAPACITY)];
-        let len = field.iter().position(|&byte| byte == 0).unwrap_or(field.len());
         self.0.clear();
         // Cannot fail: the length was clamped above.
-        let _ = self.0.extend_from_slice(&field[..len]);
+        let _ = self.0.extend_from_slice(crate::driver::until_nul(field));
     }
 }
 

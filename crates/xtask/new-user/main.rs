@@ -39,8 +39,7 @@ fn write(descriptor: usize, data: &[u8]) -> Result<usize> {
 
 fn use_ata_disk() -> Result<()> {
     // SAFETY: this is ring 0, and nothing else uses the channel.
-    let disk = AtaPio::probe(unsafe { X86Ports::primary() }, Drive::Master)
-        .map_err(hobbyfs::Error::from_device)?;
+    let disk = AtaPio::probe(unsafe { X86Ports::primary() }, Drive::Master)?;
     *ROOT.lock() = Some(hobbyfs::mount(disk, MEMORY.take().unwrap())?);
 
     let input = open("/input", OpenOptions::new().read(true))?;

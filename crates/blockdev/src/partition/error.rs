@@ -23,6 +23,9 @@ pub enum Error<E> {
     /// An MBR cannot describe the partition that was asked for.
     #[error("an MBR partition needs a data type, and a start and size from 1 to 2^32 - 1")]
     Unrepresentable,
+    /// The scratch memory cannot hold two sectors.
+    #[error("reading a partition table needs 1 KiB of scratch memory")]
+    TooLittleScratch,
 }
 
 /// What is wrong with a damaged table.

@@ -8,7 +8,7 @@ use static_assertions::const_assert_eq;
 use zerocopy::little_endian::{U32, U64};
 use zerocopy::{FromBytes, Immutable, KnownLayout};
 
-use super::{BATCH, Damage, Entry, Error, Guid, Kind, Sector, read_sectors};
+use super::{Damage, Entry, Error, Guid, Kind, Sector, read_sectors};
 use crate::{BlockDevice, SECTOR_SIZE};
 
 const SIGNATURE: [u8; 8] = *b"EFI PART";
@@ -124,7 +124,7 @@ impl Cursor {
     /// Finds an intact copy of the table. `buffer` comes holding the disk's first two sectors.
     pub(super) fn open<D: BlockDevice + ?Sized>(
         device: &mut D,
-        buffer: &mut [Sector; BATCH],
+        buffer: &mut [Sector],
     ) -> Result<Self, Error<D::Error>> {
         let primary = Header::parse(&buffer[PRIMARY_LBA as usize], PRIMARY_LBA);
         if let Some(header) = &primary
@@ -146,7 +146,7 @@ impl Cursor {
     fn verify<D: BlockDevice + ?Sized>(
         device: &mut D,
         header: &Header,
-        buffer: &mut [Sector; BATCH],
+        buffer: &mut [Sector],
     ) -> Result<Option<Self>, Error<D::Error>> {
         let Some(array_len) = header.array_len(device.sector_count()) else { return Ok(None) };
         let mut cursor = Self {
@@ -156,8 +156,8 @@ impl Cursor {
             usable: header.first_usable.get()..=header.last_usable.get(),
         };
         let mut digest = CRC32.digest();
-        for batch in (0..array_len).step_by(BATCH * SECTOR_SIZE) {
-            let len = (array_len - batch).min(BATCH * SECTOR_SIZE);
+        for batch in (0..array_len).step_by(size_of_val(buffer)) {
+            let len = (array_len - batch).min(size_of_val(buffer));
             read_sectors(device, cursor.lba_of(batch), &mut buffer[..len.div_ceil(SECTOR_SIZE)])?;
             let bytes = &buffer.as_flattened()[..len];
             digest.update(bytes);

@@ -31,9 +31,6 @@ use crate::{BlockDevice, SECTOR_SIZE};
 
 type Sector = [u8; SECTOR_SIZE];
 
-/// Sectors read in one command while a table is verified: stack traded for commands.
-const BATCH: usize = 4;
-
 /// The kind of a partition table.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
@@ -58,23 +55,36 @@ enum Cursor {
 impl Table {
     /// Reads the device's partition table, or returns `None` if it has none.
     ///
-    /// An MBR takes one command and a GPT of the usual size nine, with 2 KiB of stack. Boot code
-    /// can look like an MBR, so test for a volume that fills the disk first.
+    /// Boot code can look like an MBR, so test for a volume that fills the disk first.
     ///
     /// # Errors
     /// The device fails, or the MBR announces a GPT of which neither copy is intact.
     #[inline(never)] // Keeps the buffer out of the caller's frame.
     pub fn read<D: BlockDevice + ?Sized>(device: &mut D) -> Result<Option<Self>, Error<D::Error>> {
-        let capacity = device.sector_count();
+        Self::read_using(device, &mut [0; 4 * SECTOR_SIZE])
+    }
+
+    /// Like [`read`](Self::read), with `scratch` in place of 2 KiB of stack. An MBR takes one
+    /// command. A GPT of the usual size takes nine with 2 KiB, and two with 16 KiB.
+    ///
+    /// # Errors
+    /// As for [`read`](Self::read), or `scratch` is under 1 KiB.
+    pub fn read_using<D: BlockDevice + ?Sized>(
+        device: &mut D,
+        scratch: &mut [u8],
+    ) -> Result<Option<Self>, Error<D::Error>> {
+        let (capacity, buffer) = (device.sector_count(), scratch.as_chunks_mut().0);
+        if buffer.len() < 2 {
+            return Err(Error::TooLittleScratch);
+        }
         if capacity == 0 {
             return Ok(None);
         }
-        let mut buffer = [[0; SECTOR_SIZE]; BATCH];
         // Sector 1 comes along, since it is the header if there is a GPT.
         read_sectors(device, 0, &mut buffer[..capacity.min(2) as usize])?;
         let Some(mbr) = mbr::Cursor::parse(&buffer[0], capacity) else { return Ok(None) };
         Ok(Some(Self(if mbr.protects_gpt() {
-            Cursor::Gpt(gpt::Cursor::open(device, &mut buffer)?)
+            Cursor::Gpt(gpt::Cursor::open(device, buffer)?)
         } else {
             Cursor::Mbr(mbr)
         })))

@@ -9,7 +9,7 @@ pub(crate) use checker::Observer;
 use checker::Trust;
 pub use finding::{Finding, Report, Usage};
 
-use crate::driver::{Disk, Extent, Maintain, Result, TRAIL_BYTES, Walk, unless_damaged};
+use crate::driver::{Disk, Extent, Maintain, Result, Walk, unless_damaged};
 use crate::{ErrorKind, Kind, MIN_MEMORY, Name, Problem};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -30,7 +30,7 @@ pub(crate) fn run(
     if scratch.len() < MIN_MEMORY {
         return Err(ErrorKind::TooLittleMemory);
     }
-    let (trail, claims) = scratch.split_at_mut(TRAIL_BYTES.max(scratch.len() / 8));
+    let (trail, claims) = scratch.split_at_mut(scratch.len() / 8);
     let whole_words = claims.len() / 8 * 8;
     let mut checker = Checker {
         claims: &mut claims[..whole_words],

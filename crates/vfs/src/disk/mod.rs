@@ -31,6 +31,8 @@ pub struct Disk<'a> {
     pub(crate) port: Port<'a>,
     pub(crate) state: &'a mut DiskState,
     pub(crate) window: &'a mut [Sector],
+    /// Split off the window when a tree walk first needs it.
+    pub(crate) scratch: &'a mut [Sector],
     pub(crate) lines: &'a mut [Sector],
     pub(crate) tags: &'a mut [Tag],
     pub(crate) intent: &'a mut [u8],

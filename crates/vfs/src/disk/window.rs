@@ -97,6 +97,24 @@ impl Disk<'_> {
         Ok(())
     }
 
+    /// Lends `work` an eighth of the window, and at least a sector, to spare the stack. The window
+    /// stays that much smaller until the operation ends.
+    pub(crate) fn with_scratch<T>(
+        &mut self,
+        work: impl FnOnce(&mut Self, &mut [u8]) -> Result<T>,
+    ) -> Result<T> {
+        if self.scratch.is_empty() && self.window.len() > 1 {
+            self.write_back_window()?;
+            self.state.window = Window::default();
+            let kept = self.window.len() - self.window.len().div_ceil(8);
+            (self.window, self.scratch) = core::mem::take(&mut self.window).split_at_mut(kept);
+        }
+        let scratch = core::mem::take(&mut self.scratch);
+        let result = work(self, scratch.as_flattened_mut());
+        self.scratch = scratch;
+        result
+    }
+
     fn change_run(&mut self, wanted: Extent, load: bool) -> Result<&mut [Sector]> {
         self.begin_change()?;
         let range = self.place_window(wanted, load, true)?;

@@ -1,6 +1,5 @@
 //! The values that pass between a volume and its driver.
 
-use super::CycleGuard;
 use crate::{Kind, NodeId};
 
 /// A node, as its directory holds it.
@@ -13,28 +12,6 @@ pub struct Entry {
     /// Whatever helps the driver to unlink it without a search, such as the sector of its slot.
     /// The name index keeps it; report a change with [`entry_moved`](super::Disk::entry_moved).
     pub place: u64,
-}
-
-/// How far a listing has come. It starts as the default; the driver gives the fields their meaning.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Position {
-    /// A count of entries, slots or sectors.
-    pub index: u64,
-    /// The sector to visit next.
-    pub next: u64,
-    /// The sector visited last.
-    pub previous: u64,
-    /// Tells one step of one listing from all others.
-    pub stamp: u64,
-    /// For a directory that is a linked list.
-    pub guard: CycleGuard,
-}
-
-impl Position {
-    /// Before the first entry.
-    pub const START: Self =
-        Self { index: 0, next: 0, previous: 0, stamp: 0, guard: CycleGuard::new() };
 }
 
 /// What a driver is asked to create.

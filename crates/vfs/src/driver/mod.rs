@@ -12,6 +12,7 @@ mod entry;
 mod extent;
 mod intent;
 mod pointers;
+mod position;
 mod record;
 mod walk;
 
@@ -19,14 +20,15 @@ pub use bitmap::Bitmap;
 pub use bits::BitOrder;
 pub use contract::{Driver, Layout, Maintain, Maintainable, Mountable};
 pub use cycle::CycleGuard;
-pub use entry::{Blueprint, Entry, LinkTarget, Position, Rename};
+pub use entry::{Blueprint, Entry, LinkTarget, Rename};
 pub use extent::Extent;
 pub use intent::Intent;
 pub(crate) use intent::{INTENT_CAPACITY, apply_intent};
 pub use pointers::{Allocator, Block, PointerChain, PointerLayout, PointerTable, Run};
+pub use position::Position;
 pub use record::SpareArea;
+pub(crate) use walk::Walk;
 pub use walk::for_each_directory;
-pub(crate) use walk::{TRAIL_BYTES, Walk};
 
 pub use crate::check::Checker;
 pub use crate::disk::{Data, Disk, Stage};
@@ -61,6 +63,11 @@ pub fn unless_damaged<T>(result: Result<T>) -> Result<Option<T>> {
         Err(ErrorKind::Corrupt { .. }) => Ok(None),
         other => other.map(Some),
     }
+}
+
+/// The text in a fixed-size on-disk `field`: up to its first NUL, or all of it.
+pub fn until_nul(field: &[u8]) -> &[u8] {
+    field.split(|&byte| byte == 0).next().unwrap_or(field)
 }
 
 /// Fills a fixed-size on-disk `field` with `bytes`, which are known to fit, and then NULs.

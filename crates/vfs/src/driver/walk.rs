@@ -1,18 +1,17 @@
 //! Walks a tree with no recursion, no parent pointers and about one byte of memory for each level.
 
-use heapless::Deque;
+use zerocopy::{FromBytes, Immutable, IntoBytes};
 
 use super::{Disk, Driver, Entry, Position, Result, ensure, unless_damaged};
 use crate::{ErrorKind, Kind, Name, NodeId, Problem};
 
-/// The trail of a walk that has no scratch memory to borrow: about this many levels.
-pub(crate) const TRAIL_BYTES: usize = 512;
 /// Set on every byte of a trail's number but its first, which holds the lowest seven bits.
 const CONTINUED: u8 = 0x80;
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, FromBytes, IntoBytes, Immutable)]
+#[repr(C)]
 struct Frame {
-    dir: NodeId,
+    dir: u64,
     position: Position,
     /// Subdirectories listed so far.
     subdirs: u64,
@@ -20,7 +19,7 @@ struct Frame {
 
 impl Frame {
     const fn new(dir: NodeId) -> Self {
-        Self { dir, position: Position::START, subdirs: 0 }
+        Self { dir: dir.get(), position: Position::START, subdirs: 0 }
     }
 
     /// The next entry; `Ok(None)` also once the rest of the directory is unreadable.
@@ -30,56 +29,50 @@ impl Frame {
         disk: &mut Disk,
         name: &mut Name,
     ) -> Result<Option<Entry>> {
-        let entry = self.position.advance(driver, disk, self.dir, name)?;
+        let entry = self.position.advance(driver, disk, NodeId::new(self.dir), name)?;
         self.subdirs += u64::from(entry.is_some_and(|entry| entry.kind == Kind::Directory));
         Ok(entry)
     }
 }
 
-impl Position {
-    /// Past the end of any directory.
-    pub(crate) const END: Self = Self { index: u64::MAX, ..Self::START };
+/// A stack of frames that forgets its oldest when it is full.
+struct Ancestors<'t> {
+    ring: &'t mut [[u8; size_of::<Frame>()]],
+    top: usize,
+    len: usize,
+}
 
-    /// Lists one entry. Damage is reported once: the listing then goes on behind it, or ends.
-    pub(crate) fn advance(
-        &mut self,
-        driver: &mut dyn Driver,
-        disk: &mut Disk,
-        dir: NodeId,
-        name: &mut Name,
-    ) -> Result<Option<Entry>> {
-        self.guarded(&mut |position| driver.next_entry(disk, dir, position, name))
+impl Ancestors<'_> {
+    fn push(&mut self, frame: &Frame) {
+        self.top = if self.top + 1 < self.ring.len() { self.top + 1 } else { 0 };
+        if let Some(slot) = self.ring.get_mut(self.top) {
+            slot.copy_from_slice(frame.as_bytes());
+            self.len = self.ring.len().min(self.len + 1);
+        }
     }
 
-    pub(crate) fn guarded(
-        &mut self,
-        list: &mut dyn FnMut(&mut Self) -> Result<Option<Entry>>,
-    ) -> Result<Option<Entry>> {
-        let before = *self;
-        if before == Self::END {
-            return Ok(None);
-        }
-        let result = list(self);
-        match result {
-            Ok(Some(_)) => {}
-            Err(ErrorKind::Corrupt { problem, .. })
-                if *self != before && problem != Problem::Tangled => {}
-            Ok(None) | Err(ErrorKind::Corrupt { .. }) => *self = Self::END,
-            // The caller may try again.
-            Err(_) => *self = before,
-        }
-        result
+    fn pop(&mut self) -> Option<Frame> {
+        self.len = self.len.checked_sub(1)?;
+        let frame = zerocopy::transmute!(self.ring[self.top]);
+        self.top = self.top.checked_sub(1).unwrap_or(self.ring.len() - 1);
+        Some(frame)
+    }
+
+    fn contains(&self, dir: NodeId) -> bool {
+        let (newer, older) = self.ring.split_at(self.ring.len().min(self.top + 1));
+        let frames = newer.iter().rev().chain(older.iter().rev());
+        frames.take(self.len).any(|frame| frame.starts_with(dir.get().as_bytes()))
     }
 }
 
 /// A depth-first walk.
 ///
-/// The nearest ancestors are kept whole. For the others, `trail` keeps only which subdirectory was
-/// taken at each level, and the way down is retraced when the walk comes back to them.
+/// Half of its memory keeps the nearest ancestors whole. For the others, `trail` keeps only which
+/// subdirectory was taken at each level, and the way down is retraced when the walk comes back.
 pub(crate) struct Walk<'t> {
     top: NodeId,
     here: Frame,
-    ancestors: Deque<Frame, 6>,
+    ancestors: Ancestors<'t>,
     trail: &'t mut [u8],
     trail_len: usize,
     depth: usize,
@@ -90,15 +83,17 @@ pub(crate) struct Walk<'t> {
 }
 
 impl<'t> Walk<'t> {
-    pub fn new(top: NodeId, trail: &'t mut [u8], sectors: u64) -> Self {
-        let (here, ancestors) = (Frame::new(top), Deque::new());
+    pub fn new(top: NodeId, memory: &'t mut [u8], sectors: u64) -> Self {
+        let (trail, ring) = memory.split_at_mut(memory.len() / 2);
+        let (here, ancestors) =
+            (Frame::new(top), Ancestors { ring: ring.as_chunks_mut().0, top: 0, len: 0 });
         let budget = sectors.saturating_mul(2).saturating_add(1024);
         Self { top, here, ancestors, trail, trail_len: 0, depth: 0, landmark: (top, 0), budget }
     }
 
     /// The directory that holds the last entry.
     pub fn dir(&self) -> NodeId {
-        self.here.dir
+        NodeId::new(self.here.dir)
     }
 
     /// The next entry, or `None` at the end. The walk can go on after damage.
@@ -110,7 +105,7 @@ impl<'t> Walk<'t> {
     ) -> Result<Option<Entry>> {
         while self.budget > 0 {
             self.budget -= 1;
-            ensure(self.budget > 0, Problem::Tangled, self.here.dir.get())?;
+            ensure(self.budget > 0, Problem::Tangled, self.here.dir)?;
             if let Some(entry) = self.here.next(driver, disk, name)? {
                 return Ok(Some(entry));
             }
@@ -124,8 +119,8 @@ impl<'t> Walk<'t> {
 
     /// Enters `dir`, which must be the last entry.
     pub fn descend(&mut self, dir: NodeId) -> Result<()> {
-        let known = [self.top, self.here.dir, self.landmark.0];
-        let repeats = known.contains(&dir) || self.ancestors.iter().any(|frame| frame.dir == dir);
+        let known = [self.top, self.dir(), self.landmark.0];
+        let repeats = known.contains(&dir) || self.ancestors.contains(dir);
         ensure(!repeats, Problem::Cycle, dir.get())?;
         let (mut len, mut number, mut flag) = (self.trail_len, self.here.subdirs, 0);
         while number != 0 {
@@ -138,7 +133,7 @@ impl<'t> Walk<'t> {
         if self.depth.is_power_of_two() {
             self.landmark = (dir, self.depth);
         }
-        self.remember(self.here);
+        self.ancestors.push(&self.here);
         self.here = Frame::new(dir);
         Ok(())
     }
@@ -151,7 +146,7 @@ impl<'t> Walk<'t> {
         name: &mut Name,
         visit: &mut dyn FnMut(&Name) -> Result<()>,
     ) -> Result<()> {
-        self.ancestors.clear();
+        self.ancestors.len = 0;
         let (mut frame, mut at) = (Frame::new(self.top), 0);
         while at < self.trail_len {
             let more =
@@ -164,41 +159,33 @@ impl<'t> Walk<'t> {
                 match unless_damaged(frame.next(driver, disk, name))? {
                     Some(Some(entry)) if frame.subdirs == wanted => break entry.node,
                     Some(None) => {
-                        return Err(ErrorKind::corrupt(Problem::Tangled, frame.dir.get()));
+                        return Err(ErrorKind::corrupt(Problem::Tangled, frame.dir));
                     }
                     _ => {}
                 }
             };
             visit(name)?;
-            self.remember(frame);
+            self.ancestors.push(&frame);
             frame = Frame::new(dir);
         }
         Ok(())
     }
 
     fn ascend(&mut self, driver: &mut dyn Driver, disk: &mut Disk, name: &mut Name) -> Result<()> {
-        if self.ancestors.is_empty() {
+        if self.ancestors.len == 0 {
             // Retracing is not a sign of cross-links, so it does not count against the operation.
             let fuel = disk.port.state.fuel;
             self.retrace(driver, disk, name, &mut |_| Ok(()))?;
             disk.port.state.fuel = fuel;
         }
-        self.here = self.ancestors.pop_back().unwrap_or(self.here);
+        self.here = self.ancestors.pop().unwrap_or(self.here);
         let trail = &self.trail[..self.trail_len];
         self.trail_len = trail.iter().rposition(|byte| byte & CONTINUED == 0).unwrap_or(0);
         self.depth -= 1;
         if self.landmark.1 > self.depth {
-            self.landmark = (self.here.dir, self.depth);
+            self.landmark = (self.dir(), self.depth);
         }
         Ok(())
-    }
-
-    fn remember(&mut self, frame: Frame) {
-        if self.ancestors.is_full() {
-            self.ancestors.pop_front();
-        }
-        // Cannot fail: room was just made.
-        let _ = self.ancestors.push_back(frame);
     }
 }
 
@@ -211,16 +198,18 @@ pub fn for_each_directory<T: Driver>(
     disk: &mut Disk,
     visit: &mut dyn FnMut(&mut T, &mut Disk, NodeId) -> Result<()>,
 ) -> Result<()> {
-    let (mut trail, mut name, root) = ([0; TRAIL_BYTES], Name::new(), driver.root());
-    let mut walk = Walk::new(root, &mut trail, disk.sectors());
-    unless_damaged(visit(driver, disk, root))?;
-    loop {
-        match unless_damaged(walk.next(driver, disk, &mut name))? {
-            Some(None) => return Ok(()),
-            Some(Some(Entry { node, kind: Kind::Directory, .. })) => {
-                unless_damaged(walk.descend(node).and_then(|()| visit(driver, disk, node)))?;
+    disk.with_scratch(|disk, trail| {
+        let (mut name, root) = (Name::new(), driver.root());
+        let mut walk = Walk::new(root, trail, disk.sectors());
+        unless_damaged(visit(driver, disk, root))?;
+        loop {
+            match unless_damaged(walk.next(driver, disk, &mut name))? {
+                Some(None) => return Ok(()),
+                Some(Some(Entry { node, kind: Kind::Directory, .. })) => {
+                    unless_damaged(walk.descend(node).and_then(|()| visit(driver, disk, node)))?;
+                }
+                _ => {}
             }
-            _ => {}
         }
-    }
+    })
 }

@@ -32,6 +32,14 @@ impl SessionState {
     pub fn new(files: &mut [OpenFile]) -> Self {
         Self { serial: handles::close_all(files), ..Self::default() }
     }
+
+    pub fn require_writable(&self, read_only: bool) -> Result<()> {
+        match (self.failed, read_only) {
+            (true, _) => Err(ErrorKind::ReadOnlyAfterError),
+            (_, true) => Err(ErrorKind::ReadOnly),
+            _ => Ok(()),
+        }
+    }
 }
 
 /// A volume for the length of one operation, with the types of its device and driver erased.
@@ -44,11 +52,7 @@ pub(crate) struct Session<'s, 'd> {
 
 impl Session<'_, '_> {
     pub fn require_writable(&self) -> Result<()> {
-        match (self.state.failed, self.disk.is_read_only()) {
-            (true, _) => Err(ErrorKind::ReadOnlyAfterError),
-            (_, true) => Err(ErrorKind::ReadOnly),
-            _ => Ok(()),
-        }
+        self.state.require_writable(self.disk.is_read_only())
     }
 
     pub fn sync(&mut self) -> Result<()> {

@@ -27,7 +27,7 @@ pub(crate) struct Resolved {
 /// What is left to walk: the targets of links met so far, and then the caller's own path.
 struct Pending<'p> {
     /// Filled from the back, so that a new target goes in front of the others.
-    targets: [u8; 512],
+    targets: [u8; Name::CAPACITY],
     start: usize,
     path: &'p [u8],
 }
@@ -88,9 +88,9 @@ impl Session<'_, '_> {
         create: Option<Blueprint>,
     ) -> Result<Resolved> {
         let root = self.driver.root();
-        let mut pending = Pending { targets: [0; 512], start: 512, path };
+        let mut pending = Pending { targets: [0; Name::CAPACITY], start: Name::CAPACITY, path };
         // The way back up. Beyond these, `..` has to search for the parent.
-        let mut ancestors = Deque::<NodeId, 16>::new();
+        let mut ancestors = Deque::<NodeId, 8>::new();
         let (mut node, mut kind, mut links) = (from, Kind::Directory, 0);
         match path.first() {
             Some(b'/') => node = root,

@@ -1,7 +1,7 @@
 //! Questions that need a parent pointer, which most formats lack, answered by searching the tree.
 
 use super::Session;
-use crate::driver::{LinkTarget, Result, TRAIL_BYTES, Walk};
+use crate::driver::{Disk, Driver, LinkTarget, Result, Walk};
 use crate::{ErrorKind, Kind, Name, NodeId, Problem};
 
 /// Appends to the caller's buffer.
@@ -73,32 +73,45 @@ impl Session<'_, '_> {
         wanted: NodeId,
         path: Option<&mut Output>,
     ) -> Result<Option<NodeId>> {
-        let (mut trail, mut name) = ([0; TRAIL_BYTES], Name::new());
-        let mut walk = Walk::new(top, &mut trail, self.disk.sectors());
-        // What is behind other damage is out of everyone's reach; what is too deep is not.
-        let mut unsearched = None;
-        loop {
-            let step = match walk.next(self.driver, self.disk, &mut name) {
-                Ok(None) => return unsearched.map_or(Ok(None), Err),
-                Ok(Some(entry)) if entry.node == wanted => break,
-                Ok(Some(entry)) if entry.kind == Kind::Directory => walk.descend(entry.node),
-                other => other.map(drop),
-            };
-            match step {
-                Err(ErrorKind::Corrupt {
-                    problem: Problem::TooDeep | Problem::Tangled, ..
-                }) => {
-                    unsearched = step.err();
-                }
-                Ok(()) | Err(ErrorKind::Corrupt { .. }) => {}
-                Err(error) => return Err(error),
+        let driver = &mut *self.driver;
+        self.disk.with_scratch(|disk, trail| {
+            let (mut walk, mut name) = (Walk::new(top, trail, disk.sectors()), Name::new());
+            if !walk_to(driver, disk, &mut walk, wanted, &mut name)? {
+                return Ok(None);
             }
+            if let Some(path) = path {
+                walk.retrace(driver, disk, &mut name, &mut |name| path.push_component(name))?;
+                driver.describe(disk, wanted, &mut name)?;
+                path.push_component(&name)?;
+            }
+            Ok(Some(walk.dir()))
+        })
+    }
+}
+
+/// Walks on until `wanted` is the last entry, and says whether it got there.
+fn walk_to(
+    driver: &mut dyn Driver,
+    disk: &mut Disk,
+    walk: &mut Walk,
+    wanted: NodeId,
+    name: &mut Name,
+) -> Result<bool> {
+    // What is behind other damage is out of everyone's reach; what is too deep is not.
+    let mut unsearched = None;
+    loop {
+        let step = match walk.next(driver, disk, name) {
+            Ok(None) => return unsearched.map_or(Ok(false), Err),
+            Ok(Some(entry)) if entry.node == wanted => return Ok(true),
+            Ok(Some(entry)) if entry.kind == Kind::Directory => walk.descend(entry.node),
+            other => other.map(drop),
+        };
+        match step {
+            Err(ErrorKind::Corrupt { problem: Problem::TooDeep | Problem::Tangled, .. }) => {
+                unsearched = step.err()
+            }
+            Ok(()) | Err(ErrorKind::Corrupt { .. }) => {}
+            Err(error) => return Err(error),
         }
-        if let Some(path) = path {
-            walk.retrace(self.driver, self.disk, &mut name, &mut |name| path.push_component(name))?;
-            self.driver.describe(self.disk, wanted, &mut name)?;
-            path.push_component(&name)?;
-        }
-        Ok(Some(walk.dir()))
     }
 }

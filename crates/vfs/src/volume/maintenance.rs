@@ -35,7 +35,7 @@ impl<D: BlockDevice, F: Maintainable> Volume<'_, D, F> {
         scratch: &mut [u8],
         mut report: impl FnMut(&Finding),
     ) -> Result<Report, D> {
-        self.run(|session| session.require_writable())?;
+        self.state.require_writable(self.is_read_only())?;
         let report = self.inspect(scratch, Mode::Repair, Observer::Findings(&mut report))?;
         self.sync()?;
         // What the driver counted or located may predate the repairs.
@@ -112,6 +112,7 @@ impl<D: BlockDevice, F: Maintainable> Volume<'_, D, F> {
         self.maintain(|driver, disk| check::run(driver, disk, scratch, mode, observer))
     }
 
+    #[inline(never)] // Each step of growing has the stack to itself.
     fn maintain<T>(
         &mut self,
         work: impl FnOnce(&mut dyn Maintain, &mut Disk) -> driver::Result<T>,

@@ -51,6 +51,7 @@ impl<'m, D: BlockDevice, F: Mountable> Volume<'m, D, F> {
     /// # Errors
     /// [`ErrorKind::UnknownFormat`], [`ErrorKind::Truncated`], [`ErrorKind::Unsupported`],
     /// [`ErrorKind::KeyRequired`], [`ErrorKind::WrongKey`] or [`ErrorKind::TooLittleMemory`].
+    #[inline(never)] // Its frame holds a whole volume, which detection should not sit on top of.
     pub fn mount(device: D, memory: &'m mut [u8], options: &MountOptions<'m>) -> Result<Self, D> {
         let mut attached = Attached::new(device);
         let mut store = Store::new(memory, options)?;
@@ -82,6 +83,7 @@ impl<'m, D: BlockDevice, F: Mountable> Volume<'m, D, F> {
     ///
     /// # Errors
     /// [`ErrorKind::ReadOnlyAfterError`] once a device error has interrupted a change.
+    #[inline(never)] // Keeps its cache handle out of the frames of repairing and growing.
     pub fn sync(&mut self) -> Result<(), D> {
         self.run(|session| session.sync())
     }

@@ -51,6 +51,7 @@ impl<'m> Store<'m> {
     }
 
     /// Assembles the cache for one operation.
+    #[inline(never)] // Keeps its temporaries out of every operation's frame.
     pub fn open<'a>(
         &'a mut self,
         device: &'a mut dyn ErasedDevice,
@@ -62,6 +63,7 @@ impl<'m> Store<'m> {
             port,
             state: &mut self.disk,
             window: parts.window,
+            scratch: &mut [],
             lines: parts.lines,
             tags: parts.tags,
             intent: parts.intent,
