@@ -39,12 +39,14 @@ pub fn check(consent: Consent) -> Result<()> {
 }
 
 /// A repository of the working tree, so that uncommitted changes are checked too.
-fn by_git(home: &Path) -> Result<Source> {
-    let repository = home.join("hobbyfs.git");
+fn by_git(_home: &Path) -> Result<Source> {
+    // Cargo keeps a clone for every URL that it has seen, so this one stays the same.
+    let repository = build_dir("new-user").join("hobbyfs.git");
     run(Command::new("git").args(["init", "--quiet", "--bare"]).arg(&repository))?;
-    for arguments in
-        [&["add", "--all"][..], &["commit", "--quiet", "--no-gpg-sign", "-m", "Snapshot"]]
-    {
+    for arguments in [
+        &["add", "--all"][..],
+        &["commit", "--quiet", "--no-gpg-sign", "--allow-empty", "-m", "Snapshot"],
+    ] {
         let mut git = Command::new("git");
         git.current_dir(root()).env("GIT_DIR", &repository).env("GIT_WORK_TREE", root());
         git.env_remove("GIT_INDEX_FILE").args(["-c", "user.name=xtask", "-c", "user.email="]);

@@ -10,6 +10,12 @@ use crate::{kernel, testing};
 const BARE_TARGETS: [&str; 3] =
     [BARE_METAL, "thumbv7em-none-eabihf", "riscv32imac-unknown-none-elf"];
 const FEATURES: [&str; 6] = ["difffs", "tfs", "lowfs", "ocfs", "flatfs", "encryption"];
+/// A user's debug build of a kernel, with the one setting that `encryption` asks for.
+const SETTINGS: [&str; 3] = [
+    "build.rustflags=['-Crelocation-model=static']",
+    "profile.dev.opt-level=0",
+    "profile.dev.package.aes.opt-level=3",
+];
 
 /// Builds for each bare-metal target with each format alone and with all, then runs the QEMU tests
 /// on a kernel built as users build theirs. That kernel has every feature and no allocator, so it
@@ -21,7 +27,8 @@ pub fn bare_metal(consent: Consent) -> Result<()> {
         for features in alone.iter().map(String::as_str).chain(["--all-features"]) {
             eprintln!("Building for {triple} with {features}");
             let arguments = ["--quiet", "--package=hobbyfs", "--no-default-features", features];
-            run(target.cargo("build")?.args(arguments))?;
+            let settings = SETTINGS.map(|setting| format!("--config={setting}"));
+            run(target.cargo("build")?.args(arguments).args(settings))?;
         }
     }
     QEMU.ensure(consent)?;

@@ -41,7 +41,7 @@ impl Target {
     pub fn cargo(&self, subcommand: &str) -> Result<Command> {
         let mut command = if self.from_source { Command::new("/usr/bin/cargo") } else { cargo() };
         command.current_dir(root()).args([subcommand, "--target", self.triple]);
-        command.env("CARGO_TARGET_DIR", self.build_dir());
+        command.env("CARGO_TARGET_DIR", self.build_dir()).env("CARGO_PROFILE_DEV_DEBUG", "false");
         // Flags meant for the host would replace those in a kernel's `.cargo/config.toml`.
         command.env_remove("RUSTFLAGS").env_remove("CARGO_ENCODED_RUSTFLAGS");
         if self.from_source {
