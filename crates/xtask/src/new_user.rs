@@ -93,6 +93,8 @@ fn try_out(home: &Path, source: &Source, target: Target) -> Result<()> {
 
     let project = home.join("my-kernel");
     write_project(&project, &source.dependency)?;
+    // The project's Cargo fetches, because Debian's fails on git URLs with the libgit2 beside it.
+    run(cargo().current_dir(&project).args(["fetch", "--quiet"]))?;
     run(target.cargo("build")?.current_dir(&project).arg("--quiet"))?;
 
     let contents = demo::primes();

@@ -22,7 +22,7 @@ pub fn of_disk(position: Position, mut disk: Disk, buffer: &mut [u8]) -> Result<
     // The textbook driver: 16-bit transfers, and a command for every sector.
     // SAFETY: this is ring 0, and the channel's other driver is idle between our requests.
     let ports = unsafe { [X86Ports::primary, X86Ports::secondary][position.channel()]() };
-    let mut narrow = AtaPio::probe(ports, position.drive()).map_err(Error::from_device)?;
+    let mut narrow = AtaPio::probe(ports, position.drive())?;
     let buffer = &mut buffer[..CHUNK];
     let [mut whole, mut single, mut single_narrow] = [Timing::NONE; 3];
     for piece in (0..ROUNDS).flat_map(|_| 0..PIECES) {
@@ -85,7 +85,7 @@ fn read_raw(
     let sectors = (CHUNK / SECTOR_SIZE) as u64;
     let first = piece as u64 % (disk.sector_count() / sectors).max(1) * sectors;
     let mut requests = (first..).step_by(request / SECTOR_SIZE).zip(buffer.chunks_mut(request));
-    requests.try_for_each(|(lba, part)| disk.read(lba, part)).map_err(Error::from_device)
+    Ok(requests.try_for_each(|(lba, part)| disk.read(lba, part))?)
 }
 
 /// The best time so far for each piece. It displays as a rate.
