@@ -66,9 +66,10 @@ pub fn opening(fs: &LowFs, disk: &mut Disk, dir: NodeId) -> Result<Opening> {
         if link.ordinal < ordinal {
             break Opening { ordinal: link.ordinal + 1, vacant: None };
         }
-        let header = fs.header(disk, link.sector)?;
-        if header.kind == VACANT {
-            break Opening { ordinal, vacant: Some(header) };
+        let vacant =
+            unless_damaged(fs.header(disk, link.sector))?.filter(|header| header.kind == VACANT);
+        if vacant.is_some() {
+            break Opening { ordinal, vacant };
         }
         ordinal += 1;
     };
@@ -111,6 +112,7 @@ pub fn create(
 ) -> Result<Entry> {
     let (Opening { ordinal, vacant }, perm) = (opening(fs, disk, dir)?, new.mode() as u8);
     let hook = if vacant.is_some() { None } else { Some(Hook::before(fs, disk, dir, ordinal)?) };
+    hook.iter().try_for_each(|hook| hook.seal(fs, disk))?;
     let mut header = match vacant {
         Some(vacant) => vacant.vacated(),
         None => Header::unlinked(fs.bitmap.allocate(disk, 1)?.start, VACANT),
@@ -135,7 +137,6 @@ pub fn create(
     if let Some(hook) = hook {
         header.previous = hook.previous;
         compose(disk.create(header.sector)?, &header, name, 0, flag);
-        hook.seal(fs, disk)?;
         disk.barrier()?;
         disk.patch(hook.sector, hook.offset, &header.pointer().to_le_bytes(), Stage::Content)?;
     } else if let Some(vacant) = vacant {

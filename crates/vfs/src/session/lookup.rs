@@ -12,7 +12,17 @@ pub(crate) struct Match {
     pub exact: bool,
 }
 
+/// Why a name is looked up.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Purpose {
+    /// If it is not found, an entry too damaged to read may be the one, so that is the error.
+    Use,
+    /// Such an entry is out of reach anyway, and need not keep new names out of its directory.
+    Create,
+}
+
 struct Search<'a> {
+    purpose: Purpose,
     wanted: &'a [u8],
     ignores_case: bool,
     best: Option<Match>,
@@ -35,7 +45,7 @@ impl Search<'_> {
 
 impl Session<'_, '_> {
     pub fn lookup(&mut self, dir: NodeId, name: &[u8]) -> Result<Entry> {
-        match self.find(dir, name)? {
+        match self.find(dir, name, Purpose::Use)? {
             Some(found) => Ok(found.entry),
             None => Err(self.missing(name)),
         }
@@ -47,9 +57,14 @@ impl Session<'_, '_> {
     }
 
     #[inline(never)] // Keeps its name buffer off the stack while the caller goes on.
-    pub(super) fn find(&mut self, dir: NodeId, wanted: &[u8]) -> Result<Option<Match>> {
+    pub(super) fn find(
+        &mut self,
+        dir: NodeId,
+        wanted: &[u8],
+        purpose: Purpose,
+    ) -> Result<Option<Match>> {
         let ignores_case = self.driver.limits().features.contains(Features::IGNORES_CASE);
-        let mut search = Search { wanted, ignores_case, best: None };
+        let mut search = Search { purpose, wanted, ignores_case, best: None };
         let (hash, mut name, mut nth) = (NameHash::of(wanted), Name::new(), 0);
         while let Some((node, place)) = self.disk.names.candidate(dir, hash, nth) {
             let kind = self.driver.describe(self.disk, node, &mut name)?;
@@ -86,6 +101,10 @@ impl Session<'_, '_> {
                         && self.disk.names.insert(dir, NameHash::of(name), &entry);
                 }
                 Ok(None) => break,
+                // The rest of the directory is lost, and a new entry might overwrite the way to it.
+                Err(error) if error.is_corrupt() && position == Position::END => {
+                    (damage, search.purpose) = (Some(error), Purpose::Use);
+                }
                 Err(error) if error.is_corrupt() => damage = damage.or(Some(error)),
                 Err(error) => {
                     self.disk.names.clear();
@@ -94,8 +113,9 @@ impl Session<'_, '_> {
             }
         }
         match damage {
-            // The entry that could not be read may be the one.
-            Some(error) if search.best.is_none() => return Err(error),
+            Some(error) if search.best.is_none() && search.purpose == Purpose::Use => {
+                return Err(error);
+            }
             Some(_) => {}
             None if indexing => self.disk.names.set_coverage(dir, Coverage::All),
             // It was too large to index, and has shrunk since: start over.

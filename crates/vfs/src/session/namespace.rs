@@ -1,6 +1,6 @@
 //! Creating, removing and renaming entries.
 
-use super::lookup::Match;
+use super::lookup::{Match, Purpose};
 use super::{LastLink, Session};
 use crate::driver::{Blueprint, Entry, NameHash, Position, Rename, Result};
 use crate::{ErrorKind, Features, Kind, Name, NewNode, NodeId};
@@ -9,7 +9,7 @@ impl Session<'_, '_> {
     pub fn create(&mut self, dir: NodeId, name: &[u8], new: NewNode) -> Result<NodeId> {
         self.require_writable()?;
         self.driver.limits().check_name(name)?;
-        match self.find(dir, name)? {
+        match self.find(dir, name, Purpose::Create)? {
             Some(Match { exact: true, .. }) => return Err(ErrorKind::AlreadyExists),
             Some(_) => return Err(ErrorKind::CaseCollision),
             None => {}
@@ -84,7 +84,7 @@ impl Session<'_, '_> {
         self.require_writable()?;
         let mut entry = self.lookup(from, old_name)?;
         self.driver.limits().check_name(name)?;
-        let replaced = match self.find(to, name)? {
+        let replaced = match self.find(to, name, Purpose::Create)? {
             Some(Match { entry: same, exact: true }) if same.node == entry.node => return Ok(()),
             Some(Match { entry: same, .. }) if same.node == entry.node => None,
             Some(Match { exact: false, .. }) => return Err(ErrorKind::CaseCollision),

@@ -5,6 +5,7 @@ use core::ops::Range;
 use heapless::Deque;
 
 use super::Session;
+use super::lookup::Purpose;
 use crate::driver::{Blueprint, LinkTarget, Result};
 use crate::{ErrorKind, Kind, Name, NodeId};
 
@@ -99,15 +100,17 @@ impl Session<'_, '_> {
         }
         while let Some(component) = pending.next() {
             let (continues, name, dir) = (pending.continues(), pending.name(component), node);
+            let create = create.filter(|_| !continues);
+            let purpose = if create.is_some() { Purpose::Create } else { Purpose::Use };
             (node, kind) = match name {
                 b"." => continue,
                 b".." => {
                     node = ancestors.pop_back().map_or_else(|| self.parent_of(dir), Ok)?;
                     continue;
                 }
-                _ => match (self.find(dir, name)?, create) {
+                _ => match (self.find(dir, name, purpose)?, create) {
                     (Some(found), _) => (found.entry.node, found.entry.kind),
-                    (None, Some(new)) if !continues => {
+                    (None, Some(new)) => {
                         let node = self.create_missing(dir, name, new)?;
                         return Ok(Resolved { node, kind: new.kind(), created: true });
                     }
