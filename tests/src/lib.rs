@@ -88,3 +88,9 @@ impl Reference {
         (subject.protecting(0..self.start * 512 + 0x2C), disk)
     }
 }
+
+/// Compiles and runs the code in the manual.
+#[cfg(all(doctest, any(target_arch = "x86", target_arch = "x86_64")))]
+#[doc = include_str!("../../README.md")]
+#[doc = include_str!("../../docs/kernel-integration.md")]
+struct Manual;

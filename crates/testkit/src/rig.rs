@@ -148,7 +148,12 @@ impl<F: Mountable> Rig<'_, F> {
 
     /// Applies an operation of a script, which only the volume's capacity may refuse.
     pub fn apply_scripted(&mut self, op: &Op) -> Result<Option<ErrorKind>> {
-        let expected = self.model.after(op).err().filter(|kind| *kind != ErrorKind::FileTooLarge);
+        // On a format with tiny files, an earlier step may have been refused its file.
+        let tiny_files = self.model.limits.max_file_len < 1 << 20;
+        let expected = self.model.after(op).err().filter(|kind| match kind {
+            ErrorKind::NotFound => !tiny_files,
+            kind => *kind != ErrorKind::FileTooLarge,
+        });
         require!(expected.is_none(), "the script's `{op}` makes no sense: {expected:?}");
         self.apply(op)
     }

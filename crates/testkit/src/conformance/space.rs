@@ -48,17 +48,14 @@ fn refilling_gives_the_same_capacity<F: Mountable>(rig: &mut Rig<F>) -> Result {
 fn a_full_volume_refuses_and_loses_nothing<F: Mountable>(rig: &mut Rig<F>) -> Result {
     rig.checked("replace /a 1000; replace /b 600; replace /c 600")?;
     rig.fill()?;
-    if rig.space()?.free_bytes < 3 * SECTOR {
+    // A format that gives each node its space in advance can only run out of nodes.
+    if rig.model.tree.iter().count() as u64 + 1 < rig.limits().max_nodes {
+        assert!(rig.space()?.free_bytes < 3 * SECTOR, "space is left");
         let node = rig.metadata("/a")?.node;
         refused!(rig, rig.write("/a", [1; 4000]), ErrorKind::NoSpace);
         refused!(rig, rig.write("/new", [1; 4000]), ErrorKind::NoSpace | ErrorKind::TooManyEntries);
         refused!(rig, rig.write_at(node, 500, &[1; 3500]), ErrorKind::NoSpace);
         refused!(rig, rig.set_len(node, 4000), ErrorKind::NoSpace);
-    } else {
-        assert!(
-            rig.model.tree.iter().count() as u64 + 1 >= rig.limits().max_nodes,
-            "space is left"
-        );
     }
     rig.check()?;
     // None of these needs space.

@@ -38,6 +38,13 @@ impl History {
     /// Applies `op`, and notes what it changed or, if it failed, was about to.
     pub fn apply<F: Mountable>(&mut self, rig: &mut Rig<F>, op: &Op) -> Result {
         let (begun, intended) = (rig.history().time(), rig.model.after(op));
+        // Replacing creates a missing file before it learns that the contents are too large.
+        let intended = intended.or_else(|refusal| match op {
+            Op::Replace(path, _) if rig.model.file(path).is_err() => {
+                rig.model.after(&Op::Replace(path.clone(), 0))
+            }
+            _ => Err(refusal),
+        });
         let outcome = rig.apply(op);
         let mut note =
             |tree, synced| self.0.push(State { tree, op: Some(op.clone()), begun, synced });
