@@ -70,6 +70,11 @@ impl Image {
         Ok(Self { path: path.into(), name, device, partition: None, key: None, memory })
     }
 
+    /// Whether this is a plain file, and not a real disk.
+    pub fn is_file(&self) -> Result<bool> {
+        Ok(self.device.file().metadata().about(&self.name)?.is_file())
+    }
+
     /// What the library needs to reach the volume.
     pub fn parts(&mut self) -> (&mut Device, &mut [u8], MountOptions<'_>) {
         let mut options = MountOptions::new().clock(clock::now);

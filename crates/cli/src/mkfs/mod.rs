@@ -2,6 +2,8 @@
 
 mod boot;
 
+use std::fs::File;
+use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -35,8 +37,8 @@ pub struct Mkfs {
     pub(crate) different_os: bool,
     /// Items that cannot be copied are named and left out, instead of failing the whole.
     pub(crate) skip_errors: bool,
-    /// How a file that is formatted in place is opened.
-    pub(crate) access: Access,
+    /// Whether to wait until the image is on the host's disk.
+    pub(crate) syncs: bool,
 }
 
 /// The files of a new volume.
@@ -56,7 +58,7 @@ impl Mkfs {
             reserved: None,
             different_os: false,
             skip_errors: false,
-            access: Access::Write,
+            syncs: true,
         }
     }
 
@@ -103,7 +105,8 @@ impl Mkfs {
         if let Some(image) = &mut old
             && self.formats_in_place(image)?
         {
-            return image.transaction(|image| self.build(image, &boot, contents));
+            image.transaction(|image| self.build(image, &boot, contents))?;
+            return self.sync(image.device.file()).about(name);
         }
         let fitting = || contents.as_ref().map(|(tree, _)| self.size_for(tree));
         let size = self.size.or_else(fitting);
@@ -115,13 +118,14 @@ impl Mkfs {
             let permissions = old.device.file().metadata().about(name)?.permissions();
             staged.file.set_permissions(permissions).about(name)?;
         }
-        // Nobody can see the file until it is whole, so one flush at the end will do.
         let file = staged.file.try_clone().about(name)?;
         self.build(&mut Image::new(file, path, Access::WriteUnsynced)?, &boot, contents)?;
-        if self.access == Access::Write {
-            staged.file.sync_all().about(name)?;
-        }
-        staged.publish().about(name)
+        self.sync(&staged.file).and_then(|()| staged.publish()).about(name)
+    }
+
+    /// Half a new volume is of no use in any order, so one flush at the end stands for them all.
+    fn sync(&self, file: &File) -> io::Result<()> {
+        if self.syncs { file.sync_all() } else { Ok(()) }
     }
 
     /// A size that holds `tree` on any format, with a quarter or more to spare.
@@ -135,7 +139,7 @@ impl Mkfs {
 
     /// Opens a file that exists, if it may be overwritten.
     fn claim(&self, path: &Path) -> Result<Image> {
-        let mut image = Image::open(path, self.access)?;
+        let mut image = Image::open(path, Access::WriteUnsynced)?;
         let survey = image.survey()?;
         let present = match self.partition {
             Some(number) => {
@@ -156,8 +160,7 @@ impl Mkfs {
     }
 
     fn formats_in_place(&self, image: &Image) -> Result<bool> {
-        let is_file = image.device.file().metadata().about(&image.name)?.is_file();
-        let replaceable = is_file && image.partition.is_none();
+        let replaceable = image.is_file()? && image.partition.is_none();
         if !replaceable && self.size.is_some() {
             let why = "a partition or a real disk keeps its size; leave out --size";
             return Err(Error::new(image.name_of(image.partition), why));

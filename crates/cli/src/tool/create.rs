@@ -75,8 +75,8 @@ struct NewVolume {
 impl NewVolume {
     fn plan(self, options: &Options) -> crate::Mkfs {
         let Self { format, size, force, boot_code, reserved, different_os } = self;
-        let (access, plain) = (options.write_access(), crate::Mkfs::new(format));
-        crate::Mkfs { size, force, boot_code, reserved, different_os, access, ..plain }
+        let (syncs, plain) = (!options.no_sync, crate::Mkfs::new(format));
+        crate::Mkfs { size, force, boot_code, reserved, different_os, syncs, ..plain }
     }
 }
 

@@ -82,6 +82,9 @@ pub struct Ln {
     /// Replace a file or link that is there
     #[arg(short, long)]
     force: bool,
+    /// Take LINK as the link's own name, even if it leads to a directory
+    #[arg(short = 'n', long, short_alias = 'T')]
+    no_dereference: bool,
 }
 
 /// Change permissions (lowfs, ocfs and flatfs)
@@ -188,7 +191,9 @@ impl Ln {
     fn link(&self, volume: &mut Volume, image: &str) -> Result {
         let target = self.target.as_bytes();
         let link = match Path::new(&self.target).file_name() {
-            Some(name) if is_dir(volume, &self.link) => &self.link.join(name.as_bytes()),
+            Some(name) if !self.no_dereference && is_dir(volume, &self.link) => {
+                &self.link.join(name.as_bytes())
+            }
             _ => &self.link,
         };
         let label = format!("{} -> {}", link.label(image), Escaped(target));

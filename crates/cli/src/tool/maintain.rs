@@ -47,12 +47,11 @@ impl Resize {
     pub fn run(self, options: &Options) -> Result {
         let mut image = options.open(&self.image, options.write_access())?;
         let (size, len) = (self.size, image.device.len());
-        let is_file = image.device.file().metadata().about(&image.name)?.is_file();
         let refusal = if image.partition.is_some() {
             "cannot grow a volume inside a partition table".into()
         } else if size < len {
             format!("cannot shrink from {len} to {size} bytes")
-        } else if size > len && !is_file {
+        } else if size > len && !image.is_file()? {
             "cannot enlarge a real disk".into()
         } else {
             return image.transaction(|image| {

@@ -30,7 +30,7 @@ pub struct Options {
     key_file: Option<PathBuf>,
     /// Do not wait for the host's disk: faster, but a crash of the host may damage the image
     #[arg(long, global = true)]
-    no_sync: bool,
+    pub no_sync: bool,
 }
 
 impl Options {

@@ -30,6 +30,8 @@ pub fn extract(tree: &Tree, source: &mut dyn Source, destination: &Path, image: 
         let names = tree.names(index).into_iter().map(OsStr::from_bytes);
         std::iter::once(destination.as_os_str()).chain(names).collect::<PathBuf>()
     };
+    // A directory that only receives the copy, perhaps `.` or `/tmp`, keeps its own attributes.
+    let first_own = usize::from(destination.is_dir());
     let mut made = vec![false; tree.items.len()];
     for (index, item) in tree.items.iter().enumerate() {
         if item.parent.is_none_or(|parent| made[parent]) {
@@ -37,7 +39,7 @@ pub fn extract(tree: &Tree, source: &mut dyn Source, destination: &Path, image: 
         }
     }
     // From the bottom up, since a directory's mode may shut us out of it.
-    for index in (0..tree.items.len()).rev().filter(|&index| made[index]) {
+    for index in (first_own..tree.items.len()).rev().filter(|&index| made[index]) {
         let path = path_of(index);
         problems.note(stamp(&tree.items[index], &path).about(shown(&path)));
     }
@@ -62,6 +64,7 @@ impl Extraction<'_> {
         }
         match (item.kind, present) {
             (Kind::Directory, None) => fs::create_dir(path).about(name)?,
+            (Kind::Directory, Some(present)) if present.is_dir() && index == 0 => {}
             (Kind::Directory, Some(present)) if present.is_dir() => {
                 // An earlier copy may have got a mode that forbids writing. If this fails, so will
                 // the writes, with a better message.

@@ -34,6 +34,8 @@ fn links_are_made_where_the_format_has_them() {
         work.ok("hobbyfs ln -s disk.img /docs/hello.txt void; hobbyfs ln -sf disk.img /docs empty");
         assert_lines(&work.ok("hobbyfs ls -l disk.img void"), &["hello.txt -> /docs/hello.txt"]);
         assert_eq!(work.ok("hobbyfs ls disk.img empty"), "deep\nhello.txt\n");
+        work.ok("hobbyfs ln -sfn disk.img docs/deep empty");
+        assert_eq!(work.ok("hobbyfs ls disk.img empty"), "café 日本\n");
         work.ok("hobbyfs rm -r disk.img empty");
         assert_eq!(work.ok("hobbyfs cat disk.img void/hello.txt"), "hello\n");
     }

@@ -97,3 +97,13 @@ fn get_follows_no_link_in_its_destination_and_spares_the_image() {
     assert_eq!(work.ok("cmp out/big tree/big; ls outside; cat outside/big"), "big\nmine\n");
     work.refuses("hobbyfs get disk.img big disk.img", &["is the image itself"]);
 }
+
+#[test]
+fn a_directory_that_receives_a_tree_keeps_its_own_mode() {
+    let work = Work::with_image("ocfs");
+    work.ok(
+        "mkdir -m 1777 shared; hobbyfs get disk.img / shared; hobbyfs put disk.img shared void",
+    );
+    assert_eq!(work.path("shared").metadata().unwrap().mode() & 0o7777, 0o1777);
+    assert_eq!(work.json("hobbyfs ls disk.img --json")[3]["mode"], 0o755);
+}

@@ -14,6 +14,7 @@ use std::time::Duration;
 
 use clap::Args;
 use fuser::{Config, MountOption, Session};
+use hobbyfs::blockdev::BlockDevice;
 use mounted::Mounted;
 use protocol::Shared;
 
@@ -53,7 +54,7 @@ impl Mount {
         // FUSE wants a filesystem that borrows nothing, and this one lasts as long as the process.
         let image = Box::leak(Box::new(self.open(options)?));
         let name = image.name.clone();
-        let may_write = !hobbyfs::blockdev::BlockDevice::is_read_only(&image.device);
+        let may_write = !image.device.is_read_only();
         let volume = image.mount(!may_write)?;
         if may_write && let Err(refusal) = require_writable(&volume, &name) {
             refusal.report();
