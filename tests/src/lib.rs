@@ -1,19 +1,20 @@
 //! The drivers as test subjects, and the reference images. The fuzz targets use these too.
 
+mod cipher;
 pub mod fuzz;
 pub mod tables;
 
 use std::io::Read;
-use std::sync::LazyLock;
 
-use hobbyfs::ocfs::Key;
+use hobbyfs::blockdev::BlockDevice;
 use hobbyfs::{AnyDriver, Format, FormatOptions, MountOptions, Problem};
 use hobbyfs_testkit::device::SparseDisk;
 
 /// Every driver is tested through [`AnyDriver`], as kernels reach it.
 pub type Subject = hobbyfs_testkit::Subject<AnyDriver>;
 
-static KEY: LazyLock<Key> = LazyLock::new(|| Key::new(&std::array::from_fn(|nth| nth as u8)));
+/// The options that open an encrypted test volume.
+pub const KEYED: MountOptions = MountOptions::new().key(&cipher::Remembering);
 
 /// The driver of `format`.
 pub fn subject(format: Format) -> Subject {
@@ -33,7 +34,7 @@ pub fn subject(format: Format) -> Subject {
 
 /// OCFS, encrypted.
 pub fn encrypted() -> Subject {
-    subject(Format::Ocfs).with_options(MountOptions::new().key(&*KEY))
+    subject(Format::Ocfs).with_options(KEYED)
 }
 
 /// An image in `tests/fixtures`.
@@ -78,7 +79,6 @@ impl Reference {
 
     /// The disk, and a subject that mounts its volume.
     pub fn load(&self) -> (Subject, SparseDisk) {
-        use hobbyfs::blockdev::BlockDevice;
         let (subject, disk) = (subject(self.format), image(self.name));
         if self.start == 0 {
             return (subject, disk);

@@ -1,3 +1,44 @@
 //! Everything that is tested on more than one driver.
 
+/// Declares a module `$test` with one test for each format, which calls the function `$test`.
+macro_rules! on_every_format {
+    ($($test:ident),*) => {$(
+        mod $test {
+            on_every_format!(@tests $test; difffs DiffFs, tfs Tfs, lowfs LowFs, ocfs Ocfs, flatfs FlatFs);
+        }
+    )*};
+    (@tests $test:ident; $($name:ident $format:ident),*) => {$(
+        #[test]
+        fn $name() -> crate::Result {
+            super::$test(hobbyfs::Format::$format)
+        }
+    )*};
+}
+
+mod checker;
+mod detection;
 mod drivers;
+mod flaws;
+mod fuzzing;
+mod mount_table;
+mod references;
+mod sizes;
+
+use hobbyfs::blockdev::BlockDevice;
+use hobbyfs::{MIN_MEMORY, Volume};
+
+type Result<T = ()> = std::result::Result<T, Box<dyn std::error::Error>>;
+
+/// Enough for every path to take its fast route.
+fn memory() -> Vec<u8> {
+    vec![0; 64 << 10]
+}
+
+/// The sentences of a check's findings.
+fn findings<D: BlockDevice>(volume: &mut Volume<D>) -> Result<Vec<String>> {
+    let mut found = Vec::new();
+    volume.check(&mut vec![0; 16 * MIN_MEMORY], |finding| found.push(finding.to_string()))?;
+    Ok(found)
+}
+
+const CLEAN: [&str; 0] = [];

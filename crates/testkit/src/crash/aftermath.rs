@@ -22,6 +22,8 @@ const RESIDUE: [Problem; 4] =
 const READ_ONLY_CHECK_ODDS: u8 = 4;
 const FILL_ODDS: u8 = 64;
 const CUT_REPAIR_ODDS: u8 = 32;
+/// The most cuts of one recovery or repair. Neighbouring disks recover alike, and get other ones.
+const SECOND_CUTS: usize = 8;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Phase {
@@ -158,9 +160,11 @@ impl<'a, F: Mountable> Aftermath<'a, F> {
 
     fn cut_again(&mut self, phase: Phase, recording: &Recording, tree: &Tree) -> Result {
         let what = if phase == Phase::Repair { "the repair" } else { "the recovery" };
-        recording.cuts(2).filter(|cut| !cut.kept.is_empty()).try_for_each(|cut| {
+        let mut cuts: Vec<_> = recording.cuts(2).filter(|cut| !cut.kept.is_empty()).collect();
+        Rng::with_seed(recording.disk().fingerprint() ^ self.tally.states).shuffle(&mut cuts);
+        cuts.iter().take(SECOND_CUTS).try_for_each(|cut| {
             self.examine_in(phase, &cut.disk, &|shown| shown.must_equal(tree))
-                .map_err(|violation| describe(violation, &cut, what))
+                .map_err(|violation| describe(violation, cut, what))
         })
     }
 }

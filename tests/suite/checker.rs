@@ -1,0 +1,131 @@
+//! What the checker finds, what a repair does about it, and what both cost.
+
+use hobbyfs::{Extent, Finding, Format, MIN_MEMORY, MountOptions, Problem};
+use hobbyfs_testkit::damage::withstand;
+use hobbyfs_testkit::device::{Counting, Recording, SparseDisk};
+use hobbyfs_tests::subject;
+
+use crate::flaws::{self, Flaw, Patient};
+use crate::{CLEAN, Result, findings, memory};
+
+on_every_format!(each_kind_of_damage, little_scratch_finds_the_same, commands_grow_linearly);
+
+const CONTENTS: [u8; 3000] = [0x3C; 3000];
+
+/// A volume whose files lie behind `filler` sectors.
+fn patient(format: Format, filler: u64) -> Result<Patient> {
+    let (sectors, mut memory) = (filler * 33 / 32 + 2400, memory());
+    let blank = subject(format).over(SparseDisk::zeroed(0)).volume_of(sectors)?;
+    let mut volume = hobbyfs::mount(blank, &mut memory)?;
+    volume.create("/a")?.set_len(filler * 512)?;
+    if filler > 0 {
+        volume.rename("/a", "/filler")?;
+    }
+    volume.write("/a", CONTENTS)?;
+    volume.write("/b", CONTENTS)?;
+    volume.create_dir("/d")?;
+    volume.write("/d/f", CONTENTS)?;
+    (4..=9).try_for_each(|nth| volume.write(format!("/{nth}"), ""))?;
+    let [a, b, d, eighth] =
+        ["/a", "/b", "/d", "/8"].map(|path| volume.metadata(path).unwrap().node.get());
+    Ok(Patient { disk: volume.unmount()?, a, b, d, eighth, free: sectors - 30 })
+}
+
+type Found = (Problem, Extent, bool);
+
+/// The findings of a check or a repair, and the disk afterwards.
+fn inspect(disk: &SparseDisk, scratch: usize, repair: bool) -> Result<(Vec<Found>, SparseDisk)> {
+    let (mut memory, mut found) = (memory(), Vec::new());
+    let mut volume = hobbyfs::mount(Recording::new(disk.clone()), &mut memory)?;
+    let note = |finding: &Finding| {
+        let sentence = finding.to_string();
+        assert!(sentence.starts_with("At sector") && sentence.ends_with('.'), "{sentence}");
+        assert_eq!(sentence.contains("(repaired)"), finding.repaired);
+        found.push((finding.problem, finding.sectors, finding.repaired));
+    };
+    let scratch = &mut vec![0xFF; scratch];
+    if repair { volume.repair(scratch, note) } else { volume.check(scratch, note) }?;
+    let after = volume.unmount()?;
+    assert!(repair || after.time() == 0, "checking wrote");
+    Ok((found, after.disk().clone()))
+}
+
+fn assert_others_are_readable(disk: &SparseDisk, paths: &[&str]) -> Result {
+    let mut memory = memory();
+    let mut volume =
+        hobbyfs::mount_with(disk.clone(), &mut memory, &MountOptions::new().read_only(true))?;
+    for path in paths {
+        assert!(volume.read(path, &mut [0; 3000])? == CONTENTS, "{path}");
+    }
+    Ok(())
+}
+
+/// Requires the finding in its place, and the repair that is due. Returns the damaged disk.
+fn diagnose(mut patient: Patient, flaw: &Flaw) -> Result<SparseDisk> {
+    let sector = (flaw.inflict)(&mut patient);
+    println!("{:?} at {sector}", flaw.problem);
+    let names_it = |found: &[Found], mended| {
+        found.iter().any(|(problem, at, repaired)| {
+            (*problem, *repaired) == (flaw.problem, mended) && at.contains(sector)
+        })
+    };
+    let (found, _) = inspect(&patient.disk, MIN_MEMORY, false)?;
+    assert!(names_it(&found, false), "{found:?}");
+    assert_others_are_readable(&patient.disk, &["/b"])?;
+
+    let (found, repaired) = inspect(&patient.disk, MIN_MEMORY, true)?;
+    assert!(names_it(&found, flaw.mendable), "{found:?}");
+    assert_others_are_readable(&repaired, &["/b", "/d/f"])?;
+    let (left, _) = inspect(&repaired, MIN_MEMORY, false)?;
+    assert!(if flaw.mendable { left.is_empty() } else { names_it(&left, false) }, "{left:?}");
+    Ok(patient.disk)
+}
+
+fn each_kind_of_damage(format: Format) -> Result {
+    let patient = patient(format, 0)?;
+    for flaw in flaws::of(format) {
+        withstand(&subject(format), &diagnose(patient.clone(), &flaw)?)?;
+    }
+    Ok(())
+}
+
+/// The least scratch covers 28,672 sectors in a pass, so this damage is in the third.
+fn little_scratch_finds_the_same(format: Format) -> Result {
+    let patient = patient(format, 60_000)?;
+    assert_eq!(inspect(&patient.disk, MIN_MEMORY, false)?.0, []);
+    let of_space = [Problem::Leaked, Problem::MarkedFree, Problem::OwnedTwice, Problem::WrongCount];
+    for flaw in flaws::of(format).iter().filter(|flaw| of_space.contains(&flaw.problem)) {
+        let mut patient = patient.clone();
+        (flaw.inflict)(&mut patient);
+        let (mut found, repaired) = inspect(&patient.disk, MIN_MEMORY, true)?;
+        let (mut at_once, expected) = inspect(&patient.disk, 1 << 20, true)?;
+        assert!(found.iter().any(|(problem, ..)| *problem == flaw.problem), "{found:?}");
+        assert_eq!(repaired.fingerprint(), expected.fingerprint());
+        // A run that crosses from one pass into the next is reported in two pieces.
+        for findings in [&mut found, &mut at_once] {
+            findings.sort_by_key(|(problem, sectors, _)| (*problem as u8, sectors.start));
+            findings.dedup_by(|next, run| {
+                let joins = (run.0, run.1.end(), run.2) == (next.0, next.1.start, next.2);
+                run.1.len += if joins { next.1.len } else { 0 };
+                joins
+            });
+        }
+        assert_eq!(found, at_once);
+    }
+    Ok(())
+}
+
+fn commands_grow_linearly(format: Format) -> Result {
+    let commands = |files: u64| -> Result<u64> {
+        let (mut memory, mut ample) = (memory(), vec![0; 1 << 20]);
+        let mut volume = hobbyfs::mount(subject(format).volume_of(2100 + 6 * files)?, &mut ample)?;
+        (0..files).try_for_each(|nth| volume.write(format!("/{nth}"), [1; 600]))?;
+        let mut volume = hobbyfs::mount(Counting::new(volume.unmount()?), &mut memory)?;
+        assert_eq!(findings(&mut volume)?, CLEAN);
+        Ok(volume.device().counts().commands())
+    };
+    let files = if format == Format::DiffFs { 60 } else { 1000 };
+    let (few, many) = (commands(files)?, commands(4 * files)?);
+    assert!(many <= 5 * few, "{few} commands for {files} files, and {many} for four times as many");
+    Ok(())
+}
