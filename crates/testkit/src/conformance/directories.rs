@@ -14,7 +14,7 @@ use crate::violation::Result;
 pub fn directories<F: Mountable>(subject: &Subject<F>) {
     cases!(subject, ROOM, [growing_over_several_blocks, changing_while_listing, the_node_level]);
     if subject.directories {
-        cases!(subject, ROOM, [making_and_removing, deep_trees]);
+        cases!(subject, ROOM, [making_and_removing, deep_trees, very_deep_and_very_wide]);
     }
 }
 
@@ -147,4 +147,22 @@ fn deep_trees<F: Mountable>(rig: &mut Rig<F>) -> Result {
     rig.remove_dir_all("/d")?;
     assert_eq!((rig.names("/")?.len(), rig.space()?.free_bytes), (0, free));
     Ok(())
+}
+
+/// The limits that stop a walk of a damaged volume must not stop one of a sound volume.
+fn very_deep_and_very_wide<F: Mountable>(rig: &mut Rig<F>) -> Result {
+    let count = rig.most_nodes(250) as usize;
+    let bottom = "/d".repeat(count);
+    rig.create_dir_all(&bottom)?;
+    rig.remount(false)?;
+    rig.write(format!("{bottom}/f"), "deep")?;
+    rig.check()?;
+    refused!(rig, rig.rename("/d", format!("{bottom}/x")), ErrorKind::InvalidInput(_));
+    rig.remove_dir_all("/d")?;
+
+    (0..count).try_for_each(|nth| rig.create_dir_all(format!("/wide/{nth}")))?;
+    rig.create_dir("/other")?;
+    rig.rename("/wide", "/other/wide")?;
+    rig.check()?;
+    Ok(rig.remove_dir_all("/other")?)
 }

@@ -99,6 +99,8 @@ impl Session<'_, '_> {
             None => return Err(ErrorKind::NotFound),
         }
         while let Some(component) = pending.next() {
+            // The path bounds the steps, and a single `..` may have to search the whole tree.
+            self.disk.refuel();
             let (continues, name, dir) = (pending.continues(), pending.name(component), node);
             let create = create.filter(|_| !continues);
             let purpose = if create.is_some() { Purpose::Create } else { Purpose::Use };
