@@ -20,6 +20,7 @@ mod detection;
 mod drivers;
 mod flaws;
 mod fuzzing;
+mod growing;
 mod mount_table;
 mod references;
 mod sizes;

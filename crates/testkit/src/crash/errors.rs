@@ -15,18 +15,25 @@ pub fn fail_each<F: Mountable>(
     workload: &Workload,
     subject: &Subject<F>,
     memory: usize,
+    most: u64,
 ) -> Result<Tally> {
+    let mut undisturbed = Machine::new(workload.disk.clone(), memory);
+    let mut rig = undisturbed.rig(subject, Some(&workload.tree))?;
+    workload.ops.iter().try_for_each(|op| rig.apply(op).map(drop))?;
+    let commands = rig.device().commands();
+
     let mut aftermath = Aftermath::new(subject, &workload.tree, memory);
     aftermath.cuts_again = false;
-    for doomed in 0.. {
+    for (nth, doomed) in
+        (0..commands).step_by(commands.div_ceil(most.max(1)).max(1) as usize).enumerate()
+    {
         let mut machine = Machine::new(workload.disk.clone(), memory);
         // Every third time, the device goes on failing until the error has been returned.
-        machine.device.fail(doomed..if doomed % 3 == 2 { u64::MAX } else { doomed + 1 });
+        machine.device.fail(doomed..if nth % 3 == 2 { u64::MAX } else { doomed + 1 });
         let mut history = History::new(&workload.tree);
         let failure = format_args!("a failure of command {doomed}");
-        if !run(workload, subject, &mut machine, &mut history, doomed).during(failure)? {
-            break;
-        }
+        let came = run(workload, subject, &mut machine, &mut history, doomed).during(failure)?;
+        require!(came, "command {doomed} never came: the driver is not deterministic");
         aftermath.tally.failures += 1;
         for disk in [machine.history().disk(), machine.history().durable()] {
             let admit = |tree: &Tree| history.admit(tree, history.since_sync());

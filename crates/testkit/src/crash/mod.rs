@@ -19,12 +19,13 @@ mod workload;
 use std::fmt;
 use std::ops::AddAssign;
 
+use hobbyfs_vfs::MIN_MEMORY;
 use hobbyfs_vfs::driver::Mountable;
 pub use workload::Workload;
 
 use crate::device::Recording;
 use crate::rig::{AMPLE_MEMORY, MEMORY_SIZES};
-use crate::violation::{Context, Result, require};
+use crate::violation::{Result, require};
 use crate::{Subject, effort};
 
 /// How much a harness has tried. Within a workload, identical disks count once.
@@ -77,8 +78,8 @@ pub fn ignored_flushes<F: Mountable>(subject: &Subject<F>) -> Result {
     for workload in scripts::all(subject)? {
         let lying = Recording::new(workload.disk.clone()).ignoring_flushes();
         let (history, recording) = cuts::record(&workload, subject, lying, AMPLE_MEMORY)?;
-        let caught = cuts::examine(subject, &history, &recording, AMPLE_MEMORY).is_err();
-        require!(caught || history.is_idle(), "ignored flushes went unnoticed in {workload}");
+        let caught = || cuts::examine(subject, &history, &recording, AMPLE_MEMORY).is_err();
+        require!(history.is_idle() || caught(), "ignored flushes went unnoticed in {workload}");
     }
     Ok(())
 }
@@ -91,12 +92,14 @@ pub fn ignored_flushes<F: Mountable>(subject: &Subject<F>) -> Result {
 /// The first broken promise.
 pub fn device_errors<F: Mountable>(subject: &Subject<F>) -> Result<Tally> {
     let mut tally = Tally::default();
-    for workload in scripts::all(subject)? {
-        tally += workload.fail_commands(subject, AMPLE_MEMORY)?;
-    }
+    let mut workloads = scripts::all(subject)?;
     for seed in (effort::first_seed()..).take(effort::scaled(2) as usize) {
-        let workload = scripts::random(subject, seed).during("preparation")?;
-        tally += workload.fail_commands(subject, MEMORY_SIZES[seed as usize % 2])?;
+        workloads.push(scripts::random(subject, seed)?);
+    }
+    for workload in workloads {
+        tally += workload.fail_commands(subject, AMPLE_MEMORY, u64::MAX)?;
+        // With little memory, a workload can read the same sectors thousands of times.
+        tally += workload.fail_commands(subject, MIN_MEMORY, effort::scaled(150))?;
     }
     Ok(tally)
 }

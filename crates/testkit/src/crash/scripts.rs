@@ -72,8 +72,6 @@ const LINKS: (&str, &str) = (
 
 const RESHAPING: &[(&str, &str)] = &[
     ("replace /a 1500; replace /b 3000", "grow 40; replace /c 900; sync; repair"),
-    // Far enough for a bitmap to need another sector.
-    ("replace /a 1500; replace /b 3000", "grow 4200"),
     (
         "replace /a 600; replace /b 3000; replace /c 2500; replace /d 1200; replace /e 900;
          remove /a; remove /c",

@@ -93,7 +93,8 @@ impl Workload {
             .during(format_args!("{self}, in {memory} bytes"))
     }
 
-    /// Runs it in `memory` bytes once for each of its commands, and fails that command.
+    /// Runs it in `memory` bytes once for each of its commands, and fails that command. If there are
+    /// more than `most`, it takes that many, evenly spaced.
     ///
     /// # Errors
     /// The first broken promise.
@@ -101,8 +102,10 @@ impl Workload {
         &self,
         subject: &Subject<F>,
         memory: usize,
+        most: u64,
     ) -> Result<Tally> {
-        errors::fail_each(self, subject, memory).during(format_args!("{self}, in {memory} bytes"))
+        errors::fail_each(self, subject, memory, most)
+            .during(format_args!("{self}, in {memory} bytes"))
     }
 }
 
