@@ -47,3 +47,17 @@ fn the_ocfs_flag_stops_changes_until_it_is_cleared() {
     work.ok("hobbyfs protect disk.img --off; hobbyfs rm disk.img big");
     Work::with_image("tfs").refuses("hobbyfs protect disk.img", &["only ocfs"]);
 }
+
+#[test]
+fn a_resize_that_only_extended_the_file_is_finished_by_another() {
+    for format in FORMATS.into_iter().chain(["ocfs --key-file key"]) {
+        let (work, key) = (Work::with_tree(), format.split_once(' ').unwrap_or_default().1);
+        work.noise("key", 64);
+        let info = work.json(&format!(
+            "hobbyfs mkfs disk.img -s 2M --from tree -t {format}; truncate -s 3M disk.img
+            hobbyfs resize disk.img 3M {key}; hobbyfs check disk.img {key} > /dev/null
+            hobbyfs cat disk.img big {key} | cmp - tree/big; hobbyfs info disk.img --json {key}"
+        ));
+        assert_eq!(info["volumes"][0]["total_bytes"], 3 << 20, "{format}");
+    }
+}
