@@ -13,6 +13,7 @@ mod storage;
 use machine::Exit;
 
 extern "C" fn main() -> ! {
+    machine::serial::init();
     println!("hobbyfs example kernel");
     let storage = &mut *storage::STORAGE.lock();
     storage.mount_all();

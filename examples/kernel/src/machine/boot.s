@@ -35,9 +35,9 @@ long_mode:
     mov $16, %ax
     ltr %ax
 
-    mov $fault_stubs, %eax
+    mov $stubs, %eax
     mov $idt, %edi
-    mov $32, %ecx
+    mov $40, %ecx
 1:  mov %ax, (%rdi)                 # and so does a gate
     movl $0x8E010008, 2(%rdi)       # code segment 8, interrupt gate, the fault stack
     mov %eax, %edx
@@ -51,13 +51,18 @@ long_mode:
 
 # One stub for each exception. The processor pushes 40 bytes, and for some an error code.
 .balign 16
-fault_stubs:
+stubs:
 .set vector, 0
 .rept 32
     mov $vector, %edi
     jmp fault_common
     .balign 16
     .set vector, vector + 1
+.endr
+# And one for each line of the interrupt controller. An interrupt only ends a `hlt`.
+.rept 8
+    iretq
+    .balign 16
 .endr
 fault_common:
     mov fault_stack_top - 40, %rsi  # the faulting instruction
@@ -91,10 +96,10 @@ gdt_pointer:
     .word gdt_pointer - gdt - 1
     .quad gdt
 idt_pointer:
-    .word 32 * 16 - 1
+    .word 40 * 16 - 1
     .quad idt
 
-# Faults run on a stack of their own, so that an overflow of the main one can be reported.
+# Stubs run on a stack of their own, so that an overflow of the main one can be reported.
 task_state:
     .skip 36
     .quad fault_stack_top
@@ -103,6 +108,6 @@ task_state:
 .section .bss.boot, "aw", @nobits
 .balign 16
 idt:
-    .skip 32 * 16
+    .skip 40 * 16
     .skip 8192
 fault_stack_top:

@@ -1,6 +1,6 @@
 //! The little of a PC that the example needs. Your kernel has its own version of all this.
 //!
-//! There is one processor, it stays in ring 0, and interrupts are never enabled.
+//! There is one processor, it stays in ring 0, and interrupts are enabled only while it sleeps.
 
 pub mod clock;
 #[cfg(not(target_os = "none"))]
@@ -56,7 +56,7 @@ extern "C" fn fault(vector: u32, instruction: usize, address: usize) -> ! {
     power_off(Exit::Failure)
 }
 
-/// An I/O port of the UART, the clocks or the exit device, none of which can reach memory.
+/// An I/O port of the UART, the interrupt controller, a clock or the exit device, none of which can reach memory.
 struct Port(u16);
 
 impl Port {
