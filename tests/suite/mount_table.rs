@@ -44,7 +44,6 @@ fn a_path_belongs_to_the_longest_mount_point() -> Result {
 }
 
 #[test]
-#[ignore = "the mount table does not do this yet"]
 fn dot_dot_leaves_a_mount_point_that_exists_on_no_volume() -> Result {
     let mut table = MountTable::<_, 3>::new();
     for point in ["/", "/mnt", "/mnt/deep"] {

@@ -22,8 +22,9 @@ struct Mount<'m, D: BlockDevice> {
 
 /// Up to `N` volumes, each at its mount point. Put it in a `static` behind the kernel's own lock.
 ///
-/// A path belongs to the longest mount point that leads to it. `..` can leave a volume; a link
-/// cannot, and an absolute one starts at its own volume's root.
+/// A path belongs to the longest mount point that leads to it. `..` can leave a volume, though
+/// to get into a subdirectory of another that way, the mount point must exist there. A link cannot
+/// leave its volume, and an absolute one starts at that volume's root.
 ///
 /// ```
 /// use hobbyfs::blockdev::MemDisk;
@@ -101,11 +102,16 @@ impl<'m, D: BlockDevice, const N: usize> MountTable<'m, D, N> {
         &self,
         path: &'p (impl AsRef<[u8]> + ?Sized),
     ) -> Result<(MountId, &'p [u8]), Error<D::Error>> {
-        let within = self
-            .mounts
-            .iter()
-            .flatten()
-            .filter_map(|mount| Some((mount, below(&mount.point, path.as_ref())?)));
+        let mounts = || self.mounts.iter().flatten();
+        let within = mounts().filter_map(|mount| {
+            let is_mounted = |name: &[u8]| {
+                mounts().any(|other| {
+                    let below = other.point.strip_prefix(mount.point.as_str());
+                    below.and_then(|below| below.strip_prefix('/')).map(str::as_bytes) == Some(name)
+                })
+            };
+            Some((mount, below(&mount.point, path.as_ref(), &is_mounted)?))
+        });
         let (mount, rest) =
             within.max_by_key(|(mount, _)| mount.point.len()).ok_or(ErrorKind::NotFound)?;
         Ok((mount.id, if rest.is_empty() { b"/" } else { rest }))
@@ -182,12 +188,14 @@ fn normalize(point: &str) -> Result<heapless::String<POINT_CAPACITY>, ErrorKind>
     Ok(normal)
 }
 
-/// If `path` ends at or below `point`, what follows its last arrival there.
-fn below<'p>(point: &str, path: &'p [u8]) -> Option<&'p [u8]> {
+/// If `path` ends at or below `point`, what follows its last arrival there: from above, or
+/// back from a name directly below it that `is_mounted`.
+fn below<'p>(point: &str, path: &'p [u8], is_mounted: &dyn Fn(&[u8]) -> bool) -> Option<&'p [u8]> {
     let names = || point.split('/').skip(1);
     let goal = names().count();
     // How deep the walk is, and how much of that way is the mount point's.
     let (mut depth, mut matched, mut end, mut rest) = (0_usize, 0, 0, path);
+    let mut in_other_mount = false;
     for name in path.split(|&byte| byte == b'/') {
         end += name.len();
         let was_inside = matched == goal;
@@ -199,11 +207,13 @@ fn below<'p>(point: &str, path: &'p [u8]) -> Option<&'p [u8]> {
                     matched == depth
                         && names().nth(depth).is_some_and(|next| next.as_bytes() == name),
                 );
+                in_other_mount |= was_inside && depth == goal && is_mounted(name);
                 depth += 1;
             }
         }
         matched = matched.min(depth);
-        if matched == goal && !was_inside {
+        let came_back = depth == goal && core::mem::take(&mut in_other_mount);
+        if matched == goal && (!was_inside || came_back) {
             rest = &path[end..];
         }
         end += 1;
@@ -217,12 +227,14 @@ mod tests {
 
     #[test]
     fn paths_enter_and_leave_a_mount_point() {
-        let rest = |point, path: &'static str| below(point, path.as_bytes());
+        let rest =
+            |point, path: &'static str| below(point, path.as_bytes(), &|name| name == b"mnt");
         assert_eq!(rest("/a/b", "//a/./b//c/"), Some(&b"//c/"[..]));
         assert_eq!(rest("/a", "/a"), Some(&b""[..]));
         assert_eq!(rest("/a", "/ab"), None);
         assert_eq!(rest("/a", "/a/x/../../b"), None);
         assert_eq!(rest("/b", "/a/x/../../b/link/../y"), Some(&b"/link/../y"[..]));
+        assert_eq!(rest("", "/mnt/a/../../x"), Some(&b"/x"[..]));
         assert_eq!(rest("", "/../x"), Some(&b"/../x"[..]));
     }
 }
