@@ -8,7 +8,12 @@ use hobbyfs_tests::subject;
 use crate::flaws::{self, Flaw, Patient};
 use crate::{CLEAN, Result, findings, memory};
 
-on_every_format!(each_kind_of_damage, little_scratch_finds_the_same, commands_grow_linearly);
+on_every_format!(
+    each_kind_of_damage,
+    a_destroyed_entry,
+    little_scratch_finds_the_same,
+    commands_grow_linearly
+);
 
 const CONTENTS: [u8; 3000] = [0x3C; 3000];
 
@@ -86,6 +91,31 @@ fn each_kind_of_damage(format: Format) -> Result {
     for flaw in flaws::of(format) {
         withstand(&subject(format), &diagnose(patient.clone(), &flaw)?)?;
     }
+    Ok(())
+}
+
+/// Where a directory is a linked list, the entry was the only way to those behind it. A repair must
+/// then keep their space, so that restoring the sector brings them back.
+fn a_destroyed_entry(format: Format) -> Result {
+    let Patient { mut disk, b, .. } = patient(format, 0)?;
+    let (at, len) =
+        if format == Format::DiffFs { (512 + (b - 1) * 344, 344) } else { (b * 512, 512) };
+    let original = disk.bytes(at..at + len);
+    // Not a free OCFS sector, which would be a plain removal.
+    disk.patch(at, &vec![b'i'; len as usize]);
+    let (found, mut repaired) = inspect(&disk, MIN_MEMORY, true)?;
+    assert!(!found.is_empty());
+    let reachable: &[_] = match format {
+        Format::Tfs => &["/d/f"],
+        Format::LowFs => &["/a"],
+        _ => &["/a", "/d/f"],
+    };
+    assert_others_are_readable(&disk, reachable)?;
+    repaired.patch(at, &original);
+    assert_others_are_readable(&repaired, &["/a", "/b", "/d/f"])?;
+    // DiffFS has brought its bitmaps into line with the damaged table.
+    let (left, _) = inspect(&repaired, MIN_MEMORY, false)?;
+    assert!(left.is_empty() || format == Format::DiffFs, "{left:?}");
     Ok(())
 }
 

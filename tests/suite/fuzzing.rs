@@ -3,8 +3,9 @@
 use std::path::Path;
 
 use hobbyfs::Format;
-use hobbyfs_testkit::damage::mutate;
+use hobbyfs_testkit::damage::{mutate, withstand};
 use hobbyfs_tests::fuzz::body;
+use hobbyfs_tests::subject;
 
 use crate::Result;
 
@@ -19,6 +20,14 @@ fn damaged_reference_images(format: Format) -> Result {
 #[test]
 fn damaged_partition_tables() -> Result {
     Ok(mutate(3000, body("partitions"))?)
+}
+
+#[test]
+fn a_write_onto_protected_bytes_is_caught() -> Result {
+    let subject = subject(Format::LowFs).protecting(512..1024);
+    let violation = withstand(&subject, &subject.volume_of(100)?).unwrap_err();
+    assert!(violation.to_string().contains("512..1024 were overwritten"), "{violation}");
+    Ok(())
 }
 
 /// Each line of the file is a target's name, an input in hexadecimal, and what it once caused.

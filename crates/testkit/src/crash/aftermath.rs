@@ -4,8 +4,8 @@ use std::collections::HashSet;
 
 use fastrand::Rng;
 use hobbyfs_blockdev::BlockDevice;
-use hobbyfs_vfs::Problem;
 use hobbyfs_vfs::driver::Mountable;
+use hobbyfs_vfs::{ErrorKind, Problem};
 
 use super::Tally;
 use crate::device::{Cut, Recording, SparseDisk};
@@ -47,6 +47,15 @@ pub fn describe(violation: Violation, cut: &Cut, what: &str) -> Violation {
     let Cut { times, kept, lost, .. } = cut;
     let place = format!("a cut of {what} at {}, keeping {kept:?}, losing {lost:?}", times.start());
     Err::<(), _>(violation).during(place).unwrap_err()
+}
+
+/// Blocks past a file's end can be all that fills a volume. Undoing a refused write frees them, and
+/// the refusal then looks groundless; the second try must not be.
+fn apply_despite_leaks<F: Mountable>(rig: &mut Rig<F>, op: &Op) -> Result {
+    match rig.apply(op) {
+        Err(failure) if failure.error == Some(ErrorKind::NoSpace.into()) => rig.apply(op).map(drop),
+        outcome => outcome.map(drop),
+    }
 }
 
 impl<'a, F: Mountable> Aftermath<'a, F> {
@@ -126,10 +135,10 @@ impl<'a, F: Mountable> Aftermath<'a, F> {
         }
         rng.shuffle(&mut ops);
         for op in &ops {
-            rig.apply(op).during(format_args!("the later writes {ops:?}"))?;
+            apply_despite_leaks(rig, op).during(format_args!("the later writes {ops:?}"))?;
         }
         let op = rig.model.random_op(rng.u64(..), 2000);
-        rig.apply(&op).during("the later writes")?;
+        apply_despite_leaks(rig, &op).during("the later writes")?;
         // With no checker, only using all free space shows whether some of it was not free.
         if rng.u8(..if self.subject.tools.is_some() { FILL_ODDS } else { 2 }) == 0 {
             rig.fill().during("filling the volume")?;

@@ -54,9 +54,13 @@ pub fn run<F: Mountable>(subject: &Subject<F>, disk: &SparseDisk, style: u8) -> 
         require!(breach.is_none(), "the device refused a command of the step {step:?}: {breach:?}");
         require!(step != Step::Look || machine.history().time() == 0, "a read-only mount wrote");
     }
-    for range in &subject.protected {
-        let intact = machine.history().disk().bytes(range.clone()) == disk.bytes(range.clone());
-        require!(intact, "the protected bytes {range:?} were overwritten");
+    let after = machine.history().disk();
+    for touched in after.touched_since(disk) {
+        for range in &subject.protected {
+            let both = range.start.max(touched.start)..range.end.min(touched.end);
+            let intact = both.is_empty() || after.bytes(both.clone()) == disk.bytes(both);
+            require!(intact, "the protected bytes {range:?} were overwritten");
+        }
     }
     Ok(())
 }

@@ -82,6 +82,14 @@ impl SparseDisk {
         self.fingerprint
     }
 
+    /// The runs of bytes that may have been written since `earlier` was cloned from this disk.
+    pub(crate) fn touched_since(&self, earlier: &Self) -> impl Iterator<Item = Range<u64>> {
+        let groups = self.groups.iter().filter(|(index, group)| {
+            earlier.groups.get(index).is_none_or(|old| !Arc::ptr_eq(old, group))
+        });
+        groups.map(|(index, _)| index * GROUP * SECTOR..(index + 1) * GROUP * SECTOR)
+    }
+
     pub(super) fn set_sector(&mut self, lba: u64, bytes: &Sector) {
         let old = self.stored(lba).map(|old| hash(lba, old));
         let new = (*bytes != self.background(lba)).then(|| Arc::new(*bytes));
