@@ -11,6 +11,7 @@ use crate::{CLEAN, Result, findings, memory};
 on_every_format!(
     each_kind_of_damage,
     a_destroyed_entry,
+    a_pending_change_is_unfinished,
     little_scratch_finds_the_same,
     commands_grow_linearly
 );
@@ -157,5 +158,38 @@ fn commands_grow_linearly(format: Format) -> Result {
     let files = if format == Format::DiffFs { 60 } else { 1000 };
     let (few, many) = (commands(files)?, commands(4 * files)?);
     assert!(many <= 5 * few, "{few} commands for {files} files, and {many} for four times as many");
+    Ok(())
+}
+
+fn a_pending_change_is_unfinished(format: Format) -> Result {
+    let (mut memory, mut pending) = (memory(), 0);
+    let mut volume = hobbyfs::mount(Recording::new(patient(format, 0)?.disk), &mut memory)?;
+    volume.rename("/a", "/d/f")?;
+    for cut in volume.unmount()?.cuts(0) {
+        let (options, mut reported) = (MountOptions::new().read_only(true), false);
+        let mut volume = hobbyfs::mount_with(cut.disk.clone(), &mut memory, &options)?;
+        volume.check(&mut [0; MIN_MEMORY], |found| {
+            reported |= found.problem == Problem::Unfinished
+        })?;
+        let volume = hobbyfs::mount(Recording::new(cut.disk), &mut memory)?;
+        assert!(!reported || volume.device().time() > 0, "mounting finished nothing");
+        let (found, _) = inspect(volume.unmount()?.disk(), MIN_MEMORY, false)?;
+        assert!(found.iter().all(|(problem, ..)| *problem != Problem::Unfinished), "{found:?}");
+        pending += u32::from(reported);
+    }
+    assert!(pending > 0);
+    Ok(())
+}
+
+#[test]
+fn a_tree_too_deep_for_the_scratch_is_reported_and_left_alone() -> Result {
+    let mut memory = memory();
+    let mut volume = hobbyfs::mount(subject(Format::Tfs).volume_of(3000)?, &mut memory)?;
+    volume.create_dir_all("/d".repeat(600))?;
+    let disk = volume.unmount()?;
+    let (found, after) = inspect(&disk, MIN_MEMORY, true)?;
+    assert_eq!(found[0].0, Problem::TooDeep);
+    assert_eq!(after.fingerprint(), disk.fingerprint());
+    assert_eq!(inspect(&disk, 4 * MIN_MEMORY, false)?.0, []);
     Ok(())
 }

@@ -152,6 +152,11 @@ pub fn of(format: Format) -> Vec<Flaw> {
             mendable(Leaked, |p| at(p.a, p.set(2, 0, 0))),
             mendable(Dangling, |p| at(2, p.put(p.a, 0, &[0xFF, 0xFF]))),
             mendable(WrongCount, |p| p.set(p.d, 462, 7)),
+            ambiguous(MarkedFree, |p| {
+                // The block before `/b` becomes free, and one sector longer.
+                let block = p.put(p.get(p.a, 504), 0, &[0xFF, 0xFF]);
+                at(p.b, p.set(block, 496, p.b - block))
+            }),
             ambiguous(OwnedTwice, |p| at(p.get(p.b, 504), p.set(p.a, 504, p.get(p.b, 504)))),
             ambiguous(Cycle, |p| p.set(p.get(p.a, 504), 504, p.get(p.a, 504))),
             ambiguous(OutOfRange, |p| p.set(2, 0, u64::MAX)),
