@@ -1,12 +1,16 @@
 //! Files: 511 bytes behind each data sector's tag, and a length in the first extension.
 
-use hobbyfs_vfs::driver::{Block, Data, Disk, Link, Result, Stage, ensure};
+use hobbyfs_vfs::driver::{Block, Data, Disk, Link, Result, Run, SECTOR, Stage, ensure};
 use hobbyfs_vfs::{Extent, NodeId, Problem};
 
 use crate::layout::{DATA, EXTENSION, Extension, PAYLOAD, is_free};
 use crate::{Ocfs, dir};
 
 pub const PER_SECTOR: u64 = PAYLOAD as u64;
+/// Closing up its gaps leaves the end of a buffer unfilled, and that end is not worth another round.
+const FEWEST_IN_PLACE: u64 = 8;
+/// Bounds what is read in vain when a file turns out not to go on where it was expected to.
+const MOST_IN_PLACE: u64 = 256;
 
 /// The sector of a file's first extension, and the length stored there.
 fn stored_len(fs: &Ocfs, disk: &mut Disk, file: NodeId) -> Result<Option<(u64, Option<u64>)>> {
@@ -68,34 +72,49 @@ pub fn read(
     ensure(!run.sectors.is_empty(), Problem::BadLength, file.get())?;
     let mut within = (offset % PER_SECTOR) as usize;
     let needed = run.sectors.take((within + buffer.len()).div_ceil(PAYLOAD) as u64);
-    let ahead = run.ahead(fs.space.data());
-    let sequential = disk.is_bulk() || disk.continues_reading(needed.start);
-    if sequential {
-        disk.prefetch(ahead)?;
+    let large = disk.is_bulk() && buffer.len() as u64 >= FEWEST_IN_PLACE * SECTOR;
+    if large && within == 0 {
+        return read_in_place(fs, disk, file, offset / PER_SECTOR, run, buffer);
+    }
+    let needed = if large { needed.take(1) } else { needed };
+    if !disk.is_bulk() && disk.continues_reading(needed.start) {
+        disk.prefetch(run.ahead(fs.space.data()))?;
     }
     let mut done = 0;
-    for (number, sector) in (needed.start..).zip(disk.read_run(needed)?) {
-        ensure(sector[0] == DATA, Problem::BadHeader, number)?;
-        let rest = &mut buffer[done..];
-        done += match rest.first_chunk_mut::<PAYLOAD>() {
-            // A copy of known size is much the faster.
-            Some(whole) if within == 0 => {
-                whole.copy_from_slice(&sector[1..]);
-                PAYLOAD
-            }
-            _ => Data::bytes(&sector[1 + within..]).pour(rest),
-        };
-        within = 0;
-    }
-    // If the next table follows and is not in yet, it can come along with the data behind it.
-    let rest = ahead.skip(run.sectors.len);
-    if sequential
-        && !rest.is_empty()
-        && done == (run.sectors.len * PER_SECTOR - offset % PER_SECTOR) as usize
-    {
-        disk.prefetch(rest)?;
+    for (number, [tag, payload @ ..]) in (needed.start..).zip(disk.read_run(needed)?) {
+        ensure(*tag == DATA, Problem::BadHeader, number)?;
+        done += Data::bytes(&payload[core::mem::take(&mut within)..]).pour(&mut buffer[done..]);
     }
     Ok(done)
+}
+
+/// Reads sectors straight into `buffer`, and closes the gaps that their tags leave. A file written
+/// in one go has each table between the runs before and after it, so one command covers several.
+fn read_in_place(
+    fs: &Ocfs,
+    disk: &mut Disk,
+    file: NodeId,
+    index: u64,
+    mut run: Run,
+    buffer: &mut [u8],
+) -> Result<usize> {
+    let span = run.ahead(fs.space.data()).take(MOST_IN_PLACE.min(buffer.len() as u64 / SECTOR));
+    disk.read_direct(span.start, &mut buffer.as_chunks_mut().0[..span.len as usize])?;
+    let (mut sectors_done, at) = (0, |sector: u64| ((sector - span.start) * SECTOR) as usize);
+    loop {
+        for sector in run.sectors.start..run.sectors.end().min(span.end()) {
+            ensure(buffer[at(sector)] == DATA, Problem::BadHeader, sector)?;
+            buffer.copy_within(at(sector) + 1..at(sector + 1), sectors_done * PAYLOAD);
+            sectors_done += 1;
+        }
+        let Some(table) = run.table_behind().filter(|&table| span.contains(table)) else { break };
+        disk.keep(table, &buffer[at(table)..].as_chunks().0[0])?;
+        run = fs.chain(file).run(disk, index + sectors_done as u64)?;
+        if run.sectors.start != table + 1 {
+            break;
+        }
+    }
+    Ok(sectors_done * PAYLOAD)
 }
 
 pub fn write(

@@ -103,7 +103,7 @@ impl Disk<'_> {
             let cached = self.state.window.index_of(rest.start).is_some();
             let whole = buffer.as_chunks_mut::<SECTOR_SIZE>().0;
             let len = if self.state.bulk && !cached && within == 0 && !whole.is_empty() {
-                self.read_around(rest.start, whole)?;
+                self.read_direct(rest.start, whole)?;
                 size_of_val(whole)
             } else {
                 let count = if cached || !self.state.bulk && self.continues_reading(rest.start) {
@@ -124,21 +124,11 @@ impl Disk<'_> {
         Ok(())
     }
 
-    /// Reads data sectors and the metadata sector behind them with one command. The last sector of
-    /// `buffer` is only borrowed: it receives the metadata, which is then cached.
-    pub(crate) fn read_data_and_metadata(
-        &mut self,
-        start: u64,
-        buffer: &mut [Sector],
-    ) -> Result<()> {
-        self.read_around(start, buffer)?;
-        match buffer.split_last() {
-            Some((last, data)) => self.keep_line(start + data.len() as u64, last),
-            None => Ok(()),
-        }
-    }
-
-    fn read_around(&mut self, start: u64, buffer: &mut [Sector]) -> Result<()> {
+    /// Reads sectors with one command and without caching them.
+    ///
+    /// # Errors
+    /// See [`Disk`].
+    pub fn read_direct(&mut self, start: u64, buffer: &mut [Sector]) -> Result<()> {
         self.bypass(Extent::new(start, buffer.len() as u64), false)?;
         fetch(&mut self.port, &self.intent[..self.state.overlay], start, buffer)
     }

@@ -181,8 +181,11 @@ impl Disk<'_> {
         Ok(line)
     }
 
-    /// Caches a sector that arrived along with file data.
-    pub(super) fn keep_line(&mut self, sector: u64, bytes: &Sector) -> Result<()> {
+    /// Caches a sector of metadata that a [`read_direct`](Self::read_direct) just brought along.
+    ///
+    /// # Errors
+    /// See [`Disk`].
+    pub fn keep(&mut self, sector: u64, bytes: &Sector) -> Result<()> {
         if self.find_line(sector).is_none() {
             let line = self.free_line()?;
             self.lines[line] = *bytes;

@@ -4,6 +4,7 @@
 //! of rename and name indexing from [`Volume`](crate::Volume). [`Layout`] adds detection and
 //! formatting, and [`Maintain`] adds checking and growing.
 
+mod allocator;
 mod bitmap;
 pub(crate) mod bits;
 mod contract;
@@ -16,6 +17,7 @@ mod position;
 mod record;
 mod walk;
 
+pub use allocator::Allocator;
 pub use bitmap::Bitmap;
 pub use bits::BitOrder;
 pub use contract::{Driver, Layout, Maintain, Maintainable, Mountable};
@@ -24,7 +26,7 @@ pub use entry::{Blueprint, Entry, LinkTarget, Rename};
 pub use extent::Extent;
 pub use intent::Intent;
 pub(crate) use intent::{INTENT_CAPACITY, apply_intent};
-pub use pointers::{Allocator, Block, PointerChain, PointerLayout, PointerTable, Run};
+pub use pointers::{Block, PointerChain, PointerLayout, PointerTable, Run};
 pub use position::Position;
 pub use record::SpareArea;
 pub(crate) use walk::Walk;

@@ -1,0 +1,166 @@
+//! Visiting, cutting and freeing what a chain owns.
+
+use hobbyfs_blockdev::SECTOR_SIZE;
+
+use super::PointerChain;
+use crate::Usage;
+use crate::driver::{
+    Allocator, Checker, CycleGuard, Disk, Extent, Link, Result, Sector, Stage, unless_damaged,
+};
+
+/// Something that a chain owns.
+#[derive(Debug, Clone, Copy)]
+pub enum Block {
+    /// A table other than the head.
+    Table(Link),
+    /// Sectors, and the index of the first one's pointer.
+    Data(Extent, u64),
+}
+
+impl Block {
+    /// Claims a file's block in a check.
+    ///
+    /// # Errors
+    /// As for [`Checker::claim`].
+    pub fn claim(self, checker: &mut Checker) -> Result<()> {
+        match self {
+            Self::Table(link) => checker.claim(Extent::new(link.sector, 1), Usage::Metadata),
+            Self::Data(sectors, _) => checker.claim(sectors, Usage::Data),
+        }
+    }
+}
+
+#[allow(clippy::missing_errors_doc, reason = "all fail as `Disk` does, or report damage")]
+impl PointerChain {
+    /// Whether a check should report that the chain owns more than its first `count` pointers need.
+    /// One empty table behind them is fine, and damage is left for the walk that claims.
+    pub fn has_excess(&self, disk: &mut Disk, count: u64, checker: &Checker) -> Result<bool> {
+        if !checker.wants_findings() {
+            return Ok(false);
+        }
+        let mut index = count;
+        while let Some((link, step)) = unless_damaged(self.seek(disk, index))? {
+            let kept = (index - link.start).min(step.span) as usize;
+            let excess = self.pointers(disk, link)?[kept..].iter().any(|slot| *slot != [0; 8]);
+            if excess || step.next.is_none() || link.ordinal >= self.layout.length_table {
+                return Ok(excess || step.next.is_some());
+            }
+            index = link.start + step.span;
+        }
+        Ok(false)
+    }
+
+    /// Keeps the first `count` pointers, and the table with the length. `store_len` runs once the
+    /// chain is known to be sound that far, and its change is durable before anything is cut.
+    pub fn shrink(
+        &self,
+        disk: &mut Disk,
+        space: &mut dyn Allocator,
+        count: u64,
+        store_len: &mut dyn FnMut(&mut Disk) -> Result<()>,
+    ) -> Result<()> {
+        let head = Link::head(self.owner.get());
+        let last = match (count, self.layout.length_table) {
+            (0, 0) => head,
+            (_, 0) => self.seek(disk, count - 1)?.0,
+            _ => self.seek(disk, count.saturating_sub(1).max(self.layout.head.count as u64))?.0,
+        };
+        store_len(disk)?;
+        // From the back, so that the pointers never have a gap.
+        self.cut(disk, space, last, count, true)?;
+        self.cut(disk, space, head, count, false)
+    }
+
+    /// Clears the pointers of `link` from `index` on, and frees what they lead to. With
+    /// `and_later_tables`, the rest of the chain goes too.
+    pub fn cut(
+        &self,
+        disk: &mut Disk,
+        space: &mut dyn Allocator,
+        link: Link,
+        index: u64,
+        and_later_tables: bool,
+    ) -> Result<()> {
+        let table = self.table(link);
+        let kept = index.saturating_sub(link.start).min(table.count as u64) as usize;
+        let pointers = table.first + 8 * kept..table.first + 8 * table.count;
+        let next = table.next..table.next + if and_later_tables { 8 } else { 0 };
+        // A table that holds only what is cut off.
+        let (mut gone, bytes) = ([0; SECTOR_SIZE], disk.read(link.sector)?);
+        for range in [pointers.clone(), next.clone()] {
+            gone[range.clone()].copy_from_slice(&bytes[range]);
+        }
+        if gone.iter().all(|&byte| byte == 0) {
+            return Ok(());
+        }
+        disk.barrier()?;
+        let bytes = disk.edit::<Sector>(link.sector, Stage::Content)?;
+        bytes[pointers].fill(0);
+        bytes[next].fill(0);
+        disk.forget_links(self.owner, link.ordinal + 1);
+        disk.barrier()?;
+        self.release_from(disk, space, link, &mut gone)
+    }
+
+    /// Frees all that an unlinked file owns, but for its head. Damage leaks what lies behind it.
+    pub fn release(&self, disk: &mut Disk, space: &mut dyn Allocator) -> Result<()> {
+        disk.forget_links(self.owner, 0);
+        let mut head = *disk.read(self.owner.get())?;
+        self.release_from(disk, space, Link::head(self.owner.get()), &mut head)
+    }
+
+    /// Visits all that the chain owns, each table after its data.
+    pub fn for_each(
+        &self,
+        disk: &mut Disk,
+        visit: &mut dyn FnMut(&mut Disk, Block) -> Result<()>,
+    ) -> Result<()> {
+        let mut head = *disk.read(self.owner.get())?;
+        self.visit_from(disk, Link::head(self.owner.get()), &mut head, visit)
+    }
+
+    fn release_from(
+        &self,
+        disk: &mut Disk,
+        space: &mut dyn Allocator,
+        link: Link,
+        bytes: &mut Sector,
+    ) -> Result<()> {
+        let released = self.visit_from(disk, link, bytes, &mut |disk, block| match block {
+            Block::Table(link) => space.release(disk, Extent::new(link.sector, 1)),
+            Block::Data(sectors, _) => space.release(disk, sectors),
+        });
+        unless_damaged(released).map(drop)
+    }
+
+    /// Works on a copy of each table, in `bytes`, because `visit` may free it.
+    fn visit_from(
+        &self,
+        disk: &mut Disk,
+        first: Link,
+        bytes: &mut Sector,
+        visit: &mut dyn FnMut(&mut Disk, Block) -> Result<()>,
+    ) -> Result<()> {
+        let (mut link, mut guard) = (first, CycleGuard::new());
+        loop {
+            let (slots, mut slot) = (self.slots(bytes, link), 0);
+            while slot < slots.len() {
+                let sectors = self.run_in(&slots[slot..], link)?;
+                if !sectors.is_empty() {
+                    visit(disk, Block::Data(sectors, link.start + slot as u64))?;
+                }
+                slot += sectors.len.max(1) as usize;
+            }
+            if link != first {
+                visit(disk, Block::Table(link))?;
+            }
+            let Some(next) = self.decode(self.stored_next(bytes, link), link.sector)? else {
+                return Ok(());
+            };
+            link = link.followed_by(slots.len() as u64, next);
+            guard.visit(link.ordinal, next, disk.sectors())?;
+            *bytes = *disk.read(next)?;
+            self.require_tag(bytes, link)?;
+        }
+    }
+}
