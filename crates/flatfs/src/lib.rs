@@ -71,7 +71,7 @@ impl FlatFs {
     fn seek(&self, disk: &mut Disk, node: NodeId, offset: u64) -> Result<(Link, Block)> {
         let (link, _) = disk.seek(node, node.get(), offset, &mut |disk, link| {
             let block = Block::read_link(disk, link)?;
-            Ok(Step { span: block.capacity(), next: block.next })
+            Ok(Step::new(block.capacity(), block.next))
         })?;
         Ok((link, Block::read(disk, link.sector)?))
     }

@@ -19,7 +19,7 @@ pub fn seek(fs: &LowFs, disk: &mut Disk, dir: NodeId, ordinal: u64) -> Result<Op
         // A bad pointer is passed on as sector 0, and fails only a seek that has to follow it.
         ensure(link.sector != 0, Problem::OutOfRange, dir.get())?;
         let next = disk.read_u64(link.sector, NEXT_ENTRY)?;
-        Ok(Step { span: 1, next: fs.follow(next, link.sector).unwrap_or(Some(0)) })
+        Ok(Step::new(1, fs.follow(next, link.sector).unwrap_or(Some(0))))
     })?;
     Ok(Some(link))
 }

@@ -69,7 +69,7 @@ fn seek(fs: &LowFs, disk: &mut Disk, file: &Named, offset: u64) -> Result<Option
         let part = *found.insert(fs.header(disk, link.sector)?.require_part()?);
         let bad = trusted && part.has_bad_trailer(disk, link.ordinal, Some(file.len))?;
         ensure(!bad, Problem::BadChecksum, link.sector)?;
-        Ok(Step { span: part.count, next: fs.follow(part.nn_entry, link.sector)? })
+        Ok(Step::new(part.count, fs.follow(part.nn_entry, link.sector)?))
     })?;
     Ok(found.map(|part| (link, part)))
 }

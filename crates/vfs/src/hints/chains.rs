@@ -19,11 +19,22 @@ pub struct Link {
 
 /// What a driver reads from one [`Link`].
 #[derive(Debug, Clone, Copy)]
+#[non_exhaustive]
 pub struct Step {
     /// How much it holds, in whatever unit the driver seeks by: bytes, pointers, entries.
     pub span: u64,
     /// The sector of the next link, if there is one.
     pub next: Option<u64>,
+    /// What it holds is exactly the sectors between it and the next link, so that the index can
+    /// answer for it without reading it.
+    pub(crate) solid: bool,
+}
+
+impl Step {
+    /// A link that holds `span`, and is followed by `next`.
+    pub const fn new(span: u64, next: Option<u64>) -> Self {
+        Self { span, next, solid: false }
+    }
 }
 
 impl Link {
@@ -63,8 +74,10 @@ pub(crate) struct Mark {
     span: u32,
     run: u32,
     distance: u16,
+    /// Nonzero if each link of the run but the last is [`solid`](Step::solid).
+    solid: u8,
     /// One more than the index of its [`Track`]; 0 means unused.
-    track: u16,
+    track: u8,
 }
 
 impl Mark {
@@ -77,12 +90,15 @@ impl Mark {
     }
 
     /// Takes in `link`, which directly follows the run, if it keeps the run's rhythm.
-    fn absorb(&mut self, link: Link) -> bool {
+    fn absorb(&mut self, link: Link, after_solid: bool) -> bool {
         if self.run == 0 {
+            self.solid = after_solid.into();
             self.distance = link.sector.wrapping_sub(self.sector).try_into().unwrap_or(0);
             self.span = (link.start - self.start).try_into().unwrap_or(0);
         }
-        let fits = self.run < u32::MAX && self.link(u64::from(self.run) + 1) == link;
+        let fits = self.run < u32::MAX
+            && self.solid == u8::from(after_solid)
+            && self.link(u64::from(self.run) + 1) == link;
         self.run += u32::from(fits);
         fits
     }
@@ -109,11 +125,24 @@ impl Chains<'_> {
         used.enumerate().filter(move |(_, mark)| usize::from(mark.track) == track + 1)
     }
 
-    /// The nearest known link at or before `target`.
-    fn nearest(&mut self, owner: NodeId, target: u64) -> Option<(Link, CycleGuard)> {
+    fn touch(&mut self, owner: NodeId) -> Option<usize> {
         let index = self.track_of(owner)?;
         self.tracks.iter_mut().for_each(|track| track.age = track.age.saturating_add(1));
         self.tracks[index].age = 0;
+        Some(index)
+    }
+
+    /// The link that holds `target`, if it is known to be solid.
+    pub fn solid_link(&mut self, owner: NodeId, target: u64) -> Option<Link> {
+        let index = self.touch(owner)?;
+        let (_, mark) = self.marks_of(index).filter(|(_, mark)| mark.start <= target).last()?;
+        let nth = (target - mark.start).checked_div(mark.span.into())?;
+        (mark.solid != 0 && nth < mark.run.into()).then(|| mark.link(nth))
+    }
+
+    /// The nearest known link at or before `target`.
+    fn nearest(&mut self, owner: NodeId, target: u64) -> Option<(Link, CycleGuard)> {
+        let index = self.touch(owner)?;
         let Track { finger, guard, .. } = self.tracks[index];
         let mut best = (finger.ordinal > 0 && finger.start <= target).then_some((finger, guard));
         if let Some((_, mark)) = self.marks_of(index).filter(|(_, m)| m.start <= target).last() {
@@ -126,14 +155,14 @@ impl Chains<'_> {
         best
     }
 
-    fn visit(&mut self, owner: NodeId, link: Link, guard: CycleGuard) {
+    fn visit(&mut self, owner: NodeId, link: Link, guard: CycleGuard, after_solid: bool) {
         let index = self.track_of(owner).unwrap_or_else(|| self.adopt(owner));
         (self.tracks[index].finger, self.tracks[index].guard) = (link, guard);
         let Ok(ordinal) = u32::try_from(link.ordinal) else { return };
         let mut known = 0;
         if let Some((last, mark)) = self.marks_of(index).last() {
             known = u64::from(mark.ordinal) + u64::from(mark.run);
-            if link.ordinal == known + 1 && self.marks[last].absorb(link) {
+            if link.ordinal == known + 1 && self.marks[last].absorb(link, after_solid) {
                 return;
             }
         }
@@ -142,7 +171,7 @@ impl Chains<'_> {
                 self.thin();
             }
             if let Some(mark) = self.marks.iter_mut().find(|mark| mark.track == 0) {
-                let (sector, start, track) = (link.sector, link.start, index as u16 + 1);
+                let (sector, start, track) = (link.sector, link.start, index as u8 + 1);
                 *mark = Mark { sector, start, ordinal, track, ..Mark::new_zeroed() };
             }
         }
@@ -214,7 +243,7 @@ impl Disk<'_> {
                     guard.visit(link.ordinal, next, self.sectors())?;
                     // The second link is one read from the head, and not worth a track.
                     if link.ordinal > 1 {
-                        self.chains.visit(owner, link, guard);
+                        self.chains.visit(owner, link, guard, found.solid);
                     }
                 }
                 _ => return Ok((link, found)),

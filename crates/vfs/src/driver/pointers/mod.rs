@@ -58,7 +58,11 @@ impl PointerChain {
             self.require_tag(bytes, link)?;
             let next = u64::from_le_bytes(self.stored_next(bytes, link));
             let next = (next != 0).then(|| next - self.layout.bias);
-            Ok(Step { span: self.table(link).count as u64, next })
+            let behind = Extent::new(link.sector + 1, self.table(link).count as u64);
+            let solid = index - link.start >= behind.len
+                && next == Some(behind.end())
+                && self.run_in(self.slots(bytes, link), link) == Ok(behind);
+            Ok(Step { span: behind.len, next, solid })
         })
     }
 
@@ -87,6 +91,10 @@ impl PointerChain {
 
     /// The run that starts at pointer `index`. A chain too short to have one is damaged.
     pub fn run(&self, disk: &mut Disk, index: u64) -> Result<Run> {
+        if let Some(link) = disk.chains.solid_link(self.owner, index) {
+            let behind = Extent::new(link.sector + 1, self.table(link).count as u64);
+            return Ok(Run { sectors: behind.skip(index - link.start), table_behind: true });
+        }
         let (link, step) = self.seek(disk, index)?;
         let slot = index - link.start;
         ensure(slot < step.span, Problem::BadLength, self.owner.get())?;
