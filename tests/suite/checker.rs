@@ -11,6 +11,7 @@ use crate::{CLEAN, Result, findings, memory};
 on_every_format!(
     each_kind_of_damage,
     a_destroyed_entry,
+    new_names_fit_beside_an_unreadable_entry,
     a_pending_change_is_unfinished,
     little_scratch_finds_the_same,
     commands_grow_linearly
@@ -93,6 +94,25 @@ fn each_kind_of_damage(format: Format) -> Result {
         withstand(&subject(format), &diagnose(patient.clone(), &flaw)?)?;
     }
     Ok(())
+}
+
+fn new_names_fit_beside_an_unreadable_entry(format: Format) -> Result {
+    let Patient { mut disk, b, .. } = patient(format, 0)?;
+    let type_field = match format {
+        Format::DiffFs => 512 + (b - 1) * 344 + 8,
+        Format::Tfs => b * 512 + 0x30,
+        _ => b * 512 + 1,
+    };
+    disk.patch(type_field, &[0x77]);
+    let mut memory = memory();
+    let mut volume = hobbyfs::mount(disk, &mut memory)?;
+    assert!(volume.metadata("/b").unwrap_err().kind().is_corrupt());
+    match volume.write("/new", CONTENTS) {
+        // A bad type breaks flat_fs's tiling, and then nothing is allocated.
+        Err(error) if format == Format::FlatFs => assert!(error.kind().is_corrupt()),
+        written => written.map(|()| assert!(volume.exists("/new").unwrap()))?,
+    }
+    assert_others_are_readable(&volume.unmount()?, &["/a", "/d/f"])
 }
 
 /// Where a directory is a linked list, the entry was the only way to those behind it. A repair must

@@ -21,6 +21,7 @@ mod drivers;
 mod flaws;
 mod fuzzing;
 mod growing;
+mod large_files;
 mod mount_table;
 mod references;
 mod sizes;
