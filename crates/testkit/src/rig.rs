@@ -170,13 +170,18 @@ impl<F: Mountable> Rig<'_, F> {
 
     /// Writes new files until not one more byte fits.
     pub fn fill(&mut self) -> Result {
+        // Whatever is still free then may be holes too small for a header and data.
+        let is_refused = |rig: &mut Self, op| match rig.apply(&op) {
+            Err(failure) if failure.is_no_space() => Ok(true),
+            outcome => outcome.map(|refusal| refusal.is_some()),
+        };
         for path in (0..).map(|number| format!("/fill{number}")) {
-            if self.apply(&Op::Replace(path.clone(), 1))?.is_some() {
+            if is_refused(self, Op::Replace(path.clone(), 1))? {
                 break;
             }
             let mut len = self.space()?.free_bytes as usize / 2;
             while len > 0 {
-                if self.apply(&Op::Append(path.clone(), len))?.is_some() {
+                if is_refused(self, Op::Append(path.clone(), len))? {
                     len /= 2;
                 }
             }

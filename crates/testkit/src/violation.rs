@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use hobbyfs_vfs::Error;
+use hobbyfs_vfs::{Error, ErrorKind};
 
 use crate::device::Fault;
 
@@ -19,6 +19,10 @@ pub struct Violation {
 impl Violation {
     pub(crate) fn new(message: impl Into<String>) -> Self {
         Self { message: message.into(), error: None }
+    }
+
+    pub(crate) fn is_no_space(&self) -> bool {
+        self.error == Some(ErrorKind::NoSpace.into())
     }
 }
 

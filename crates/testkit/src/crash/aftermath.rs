@@ -4,8 +4,8 @@ use std::collections::HashSet;
 
 use fastrand::Rng;
 use hobbyfs_blockdev::BlockDevice;
+use hobbyfs_vfs::Problem;
 use hobbyfs_vfs::driver::Mountable;
-use hobbyfs_vfs::{ErrorKind, Problem};
 
 use super::Tally;
 use crate::device::{Cut, Recording, SparseDisk};
@@ -53,7 +53,7 @@ pub fn describe(violation: Violation, cut: &Cut, what: &str) -> Violation {
 /// the refusal then looks groundless; the second try must not be.
 fn apply_despite_leaks<F: Mountable>(rig: &mut Rig<F>, op: &Op) -> Result {
     match rig.apply(op) {
-        Err(failure) if failure.error == Some(ErrorKind::NoSpace.into()) => rig.apply(op).map(drop),
+        Err(failure) if failure.is_no_space() => rig.apply(op).map(drop),
         outcome => outcome.map(drop),
     }
 }

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::fmt;
-use std::hash::{DefaultHasher, Hash, Hasher};
+use std::hash::{DefaultHasher, Hasher};
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -116,7 +116,9 @@ impl SparseDisk {
 
 fn hash(lba: u64, bytes: &Sector) -> u64 {
     let mut hasher = DefaultHasher::new();
-    (lba, bytes).hash(&mut hasher);
+    // Not through `Hash`, which adds a length that differs between 32-bit and 64-bit hosts.
+    hasher.write(&lba.to_le_bytes());
+    hasher.write(bytes);
     hasher.finish()
 }
 
