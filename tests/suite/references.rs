@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 
 use hobbyfs::blockdev::BlockDevice;
+use hobbyfs::embedded_io::Write;
 use hobbyfs::{ErrorKind, Format, MIN_MEMORY, Volume};
 use hobbyfs_testkit::crash::Workload;
 use hobbyfs_testkit::device::{Fault, Recording, SparseDisk};
@@ -117,4 +118,28 @@ fn the_old_difffs_revision_is_refused_by_name() {
         matches!(error.kind(), ErrorKind::Unsupported(why) if why.contains("revision")),
         "{error}"
     );
+}
+
+/// Its free space is in over a hundred pieces, and splitting them leaves bare headers.
+#[test]
+fn flatfs_refuses_a_byte_only_when_every_hole_is_a_single_sector() -> Result {
+    for first in (0..20).map(|nth| 1_200_000 - nth * 7001) {
+        let mut memory = memory();
+        let mut volume = hobbyfs::mount(image("flatfs"), &mut memory)?;
+        let (mut file, mut len) = (volume.create("/fill")?, first);
+        while len > 0 {
+            if let Err(error) = file.write(&vec![7; len]) {
+                assert_eq!(error.kind(), ErrorKind::NoSpace);
+                len /= 2;
+            }
+        }
+        drop(file);
+        let mut used = vec![false; (volume.space()?.total_bytes / 512) as usize];
+        volume.map(&mut [0; MIN_MEMORY], |run, _| {
+            used[run.start as usize..run.end() as usize].fill(true)
+        })?;
+        println!("{} sectors are free", volume.space()?.free_bytes / 512);
+        assert!(used.windows(2).all(|pair| pair[0] || pair[1]));
+    }
+    Ok(())
 }
