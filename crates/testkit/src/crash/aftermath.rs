@@ -49,6 +49,11 @@ pub fn describe(violation: Violation, cut: &Cut, what: &str) -> Violation {
     Err::<(), _>(violation).during(place).unwrap_err()
 }
 
+/// Unlike `Rng::shuffle`, it gives the same order on 32-bit and 64-bit hosts.
+fn shuffle<T>(items: &mut [T], rng: &mut Rng) {
+    items.sort_by_cached_key(|_| rng.u32(..));
+}
+
 /// Blocks past a file's end can be all that fills a volume. Undoing a refused write frees them, and
 /// the refusal then looks groundless; the second try must not be.
 fn apply_despite_leaks<F: Mountable>(rig: &mut Rig<F>, op: &Op) -> Result {
@@ -133,7 +138,7 @@ impl<'a, F: Mountable> Aftermath<'a, F> {
                 ops.push(Op::Write(path.into(), bytes.len() + usize::from(rng.u16(..600)), 30));
             }
         }
-        rng.shuffle(&mut ops);
+        shuffle(&mut ops, rng);
         for op in &ops {
             apply_despite_leaks(rig, op).during(format_args!("the later writes {ops:?}"))?;
         }
@@ -170,7 +175,7 @@ impl<'a, F: Mountable> Aftermath<'a, F> {
     fn cut_again(&mut self, phase: Phase, recording: &Recording, tree: &Tree) -> Result {
         let what = if phase == Phase::Repair { "the repair" } else { "the recovery" };
         let mut cuts: Vec<_> = recording.cuts(2).filter(|cut| !cut.kept.is_empty()).collect();
-        Rng::with_seed(recording.disk().fingerprint() ^ self.tally.states).shuffle(&mut cuts);
+        shuffle(&mut cuts, &mut Rng::with_seed(recording.disk().fingerprint() ^ self.tally.states));
         cuts.iter().take(SECOND_CUTS).try_for_each(|cut| {
             self.examine_in(phase, &cut.disk, &|shown| shown.must_equal(tree))
                 .map_err(|violation| describe(violation, cut, what))
