@@ -115,6 +115,25 @@ fn new_names_fit_beside_an_unreadable_entry(format: Format) -> Result {
     assert_others_are_readable(&volume.unmount()?, &["/a", "/d/f"])
 }
 
+/// Every directory points twice to the next, so a naive walk would take 2^40 steps.
+#[test]
+fn cross_linked_directories_end_the_walk() -> Result {
+    let (mut memory, mut path, mut dirs) = (memory(), String::new(), Vec::new());
+    let mut volume = hobbyfs::mount(subject(Format::FlatFs).volume_of(400)?, &mut memory)?;
+    for _ in 0..40 {
+        path += "/d";
+        volume.create_dir(&path)?;
+        dirs.push(volume.metadata(&path)?.node.get());
+    }
+    let mut disk = volume.unmount()?;
+    for pair in dirs.windows(2) {
+        disk.patch((pair[0] + 1) * 512 + 8, &pair[1].to_le_bytes());
+    }
+    let (found, _) = inspect(&disk, MIN_MEMORY, false)?;
+    assert!(found.iter().any(|(problem, ..)| *problem == Problem::Tangled), "{found:?}");
+    Ok(())
+}
+
 /// Where a directory is a linked list, the entry was the only way to those behind it. A repair must
 /// then keep their space, so that restoring the sector brings them back.
 fn a_destroyed_entry(format: Format) -> Result {

@@ -4,7 +4,7 @@ use std::io::Cursor;
 
 use hobbyfs::blockdev::Shared;
 use hobbyfs::vfs::driver::{Layout, with_disk};
-use hobbyfs::{ErrorKind, Extent, Format, FormatOptions, MountOptions, MountTable};
+use hobbyfs::{ErrorKind, Extent, Format, FormatOptions, MountOptions, MountTable, Problem};
 use hobbyfs_testkit::device::{Bounded, Recording, SparseDisk};
 use hobbyfs_tests::{KEYED, REFERENCES, image, tables};
 
@@ -225,4 +225,34 @@ fn a_cut_while_formatting(format: Format) -> Result {
         }
     }
     Ok(())
+}
+
+fn problem_of(disk: SparseDisk) -> Option<Problem> {
+    match hobbyfs::mount(disk, &mut memory()).map(drop).map_err(|error| error.kind()) {
+        Err(ErrorKind::Corrupt { problem, .. }) => Some(problem),
+        _ => None,
+    }
+}
+
+#[test]
+fn a_superblock_that_contradicts_itself_is_named() -> Result {
+    // DiffFS's sector bitmap inside its table, lowFS's in its header, and flat_fs's root at 0.
+    for (format, field) in [(Format::DiffFs, 0x1C), (Format::LowFs, 0x20), (Format::FlatFs, 0x1EC)]
+    {
+        let mut disk = SparseDisk::zeroed(SECTORS);
+        hobbyfs::format(&mut disk, &mut memory(), format)?;
+        disk.patch(field, &[if format == Format::DiffFs { 5 } else { 0 }]);
+        assert_eq!(problem_of(disk), Some(Problem::BadGeometry), "{format}");
+    }
+    Ok(())
+}
+
+#[test]
+fn a_gpt_with_no_intact_copy_is_named() {
+    let mut disk = SparseDisk::zeroed(SECTORS);
+    tables::gpt(&mut disk, &[Extent::new(2048, 4096)]);
+    for header in [1, SECTORS - 1] {
+        disk.patch(header * 512, &[0; 8]);
+    }
+    assert_eq!(problem_of(disk), Some(Problem::BadPartitionTable));
 }

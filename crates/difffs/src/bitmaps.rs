@@ -37,6 +37,7 @@ pub fn mark_sectors(
 }
 
 /// Makes both bitmaps true, writing only where they are wrong.
+#[inline(never)] // Keeps its batch of holdings out of its callers' frames.
 pub fn rewrite(geometry: &Geometry, disk: &mut Disk) -> Result<()> {
     let mend = &mut |disk: &mut Disk, bitmap: &mut Bitmap, run: Extent, used: bool| {
         let wrong = bitmap.find(disk, run, !used)?;

@@ -5,6 +5,12 @@ use hobbyfs_vfs::driver::{Disk, Driver, Maintain, Maintainable, Mountable, Resul
 use crate::Format;
 use crate::format::LEFT_OUT;
 
+#[allow(dead_code, reason = "only while every feature is off")]
+#[inline(never)] // So that the stack holds one driver's locals, and not all five's.
+fn mount_as<T: Driver>(disk: &mut Disk, wrap: impl FnOnce(T) -> AnyDriver) -> Result<AnyDriver> {
+    T::mount(disk).map(wrap)
+}
+
 /// Declares the enum and its dispatch from one list of features and drivers.
 macro_rules! drivers {
     ($($feature:literal => $variant:ident($driver:ty),)*) => {
@@ -32,7 +38,7 @@ macro_rules! drivers {
             #[allow(unreachable_patterns, reason = "only while every feature is on")]
             fn mount_on(disk: &mut Disk) -> Result<Self> {
                 match Format::of(disk)? {
-                    $(#[cfg(feature = $feature)] Format::$variant => <$driver>::mount(disk).map(Self::$variant),)*
+                    $(#[cfg(feature = $feature)] Format::$variant => mount_as(disk, Self::$variant),)*
                     _ => Err(LEFT_OUT),
                 }
             }

@@ -77,6 +77,7 @@ impl FreeSpace {
         if self.hints_are_stale { self.refresh_hints(disk) } else { Ok(()) }
     }
 
+    #[inline(never)] // Keeps a sector's worth of hints out of its callers' frames.
     pub fn refresh_hints(&mut self, disk: &mut Disk) -> Result<()> {
         match self.take(disk, 0) {
             Ok(_) | Err(ErrorKind::NoSpace) => {}

@@ -136,6 +136,7 @@ fn claim_all(
     Ok(())
 }
 
+#[inline(never)] // Keeps its walk off the stack during the main one.
 fn check_names(
     driver: &mut dyn Maintain,
     disk: &mut Disk,
