@@ -48,6 +48,7 @@ pub fn rewrite(geometry: &Geometry, disk: &mut Disk) -> Result<()> {
 }
 
 /// Reports each bitmap that is neither true nor all zero.
+#[inline(never)] // As above.
 pub fn check(geometry: &Geometry, disk: &mut Disk, checker: &mut Checker) -> Result<()> {
     type Visitor = fn(&Geometry, &mut Disk, &mut Visit) -> Result<()>;
     let both: [(_, Visitor); 2] =

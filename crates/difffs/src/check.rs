@@ -9,9 +9,6 @@ use crate::layout::{DIRECTORY, Head, NAME_BYTES, SLOTS, field};
 use crate::table::{Slot, TABLE_STAGE};
 use crate::{DiffFs, bitmaps, motion};
 
-/// Each used slot's parent, if that exists and is a directory.
-type Parents = [Option<Option<Slot>>; SLOTS as usize];
-
 impl Maintain for DiffFs {
     fn check_volume(&mut self, disk: &mut Disk, checker: &mut Checker) -> Result<()> {
         let geometry = self.geometry;
@@ -57,23 +54,6 @@ impl Maintain for DiffFs {
     }
 }
 
-fn find_parents(
-    fs: &DiffFs,
-    disk: &mut Disk,
-    parents: &mut Parents,
-    checker: &mut Checker,
-) -> Result<()> {
-    for slot in Slot::all() {
-        let Some(head) = fs.geometry.scan(disk, slot)? else { continue };
-        parents[slot.index()] = Some(directory_with_id(fs, disk, head.parent_id.get())?);
-        // Two directories with one id would share their entries.
-        if head.kind == DIRECTORY && directory_with_id(fs, disk, head.id.get())? != Some(slot) {
-            checker.damage(Problem::OwnedTwice, fs.geometry.sector_of(slot));
-        }
-    }
-    Ok(())
-}
-
 fn directory_with_id(fs: &DiffFs, disk: &mut Disk, id: u32) -> Result<Option<Slot>> {
     let has_id = |head: Head| head.is_used() && head.kind == DIRECTORY && head.id == id;
     if let Some(usual) = Slot::of(NodeId::new(id.into()))
@@ -89,29 +69,49 @@ fn directory_with_id(fs: &DiffFs, disk: &mut Disk, id: u32) -> Result<Option<Slo
     Ok(None)
 }
 
-/// Finds the entries that no walk from the root reaches, and moves them into the root.
+/// Finds the entries that no walk from the root reaches.
 #[inline(never)] // Keeps its table off the stack while the bitmaps are checked.
 fn check_ancestry(fs: &DiffFs, disk: &mut Disk, checker: &mut Checker) -> Result<()> {
-    let mut parents = [None; SLOTS as usize];
-    find_parents(fs, disk, &mut parents, checker)?;
-    let root = fs.root;
-    let parent_of = |slot: &Slot| parents[slot.index()].flatten().filter(|_| *slot != root);
-    for slot in Slot::all().filter(|&slot| slot != root && parents[slot.index()].is_some()) {
+    // Where a slot has no parent, the root stands in, which ends a walk up.
+    let mut parents = [fs.root; SLOTS as usize];
+    for slot in Slot::all() {
+        let Some(head) = fs.geometry.scan(disk, slot)? else { continue };
+        // Two directories with one id would share their entries.
+        if head.kind == DIRECTORY && directory_with_id(fs, disk, head.id.get())? != Some(slot) {
+            checker.damage(Problem::OwnedTwice, fs.geometry.sector_of(slot));
+        }
+        match directory_with_id(fs, disk, head.parent_id.get())? {
+            _ if slot == fs.root => {}
+            Some(parent) => parents[slot.index()] = parent,
+            None => adopt(fs, disk, slot, Problem::WrongParent, checker)?,
+        }
+    }
+    let parent_of = |slot: &Slot| Some(parents[slot.index()]).filter(|&parent| parent != fs.root);
+    for slot in Slot::all() {
         // A cycle is reported once, for its lowest slot.
         let mut ancestors = core::iter::successors(parent_of(&slot), parent_of).take(SLOTS.into());
-        let problem = match ancestors.find(|&ancestor| ancestor <= slot) {
-            _ if parent_of(&slot).is_none() => Problem::WrongParent,
-            Some(ancestor) if ancestor == slot => Problem::Cycle,
-            _ => continue,
-        };
-        let sector = fs.geometry.sector_of(slot);
-        if root_has_name_of(fs, disk, slot)? {
-            checker.damage(problem, sector);
-        } else if checker.flaw(problem, sector) {
-            let root: Head = fs.geometry.read(disk, root, 0)?;
-            fs.geometry.patch(disk, slot, field::PARENT_ID, root.id.as_bytes(), TABLE_STAGE)?;
-            disk.barrier()?;
+        if ancestors.find(|&ancestor| ancestor <= slot) == Some(slot) {
+            adopt(fs, disk, slot, Problem::Cycle, checker)?;
         }
+    }
+    Ok(())
+}
+
+/// Reports an entry that is out of reach, and moves it into the root if its name is free there.
+fn adopt(
+    fs: &DiffFs,
+    disk: &mut Disk,
+    slot: Slot,
+    problem: Problem,
+    checker: &mut Checker,
+) -> Result<()> {
+    let sector = fs.geometry.sector_of(slot);
+    if root_has_name_of(fs, disk, slot)? {
+        checker.damage(problem, sector);
+    } else if checker.flaw(problem, sector) {
+        let root: Head = fs.geometry.read(disk, fs.root, 0)?;
+        fs.geometry.patch(disk, slot, field::PARENT_ID, root.id.as_bytes(), TABLE_STAGE)?;
+        disk.barrier()?;
     }
     Ok(())
 }

@@ -15,7 +15,7 @@ type Holding = (u32, Slot, u32);
 /// so each pass over the table picks the next few.
 pub struct Holdings {
     /// Highest first.
-    batch: heapless::Vec<Holding, 32>,
+    batch: heapless::Vec<Holding, 20>,
     last: Option<Holding>,
     more: bool,
 }
