@@ -256,3 +256,13 @@ fn a_gpt_with_no_intact_copy_is_named() {
     }
     assert_eq!(problem_of(disk), Some(Problem::BadPartitionTable));
 }
+
+#[test]
+fn a_listing_says_which_partition_it_refuses() {
+    let (mut disk, mut memory) = (SparseDisk::zeroed(SECTORS), memory());
+    tables::gpt(&mut disk, &[Extent::new(100, 100), Extent::new(200, 100)]);
+    disk.patch(200 * 512 + 2, b"LFFL");
+    let mut volumes = hobbyfs::volumes(disk, &mut memory);
+    assert!(matches!(volumes.next().unwrap().unwrap_err().kind(), ErrorKind::Unsupported(_)));
+    assert_eq!(volumes.partition().map(|entry| entry.start), Some(200));
+}

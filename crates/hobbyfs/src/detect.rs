@@ -74,7 +74,7 @@ fn first_volume<D: BlockDevice>(
 /// Partitions that hold something else are skipped. An item is an error for a damaged table entry,
 /// or for a volume that is recognised but cannot be mounted; the others still follow.
 pub fn volumes<D: BlockDevice>(disk: D, memory: &mut [u8]) -> Volumes<'_, D> {
-    Volumes { disk, memory, progress: Progress::Start }
+    Volumes { disk, memory, progress: Progress::Start, partition: None }
 }
 
 /// The iterator that [`volumes`] returns.
@@ -83,6 +83,7 @@ pub struct Volumes<'m, D> {
     disk: D,
     memory: &'m mut [u8],
     progress: Progress,
+    partition: Option<Entry>,
 }
 
 #[derive(Debug)]
@@ -111,6 +112,11 @@ pub(crate) fn readable_part(disk: &impl BlockDevice, entry: &Entry) -> MountOpti
 }
 
 impl<D: BlockDevice> Volumes<'_, D> {
+    /// The partition that the last item is about, which an error does not say.
+    pub fn partition(&self) -> Option<Entry> {
+        self.partition
+    }
+
     #[inline(never)] // Leaves the stack before the partition table is read.
     fn identify(&mut self, partition: Option<Entry>) -> Result<VolumeInfo, Error<D::Error>> {
         let options =
@@ -138,9 +144,11 @@ impl<D: BlockDevice> Volumes<'_, D> {
             }
         }
         while let Progress::Partitions(table, miss) = &mut self.progress {
+            self.partition = None;
             let Some(entry) = table.next(&mut self.disk).map_err(table_error)? else {
                 return miss.take().map_or(Ok(None), |miss| Err(miss.into()));
             };
+            self.partition = Some(entry);
             match self.identify(Some(entry)) {
                 Err(error) if error.kind() == ErrorKind::UnknownFormat => {}
                 found => {

@@ -70,13 +70,13 @@ impl<D: BlockDevice, F: Mountable> ErrorType for File<'_, '_, D, F> {
 
 impl<D: BlockDevice, F: Mountable> Read for File<'_, '_, D, F> {
     fn read(&mut self, buffer: &mut [u8]) -> Result<usize, D> {
-        self.volume.run(|session| session.read_handle(self.handle, buffer))
+        self.volume.read_handle(self.handle, buffer)
     }
 }
 
 impl<D: BlockDevice, F: Mountable> Write for File<'_, '_, D, F> {
     fn write(&mut self, data: &[u8]) -> Result<usize, D> {
-        self.volume.run(|session| session.write_handle(self.handle, data)).map(|()| data.len())
+        self.volume.write_handle(self.handle, data).map(|()| data.len())
     }
 
     fn flush(&mut self) -> Result<(), D> {

@@ -60,6 +60,23 @@ impl<'m, D: BlockDevice, F: Mountable> Volume<'m, D, F> {
         File::borrowing(self, handle)
     }
 
+    /// Reads at a handle's position, as `read` on its [`file`](Self::file) does, but leaves the
+    /// volume free as soon as it returns.
+    ///
+    /// # Errors
+    /// [`ErrorKind::StaleHandle`] or [`ErrorKind::WrongMode`].
+    pub fn read_handle(&mut self, handle: Handle, buffer: &mut [u8]) -> Result<usize, D> {
+        self.run(|session| session.read_handle(handle, buffer))
+    }
+
+    /// Writes all of `data` at a handle's position; see [`read_handle`](Self::read_handle).
+    ///
+    /// # Errors
+    /// Those of [`read_handle`](Self::read_handle) and of [`write`](Self::write).
+    pub fn write_handle(&mut self, handle: Handle, data: &[u8]) -> Result<(), D> {
+        self.run(|session| session.write_handle(handle, data))
+    }
+
     /// Closes a file. This does not sync.
     ///
     /// # Errors
