@@ -264,5 +264,5 @@ fn a_listing_says_which_partition_it_refuses() {
     disk.patch(200 * 512 + 2, b"LFFL");
     let mut volumes = hobbyfs::volumes(disk, &mut memory);
     assert!(matches!(volumes.next().unwrap().unwrap_err().kind(), ErrorKind::Unsupported(_)));
-    assert_eq!(volumes.partition().map(|entry| entry.start), Some(200));
+    assert_eq!(volumes.last_partition().map(|entry| entry.start), Some(200));
 }

@@ -113,7 +113,7 @@ pub(crate) fn readable_part(disk: &impl BlockDevice, entry: &Entry) -> MountOpti
 
 impl<D: BlockDevice> Volumes<'_, D> {
     /// The partition that the last item is about, which an error does not say.
-    pub fn partition(&self) -> Option<Entry> {
+    pub fn last_partition(&self) -> Option<Entry> {
         self.partition
     }
 
