@@ -165,6 +165,6 @@ pub fn of(format: Format) -> Vec<Flaw> {
             ambiguous(BadName, |p| p.put(p.a, 2, b"x/y")),
             ambiguous(DuplicateName, |p| p.put(p.eighth, 2, b"a")),
         ],
-        _ => unimplemented!("{format}"),
+        _ => panic!("no flaws are listed for {format}"),
     }
 }
