@@ -40,5 +40,8 @@ pub fn host_32_bit(consent: Consent) -> Result<()> {
     MULTILIB.ensure(consent)?;
     let mut cargo = Target::obtain("i686-unknown-linux-gnu", consent)?.cargo("test")?;
     let tools = ["xtask", "hobbyfs-cli", "hobbyfs-bench"].map(|name| format!("--exclude={name}"));
-    run(cargo.args(["--workspace", "--tests"]).args(tools))
+    // These replay the other tests' operations thousands of times over, and take most of the time.
+    let replays = ["power_cuts", "device_errors", "a_flush_that_does_nothing"];
+    let skips = replays.map(|name| format!("--skip={name}"));
+    run(cargo.args(["--workspace", "--tests"]).args(tools).arg("--").args(skips))
 }
