@@ -55,10 +55,14 @@ pub fn next_entry(
     position: &mut Position,
     name: &mut Name,
 ) -> Result<Option<Entry>> {
-    let id = id_of(fs, disk, dir)?;
+    let id = fs.motion.final_id(id_of(fs, disk, dir)?);
     // The root may be its own parent.
     for slot in Slot::all().skip(position.index as usize).filter(|&slot| slot != fs.root) {
-        if fs.geometry.scan(disk, slot)?.is_some_and(|head| head.parent_id == id) {
+        if fs
+            .geometry
+            .scan(disk, slot)?
+            .is_some_and(|head| fs.motion.final_id(head.parent_id) == id)
+        {
             position.index = u64::from(slot.0) + 1;
             let (node, place) = (slot.node(), 0);
             return fs.describe(disk, node, name).map(|kind| Some(Entry { node, kind, place }));

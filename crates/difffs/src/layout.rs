@@ -8,8 +8,6 @@ use static_assertions::{assert_eq_size, const_assert_eq};
 use zerocopy::little_endian::U32;
 use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout, Unaligned};
 
-use crate::motion::Motion;
-
 pub const MAGIC: u32 = 0x4449_4646;
 pub const VERSION: u32 = 1;
 pub const SLOTS: u16 = 256;
@@ -23,8 +21,9 @@ pub const FILE: u32 = 1;
 pub const DIRECTORY: u32 = 2;
 pub const SYMLINK: u32 = 3;
 
-pub const SPARE: SpareArea =
-    SpareArea::new(0, size_of::<Superblock>() as u16..512, size_of::<Motion>());
+/// The driver's own bytes in the state record.
+pub const STATE_BYTES: usize = 14;
+pub const SPARE: SpareArea = SpareArea::new(0, size_of::<Superblock>() as u16..512, STATE_BYTES);
 
 bitflags::bitflags! {
     #[derive(Clone, Copy)]

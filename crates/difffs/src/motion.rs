@@ -5,11 +5,12 @@
 
 use hobbyfs_vfs::driver::{Bitmap, Disk, Result, Stage, unless_damaged};
 use hobbyfs_vfs::{ErrorKind, Extent};
+use static_assertions::assert_eq_size;
 use zerocopy::little_endian::U32;
 use zerocopy::{FromBytes, FromZeros, Immutable, IntoBytes};
 
 use crate::file::File;
-use crate::layout::{SPARE, Superblock, field};
+use crate::layout::{SPARE, STATE_BYTES, Superblock, field};
 use crate::space::{self, Holdings};
 use crate::table::{Slot, TABLE_STAGE};
 use crate::{DiffFs, bitmaps};
@@ -30,8 +31,17 @@ pub struct Motion {
     /// Nonzero while the volume has its new size, but not yet its larger bitmap.
     growing: u8,
 }
+assert_eq_size!(Motion, [u8; STATE_BYTES]);
+
+/// The value of `growing` while a directory's id changes from `from` to `to`.
+const RENUMBERING: u8 = 2;
 
 impl Motion {
+    /// What an entry's id will be once the directory that is being renumbered has its new one.
+    pub fn final_id(&self, id: U32) -> U32 {
+        if self.growing == RENUMBERING && id == self.from { self.to } else { id }
+    }
+
     pub fn is_pending(&self) -> bool {
         self.done != 0 || self.growing != 0
     }

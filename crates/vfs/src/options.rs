@@ -3,6 +3,7 @@
 use core::fmt;
 
 use crate::driver::{Extent, Sector};
+use crate::volume::Verifier;
 
 /// Encrypts and decrypts single sectors, for a format that can be encrypted.
 pub trait Cipher: Sync {
@@ -26,12 +27,13 @@ pub struct MountOptions<'m> {
     pub(crate) clock: Option<fn() -> u64>,
     pub(crate) key: Option<&'m dyn Cipher>,
     pub(crate) region: Option<Extent>,
+    pub(crate) verifier: Option<Verifier>,
 }
 
 impl<'m> MountOptions<'m> {
     /// The defaults.
     pub const fn new() -> Self {
-        Self { read_only: false, clock: None, key: None, region: None }
+        Self { read_only: false, clock: None, key: None, region: None, verifier: None }
     }
 
     /// Whether never to write to the device.

@@ -9,7 +9,7 @@ pub(crate) use checker::Observer;
 use checker::Trust;
 pub use finding::{Finding, Report, Usage};
 
-use crate::driver::{Disk, Extent, Maintain, Result, Walk, unless_damaged};
+use crate::driver::{Disk, Extent, Maintain, Result, Walk};
 use crate::{ErrorKind, Kind, MIN_MEMORY, Name, Problem};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -105,7 +105,7 @@ fn claim_all(
     checker.tolerate(checked)?;
     let mut walk = Walk::new(root, trail, disk.sectors());
     while checker.budget > 0 {
-        let entry = walk.next(driver, disk, &mut checker.name);
+        let entry = walk.next(driver.as_driver(), disk, &mut checker.name);
         if let Err(error) = entry {
             // A checksum hides no entry, and `check_node` has reported it for the directory.
             if matches!(error, ErrorKind::Corrupt { problem: Problem::BadChecksum, .. }) {
@@ -148,18 +148,11 @@ fn check_names(
         return Ok(());
     }
     disk.refuel();
-    let root = driver.root();
+    let (root, driver) = (driver.root(), driver.as_driver());
     duplicates::check(driver, disk, root, checker)?;
     let mut walk = Walk::new(root, trail, disk.sectors());
-    loop {
-        match unless_damaged(walk.next(driver, disk, &mut checker.name))? {
-            Some(None) => return Ok(()),
-            Some(Some(entry))
-                if entry.kind == Kind::Directory && walk.descend(entry.node).is_ok() =>
-            {
-                duplicates::check(driver, disk, entry.node, checker)?;
-            }
-            _ => {}
-        }
+    while let Some((_, dir)) = walk.next_directory(driver, disk, &mut checker.name)? {
+        duplicates::check(driver, disk, dir, checker)?;
     }
+    Ok(())
 }

@@ -1,6 +1,6 @@
 //! The traits that a driver implements.
 
-use super::{Blueprint, Checker, Data, Disk, Entry, LinkTarget, Position, Rename, Result};
+use super::{Blueprint, Data, Disk, Entry, LinkTarget, Position, Rename, Result};
 use crate::{Attributes, ErrorKind, Kind, Limits, Metadata, Name, NodeId, Space};
 
 /// One on-disk format.
@@ -185,42 +185,6 @@ pub trait Layout {
     fn erase_signature(disk: &mut Disk) -> Result<()>;
 }
 
-/// Checking, repairing and growing. It is apart from [`Driver`] so that a kernel that does none of
-/// these links none of it.
-///
-/// # Errors
-/// As for [`Driver`]. Damage that a `check_` method returns becomes a finding.
-#[allow(clippy::missing_errors_doc, reason = "described once, above")]
-pub trait Maintain: Driver {
-    /// Claims the sectors that belong to no node, and checks the volume's own structures.
-    fn check_volume(&mut self, disk: &mut Disk, checker: &mut Checker) -> Result<()>;
-
-    /// Checks one node, held by `parent` (`None` for the root), and claims its sectors.
-    fn check_node(
-        &mut self,
-        disk: &mut Disk,
-        parent: Option<NodeId>,
-        node: NodeId,
-        checker: &mut Checker,
-    ) -> Result<()>;
-
-    /// Compares what is marked as used with what was claimed, within [`Checker::window`].
-    fn check_allocation(&mut self, disk: &mut Disk, checker: &mut Checker) -> Result<()>;
-
-    /// Extends the volume to all of `disk`. It may leak space: the volume is mounted again and
-    /// repaired afterwards.
-    fn grow(&mut self, disk: &mut Disk) -> Result<()> {
-        let _ = disk;
-        Err(ErrorKind::Unsupported("this format cannot grow"))
-    }
-
-    /// Gathers free space into one piece; only with [`CONTIGUOUS`](crate::Features::CONTIGUOUS).
-    fn compact(&mut self, disk: &mut Disk) -> Result<()> {
-        let _ = disk;
-        Err(ErrorKind::Unsupported("this format cannot be compacted"))
-    }
-}
-
 /// What a [`Volume`](crate::Volume) holds: a [`Driver`], or an enum that picks one when mounting.
 pub trait Mountable: Sized {
     /// Mounts the driver.
@@ -246,18 +210,6 @@ impl<T: Driver> Mountable for T {
     }
 
     fn driver_mut(&mut self) -> &mut dyn Driver {
-        self
-    }
-}
-
-/// A [`Mountable`] whose driver implements [`Maintain`].
-pub trait Maintainable: Mountable {
-    /// The mounted driver.
-    fn maintainer(&mut self) -> &mut dyn Maintain;
-}
-
-impl<T: Maintain> Maintainable for T {
-    fn maintainer(&mut self) -> &mut dyn Maintain {
         self
     }
 }

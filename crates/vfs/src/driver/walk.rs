@@ -35,9 +35,11 @@ impl Frame {
     }
 }
 
+type StoredFrame = [u8; size_of::<Frame>()];
+
 /// A stack of frames that forgets its oldest when it is full.
 struct Ancestors<'t> {
-    ring: &'t mut [[u8; size_of::<Frame>()]],
+    ring: &'t mut [StoredFrame],
     top: usize,
     len: usize,
 }
@@ -85,8 +87,8 @@ pub(crate) struct Walk<'t> {
 impl<'t> Walk<'t> {
     pub fn new(top: NodeId, memory: &'t mut [u8], sectors: u64) -> Self {
         let (trail, ring) = memory.split_at_mut(memory.len() / 2);
-        let (here, ancestors) =
-            (Frame::new(top), Ancestors { ring: ring.as_chunks_mut().0, top: 0, len: 0 });
+        let ring = <[StoredFrame]>::mut_from_prefix(ring).map(|(ring, _)| ring).unwrap_or_default();
+        let (here, ancestors) = (Frame::new(top), Ancestors { ring, top: 0, len: 0 });
         let budget = sectors.saturating_mul(2).saturating_add(1024);
         Self { top, here, ancestors, trail, trail_len: 0, depth: 0, landmark: (top, 0), budget }
     }
@@ -115,6 +117,28 @@ impl<'t> Walk<'t> {
             self.ascend(driver, disk, name).inspect_err(|_| self.budget = 0)?;
         }
         Ok(None)
+    }
+
+    /// Enters the next directory, and returns its parent and itself. Damage is skipped.
+    #[inline]
+    pub fn next_directory(
+        &mut self,
+        driver: &mut dyn Driver,
+        disk: &mut Disk,
+        name: &mut Name,
+    ) -> Result<Option<(NodeId, NodeId)>> {
+        loop {
+            match unless_damaged(self.next(driver, disk, name))? {
+                Some(None) => return Ok(None),
+                Some(Some(Entry { node, kind: Kind::Directory, .. })) => {
+                    let parent = self.dir();
+                    if self.descend(node).is_ok() {
+                        return Ok(Some((parent, node)));
+                    }
+                }
+                _ => {}
+            }
+        }
     }
 
     /// Enters `dir`, which must be the last entry.
@@ -202,14 +226,9 @@ pub fn for_each_directory<T: Driver>(
         let (mut name, root) = (Name::new(), driver.root());
         let mut walk = Walk::new(root, trail, disk.sectors());
         unless_damaged(visit(driver, disk, root))?;
-        loop {
-            match unless_damaged(walk.next(driver, disk, &mut name))? {
-                Some(None) => return Ok(()),
-                Some(Some(Entry { node, kind: Kind::Directory, .. })) => {
-                    unless_damaged(walk.descend(node).and_then(|()| visit(driver, disk, node)))?;
-                }
-                _ => {}
-            }
+        while let Some((_, dir)) = walk.next_directory(driver, disk, &mut name)? {
+            unless_damaged(visit(driver, disk, dir))?;
         }
+        Ok(())
     })
 }

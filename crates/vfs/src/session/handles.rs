@@ -184,7 +184,7 @@ impl Session<'_, '_> {
         self.file(handle, Mode::all()).map(|_| handle.node)
     }
 
-    pub(super) fn require_closed(&self, node: NodeId) -> Result<()> {
+    pub fn require_closed(&self, node: NodeId) -> Result<()> {
         let open = self.files.iter().any(|file| file.mode != 0 && file.node == node.get());
         if open { Err(ErrorKind::Busy) } else { Ok(()) }
     }

@@ -4,8 +4,24 @@ use hobbyfs_blockdev::BlockDevice;
 
 use super::{Result, Volume};
 use crate::check::{self, Mode, Observer};
+use crate::disk::{Attached, ErasedDevice};
 use crate::driver::{self, Disk, Maintain, Maintainable};
-use crate::{ErrorKind, Extent, Finding, Report, Usage};
+use crate::{ErrorKind, Extent, Finding, MountOptions, Report, Usage};
+
+/// What a mount runs first. It is a pointer so that only a program that asks for it links it.
+pub(crate) type Verifier =
+    fn(&mut dyn ErasedDevice, &mut [u8], &MountOptions) -> driver::Result<()>;
+
+pub(super) fn verify<D: BlockDevice>(
+    device: D,
+    memory: &mut [u8],
+    options: &MountOptions,
+) -> Result<D, D> {
+    let Some(verifier) = options.verifier else { return Ok(device) };
+    let mut attached = Attached::new(device);
+    verifier(&mut attached, memory, options).map_err(|kind| attached.explain(kind))?;
+    Ok(attached.device)
+}
 
 /// `scratch` may hold anything, and be any size from [`MIN_MEMORY`](crate::MIN_MEMORY) up. One pass
 /// over the tree covers seven sectors for each byte of it.

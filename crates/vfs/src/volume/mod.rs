@@ -12,6 +12,7 @@ use core::fmt;
 pub use file::File;
 use hobbyfs_blockdev::BlockDevice;
 pub use listing::{Cursor, DirEntry, ReadDir};
+pub(crate) use maintenance::Verifier;
 pub use nodes::FileSystem;
 use store::Store;
 pub use store::{format, with_disk};
@@ -51,8 +52,13 @@ impl<'m, D: BlockDevice, F: Mountable> Volume<'m, D, F> {
     /// # Errors
     /// [`ErrorKind::UnknownFormat`], [`ErrorKind::Truncated`], [`ErrorKind::Unsupported`],
     /// [`ErrorKind::KeyRequired`], [`ErrorKind::WrongKey`] or [`ErrorKind::TooLittleMemory`].
-    #[inline(never)] // Its frame holds a whole volume, which detection should not sit on top of.
     pub fn mount(device: D, memory: &'m mut [u8], options: &MountOptions<'m>) -> Result<Self, D> {
+        let device = maintenance::verify(device, memory, options)?;
+        Self::assemble(device, memory, options)
+    }
+
+    #[inline(never)] // Its frame holds a whole volume, which detection should not sit on top of.
+    fn assemble(device: D, memory: &'m mut [u8], options: &MountOptions<'m>) -> Result<Self, D> {
         let mut attached = Attached::new(device);
         let mut store = Store::new(memory, options)?;
         store.attach(&mut attached)?;
