@@ -100,7 +100,8 @@ fn perform(Arguments { yes, bare_metal, task }: Arguments) -> Result<()> {
             process::run(process::cargo().args(benchmark).args(arguments))
         }
         Task::Setup => {
-            [packages::QEMU, packages::FUSE].iter().try_for_each(|need| need.ensure(consent))
+            let needs = [packages::QEMU, packages::FUSE, packages::DISK_TOOLS];
+            needs.iter().try_for_each(|need| need.ensure(consent))
         }
         Task::ClippyKernel => kernel::clippy(),
         Task::Portability => portability::bare_metal(consent),

@@ -71,6 +71,18 @@ pub const MULTILIB: Need = Need {
 pub const FUSE: Need =
     Need { name: "FUSE", is_met: || is_on_path("fusermount3"), debian: &["fuse3"], elsewhere: &[] };
 
+/// The tools that the tests make other people's disks with, and judge ours by.
+pub const DISK_TOOLS: Need = Need {
+    name: "a partitioning or filesystem tool",
+    is_met: || {
+        let tools = ["sfdisk", "sgdisk", "mke2fs", "mkfs.fat", "mcopy", "blkid", "partx"];
+        // Debian leaves this directory off the `PATH` of users other than root.
+        tools.iter().all(|tool| is_on_path(tool) || exists(&Path::new("/usr/sbin").join(tool)))
+    },
+    debian: &["fdisk", "gdisk", "e2fsprogs", "dosfstools", "mtools", "util-linux"],
+    elsewhere: &[],
+};
+
 /// For the check that depends on the project by a git URL.
 pub const GIT: Need =
     Need { name: "git", is_met: || is_on_path("git"), debian: &["git"], elsewhere: &[] };
