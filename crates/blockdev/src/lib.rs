@@ -3,6 +3,8 @@
 //! - [`BlockDevice`] is the trait that the filesystems are written against.
 //! - [`ata::AtaPio`] drives IDE disks; [`MemDisk`] and [`RomDisk`] are disks in memory.
 //! - [`partition`] reads MBR and GPT tables, and [`Partition`] makes a device of one entry.
+//! - [`FnDisk`] makes a device of a driver that you have already.
+//! - [`DeviceLimits`] says what a controller needs of a request, and [`Bounced`] meets them.
 //! - [`Shared`] lets several volumes use one disk.
 //!
 //! Two halves of a RAM disk, in use at once:
@@ -26,13 +28,23 @@
 #![deny(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
 
 pub mod ata;
+pub mod bounce;
+mod closures;
 mod device;
+mod error;
+mod limited;
+mod limits;
 mod memory;
 pub mod partition;
 mod request;
 mod shared;
 
+pub use bounce::Bounced;
+pub use closures::FnDisk;
 pub use device::{BlockDevice, SECTOR_SIZE};
+pub use error::{DebugError, DeviceError};
+pub use limited::Limited;
+pub use limits::{DeviceLimits, LimitsError};
 pub use memory::{MemDisk, RomDisk};
 pub use partition::Partition;
 pub use request::{RequestError, check_read, check_write};

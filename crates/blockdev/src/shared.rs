@@ -2,7 +2,7 @@
 
 use spin::mutex::SpinMutex;
 
-use crate::BlockDevice;
+use crate::{BlockDevice, DeviceLimits};
 
 /// A device behind a spin lock. A shared reference to it is a [`BlockDevice`], so every volume on
 /// the disk can have one.
@@ -33,6 +33,10 @@ impl<D: BlockDevice> BlockDevice for &Shared<D> {
 
     fn is_read_only(&self) -> bool {
         self.0.lock().is_read_only()
+    }
+
+    fn device_limits(&self) -> DeviceLimits {
+        self.0.lock().device_limits()
     }
 
     fn read(&mut self, lba: u64, buffer: &mut [u8]) -> Result<(), D::Error> {

@@ -3,6 +3,7 @@
 use spin::mutex::SpinMutex;
 
 use super::Ports;
+use super::reset::History;
 
 /// What [`AtaPio::probe`](super::AtaPio::probe) takes: any [`Ports`], or a reference to a
 /// [`SharedChannel`].
@@ -20,13 +21,13 @@ pub struct SharedChannel<P>(SpinMutex<State<P>>);
 #[derive(Debug)]
 struct State<P> {
     ports: P,
-    resets: u32,
+    history: History,
 }
 
 impl<P: Ports> SharedChannel<P> {
     /// Puts `ports` behind a lock.
     pub const fn new(ports: P) -> Self {
-        Self(SpinMutex::new(State { ports, resets: 0 }))
+        Self(SpinMutex::new(State { ports, history: History::NEW }))
     }
 
     /// Gives the ports back.
@@ -36,34 +37,38 @@ impl<P: Ports> SharedChannel<P> {
 }
 
 mod sealed {
-    use super::{Ports, SharedChannel, State};
+    use super::{History, Ports, SharedChannel, State};
 
     pub trait Hold {
         type Ports: Ports;
 
-        /// Runs `work` with sole use of the ports and of the channel's count of resets. A reset
-        /// strikes both drives, so a shared channel keeps the count; otherwise `own_resets` does.
+        /// Runs `work` with sole use of the ports and of the channel's history. A shared channel
+        /// keeps that for both drives; otherwise `own_history` does.
         fn hold<T>(
             &mut self,
-            own_resets: &mut u32,
-            work: impl FnOnce(&mut Self::Ports, &mut u32) -> T,
+            own_history: &mut History,
+            work: impl FnOnce(&mut Self::Ports, &mut History) -> T,
         ) -> T;
     }
 
     impl<P: Ports> Hold for P {
         type Ports = P;
 
-        fn hold<T>(&mut self, own_resets: &mut u32, work: impl FnOnce(&mut P, &mut u32) -> T) -> T {
-            work(self, own_resets)
+        fn hold<T>(
+            &mut self,
+            own_history: &mut History,
+            work: impl FnOnce(&mut P, &mut History) -> T,
+        ) -> T {
+            work(self, own_history)
         }
     }
 
     impl<P: Ports> Hold for &SharedChannel<P> {
         type Ports = P;
 
-        fn hold<T>(&mut self, _: &mut u32, work: impl FnOnce(&mut P, &mut u32) -> T) -> T {
-            let State { ports, resets } = &mut *self.0.lock();
-            work(ports, resets)
+        fn hold<T>(&mut self, _: &mut History, work: impl FnOnce(&mut P, &mut History) -> T) -> T {
+            let State { ports, history } = &mut *self.0.lock();
+            work(ports, history)
         }
     }
 }

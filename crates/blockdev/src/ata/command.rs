@@ -1,5 +1,11 @@
 //! The commands that the driver sends, as the values of their registers.
 
+use super::status::{SECOND, SPIN_UP_NANOS};
+
+/// The standard warns that emptying the cache may take over 30 seconds, and sets no bound. A reset
+/// in the middle could lose what is left in it.
+const FLUSH_NANOS: u64 = 180 * SECOND;
+
 /// Sectors that 28-bit commands can reach. The highest address is not among them.
 pub(super) const LBA28_SECTORS: u64 = (1 << 28) - 1;
 pub(super) const LBA48_SECTORS: u64 = (1 << 48) - 1;
@@ -20,7 +26,7 @@ pub(super) enum Address {
     Lba48(u64),
 }
 
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) struct Command {
     pub(super) opcode: u8,
     pub(super) features: u8,
@@ -55,6 +61,12 @@ impl Command {
         let (opcode, address) =
             if fits { (opcode, Address::Lba28(lba)) } else { (opcode_ext, Address::Lba48(lba)) };
         Self { opcode, features: 0, count: sectors as u16, address }
+    }
+
+    /// How long the drive may stay busy at each step, in nanoseconds.
+    pub(super) fn timeout(&self) -> u64 {
+        let empties_cache = [Self::FLUSH, Self::FLUSH_EXT, Self::DISABLE_WRITE_CACHE];
+        if empties_cache.contains(self) { FLUSH_NANOS } else { SPIN_UP_NANOS }
     }
 
     pub(super) fn lba(&self) -> u64 {

@@ -4,24 +4,25 @@ use core::ops::Range;
 
 use super::bus::Bus;
 use super::command::{Command, Direction, LBA28_MAX_COUNT, LBA48_MAX_COUNT};
+use super::reset::History;
 use super::{AtaError, Channel, Drive, Identity, Ports};
-use crate::{BlockDevice, SECTOR_SIZE, check_read, check_write};
+use crate::{BlockDevice, DeviceLimits, SECTOR_SIZE, check_read, check_write};
 
 type Outcome = Result<(), AtaError>;
 
 /// An ATA disk, driven by polling with the drive's interrupt turned off.
 ///
 /// A request takes as few commands as the drive allows: READ or WRITE MULTIPLE where it has them,
-/// and READ or WRITE SECTORS otherwise and for a single sector. Every wait ends after 31 seconds
-/// of [`Ports::delay`]. A failed transfer resets the channel, so the disk stays usable; part of
-/// the request may have been carried out.
+/// and READ or WRITE SECTORS otherwise and for a single sector. A wait ends after 31 seconds
+/// of [`Ports::delay`], or three minutes for a flush. A failed transfer resets the channel, so the
+/// disk stays usable; part of the request may have been carried out.
 ///
 /// A disk on a [`SharedChannel`](super::SharedChannel) can be cloned, once for each volume.
 #[derive(Debug, Clone)]
 pub struct AtaPio<C> {
     channel: C,
     drive: Drive,
-    own_resets: u32,
+    own_history: History,
     identity: Identity,
     settings: Settings,
 }
@@ -41,16 +42,16 @@ impl<C: Channel> AtaPio<C> {
     ///
     /// # Errors
     /// [`AtaError::NoDrive`] if the position is empty; otherwise the drive is ATAPI, has no LBA
-    /// or no 512-byte sectors, or does not answer properly.
+    /// or an odd size of sector, or does not answer properly.
     pub fn probe(mut channel: C, drive: Drive) -> Result<Self, AtaError> {
         let mut sector = [0; SECTOR_SIZE];
-        let mut own_resets = 0;
-        channel.hold(&mut own_resets, |ports, resets| {
-            Bus { ports, resets, drive }.identify(&mut sector)
+        let mut own_history = History::NEW;
+        channel.hold(&mut own_history, |ports, history| {
+            Bus { ports, history, drive }.identify(&mut sector)
         })?;
         let identity = Identity::parse(&sector)?;
         let settings = Settings { sent_at: None, block: identity.max_block, needs_flush: true };
-        let mut disk = Self { channel, drive, own_resets, identity, settings };
+        let mut disk = Self { channel, drive, own_history, identity, settings };
         disk.with_bus(|_, _| Ok(()))?;
         Ok(disk)
     }
@@ -70,9 +71,9 @@ impl<C: Channel> AtaPio<C> {
         &mut self,
         work: impl FnOnce(&mut Bus<'_, C::Ports>, &mut Settings) -> Result<(), AtaError>,
     ) -> Result<(), AtaError> {
-        self.channel.hold(&mut self.own_resets, |ports, resets| {
-            let mut bus = Bus { ports, resets, drive: self.drive };
-            if self.settings.sent_at != Some(*bus.resets) {
+        self.channel.hold(&mut self.own_history, |ports, history| {
+            let mut bus = Bus { ports, history, drive: self.drive };
+            if self.settings.sent_at != Some(bus.history.resets) {
                 self.settings.send(&mut bus, &self.identity)?;
             }
             work(&mut bus, &mut self.settings)
@@ -80,23 +81,26 @@ impl<C: Channel> AtaPio<C> {
     }
 
     /// Splits a request of `len` bytes into commands. `exchange` runs each, given its block size
-    /// and its part of the caller's buffer.
+    /// in bytes and its part of the caller's buffer.
     fn transfer(
         &mut self,
         direction: Direction,
         lba: u64,
         len: usize,
-        mut exchange: impl FnMut(&mut Bus<'_, C::Ports>, &Command, u8, Range<usize>) -> Outcome,
+        mut exchange: impl FnMut(&mut Bus<'_, C::Ports>, &Command, usize, Range<usize>) -> Outcome,
     ) -> Outcome {
         let max_count = if self.identity.lba48 { LBA48_MAX_COUNT } else { LBA28_MAX_COUNT };
-        let total = len / SECTOR_SIZE;
+        // From here on, sectors are the drive's own.
+        let sector_size = self.identity.sector_size;
+        let (lba, total) = (self.device_limits().device_sector(lba), len / sector_size);
         for done in (0..total).step_by(max_count) {
             let count = (total - done).min(max_count);
             let mut attempt = |disk: &mut Self, multiple: bool| {
                 disk.with_bus(|bus, settings| {
                     let block = if multiple { settings.block } else { 1 };
                     let command = Command::transfer(direction, lba + done as u64, count, block > 1);
-                    exchange(bus, &command, block, done * SECTOR_SIZE..(done + count) * SECTOR_SIZE)
+                    let bytes = done * sector_size..(done + count) * sector_size;
+                    exchange(bus, &command, usize::from(block) * sector_size, bytes)
                 })
             };
             match attempt(self, count > 1) {
@@ -123,7 +127,7 @@ impl Settings {
             let off = accepted(bus.run(&Command::DISABLE_WRITE_CACHE))?;
             self.needs_flush = identity.write_cache && !off;
         }
-        self.sent_at = Some(*bus.resets);
+        self.sent_at = Some(bus.history.resets);
         Ok(())
     }
 }
@@ -140,7 +144,11 @@ impl<C: Channel> BlockDevice for AtaPio<C> {
     type Error = AtaError;
 
     fn sector_count(&self) -> u64 {
-        self.identity.sectors
+        self.identity.sectors * (self.identity.sector_size / SECTOR_SIZE) as u64
+    }
+
+    fn device_limits(&self) -> DeviceLimits {
+        DeviceLimits::NONE.with_sector_size(self.identity.sector_size)
     }
 
     fn read(&mut self, lba: u64, buffer: &mut [u8]) -> Result<(), AtaError> {

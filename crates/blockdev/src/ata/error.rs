@@ -15,8 +15,8 @@ pub enum AtaError {
     /// The drive speaks ATAPI, as CD-ROM drives do.
     #[error("an ATAPI drive (CD-ROM), not a disk")]
     Atapi,
-    /// The drive's logical sectors are not 512 bytes.
-    #[error("the drive has {bytes}-byte sectors, and only 512 is supported")]
+    /// The drive's logical sectors are not 512, 1,024, 2,048 or 4,096 bytes.
+    #[error("the drive has {bytes}-byte sectors, not a power of two from 512 to 4096")]
     SectorSize {
         /// The size of its logical sectors.
         bytes: u64,

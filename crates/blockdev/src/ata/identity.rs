@@ -9,7 +9,7 @@ use zerocopy::{FromBytes, Immutable, KnownLayout, transmute_ref};
 
 use super::AtaError;
 use super::command::{LBA28_SECTORS, LBA48_SECTORS};
-use crate::SECTOR_SIZE;
+use crate::{DeviceLimits, SECTOR_SIZE};
 
 /// The standard numbers the fields in 16-bit words; gaps are named after their first word.
 #[derive(FromBytes, Immutable, KnownLayout)]
@@ -53,11 +53,24 @@ const COMMANDS_FLUSH_EXT: u16 = 1 << 13;
 const LAYOUT_LONG_SECTORS: u16 = 1 << 12;
 const CHECKSUM_MARKER: u8 = 0xA5;
 
+impl Raw {
+    fn sector_size(&self) -> Result<usize, AtaError> {
+        if if_valid(self.sector_layout) & LAYOUT_LONG_SECTORS == 0 {
+            return Ok(SECTOR_SIZE);
+        }
+        let bytes = 2 * u64::from(self.words_per_sector.get());
+        let usable = |&size: &usize| DeviceLimits::NONE.with_sector_size(size).validate().is_ok();
+        usize::try_from(bytes).ok().filter(usable).ok_or(AtaError::SectorSize { bytes })
+    }
+}
+
 /// What a drive says about itself.
 #[derive(Clone, PartialEq, Eq)]
 pub struct Identity {
     model: [u8; 40],
     serial: [u8; 20],
+    /// Bytes in a logical sector, which is the unit of the other fields.
+    pub(super) sector_size: usize,
     pub(super) sectors: u64,
     pub(super) lba48: bool,
     /// The most sectors that READ and WRITE MULTIPLE move between two waits; 1 without them.
@@ -77,10 +90,7 @@ impl Identity {
         if raw.capabilities.get() & CAPABILITY_LBA == 0 {
             return Err(AtaError::NoLba);
         }
-        let bytes = 2 * u64::from(raw.words_per_sector.get());
-        if if_valid(raw.sector_layout) & LAYOUT_LONG_SECTORS != 0 && bytes != SECTOR_SIZE as u64 {
-            return Err(AtaError::SectorSize { bytes });
-        }
+        let sector_size = raw.sector_size()?;
         let commands = if_valid(raw.commands);
         // Some small drives announce 48-bit commands and leave the 48-bit size empty.
         let lba48 = commands & COMMANDS_LBA48 != 0 && raw.lba48_sectors != 0;
@@ -95,6 +105,7 @@ impl Identity {
         Ok(Self {
             model: printable(raw.model),
             serial: printable(raw.serial),
+            sector_size,
             sectors,
             lba48,
             // Only powers of two can be set.
@@ -146,5 +157,5 @@ fn printable<const N: usize>(raw: [u8; N]) -> [u8; N] {
 }
 
 fn trimmed(text: &[u8]) -> &str {
-    str::from_utf8(text.trim_ascii()).unwrap_or_default()
+    core::str::from_utf8(text.trim_ascii()).unwrap_or_default()
 }

@@ -32,6 +32,8 @@ mod disk;
 mod error;
 mod identity;
 mod ports;
+mod reset;
+mod status;
 #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
 mod x86;
 
@@ -50,4 +52,18 @@ pub enum Drive {
     Master,
     /// Device 1.
     Slave,
+}
+
+impl Drive {
+    const SLAVE_BIT: u8 = 0x10;
+
+    /// The value of the device register that selects this position.
+    fn device_bits(self) -> u8 {
+        /// Two bits that early drives need set.
+        const BASE: u8 = 0xA0;
+        match self {
+            Self::Master => BASE,
+            Self::Slave => BASE | Self::SLAVE_BIT,
+        }
+    }
 }

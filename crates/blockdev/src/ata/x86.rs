@@ -95,19 +95,19 @@ impl Ports for X86Ports {
     fn write_data(&mut self, data: &[u8]) {
         // On 32-bit x86 the compiler reserves the source index register, so it cannot be an
         // operand: the pointer is swapped into it and out again.
+        #[cfg(target_arch = "x86")]
         macro_rules! send {
             ($instruction:literal, $count:expr) => {
-                cfg_select! {
-                    target_arch = "x86" => {
-                        asm!("xchg esi, edi", $instruction, "xchg esi, edi", in("dx") self.base,
-                            inout("edi") data.as_ptr() => _, inout("ecx") $count => _,
-                            options(nostack, preserves_flags, readonly))
-                    }
-                    _ => {
-                        asm!($instruction, in("dx") self.base, inout("rsi") data.as_ptr() => _,
-                            inout("rcx") $count => _, options(nostack, preserves_flags, readonly))
-                    }
-                }
+                asm!("xchg esi, edi", $instruction, "xchg esi, edi", in("dx") self.base,
+                    inout("edi") data.as_ptr() => _, inout("ecx") $count => _,
+                    options(nostack, preserves_flags, readonly))
+            };
+        }
+        #[cfg(target_arch = "x86_64")]
+        macro_rules! send {
+            ($instruction:literal, $count:expr) => {
+                asm!($instruction, in("dx") self.base, inout("rsi") data.as_ptr() => _,
+                    inout("rcx") $count => _, options(nostack, preserves_flags, readonly))
             };
         }
         // SAFETY: as for `read_data`, except that the bytes are only loaded.

@@ -1,8 +1,8 @@
 //! A range of a disk as a device of its own.
 
 use super::Error;
-use crate::request::check_range;
-use crate::{BlockDevice, RequestError, check_read, check_write};
+use crate::request::{check_range, check_whole_device_sectors};
+use crate::{BlockDevice, DeviceLimits, RequestError, check_read, check_write};
 
 /// A range of a device's sectors, numbered from 0. No request reaches outside it.
 #[derive(Debug, Clone)]
@@ -16,9 +16,10 @@ impl<D: BlockDevice> Partition<D> {
     /// The `sectors` sectors of `device` that begin at `start`.
     ///
     /// # Errors
-    /// The range passes the device's end.
+    /// The range passes the device's end, or starts or ends inside one of its own sectors.
     pub fn new(device: D, start: u64, sectors: u64) -> Result<Self, RequestError> {
         check_range(start, sectors, device.sector_count())?;
+        check_whole_device_sectors(start, sectors, device.device_limits())?;
         Ok(Self { device, start, sectors })
     }
 
@@ -42,6 +43,10 @@ impl<D: BlockDevice> BlockDevice for Partition<D> {
 
     fn is_read_only(&self) -> bool {
         self.device.is_read_only()
+    }
+
+    fn device_limits(&self) -> DeviceLimits {
+        self.device.device_limits()
     }
 
     fn read(&mut self, lba: u64, buffer: &mut [u8]) -> Result<(), Self::Error> {

@@ -3,14 +3,10 @@ use hobbyfs_blockdev::ata::{AtaError, AtaPio, Cause, Drive, SharedChannel};
 
 use crate::fake_channel::FakeChannel;
 use crate::fake_drive::{ABRT, FakeDrive, Fault, UNC};
-use crate::{SECOND, assert_durable, assert_round_trip, attach, opcodes, pattern};
+use crate::{SECOND, assert_durable, assert_round_trip, attach, fail_next, opcodes, pattern};
 
 const FAULTS: [Fault; 5] =
     [Fault::Early(UNC), Fault::EarlyWithData(UNC), Fault::Late(UNC), Fault::Hardware, Fault::Hang];
-
-fn fail_next(channel: &FakeChannel, drive: Drive, fault: Fault) {
-    channel.with(drive, |drive| drive.faults.insert(drive.log.len(), fault));
-}
 
 /// Five commands on a 28-bit drive: two writes, a flush and two reads.
 fn workload(disk: &mut AtaPio<FakeChannel>) -> Result<Vec<u8>, AtaError> {
@@ -30,7 +26,8 @@ fn each_failed_command_is_reported_and_the_disk_recovers() {
             assert!(workload(&mut disk).is_err(), "{fault:?} in command {command}");
             assert_eq!(opcodes(&channel).len(), command + 1);
             assert_eq!(channel.cable().resets, 1);
-            assert!(channel.cable().now < 32 * SECOND);
+            let is_flush = command == 2;
+            assert!(channel.cable().now < if is_flush { 181 * SECOND } else { 32 * SECOND });
 
             assert!(workload(&mut disk).unwrap() == pattern(1, 9, 300));
             channel.with(Drive::Master, |drive| assert_durable(drive, 1, 9, 300));

@@ -11,8 +11,21 @@ use crate::fake_drive::{BSY, DRQ, ERR, FakeDrive, Issued};
 #[derive(Clone)]
 pub struct FakeChannel(Arc<Mutex<Cable>>);
 
+/// What the status register shows for a missing slave beside a master.
+#[derive(Default)]
+pub enum EmptySlave {
+    #[default]
+    Zeros,
+    /// The master's own status and error.
+    Mirrors,
+    Floats,
+}
+
 #[derive(Default)]
 pub struct Cable {
+    pub empty_slave: EmptySlave,
+    /// How long the status stays as it was after IDENTIFY, if longer than the standard allows.
+    pub identify_lag: u64,
     pub drives: [Option<FakeDrive>; 2],
     pub now: u64,
     pub resets: usize,
@@ -24,6 +37,7 @@ pub struct Cable {
     stale_status: u8,
     stale_until: u64,
     reset_began: Option<u64>,
+    reset_ended: Option<u64>,
     interrupts_off: bool,
 }
 
@@ -50,12 +64,27 @@ impl Cable {
     fn status(&self) -> u8 {
         match (&self.drives[self.selected()], &self.drives[0]) {
             _ if self.now < self.stale_until => self.stale_status,
+            (Some(drive), _) if self.is_silent(drive) => 0xFF,
             // Every other bit is noise while a drive is busy.
             (Some(_), _) if self.now < self.busy_until => BSY | DRQ | ERR,
             (Some(drive), _) => drive.status,
-            (None, Some(_master)) => 0,
+            (None, Some(master)) => match self.empty_slave {
+                EmptySlave::Zeros => 0,
+                EmptySlave::Mirrors => master.status,
+                EmptySlave::Floats => 0xFF,
+            },
             (None, None) => 0x7F,
         }
+    }
+
+    fn is_silent(&self, drive: &FakeDrive) -> bool {
+        self.reset_ended.is_some_and(|ended| self.now < ended + drive.silence)
+    }
+
+    fn error(&self) -> u8 {
+        let mirrored =
+            self.drives[0].as_ref().filter(|_| matches!(self.empty_slave, EmptySlave::Mirrors));
+        self.drives[self.selected()].as_ref().or(mirrored).map_or(0, |drive| drive.error)
     }
 
     /// Starts something that the status shows only after `lag`, and that takes `duration`.
@@ -91,6 +120,9 @@ impl Cable {
         } else if drive.status & (DRQ | ERR) == DRQ && opcode != 0xEC {
             assert_ne!(device[0] & 0x40, 0, "a transfer without the LBA bit");
         }
+        if opcode == 0xEC {
+            self.stale_until = self.stale_until.max(self.now + self.identify_lag);
+        }
     }
 
     fn control(&mut self, value: u8) {
@@ -101,6 +133,7 @@ impl Cable {
             assert!(self.now - began >= 5_000, "the reset pulse is too short");
             self.begin(2_000_000, 50_000_000);
             self.resets += 1;
+            self.reset_ended = Some(self.now);
             self.registers[6][0] = 0;
             self.drives.iter_mut().flatten().for_each(FakeDrive::reset);
         }
@@ -112,7 +145,7 @@ impl Ports for FakeChannel {
         let cable = self.cable();
         match register {
             Register::Command | Register::Control => cable.status(),
-            Register::Features => cable.drives[cable.selected()].as_ref().map_or(0, |d| d.error),
+            Register::Features => cable.error(),
             _ => cable.registers[register as usize][0],
         }
     }

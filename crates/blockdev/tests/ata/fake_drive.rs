@@ -6,7 +6,8 @@ use std::collections::HashMap;
 pub type Sector = [u8; 512];
 
 pub const BSY: u8 = 0x80;
-pub const DRDY: u8 = 0x40;
+/// With the "seek complete" bit, which real drives show beside it.
+pub const DRDY: u8 = 0x50;
 pub const DF: u8 = 0x20;
 pub const DRQ: u8 = 0x08;
 pub const ERR: u8 = 0x01;
@@ -18,7 +19,7 @@ pub const UNC: u8 = 0x40;
 pub enum Fault {
     /// The error register gets these bits before any data moves.
     Early(u8),
-    /// The same, but the drive also offers a sector of stale data.
+    /// The same, but the drive also offers a block of stale data.
     EarlyWithData(u8),
     /// The same, after the last sector, none of which is stored.
     Late(u8),
@@ -36,6 +37,7 @@ pub struct Issued {
     pub count: usize,
 }
 
+/// It counts in pieces of 512 bytes, whatever the size of a sector.
 struct Transfer {
     writing: bool,
     lba: u64,
@@ -52,11 +54,16 @@ pub struct FakeDrive {
     /// Faults, by the index that the command will have in `log`.
     pub faults: HashMap<usize, Fault>,
     pub log: Vec<Issued>,
-    /// What survives a power cut.
+    /// What survives a power cut, in pieces of 512 bytes.
     pub platter: HashMap<u64, Sector>,
     pub cache: HashMap<u64, Sector>,
     pub status: u8,
     pub error: u8,
+    /// For how long after a reset the drive leaves the bus floating.
+    pub silence: u64,
+    /// Bytes that a failed read still offers. They outlast a reset, and spoil the next read.
+    pub undrained: usize,
+    sector_size: usize,
     cache_enabled: bool,
     block: usize,
     transfer: Option<Transfer>,
@@ -88,6 +95,9 @@ impl FakeDrive {
             cache: HashMap::new(),
             status: DRDY,
             error: 0,
+            silence: 0,
+            undrained: 0,
+            sector_size: 512,
             cache_enabled: true,
             block: 2,
             transfer: None,
@@ -109,6 +119,11 @@ impl FakeDrive {
         self
     }
 
+    /// Gives the drive logical sectors of `bytes`, and as many of them as it had.
+    pub fn with_sector_size(self, bytes: usize) -> Self {
+        Self { sector_size: bytes, ..self }.with(106, 0x5000).with(117, (bytes / 2) as u16)
+    }
+
     /// Goes back to the power-on settings, whose block size is not the one a host would choose.
     pub fn reset(&mut self) {
         self.status = if self.atapi { 0 } else { DRDY };
@@ -123,7 +138,11 @@ impl FakeDrive {
             _ if self.atapi || self.refuses.contains(&command.opcode) => self.fail(ABRT),
             Some(Fault::Early(bits)) => self.fail(bits),
             Some(Fault::EarlyWithData(bits)) => {
-                (self.status, self.error) = (DRDY | DRQ | ERR, bits)
+                self.begin(command, features, None);
+                if let Some(read) = self.transfer.take().filter(|transfer| !transfer.writing) {
+                    self.undrained = read.block.min(read.remaining) * 512;
+                }
+                (self.status, self.error) = (DRDY | DRQ | ERR, bits);
             }
             Some(Fault::Hardware) => self.status |= DF,
             Some(Fault::Hang) => self.status = BSY,
@@ -146,6 +165,8 @@ impl FakeDrive {
             _ => return self.fail(ABRT),
         };
         self.status |= DRQ;
+        let pieces = if opcode == 0xEC { 1 } else { self.sector_size / 512 };
+        let (lba, remaining, block) = (lba * pieces as u64, remaining * pieces, block * pieces);
         self.transfer = Some(Transfer { writing, lba, remaining, block, late_error: late });
     }
 
@@ -154,6 +175,14 @@ impl FakeDrive {
     }
 
     pub fn read_block(&mut self, buffer: &mut [u8]) {
+        if self.undrained > 0 {
+            assert!(self.transfer.is_none(), "an earlier command's data was taken for this one's");
+            self.undrained = self.undrained.checked_sub(buffer.len()).expect("drained too much");
+            if self.undrained == 0 {
+                self.status &= !DRQ;
+            }
+            return buffer.fill(0xBD);
+        }
         let (first, _) = self.advance(false, buffer.len());
         for (lba, sector) in (first..).zip(buffer.chunks_mut(512)) {
             if self.log.last().unwrap().opcode == 0xEC {
@@ -169,7 +198,7 @@ impl FakeDrive {
         let (first, doomed) = self.advance(true, data.len());
         let store = if self.cache_enabled { &mut self.cache } else { &mut self.platter };
         if !doomed {
-            store.extend((first..).zip(data.as_chunks().0.iter().copied()));
+            store.extend((first..).zip(data.chunks(512).map(|piece| piece.try_into().unwrap())));
         }
     }
 

@@ -4,10 +4,11 @@ mod failures;
 mod fake_channel;
 mod fake_drive;
 mod probing;
+mod quirks;
 mod transfers;
 
 use fake_channel::FakeChannel;
-use fake_drive::FakeDrive;
+use fake_drive::{FakeDrive, Fault};
 use hobbyfs_blockdev::BlockDevice;
 use hobbyfs_blockdev::ata::{AtaPio, Drive};
 
@@ -24,6 +25,10 @@ fn attach(drive: FakeDrive) -> (AtaPio<FakeChannel>, FakeChannel) {
 /// The master's commands since the last call.
 fn opcodes(channel: &FakeChannel) -> Vec<u8> {
     channel.with(Drive::Master, |drive| drive.log.drain(..).map(|issued| issued.opcode).collect())
+}
+
+fn fail_next(channel: &FakeChannel, drive: Drive, fault: Fault) {
+    channel.with(drive, |drive| drive.faults.insert(drive.log.len(), fault));
 }
 
 /// Contents that differ for every sector and every `tag`.

@@ -108,12 +108,21 @@ fn the_size_comes_from_the_words_that_are_valid() {
 }
 
 #[test]
-fn only_512_byte_logical_sectors_are_accepted() {
-    let disk = |layout| FakeDrive::disk(1000).with(106, layout).with(117, 2048);
-    assert_eq!(probe_error(disk(0x5000)), Some(AtaError::SectorSize { bytes: 4096 }));
-    // Eight logical sectors to a physical one, and a drive too old for the word.
-    assert_eq!(probe_error(disk(0x6003)), None);
-    assert_eq!(probe_error(disk(0xFFFF)), None);
+fn logical_sectors_are_a_power_of_two_from_512_to_4096_bytes() {
+    for bytes in [0, 256, 520, 4160, 8192] {
+        let drive = FakeDrive::disk(1000).with_sector_size(bytes);
+        assert_eq!(probe_error(drive), Some(AtaError::SectorSize { bytes: bytes as u64 }));
+    }
+    // Long sectors, eight logical sectors to a physical one, and a drive too old for the word.
+    for (layout, sector_size, sectors) in
+        [(0x5000, 4096, 8000), (0x6003, 512, 1000), (0xFFFF, 512, 1000)]
+    {
+        let (disk, _) = attach(FakeDrive::disk(1000).with(106, layout).with(117, 2048));
+        assert_eq!(
+            (disk.device_limits().sector_size(), disk.sector_count()),
+            (sector_size, sectors)
+        );
+    }
 }
 
 #[test]

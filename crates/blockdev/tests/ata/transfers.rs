@@ -43,6 +43,22 @@ fn addresses_past_28_bits_do_not_wrap() {
 }
 
 #[test]
+fn a_drive_with_4096_byte_sectors_is_addressed_in_them() {
+    let large = || FakeDrive::disk(1 << 40).with_sector_size(4096);
+    assert_eq!(transfer(large(), 24, 8), [0x30, 0x20]);
+    assert_eq!(transfer(large(), 24, 8 * 17), [0xC5, 0xC4]);
+    assert_eq!(transfer(large(), 8 * ((1 << 28) - 257), 8 * 256), [0xC5, 0xC4]);
+    assert_eq!(transfer(large(), 8 << 28, 8), [0x34, 0x24]);
+    let small = FakeDrive::lba28_disk(1000).with_sector_size(4096);
+    assert_eq!(transfer(small, 8, 8 * 257), [0xC5, 0x30, 0xC4, 0x20]);
+
+    let (mut disk, channel) = attach(large());
+    let split = RequestError::SplitsDeviceSector { lba: 4, sectors: 8, sector_size: 4096 };
+    assert_eq!(disk.write(4, &[0; 4096]), Err(split.into()));
+    assert_eq!(opcodes(&channel), []);
+}
+
+#[test]
 fn a_bad_request_never_reaches_the_drive() {
     let (mut disk, channel) = attach(FakeDrive::disk(1000));
     let out_of_range = RequestError::OutOfRange { lba: 999, sectors: 2, capacity: 1000 };
