@@ -7,7 +7,8 @@ use hobbyfs_blockdev::BlockDevice;
 use hobbyfs_vfs::Problem;
 use hobbyfs_vfs::driver::Mountable;
 
-use super::Tally;
+use super::history::History;
+use super::{Tally, Workload};
 use crate::device::{Cut, Recording, SparseDisk};
 use crate::model::Op;
 use crate::rig::{Findings, Machine, Rig, inspect};
@@ -34,8 +35,7 @@ enum Phase {
 
 pub struct Aftermath<'a, F> {
     subject: &'a Subject<F>,
-    /// Files that differ from this tree are the ones that the workload touched.
-    start: &'a Tree,
+    workload: &'a Workload,
     memory: usize,
     seen: HashSet<(u64, u64)>,
     /// Whether the disks that a second cut leaves are examined too.
@@ -43,14 +43,14 @@ pub struct Aftermath<'a, F> {
     pub tally: Tally,
 }
 
-pub fn describe(violation: Violation, cut: &Cut, what: &str) -> Violation {
+fn describe(violation: Violation, cut: &Cut, what: &str) -> Violation {
     let Cut { times, kept, lost, .. } = cut;
     let place = format!("a cut of {what} at {}, keeping {kept:?}, losing {lost:?}", times.start());
     Err::<(), _>(violation).during(place).unwrap_err()
 }
 
 /// Unlike `Rng::shuffle`, it gives the same order on 32-bit and 64-bit hosts.
-fn shuffle<T>(items: &mut [T], rng: &mut Rng) {
+pub fn shuffle<T>(items: &mut [T], rng: &mut Rng) {
     items.sort_by_cached_key(|_| rng.u32(..));
 }
 
@@ -64,14 +64,22 @@ fn apply_despite_leaks<F: Mountable>(rig: &mut Rig<F>, op: &Op) -> Result {
 }
 
 impl<'a, F: Mountable> Aftermath<'a, F> {
-    pub fn new(subject: &'a Subject<F>, start: &'a Tree, memory: usize) -> Self {
+    pub fn new(subject: &'a Subject<F>, workload: &'a Workload, memory: usize) -> Self {
         let tally = Tally { workloads: 1, ..Tally::default() };
-        Self { subject, start, memory, seen: HashSet::new(), cuts_again: true, tally }
+        let seen = HashSet::new();
+        Self { subject, workload, memory, seen, cuts_again: true, tally }
     }
 
     /// Holds `disk` to every promise. `admit` judges the tree that it shows.
     pub fn examine(&mut self, disk: &SparseDisk, admit: &dyn Fn(&Tree) -> Result) -> Result {
         self.examine_in(Phase::Workload, disk, admit)
+    }
+
+    /// Examines what a cut of the workload left, which went through `history`.
+    pub fn examine_cut(&mut self, cut: &Cut, history: &History) -> Result {
+        let states = history.in_flight(&cut.times);
+        self.examine(&cut.disk, &|tree| history.admit(tree, states.clone()))
+            .map_err(|violation| describe(violation, cut, "the workload"))
     }
 
     fn examine_in(
@@ -132,7 +140,7 @@ impl<'a, F: Mountable> Aftermath<'a, F> {
         let mut ops = vec![Op::Replace("/later".into(), 1500)];
         for (path, body) in rig.model.tree.iter() {
             if let Body::File(bytes) = body
-                && self.start.get(path) != Some(body)
+                && self.workload.tree.get(path) != Some(body)
                 && rng.bool()
             {
                 ops.push(Op::Write(path.into(), bytes.len() + usize::from(rng.u16(..600)), 30));

@@ -1,12 +1,13 @@
 //! Records a workload once, and replays it with the power cut at each point.
 
+use fastrand::Rng;
 use hobbyfs_vfs::driver::Mountable;
 
-use super::aftermath::{Aftermath, describe};
+use super::aftermath::{Aftermath, shuffle};
 use super::history::History;
 use super::{Tally, Workload};
 use crate::Subject;
-use crate::device::Recording;
+use crate::device::{Recording, SparseDisk};
 use crate::rig::Machine;
 use crate::violation::{Context, Result};
 
@@ -27,17 +28,33 @@ pub fn record<F: Mountable>(
 }
 
 pub fn examine<F: Mountable>(
+    workload: &Workload,
     subject: &Subject<F>,
-    history: &History,
-    recording: &Recording,
+    (history, recording): &(History, Recording),
     memory: usize,
 ) -> Result<Tally> {
-    let mut aftermath = Aftermath::new(subject, history.start(), memory);
-    for cut in recording.cuts(SAMPLES) {
-        let states = history.in_flight(&cut.times);
-        aftermath
-            .examine(&cut.disk, &|tree| history.admit(tree, states.clone()))
-            .map_err(|violation| describe(violation, &cut, "the workload"))?;
-    }
+    let mut aftermath = Aftermath::new(subject, workload, memory);
+    recording.cuts(SAMPLES).try_for_each(|cut| aftermath.examine_cut(&cut, history))?;
     Ok(aftermath.tally)
+}
+
+/// Examines at most `most` of the cuts, chosen at random, and returns the disk of the last.
+pub fn sample<F: Mountable>(
+    workload: &Workload,
+    subject: &Subject<F>,
+    memory: usize,
+    most: usize,
+) -> Result<(Tally, SparseDisk)> {
+    let (history, recording) =
+        record(workload, subject, Recording::new(workload.disk.clone()), memory)?;
+    let mut cuts: Vec<_> = recording.cuts(SAMPLES).collect();
+    shuffle(&mut cuts, &mut Rng::with_seed(recording.disk().fingerprint()));
+    cuts.truncate(most);
+    let mut aftermath = Aftermath::new(subject, workload, memory);
+    for cut in &cuts {
+        aftermath
+            .examine_cut(cut, &history)
+            .during(format_args!("{workload}, in {memory} bytes"))?;
+    }
+    Ok((aftermath.tally, cuts.pop().map_or_else(|| workload.disk.clone(), |cut| cut.disk)))
 }

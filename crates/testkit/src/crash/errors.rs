@@ -22,7 +22,7 @@ pub fn fail_each<F: Mountable>(
     workload.ops.iter().try_for_each(|op| rig.apply(op).map(drop))?;
     let commands = rig.device().commands();
 
-    let mut aftermath = Aftermath::new(subject, &workload.tree, memory);
+    let mut aftermath = Aftermath::new(subject, workload, memory);
     aftermath.cuts_again = false;
     for (nth, doomed) in
         (0..commands).step_by(commands.div_ceil(most.max(1)).max(1) as usize).enumerate()
@@ -79,7 +79,7 @@ fn run<F: Mountable>(
     rig.verify().map(|()| failed)
 }
 
-fn require_injected(failure: Violation) -> Result {
+pub fn require_injected(failure: Violation) -> Result {
     match failure.error.as_ref().and_then(|error| error.device_error()) {
         Some(Fault::Injected) => Ok(()),
         _ => Err(failure),

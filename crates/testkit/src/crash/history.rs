@@ -58,6 +58,19 @@ impl History {
         Ok(())
     }
 
+    /// Carries on from what a new mount shows, which began at the time `begun` with no sync before.
+    pub fn resume<F: Mountable>(&mut self, rig: &mut Rig<F>, begun: usize) -> Result {
+        let tree = &mut rig.model.tree;
+        let known = self.matching(tree, self.since_sync())?;
+        for (node, old) in tree.nodes.values_mut().zip(known.nodes.values()) {
+            node.identity = old.identity;
+        }
+        self.0.push(State { tree: tree.clone(), op: None, begun, synced: None });
+        // If the disk is as the first mount found it, this one would repeat its contents.
+        rig.model.steps += 1 << 32;
+        Ok(())
+    }
+
     /// The states that may show on a disk that a cut at any of `times` can leave.
     pub fn in_flight(&self, times: &RangeInclusive<usize>) -> RangeInclusive<usize> {
         let is_durable = |state: &State| state.synced.is_some_and(|time| time <= *times.end());
@@ -73,6 +86,10 @@ impl History {
 
     /// Requires the names of one of `states`, and in each file a blend of its versions in them.
     pub fn admit(&self, tree: &Tree, states: RangeInclusive<usize>) -> Result {
+        self.matching(tree, states).map(drop)
+    }
+
+    fn matching(&self, tree: &Tree, states: RangeInclusive<usize>) -> Result<&Tree> {
         let states = &self.0[states];
         let mut verdict = Err(Violation::new(format!(
             "no operation left the names {:?}",
@@ -80,11 +97,12 @@ impl History {
         )));
         for state in states.iter().filter(|state| has_same_names(tree, &state.tree)) {
             let mut pairs = tree.nodes.iter().zip(state.tree.nodes.values());
-            verdict = pairs.try_for_each(|((path, node), model)| {
+            let compared = pairs.try_for_each(|((path, node), model)| {
                 admit_node(node, model, states).during(format_args!("the comparison of {path}"))
             });
+            verdict = compared.map(|()| &state.tree);
             if verdict.is_ok() {
-                return Ok(());
+                return verdict;
             }
         }
         let ops = states[1..].iter().flat_map(|state| &state.op);

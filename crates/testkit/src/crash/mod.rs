@@ -13,6 +13,7 @@ mod aftermath;
 mod cuts;
 mod errors;
 mod history;
+mod remounts;
 mod scripts;
 mod workload;
 
@@ -24,9 +25,17 @@ use hobbyfs_vfs::driver::Mountable;
 pub use workload::Workload;
 
 use crate::device::Recording;
-use crate::rig::{AMPLE_MEMORY, MEMORY_SIZES};
-use crate::violation::{Result, require};
+use crate::model::Mix;
+use crate::rig::{AMPLE_MEMORY, MEMORY_SIZES, MIDDLE_MEMORY};
+use crate::violation::{Context, Result, require};
 use crate::{Subject, effort};
+
+/// Random workloads take turns with these.
+const MEMORIES: [usize; 3] = [MIN_MEMORY, MIDDLE_MEMORY, AMPLE_MEMORY];
+/// How many cuts follow each other with no repair, and how many of each workload are examined.
+const GENERATIONS: u64 = 6;
+const CUTS_PER_GENERATION: usize = 12;
+const CUTS_PER_LONG_RUN: usize = 80;
 
 /// How much a harness has tried. Within a workload, identical disks count once.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -45,7 +54,9 @@ pub struct Tally {
 }
 
 /// Cuts the power throughout the built-in workloads, and then throughout random ones until at least
-/// `states` disks have been examined.
+/// `states` disks have been examined. Those take turns: a few operations of any kind, on volumes up
+/// to wholly full; long runs on open files; long runs of changes to names with no sync; and
+/// generations of cuts with no repair between them.
 ///
 /// # Errors
 /// The first broken promise.
@@ -63,8 +74,48 @@ pub fn power_cuts<F: Mountable>(subject: &Subject<F>, states: u64) -> Result<Tal
         if tally.states >= goal {
             break;
         }
-        let workload = scripts::random(subject, seed)?;
-        tally += workload.cut_power(subject, MEMORY_SIZES[seed as usize % 2])?;
+        let memory = MEMORIES[(seed % 3) as usize];
+        tally += scripts::random(subject, seed)?.cut_power(subject, memory)?;
+        let mix = if seed / 2 % 2 == 0 { Mix::Names } else { Mix::OpenFiles };
+        let long_run = scripts::long_run(subject, mix, seed)?;
+        tally += cuts::sample(&long_run, subject, memory, CUTS_PER_LONG_RUN)?.0;
+        tally += generations(subject, seed, memory)?;
+    }
+    Ok(tally)
+}
+
+/// Each workload starts on a disk that a cut of the one before has left.
+fn generations<F: Mountable>(subject: &Subject<F>, seed: u64, memory: usize) -> Result<Tally> {
+    let (mut tally, mut disk) = (Tally::default(), scripts::random(subject, seed)?.disk);
+    for generation in 0..GENERATIONS {
+        let seed = seed.wrapping_mul(GENERATIONS).wrapping_add(generation);
+        let (examined, left) = Workload::random(subject, disk, seed, 10)
+            .and_then(|workload| cuts::sample(&workload, subject, memory, CUTS_PER_GENERATION))
+            .during(format_args!("generation {generation} of cuts"))?;
+        tally += examined;
+        disk = left;
+    }
+    Ok(tally)
+}
+
+/// Ends a mount without a sync, by dropping it or failing a flush, and mounts again with the power
+/// on before it cuts. See [`Workload::remount_and_cut`].
+///
+/// # Errors
+/// The first broken promise.
+pub fn remounts<F: Mountable>(subject: &Subject<F>) -> Result<Tally> {
+    let mut tally = Tally::default();
+    for workload in scripts::for_remounts(subject)? {
+        for memory in MEMORY_SIZES {
+            tally += workload.remount_and_cut(subject, memory, 4)?;
+        }
+    }
+    let mut workloads = scripts::all(subject)?;
+    for seed in (effort::first_seed()..).take(effort::scaled(4) as usize) {
+        workloads.push(scripts::random(subject, seed)?);
+    }
+    for (workload, memory) in workloads.iter().zip(MEMORIES.into_iter().cycle()) {
+        tally += workload.remount_and_cut(subject, memory, effort::scaled(2) as usize)?;
     }
     Ok(tally)
 }
@@ -77,9 +128,9 @@ pub fn power_cuts<F: Mountable>(subject: &Subject<F>, states: u64) -> Result<Tal
 pub fn ignored_flushes<F: Mountable>(subject: &Subject<F>) -> Result {
     for workload in scripts::all(subject)? {
         let lying = Recording::new(workload.disk.clone()).ignoring_flushes();
-        let (history, recording) = cuts::record(&workload, subject, lying, AMPLE_MEMORY)?;
-        let caught = || cuts::examine(subject, &history, &recording, AMPLE_MEMORY).is_err();
-        require!(history.is_idle() || caught(), "ignored flushes went unnoticed in {workload}");
+        let recorded = cuts::record(&workload, subject, lying, AMPLE_MEMORY)?;
+        let caught = || cuts::examine(&workload, subject, &recorded, AMPLE_MEMORY).is_err();
+        require!(recorded.0.is_idle() || caught(), "ignored flushes went unnoticed in {workload}");
     }
     Ok(())
 }

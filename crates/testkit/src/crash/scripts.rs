@@ -4,6 +4,8 @@ use hobbyfs_vfs::driver::Mountable;
 
 use super::Workload;
 use crate::Subject;
+use crate::device::SparseDisk;
+use crate::model::{Mix, script};
 use crate::rig::{AMPLE_MEMORY, Machine};
 use crate::violation::{Context, Result};
 
@@ -48,6 +50,35 @@ const FILES: &[(&str, &str)] = &[
         "replace /a 600; replace /b 1100; replace /c 20",
         "rename /a /longer; rename /b /c; replace /new 800; rename /new /longer; rename /c /a; sync",
     ),
+    (
+        "replace /a 700; create /b; replace /c 2000",
+        "open /a; open /b; open /c; append /a 100; append /b 450; read /c 0 512; append /a 400;
+         append /b 100; write /c 500 30; read /a 600 500; append /c 600; sync; append /b 600;
+         truncate /c 400; append /a 30; append /c 300; read /b 0 2000; sync",
+    ),
+    // Emptying a directory from its front leaves the last removal much to free.
+    (
+        "create /a; create /b; create /c; create /d; create /e; remove /a; remove /b; remove /c",
+        "remove /d; remove /e; create /a; create /b; remove /a; remove /b; sync",
+    ),
+];
+
+/// For a volume with not one byte free.
+const FULL: (&str, &str) = (
+    "replace /a 1500; replace /b 600; replace /c 20; create /e; mkdir /d",
+    "write /a 400 700; append /c 9; rename /a /longer; rename /c /b; append /e 2500; truncate /longer 10;
+     append /b 1200; remove /e; replace /longer 900; sync",
+);
+const FULL_DIRECTORIES: (&str, &str) = (
+    "mkdir /d; replace /a 600; replace /b 30; replace /d/b 600; mkdir /e; create /z",
+    "rename /b /d/b; rename /e /f; remove /f; rename /a /d/a; remove /d/b; create /d/new; sync",
+);
+
+/// The second mount must not reuse what the first freed, nor vouch for what it overwrote.
+const REMOUNTS: &[(&str, &str)] = &[
+    ("create /b; replace /a 4096", "remove /a; sync"),
+    ("create /b; replace /a 4096", "truncate /a 10; sync"),
+    ("replace /a 70000", "write /a 512 66000; sync"),
 ];
 
 const DIRECTORIES: &[(&str, &str)] = &[
@@ -120,14 +151,49 @@ pub fn all<F: Mountable>(subject: &Subject<F>) -> Result<Vec<Workload>> {
     }
     let too_much = "append /a 14000; replace /b 14000; replace /b 900; truncate /a 15000; sync";
     workloads.push(prepare(subject, 24, "replace /a 2000", too_much)?);
+    for (setup, script) in [FULL].iter().chain(subject.directories.then_some(&FULL_DIRECTORIES)) {
+        let disk = filled(subject, &Workload::scripted(subject, subject.blank(40)?, setup)?)?;
+        workloads.push(Workload::scripted(subject, disk, script)?);
+    }
     workloads.retain(|workload| !workload.ops.is_empty());
     Ok(workloads)
 }
 
-/// Random operations on a volume that others have aged. One volume in four is nearly full.
+/// A small volume that has what `setup` makes, and then no free space.
+fn filled<F: Mountable>(subject: &Subject<F>, setup: &Workload) -> Result<SparseDisk> {
+    let mut machine = Machine::new(setup.finish(subject)?, AMPLE_MEMORY);
+    let mut rig = machine.rig(subject, None)?;
+    rig.fill().during("filling the volume")?;
+    rig.sync()?;
+    Ok(rig.history().disk().clone())
+}
+
+/// Workloads for the ways in which a mount can go wrong by trusting the one before.
+pub fn for_remounts<F: Mountable>(subject: &Subject<F>) -> Result<Vec<Workload>> {
+    REMOUNTS.iter().map(|(setup, script)| prepare(subject, ROOM, setup, script)).collect()
+}
+
+/// Random operations on a volume that others have aged. One volume in four is nearly full, and one
+/// in eight wholly.
 pub fn random<F: Mountable>(subject: &Subject<F>, seed: u64) -> Result<Workload> {
-    let blank = subject.blank(if seed / 2 % 4 == 3 { 40 } else { ROOM })?;
-    let aged = Workload::random(subject, blank, !seed, 20).and_then(|aging| aging.finish(subject));
-    aged.and_then(|disk| Workload::random(subject, disk, seed, 16))
-        .during(format_args!("seed {seed}"))
+    let make = || {
+        let fullness = seed / 2 % 8;
+        let blank = subject.blank(if matches!(fullness, 1 | 3 | 7) { 40 } else { ROOM })?;
+        let aging = Workload::random(subject, blank, !seed, 20)?;
+        let disk = if fullness == 1 { filled(subject, &aging)? } else { aging.finish(subject)? };
+        Workload::random(subject, disk, seed, 16)
+    };
+    make().during(format_args!("seed {seed}"))
+}
+
+/// A long run of one kind of operation, on a roomy volume or, for an odd seed, a tight one.
+pub fn long_run<F: Mountable>(subject: &Subject<F>, mix: Mix, seed: u64) -> Result<Workload> {
+    let setup = "replace /a 900; create /b; replace /c 3000; replace /d 100";
+    let disk = prepare(subject, if seed % 2 == 0 { ROOM } else { 60 }, setup, "")?.disk;
+    let mut workload =
+        Workload::random_of(mix, subject, disk, seed, 70).during(format_args!("seed {seed}"))?;
+    if mix == Mix::OpenFiles {
+        workload.ops.splice(..0, script("open /a; open /b; open /c; open /d"));
+    }
+    Ok(workload)
 }

@@ -4,9 +4,9 @@ use std::fmt;
 
 use hobbyfs_vfs::driver::Mountable;
 
-use super::{Tally, cuts, errors};
+use super::{Tally, cuts, errors, remounts};
 use crate::device::{Recording, SparseDisk};
-use crate::model::{Op, script};
+use crate::model::{Mix, Op, script};
 use crate::rig::{AMPLE_MEMORY, Machine};
 use crate::violation::{Context, Result};
 use crate::{Subject, Tree};
@@ -24,8 +24,9 @@ impl Workload {
     ///
     /// They are separated by semicolons: `create PATH`, `mkdir PATH`, `symlink TARGET PATH`,
     /// `write PATH OFFSET LEN`, `append PATH LEN`, `replace PATH LEN`, `truncate PATH LEN`,
-    /// `chmod PATH MODE`, `remove PATH`, `rename FROM TO`, `sync`, `remount`, `verify`, `repair`,
-    /// `grow SECTORS` and `compact`.
+    /// `chmod PATH MODE`, `remove PATH`, `rename FROM TO`, `read PATH OFFSET LEN`, `sync`, `remount`,
+    /// `verify`, `repair`, `grow SECTORS` and `compact`. After `open PATH`, a file stays open and
+    /// is used through its handle.
     ///
     /// # Errors
     /// An operation misbehaves even when nothing interrupts it, or makes no sense on this volume.
@@ -55,12 +56,23 @@ impl Workload {
         seed: u64,
         count: usize,
     ) -> Result<Self> {
+        Self::random_of(Mix::Everything, subject, disk, seed, count)
+    }
+
+    pub(super) fn random_of<F: Mountable>(
+        mix: Mix,
+        subject: &Subject<F>,
+        disk: SparseDisk,
+        seed: u64,
+        count: usize,
+    ) -> Result<Self> {
         let mut machine = Machine::new(disk.clone(), AMPLE_MEMORY);
         let mut rig = machine.rig(subject, None)?;
         let mut workload = Self { disk, tree: rig.model.tree.clone(), ops: Vec::new() };
         let mut rng = fastrand::Rng::with_seed(seed);
+        let longest = if mix == Mix::Everything { 6000 } else { 1200 };
         for _ in 0..count {
-            let op = rig.model.random_op(rng.u64(..), 6000);
+            let op = rig.model.random_op_of(mix, rng.u64(..), longest);
             workload.ops.push(op.clone());
             rig.apply(&op).during(&workload)?;
         }
@@ -87,9 +99,24 @@ impl Workload {
     /// # Errors
     /// The first broken promise.
     pub fn cut_power<F: Mountable>(&self, subject: &Subject<F>, memory: usize) -> Result<Tally> {
-        let (history, recording) =
-            cuts::record(self, subject, Recording::new(self.disk.clone()), memory)?;
-        cuts::examine(subject, &history, &recording, memory)
+        let recorded = cuts::record(self, subject, Recording::new(self.disk.clone()), memory)?;
+        cuts::examine(self, subject, &recorded, memory)
+            .during(format_args!("{self}, in {memory} bytes"))
+    }
+
+    /// Runs it in `memory` bytes until the volume is dropped or a flush fails, mounts again with
+    /// the power on, works on, and cuts the power. The first mount's unflushed writes can still be
+    /// lost then. It tries at most `most` ways for the first mount to end.
+    ///
+    /// # Errors
+    /// The first broken promise.
+    pub fn remount_and_cut<F: Mountable>(
+        &self,
+        subject: &Subject<F>,
+        memory: usize,
+        most: usize,
+    ) -> Result<Tally> {
+        remounts::interrupt(self, subject, memory, most)
             .during(format_args!("{self}, in {memory} bytes"))
     }
 

@@ -13,18 +13,25 @@ pub struct Failing<D> {
     inner: D,
     commands: u64,
     doomed: Range<u64>,
+    /// How many more flushes succeed before one fails.
+    good_flushes: Option<u64>,
 }
 
 impl<D> Failing<D> {
     /// Wraps `inner`. Nothing fails yet.
     pub fn new(inner: D) -> Self {
-        Self { inner, commands: 0, doomed: 0..0 }
+        Self { inner, commands: 0, doomed: 0..0, good_flushes: None }
     }
 
     /// Fails the commands with these numbers. Reads, writes and flushes are numbered together,
     /// from 0 for the device's first.
     pub fn fail(&mut self, commands: Range<u64>) {
         self.doomed = commands;
+    }
+
+    /// Lets `count` more flushes succeed, and fails the next; with `None`, fails no flush.
+    pub fn fail_flush_after(&mut self, count: Option<u64>) {
+        self.good_flushes = count;
     }
 
     /// How many commands it has been given, which is the number of the next.
@@ -72,6 +79,11 @@ impl<D: BlockDevice<Error: Into<Fault>>> BlockDevice for Failing<D> {
 
     fn flush(&mut self) -> Result<(), Fault> {
         self.admit()?;
+        let is_doomed = self.good_flushes == Some(0);
+        self.good_flushes = self.good_flushes.and_then(|count| count.checked_sub(1));
+        if is_doomed {
+            return Err(Fault::Injected);
+        }
         self.inner.flush().map_err(Into::into)
     }
 }

@@ -48,6 +48,14 @@ pub struct Cut {
     pub lost: Vec<u64>,
 }
 
+impl Cut {
+    /// Whether it comes after `time`, and has lost a write although no flush came since before then.
+    pub(crate) fn spans(&self, time: usize) -> bool {
+        let last_flush = self.times.start() - self.kept.len() - self.lost.len();
+        last_flush < time && time < *self.times.start() && !self.lost.is_empty()
+    }
+}
+
 impl Recording {
     /// Starts recording on `disk`.
     pub fn new(disk: SparseDisk) -> Self {
@@ -76,6 +84,10 @@ impl Recording {
         self.open.start + self.open.writes.len()
     }
 
+    pub(crate) fn flush_count(&self) -> usize {
+        self.past.len()
+    }
+
     /// Moves the disk's end, durably.
     pub fn resize(&mut self, sectors: u64) {
         self.disk.resize(sectors);
@@ -87,9 +99,15 @@ impl Recording {
     /// all but each command, and `samples` random ones. A run of over 100 sectors without a
     /// flush is cut at 100 evenly spaced points.
     pub fn cuts(&self, samples: usize) -> impl Iterator<Item = Cut> {
-        self.past.iter().chain([&self.open]).flat_map(move |epoch| {
-            epoch.subsets(samples).into_iter().map(|kept| epoch.replay(&kept))
-        })
+        self.cuts_from(0, samples)
+    }
+
+    /// The states that a cut at `time` or later can leave.
+    pub(crate) fn cuts_from(&self, time: usize, samples: usize) -> impl Iterator<Item = Cut> {
+        let epochs = self.past.iter().chain([&self.open]);
+        epochs.filter(move |epoch| epoch.start + epoch.writes.len() >= time).flat_map(
+            move |epoch| epoch.subsets(samples).into_iter().map(|kept| epoch.replay(&kept)),
+        )
     }
 }
 

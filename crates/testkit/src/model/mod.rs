@@ -9,6 +9,7 @@ use std::rc::Rc;
 use hobbyfs_vfs::driver::Blueprint;
 use hobbyfs_vfs::{ErrorKind, Features, Limits};
 pub use op::{Op, contents, script};
+pub use random::Mix;
 pub use tree::{Body, Node, Tree};
 
 type Result<T = ()> = std::result::Result<T, ErrorKind>;
@@ -24,7 +25,7 @@ pub struct Model {
 }
 
 /// What follows `dir` in `path`, if that is `dir` or lies below it.
-fn below<'p>(path: &'p str, dir: &str) -> Option<&'p str> {
+pub fn below<'p>(path: &'p str, dir: &str) -> Option<&'p str> {
     path.strip_prefix(dir).filter(|rest| rest.is_empty() || rest.starts_with('/'))
 }
 
@@ -64,6 +65,7 @@ impl Model {
             }
             Op::Remove(path) => next.remove(path)?,
             Op::Rename(from, to) => next.rename(from, to)?,
+            Op::Open(path) | Op::Read(path, ..) => drop(self.file(path)?),
             Op::Sync | Op::Remount | Op::Verify | Op::Repair | Op::Grow(_) | Op::Compact => {}
         }
         Ok(next)

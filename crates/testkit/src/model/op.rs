@@ -18,6 +18,10 @@ pub enum Op {
     SetMode(String, u16),
     Remove(String),
     Rename(String, String),
+    /// Keeps a file open. Reads and writes go through its handle until it is renamed or removed.
+    Open(String),
+    /// At an offset, so many bytes.
+    Read(String, usize, usize),
     Sync,
     Remount,
     /// Reads the whole tree.
@@ -53,6 +57,8 @@ fn parse(line: &str) -> Option<Op> {
         ["chmod", path, mode] => Op::SetMode(path.into(), u16::from_str_radix(mode, 8).ok()?),
         ["remove", path] => Op::Remove(path.into()),
         ["rename", from, to] => Op::Rename(from.into(), to.into()),
+        ["open", path] => Op::Open(path.into()),
+        ["read", path, at, len] => Op::Read(path.into(), at.parse().ok()?, len.parse().ok()?),
         ["sync"] => Op::Sync,
         ["remount"] => Op::Remount,
         ["verify"] => Op::Verify,
@@ -88,6 +94,8 @@ impl fmt::Display for Op {
             Self::SetMode(path, mode) => write!(f, "chmod {path} {mode:o}"),
             Self::Remove(path) => write!(f, "remove {path}"),
             Self::Rename(from, to) => write!(f, "rename {from} {to}"),
+            Self::Open(path) => write!(f, "open {path}"),
+            Self::Read(path, offset, len) => write!(f, "read {path} {offset} {len}"),
             Self::Sync => f.write_str("sync"),
             Self::Remount => f.write_str("remount"),
             Self::Verify => f.write_str("verify"),

@@ -8,6 +8,16 @@ use super::{Body, Model, Op};
 /// Modes that even a format with few permission bits can keep.
 const MODES: [u16; 4] = [0o600, 0o644, 0o755, 0o466];
 
+/// Which operations to choose from.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Mix {
+    Everything,
+    /// Small reads and writes on several open files, in turns.
+    OpenFiles,
+    /// Creates, renames and removals with no sync, so that many changes wait in the cache.
+    Names,
+}
+
 struct Chooser<'m> {
     model: &'m Model,
     rng: Rng,
@@ -17,9 +27,18 @@ struct Chooser<'m> {
 impl Model {
     /// The operation that `seed` picks. It writes at most about `longest` bytes.
     pub fn random_op(&self, seed: u64, longest: usize) -> Op {
+        self.random_op_of(Mix::Everything, seed, longest)
+    }
+
+    pub fn random_op_of(&self, mix: Mix, seed: u64, longest: usize) -> Op {
         let mut chooser = Chooser { model: self, rng: Rng::with_seed(seed), longest };
         loop {
-            if let Some(op) = chooser.op() {
+            let op = match mix {
+                Mix::Everything => chooser.op(),
+                Mix::OpenFiles => chooser.op_on_open_files(),
+                Mix::Names => chooser.op_on_names(),
+            };
+            if let Some(op) = op {
                 return op;
             }
         }
@@ -58,6 +77,30 @@ impl Chooser<'_> {
             36..39 => Op::Sync,
             39 => Op::Remount,
             _ => return None,
+        })
+    }
+
+    fn op_on_open_files(&mut self) -> Option<Op> {
+        let choice = self.below(24);
+        if choice == 0 {
+            return Some(Op::Create(self.new_path()));
+        }
+        let path = self.existing(|body| matches!(body, Body::File(_)))?;
+        let (offset, len) = (self.offset_in(&path), self.len());
+        Some(match choice {
+            1..4 => Op::Open(path),
+            4..14 => Op::Append(path, len),
+            14..18 => Op::Write(path, offset, len),
+            18..22 => Op::Read(path, offset, len),
+            22 => Op::SetLen(path, offset),
+            _ => Op::Sync,
+        })
+    }
+
+    fn op_on_names(&mut self) -> Option<Op> {
+        self.op().filter(|op| match op {
+            Op::Create(_) | Op::CreateDir(_) | Op::Symlink(..) | Op::Replace(..) => true,
+            op => matches!(op, Op::Remove(_) | Op::Rename(..)),
         })
     }
 

@@ -1,25 +1,25 @@
 //! A mounted volume and its model, side by side.
 
+mod perform;
+
 use std::cell::Cell;
+use std::collections::BTreeMap;
 use std::mem::discriminant;
 use std::ops::{Deref, DerefMut};
 
-use embedded_io::{Seek, SeekFrom, Write};
-use hobbyfs_blockdev::BlockDevice;
 use hobbyfs_vfs::driver::{Mountable, SECTOR};
-use hobbyfs_vfs::{
-    Attributes, ErrorKind, Extent, Features, MIN_MEMORY, OpenOptions, Problem, Volume,
-};
+use hobbyfs_vfs::{ErrorKind, Extent, Features, Handle, MIN_MEMORY, Problem, Volume};
 
 use crate::device::{Bounded, Failing, Recording, SparseDisk};
-use crate::model::{Model, Op, contents, script};
-use crate::subject::Tools;
+use crate::model::{Model, Op, script};
 use crate::violation::{Context, Result, require};
 use crate::{Subject, Tree, Violation};
 
 pub const AMPLE_MEMORY: usize = 64 << 10;
 /// Every test runs with each of these.
 pub const MEMORY_SIZES: [usize; 2] = [MIN_MEMORY, AMPLE_MEMORY];
+/// Enough to hold back many changes, and too little to hold back all.
+pub const MIDDLE_MEMORY: usize = 16 << 10;
 /// Where the clock starts.
 pub const EPOCH: u64 = 1_700_000_000;
 
@@ -74,7 +74,8 @@ impl Machine {
         let (limits, directories) = (volume.limits(), subject.directories);
         // No two starting points get the same contents, so stale data is never right by chance.
         let steps = volume.device().inner().inner().disk().fingerprint() >> 8;
-        Ok(Rig { subject, volume: Some(volume), model: Model { tree, limits, directories, steps } })
+        let model = Model { tree, limits, directories, steps };
+        Ok(Rig { subject, volume: Some(volume), open: BTreeMap::new(), model })
     }
 }
 
@@ -103,6 +104,8 @@ pub struct Rig<'a, F> {
     pub subject: &'a Subject<F>,
     /// `None` after a failed remount.
     volume: Option<Mounted<'a, F>>,
+    /// The files that are kept open, by path.
+    open: BTreeMap<String, Handle>,
     pub model: Model,
 }
 
@@ -208,6 +211,7 @@ impl<F: Mountable> Rig<'_, F> {
 
     pub fn remount(&mut self, read_only: bool) -> Result {
         self.sync()?;
+        self.open.clear();
         let (device, memory) = self.volume.take().expect("a mounted volume").into_parts();
         let options = self.subject.options.read_only(read_only);
         self.volume = Some(Volume::mount(device, memory, &options)?);
@@ -235,47 +239,6 @@ impl<F: Mountable> Rig<'_, F> {
             (ErrorKind::NoSpace, Err(ErrorKind::FileTooLarge)) => true,
             (_, Err(expected)) => discriminant(&kind) == discriminant(expected),
         })
-    }
-
-    fn tools(&self) -> &Tools<F> {
-        self.subject.tools.as_ref().expect("a subject with a checker")
-    }
-
-    fn perform(&mut self, op: &Op) -> Result {
-        let (seed, writing) = (self.model.steps, OpenOptions::new().write(true));
-        match op {
-            Op::Create(path) => drop(self.open_with(path, writing.create_new(true))?),
-            Op::CreateDir(path) => self.create_dir(path)?,
-            Op::Symlink(target, path) => self.symlink(target, path)?,
-            Op::Write(path, offset, len) => {
-                let mut file = self.open_with(path, writing)?;
-                file.seek(SeekFrom::Start(*offset as u64))?;
-                file.write_all(&contents(seed, *len))?;
-            }
-            Op::Append(path, len) => {
-                self.open_with(path, writing.append(true))?.write_all(&contents(seed, *len))?;
-            }
-            Op::Replace(path, len) => self.write(path, contents(seed, *len))?,
-            Op::SetLen(path, len) => self.open_with(path, writing)?.set_len(*len as u64)?,
-            Op::SetMode(path, mode) => {
-                self.set_attributes(path, &Attributes::new().with_mode(*mode))?;
-            }
-            Op::Remove(path) if self.model.is_dir(path) => self.remove_dir(path)?,
-            Op::Remove(path) => self.remove_file(path)?,
-            Op::Rename(from, to) => self.rename(from, to)?,
-            Op::Sync => self.sync()?,
-            Op::Remount => self.remount(false)?,
-            Op::Verify => self.verify()?,
-            Op::Repair => drop(inspect(self.subject, self, true)?),
-            Op::Grow(sectors) => {
-                self.sync()?;
-                let disk = self.device_mut().inner_mut().inner_mut();
-                disk.resize(disk.sector_count() + sectors);
-                (self.tools().grow)(self, &mut [0; MIN_MEMORY])?;
-            }
-            Op::Compact => (self.tools().compact)(self, &mut [0; MIN_MEMORY])?,
-        }
-        Ok(())
     }
 }
 
