@@ -189,7 +189,7 @@ pub fn random<F: Mountable>(subject: &Subject<F>, seed: u64) -> Result<Workload>
 /// A long run of one kind of operation, on a roomy volume or, for an odd seed, a tight one.
 pub fn long_run<F: Mountable>(subject: &Subject<F>, mix: Mix, seed: u64) -> Result<Workload> {
     let setup = "replace /a 900; create /b; replace /c 3000; replace /d 100";
-    let disk = prepare(subject, if seed % 2 == 0 { ROOM } else { 60 }, setup, "")?.disk;
+    let disk = prepare(subject, if seed.is_multiple_of(2) { ROOM } else { 60 }, setup, "")?.disk;
     let mut workload =
         Workload::random_of(mix, subject, disk, seed, 70).during(format_args!("seed {seed}"))?;
     if mix == Mix::OpenFiles {
