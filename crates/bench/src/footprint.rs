@@ -6,7 +6,7 @@ use std::process::Command;
 use hobbyfs::Format;
 use hobbyfs_bench::Result;
 
-use crate::report::markdown;
+use crate::table::markdown;
 
 pub fn table() -> Result<String> {
     let mut lines = vec![["driver", "code", "constants"].map(String::from).to_vec()];

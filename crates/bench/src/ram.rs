@@ -11,9 +11,10 @@ use hobbyfs_testkit::device::{Counting, Counts};
 pub struct Ram(Rc<RefCell<Counting<MemDisk<Vec<u8>>>>>);
 
 impl Ram {
-    /// A disk whose pages are all in place, so that no run pays for their first use.
+    /// A disk that takes memory only where it is used. Times are the best of several runs, so
+    /// they do not include the first use of a page.
     pub fn new(bytes: usize) -> Self {
-        Self(Rc::new(RefCell::new(Counting::new(MemDisk::new(vec![0xA5; bytes])))))
+        Self(Rc::new(RefCell::new(Counting::new(MemDisk::new(vec![0; bytes])))))
     }
 
     pub fn take_counts(&self) -> Counts {

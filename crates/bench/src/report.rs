@@ -1,33 +1,28 @@
 //! Results as Markdown tables and as JSON.
 
-use hobbyfs_bench::{Measurement, Subject, Workload};
+use hobbyfs_bench::{Measurement, Subject, first_release_cost, target};
 use serde_json::json;
 
-pub struct Section {
-    pub title: &'static str,
-    pub scale: usize,
-    pub subjects: Vec<Subject>,
-    pub rows: Vec<Row>,
-}
+use crate::sections::{Conditions, Row, Section};
+use crate::table::Table;
 
-pub struct Row {
-    pub workload: Workload,
-    pub name: String,
-    /// One for each subject; `None` where the workload does not apply.
-    pub cells: Vec<Option<Measurement>>,
-}
+/// The workloads whose time is nearly all the cost of a call.
+const SMALL_CALLS: [&str; 5] =
+    ["append-small", "read-small", "logs-append", "read-in-turns", "copy-512"];
 
 pub fn json(sections: &[Section]) -> String {
     let mut objects = Vec::new();
     for section in sections {
         for row in &section.rows {
             for (subject, cell) in section.subjects.iter().zip(&row.cells) {
-                objects.extend(cell.map(|Measurement { counts, time }| {
+                objects.extend(cell.map(|measurement @ Measurement { counts, time }| {
                     json!({
                         "driver": subject.name(),
-                        "workload": row.name,
+                        "workload": section.name_of(row),
                         "memory": subject.memory(),
-                        "scale": section.scale,
+                        "scale": section.conditions.scale,
+                        "commands": counts.commands(),
+                        "cost": measurement.cost(),
                         "reads": counts.reads,
                         "writes": counts.writes,
                         "flushes": counts.flushes,
@@ -42,78 +37,92 @@ pub fn json(sections: &[Section]) -> String {
     format!("{:#}", json!(objects))
 }
 
-/// The first section is the one that the others are compared with.
 pub fn tables(sections: &[Section]) -> String {
-    let Some(main) = sections.first() else { return String::new() };
     let mut tables = Vec::new();
     for section in sections {
-        tables.push(table(
-            &format!("Commands, {}", section.title),
-            section,
-            &|index, column, cell| {
-                let (commands, work) =
-                    (cell.counts.commands(), section.rows[index].workload.work_at(section.scale));
-                match main.rows[index].cells[column].filter(|_| section.scale != 1) {
-                    Some(base) => Some(format!(
-                        "{commands} ({:.2} x)",
-                        commands as f64 / (work as u64 * base.counts.commands()) as f64
-                    )),
-                    None => Some(commands.to_string()),
-                }
-            },
-        ));
+        tables.extend(counts(section));
+        tables.extend(costs(section, sections));
+        if section.is_timed {
+            tables.extend(times(section));
+        }
     }
-    tables.push(table("Microseconds", main, &|_, _, cell| Some(cell.time.as_micros().to_string())));
-    let floor = |index: usize| main.rows[index].cells.last().copied().flatten();
-    tables.push(table("Time against a plain copy", main, &|index, _, cell| {
-        Some(format!("{:.2}", cell.time.div_duration_f64(floor(index)?.time)))
-    }));
-    tables.push(table("Sectors moved against a plain copy", main, &|index, _, cell| {
-        let (ours, plain) = (cell.counts, floor(index)?.counts);
-        let moved = if plain.sectors_read > 0 { ours.sectors_read } else { ours.sectors_written };
-        Some(format!("{:.3}", moved as f64 / (plain.sectors_read + plain.sectors_written) as f64))
-    }));
     tables.join("\n\n")
 }
 
-/// The text for a measurement, given its row and column.
-type Cell<'a> = &'a dyn Fn(usize, usize, Measurement) -> Option<String>;
-
-fn table(title: &str, section: &Section, text: Cell) -> String {
-    let names = section.subjects.iter().map(|subject| subject.name().to_owned());
-    let mut lines = vec![["workload".into()].into_iter().chain(names).collect::<Vec<_>>()];
-    for (index, row) in section.rows.iter().enumerate() {
-        let cells: Vec<_> = row
-            .cells
-            .iter()
-            .enumerate()
-            .map(|(column, cell)| text(index, column, (*cell)?))
-            .collect();
-        if cells.iter().any(Option::is_some) {
-            let cells = cells.into_iter().map(|cell| cell.unwrap_or_else(|| "-".into()));
-            lines.push([row.name.clone()].into_iter().chain(cells).collect());
-        }
-    }
-    format!("{title}\n\n{}", markdown(lines))
+/// Targets and the first release's costs hold only for new volumes at scale 1.
+fn has_yardsticks(section: &Section) -> bool {
+    section.conditions.scale == 1 && !section.conditions.aged
 }
 
-/// The first line is the heading, and all columns but the first are numbers.
-pub fn markdown(mut lines: Vec<Vec<String>>) -> String {
-    let widths: Vec<_> = (0..lines[0].len())
-        .map(|column| lines.iter().map(|line| line[column].len()).max().unwrap_or(0))
-        .collect();
-    let rule = |(column, &width): (usize, &usize)| {
-        "-".repeat(width - 1) + if column == 0 { "-" } else { ":" }
+fn counts(section: &Section) -> Vec<String> {
+    let target = |row: &Row| {
+        target(row.scenario.name, section.conditions.memory).filter(|_| has_yardsticks(section))
     };
-    lines.insert(1, widths.iter().enumerate().map(rule).collect());
-    let render = |line: &Vec<String>| {
-        let pad = |(column, (cell, &width))| {
-            if column == 0 { format!("{cell:<width$}") } else { format!("{cell:>width$}") }
-        };
-        format!(
-            "| {} |",
-            line.iter().zip(&widths).enumerate().map(pad).collect::<Vec<_>>().join(" | ")
-        )
+    let limited = |title, count: fn(Measurement) -> u64, limit: &dyn Fn(&Row) -> Option<u64>| {
+        let mut table = Table::new(section, |row, subject, cell| {
+            let is_over = limit(row).is_some_and(|limit| count(cell) > limit);
+            let mark = if is_over && matches!(subject, Subject::Hobbyfs(..)) { "! " } else { "" };
+            Some(format!("{mark}{}", count(cell)))
+        });
+        table.add_column("target", |row| Some(limit(row)?.to_string()));
+        table.render(title)
     };
-    lines.iter().map(render).collect::<Vec<_>>().join("\n")
+    let tables = [
+        limited("Commands", |cell| cell.counts.commands(), &|row| Some(target(row)?.commands)),
+        limited("Flushes", |cell| cell.counts.flushes, &|row| target(row)?.flushes),
+        limited("Sectors", |cell| cell.sectors(), &|_| None),
+    ];
+    tables.into_iter().flatten().collect()
+}
+
+fn costs(section: &Section, sections: &[Section]) -> Option<String> {
+    let scale = section.conditions.scale;
+    let unscaled = Conditions { scale: 1, ..section.conditions };
+    let unscaled = sections.iter().find(|other| scale != 1 && other.conditions == unscaled);
+    let reference = |row: &Row, subject| {
+        if has_yardsticks(section) {
+            return first_release_cost(row.scenario.name, subject);
+        }
+        let work = if row.scenario.work_grows { scale as u64 } else { 1 };
+        Some(work * unscaled?.find(row.scenario.name, subject)?.cost())
+    };
+    let table = Table::new(section, |row, subject, cell| {
+        let cost = cell.cost();
+        Some(match reference(row, subject) {
+            Some(0) => format!("{cost} (was 0)"),
+            Some(reference) => format!("{cost} ({:.2} x)", cost as f64 / reference as f64),
+            None => cost.to_string(),
+        })
+    });
+    let brackets = match unscaled {
+        Some(_) => " (growth for each unit of work)",
+        None if has_yardsticks(section) => " (against the first release)",
+        None => "",
+    };
+    table.render(&format!("Cost: commands plus an eighth of the sectors{brackets}"))
+}
+
+fn times(section: &Section) -> Vec<String> {
+    let micros = Table::new(section, |_, _, cell| Some(cell.time.as_micros().to_string()));
+    let against = |other, row: &Row, cell: Measurement| {
+        let other = section.find(row.scenario.name, other)?;
+        Some(format!("{:.2}", cell.time.div_duration_f64(other.time)))
+    };
+    let small_calls = Table::new(section, |row, _, cell| {
+        against(Subject::ChanFatFs, row, cell).filter(|_| SMALL_CALLS.contains(&row.scenario.name))
+    });
+    let sequential = Table::new(section, |row, _, cell| against(Subject::PlainCopy, row, cell));
+    let sectors = Table::new(section, |row, _, Measurement { counts, .. }| {
+        let plain = section.find(row.scenario.name, Subject::PlainCopy)?;
+        let is_read = plain.counts.sectors_read > 0;
+        let moved = if is_read { counts.sectors_read } else { counts.sectors_written };
+        Some(format!("{:.3}", moved as f64 / plain.sectors() as f64))
+    });
+    let tables = [
+        micros.render("Microseconds"),
+        small_calls.render("Time of small calls against FatFs (target 1.5)"),
+        sequential.render("Time against a plain copy (target 1.25; OCFS 2)"),
+        sectors.render("Sectors moved against a plain copy"),
+    ];
+    tables.into_iter().flatten().collect()
 }

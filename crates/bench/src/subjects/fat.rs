@@ -5,7 +5,7 @@ use std::io::{self, Read, Seek, SeekFrom, Write};
 use fatfs::{FatType, FileSystem, FormatVolumeOptions, FsOptions};
 use hobbyfs::blockdev::{BlockDevice, SECTOR_SIZE, partition};
 
-use super::{DIRECTORY, Mounted, Work, path};
+use super::{Mounted, Slot, Slots, Work, split};
 use crate::{Ram, Result};
 
 /// `embedded-sdmmc` insists on a partition table.
@@ -124,58 +124,50 @@ pub fn format(ram: &Ram) -> Result<()> {
 
 struct Fat<'f, 's> {
     root: fatfs::Dir<'f, &'s mut Stream>,
-    file: Option<fatfs::File<'f, &'s mut Stream>>,
+    files: Slots<fatfs::File<'f, &'s mut Stream>>,
 }
 
 pub fn run(ram: &Ram, work: Work) -> Result<()> {
     let mut stream = Stream::new(ram);
     let fs = FileSystem::new(&mut stream, FsOptions::new())?;
-    work(&mut Fat { root: fs.root_dir(), file: None })?;
+    work(&mut Fat { root: fs.root_dir(), files: Slots::new() })?;
     fs.unmount()?;
     Ok(stream.write_back()?)
 }
 
-impl<'f, 's> Fat<'f, 's> {
-    fn file(&mut self) -> Result<&mut fatfs::File<'f, &'s mut Stream>> {
-        Ok(self.file.as_mut().ok_or("no open file")?)
-    }
-}
-
 impl Mounted for Fat<'_, '_> {
-    fn make_dir(&mut self) -> Result<()> {
-        Ok(self.root.create_dir(DIRECTORY).map(drop)?)
+    fn make_dir(&mut self, path: &str) -> Result<()> {
+        Ok(self.root.create_dir(path).map(drop)?)
     }
 
-    fn create(&mut self, name: &str) -> Result<()> {
-        self.file = Some(self.root.create_file(&path(name))?);
-        Ok(())
+    fn create(&mut self, slot: Slot, path: &str) -> Result<()> {
+        self.files.put(slot, self.root.create_file(path)?)
     }
 
-    fn open(&mut self, name: &str) -> Result<()> {
-        self.file = Some(self.root.open_file(&path(name))?);
-        Ok(())
+    fn open(&mut self, slot: Slot, path: &str) -> Result<()> {
+        self.files.put(slot, self.root.open_file(path)?)
     }
 
-    fn write(&mut self, data: &[u8]) -> Result<()> {
-        Ok(self.file()?.write_all(data)?)
+    fn write(&mut self, slot: Slot, data: &[u8]) -> Result<()> {
+        Ok(self.files.get(slot)?.write_all(data)?)
     }
 
-    fn read(&mut self, buffer: &mut [u8]) -> Result<()> {
-        Ok(self.file()?.read_exact(buffer)?)
+    fn read(&mut self, slot: Slot, buffer: &mut [u8]) -> Result<()> {
+        Ok(self.files.get(slot)?.read_exact(buffer)?)
     }
 
-    fn seek(&mut self, offset: u64) -> Result<()> {
-        Ok(self.file()?.seek(SeekFrom::Start(offset)).map(drop)?)
+    fn seek(&mut self, slot: Slot, offset: u64) -> Result<()> {
+        Ok(self.files.get(slot)?.seek(SeekFrom::Start(offset)).map(drop)?)
     }
 
-    fn close(&mut self) -> Result<()> {
-        self.file = None;
-        Ok(())
+    fn close(&mut self, slot: Slot) -> Result<()> {
+        self.files.take(slot).map(drop)
     }
 
     /// `fatfs` has no `stat`; its entries, which hold the length, come from a listing.
-    fn len(&mut self, name: &str) -> Result<u64> {
-        for entry in self.root.open_dir(DIRECTORY)?.iter() {
+    fn len(&mut self, path: &str) -> Result<u64> {
+        let (dir, name) = split(path)?;
+        for entry in self.root.open_dir(dir)?.iter() {
             let entry = entry?;
             if entry.short_file_name_as_bytes() == name.as_bytes() {
                 return Ok(entry.len());
@@ -184,12 +176,12 @@ impl Mounted for Fat<'_, '_> {
         Err("no such file".into())
     }
 
-    fn list(&mut self) -> Result<Vec<String>> {
-        let entries = self.root.open_dir(DIRECTORY)?.iter().collect::<io::Result<Vec<_>>>()?;
+    fn list(&mut self, dir: &str) -> Result<Vec<String>> {
+        let entries = self.root.open_dir(dir)?.iter().collect::<io::Result<Vec<_>>>()?;
         Ok(entries.iter().filter(|entry| entry.is_file()).map(fatfs::DirEntry::file_name).collect())
     }
 
-    fn remove(&mut self, name: &str) -> Result<()> {
-        Ok(self.root.remove(&path(name))?)
+    fn remove(&mut self, path: &str) -> Result<()> {
+        Ok(self.root.remove(path)?)
     }
 }

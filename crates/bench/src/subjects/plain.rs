@@ -2,10 +2,8 @@
 
 use hobbyfs::blockdev::{BlockDevice, SECTOR_SIZE};
 
-use super::{Mounted, Work};
+use super::{Mounted, Slot, Work};
 use crate::{Ram, Result};
-
-const NO_FILES: &str = "a plain copy has only sequential transfers";
 
 struct Plain {
     ram: Ram,
@@ -25,46 +23,30 @@ impl Plain {
 }
 
 impl Mounted for Plain {
-    fn make_dir(&mut self) -> Result<()> {
+    fn make_dir(&mut self, _: &str) -> Result<()> {
         Ok(())
     }
 
-    fn create(&mut self, name: &str) -> Result<()> {
-        self.open(name)
+    fn create(&mut self, slot: Slot, path: &str) -> Result<()> {
+        self.open(slot, path)
     }
 
-    fn open(&mut self, _: &str) -> Result<()> {
+    fn open(&mut self, _: Slot, _: &str) -> Result<()> {
         self.lba = 0;
         Ok(())
     }
 
-    fn write(&mut self, data: &[u8]) -> Result<()> {
+    fn write(&mut self, _: Slot, data: &[u8]) -> Result<()> {
         let lba = self.advance(data.len());
         Ok(self.ram.write(lba, data)?)
     }
 
-    fn read(&mut self, buffer: &mut [u8]) -> Result<()> {
+    fn read(&mut self, _: Slot, buffer: &mut [u8]) -> Result<()> {
         let lba = self.advance(buffer.len());
         Ok(self.ram.read(lba, buffer)?)
     }
 
-    fn seek(&mut self, _: u64) -> Result<()> {
-        Err(NO_FILES.into())
-    }
-
-    fn close(&mut self) -> Result<()> {
+    fn close(&mut self, _: Slot) -> Result<()> {
         Ok(())
-    }
-
-    fn len(&mut self, _: &str) -> Result<u64> {
-        Err(NO_FILES.into())
-    }
-
-    fn list(&mut self) -> Result<Vec<String>> {
-        Err(NO_FILES.into())
-    }
-
-    fn remove(&mut self, _: &str) -> Result<()> {
-        Err(NO_FILES.into())
     }
 }

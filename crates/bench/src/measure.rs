@@ -1,0 +1,135 @@
+//! One run of one workload: format, set up, measure, verify.
+
+use std::collections::BTreeMap;
+use std::time::{Duration, Instant};
+
+use fastrand::Rng;
+
+use crate::script::{Actor, Answers, Call, SPARE_DATA, Script, play};
+use crate::workloads::BIG_LEN;
+use crate::{Counts, Ram, Result, Scenario, Subject, Workload};
+
+/// The outcome of one workload on one subject.
+#[derive(Debug, Clone, Copy)]
+pub struct Measurement {
+    /// Device commands and sectors.
+    pub counts: Counts,
+    /// Wall-clock time.
+    pub time: Duration,
+}
+
+impl Measurement {
+    /// Sectors read and written.
+    pub fn sectors(&self) -> u64 {
+        self.counts.sectors_read + self.counts.sectors_written
+    }
+
+    /// Commands plus an eighth of the sectors: on ATA PIO, a command takes as long as eight.
+    pub fn cost(&self) -> u64 {
+        self.counts.commands() + self.sectors() / 8
+    }
+}
+
+/// The devices and the data to put on them, at one scale. Runs share them, to start quickly.
+#[derive(Debug)]
+pub struct Setting {
+    /// By their size.
+    disks: BTreeMap<usize, Ram>,
+    scale: usize,
+    data: Vec<u8>,
+    answers: Answers,
+    /// Whether to churn the volume before each workload.
+    pub aged: bool,
+}
+
+impl Setting {
+    /// Volumes of `scale` times the usual size, with as many times the bytes and files.
+    pub fn new(scale: usize) -> Self {
+        let mut data = vec![0; scale * BIG_LEN + SPARE_DATA];
+        Rng::with_seed(1).fill(&mut data);
+        Self { disks: BTreeMap::new(), scale, data, answers: Answers::default(), aged: false }
+    }
+
+    /// The bytes of the large file.
+    pub fn file_len(&self) -> usize {
+        self.scale * BIG_LEN
+    }
+
+    /// Measures each subject from a fresh mount through its closing sync, and verifies its work.
+    /// A time is the best of `runs`. A subject that cannot run the workload gets `None`.
+    ///
+    /// # Errors
+    /// A subject fails, or returns wrong data.
+    pub fn compare(
+        &mut self,
+        scenario: &Scenario,
+        subjects: &[Subject],
+        runs: usize,
+    ) -> Result<Vec<Option<Measurement>>> {
+        let script = scenario.script(self.scale, self.aged);
+        let mut results: Vec<Option<Measurement>> = vec![None; subjects.len()];
+        // Subjects take turns, so that a busy moment on the machine slows them all alike.
+        for _ in 0..runs {
+            for (&subject, best) in subjects.iter().zip(&mut results) {
+                if !scenario.suits(subject, &script, self.scale) {
+                    continue;
+                }
+                let new = self
+                    .run(subject, scenario, &script)
+                    .map_err(|error| format!("{}, {}: {error}", subject.name(), scenario.name))?;
+                *best = best.filter(|best| best.time < new.time).or(Some(new));
+            }
+        }
+        Ok(results)
+    }
+
+    fn run(
+        &mut self,
+        subject: Subject,
+        scenario: &Scenario,
+        script: &Script,
+    ) -> Result<Measurement> {
+        let disk_bytes = scenario.disk_bytes * self.scale;
+        let ram = self.disks.entry(disk_bytes).or_insert_with(|| Ram::new(disk_bytes));
+        let (data, answers) = (&self.data, &mut self.answers);
+        let mut mount_and_play = |subject: Subject, calls: &[Call]| {
+            answers.reset(calls);
+            ram.take_counts();
+            let mut started = Instant::now();
+            subject.run(ram, &mut |fs| {
+                if !scenario.counts_mount {
+                    ram.take_counts();
+                    started = Instant::now();
+                }
+                play(fs, calls, data, answers)
+            })?;
+            let measurement = Measurement { time: started.elapsed(), counts: ram.take_counts() };
+            answers.verify(calls, data, disk_bytes).map(|()| measurement)
+        };
+
+        subject.format(ram)?;
+        for (actor, calls) in &script.setup {
+            let actor = match actor {
+                Actor::Subject => subject,
+                Actor::StandIn => subject.stand_in(),
+                Actor::Ager => subject.ager(),
+            };
+            mount_and_play(actor, calls)?;
+        }
+        let measurement = mount_and_play(subject, &script.measured)?;
+        mount_and_play(subject.stand_in(), &script.verify_data)?;
+        if subject != Subject::PlainCopy {
+            mount_and_play(subject.stand_in(), &script.verify_names)?;
+        }
+        Ok(measurement)
+    }
+}
+
+/// Measures one run of a basic workload, as [`Setting::compare`] does.
+///
+/// # Errors
+/// The subject fails, or returns wrong data.
+pub fn measure(subject: Subject, workload: Workload, setting: &mut Setting) -> Result<Measurement> {
+    let scenario = workload.scenario();
+    setting.run(subject, &scenario, &scenario.script(setting.scale, setting.aged))
+}
