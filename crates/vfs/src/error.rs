@@ -194,6 +194,7 @@ impl From<ErrorKind> for embedded_io::ErrorKind {
             K::Corrupt { .. } | K::UnknownFormat | K::Truncated => Self::InvalidData,
             K::Unsupported(_) => Self::Unsupported,
             K::TooLittleMemory => Self::OutOfMemory,
+            K::NoSpace | K::Fragmented | K::TooManyEntries | K::FileTooLarge => Self::WriteZero,
             K::ReadOnly | K::ReadOnlyAfterError | K::WrongMode | K::KeyRequired | K::WrongKey => {
                 Self::PermissionDenied
             }
