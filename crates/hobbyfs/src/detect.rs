@@ -1,10 +1,12 @@
 //! Finding the volumes on a disk, partitioned or not.
 
 use hobbyfs_blockdev::BlockDevice;
-use hobbyfs_blockdev::partition::{self, Entry, Table};
+use hobbyfs_blockdev::partition::{Entry, Table};
 use hobbyfs_vfs::driver::with_disk;
 
-use crate::{Error, ErrorKind, Extent, Format, MountOptions, Problem, Volume};
+use crate::partitions::{readable_part, table_error};
+use crate::precedence::{Precedence, weigh};
+use crate::{Error, ErrorKind, Extent, Format, MountOptions, Volume};
 
 /// A volume that [`volumes`] found.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -14,6 +16,11 @@ pub struct VolumeInfo {
     pub format: Format,
     /// Its partition, unless it fills the disk.
     pub partition: Option<Entry>,
+    /// It fills a disk that also has a partition table, and nothing tells which of the two is stale.
+    ///
+    /// Writing to it might destroy a partition, so [`mount`] and [`select`](Self::select) make it
+    /// read-only. To write all the same, mount the whole disk as a [region](MountOptions::region).
+    pub ambiguous: bool,
 }
 
 impl VolumeInfo {
@@ -21,6 +28,7 @@ impl VolumeInfo {
     pub const fn select<'m>(&self, options: MountOptions<'m>) -> MountOptions<'m> {
         match self.partition {
             Some(entry) => options.region(Extent::new(entry.start, entry.sectors)),
+            None if self.ambiguous => options.read_only(true),
             None => options,
         }
     }
@@ -71,6 +79,9 @@ fn first_volume<D: BlockDevice>(
 
 /// Lists the volumes on `disk`: the one that fills it, or else those in its MBR or GPT partitions.
 ///
+/// A volume that a partition table has replaced is not listed. If it is not known which came last,
+/// the [ambiguous](VolumeInfo::ambiguous) volume comes first and the partitions follow.
+///
 /// Partitions that hold something else are skipped. An item is an error for a damaged table entry,
 /// or for a volume that is recognised but cannot be mounted; the others still follow.
 pub fn volumes<D: BlockDevice>(disk: D, memory: &mut [u8]) -> Volumes<'_, D> {
@@ -94,23 +105,6 @@ enum Progress {
     Done,
 }
 
-pub(crate) fn table_error<E>(error: partition::Error<E>) -> Error<E> {
-    match error {
-        partition::Error::Device(error) => Error::from_device(error),
-        partition::Error::Damaged { sector, .. } => {
-            ErrorKind::corrupt(Problem::BadPartitionTable, sector).into()
-        }
-        _ => ErrorKind::Unsupported("a partition that an MBR cannot describe").into(),
-    }
-}
-
-/// The part of a partition that is on the disk. If that is not all, mounting says so.
-pub(crate) fn readable_part(disk: &impl BlockDevice, entry: &Entry) -> MountOptions<'static> {
-    let whole = Extent::new(0, disk.sector_count());
-    let start = entry.start.min(whole.end());
-    MountOptions::new().region(Extent::new(start, entry.sectors).intersection(whole))
-}
-
 impl<D: BlockDevice> Volumes<'_, D> {
     /// The partition that the last item is about, which an error does not say.
     pub fn last_partition(&self) -> Option<Entry> {
@@ -122,30 +116,42 @@ impl<D: BlockDevice> Volumes<'_, D> {
         let options =
             partition.map_or(MountOptions::new(), |entry| readable_part(&self.disk, &entry));
         let format = with_disk(&mut self.disk, self.memory, &options, Format::of)?;
-        Ok(VolumeInfo { format, partition })
+        Ok(VolumeInfo { format, partition, ambiguous: false })
+    }
+
+    /// Returns the volume that fills the disk, if any, and prepares to list the partitions, if any.
+    fn start(&mut self) -> Result<Option<VolumeInfo>, Error<D::Error>> {
+        let (whole, miss) = match self.identify(None) {
+            Ok(info) => match weigh(&mut self.disk, self.memory, info.format)? {
+                Precedence::Volume => return Ok(Some(info)),
+                Precedence::Table => (None, None),
+                Precedence::Unknown => (Some(VolumeInfo { ambiguous: true, ..info }), None),
+            },
+            Err(error) => match error.kind() {
+                ErrorKind::Device | ErrorKind::TooLittleMemory => return Err(error),
+                ErrorKind::UnknownFormat => (None, None),
+                near_miss => (None, Some(near_miss)),
+            },
+        };
+        match (Table::read_using(&mut self.disk, self.memory).map_err(table_error)?, miss) {
+            (Some(table), _) => self.progress = Progress::Partitions(table, miss),
+            (None, Some(miss)) => return Err(miss.into()),
+            (None, None) => {}
+        }
+        Ok(whole)
     }
 
     fn advance(&mut self) -> Result<Option<VolumeInfo>, Error<D::Error>> {
         if let Progress::Start = self.progress {
             self.progress = Progress::Done;
-            // A volume's boot code can look like a partition table, so the whole disk goes first.
-            let miss = match self.identify(None) {
-                Err(error) if error.kind() == ErrorKind::UnknownFormat => None,
-                Err(error)
-                    if !matches!(error.kind(), ErrorKind::Device | ErrorKind::TooLittleMemory) =>
-                {
-                    Some(error.kind())
-                }
-                found => return found.map(Some),
-            };
-            match Table::read_using(&mut self.disk, self.memory).map_err(table_error)? {
-                Some(table) => self.progress = Progress::Partitions(table, miss),
-                None => return miss.map_or(Ok(None), |miss| Err(miss.into())),
+            if let Some(whole) = self.start()? {
+                return Ok(Some(whole));
             }
         }
         while let Progress::Partitions(table, miss) = &mut self.progress {
             self.partition = None;
-            let Some(entry) = table.next(&mut self.disk).map_err(table_error)? else {
+            let Some(entry) = table.next_using(&mut self.disk, self.memory).map_err(table_error)?
+            else {
                 return miss.take().map_or(Ok(None), |miss| Err(miss.into()));
             };
             self.partition = Some(entry);

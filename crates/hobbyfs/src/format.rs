@@ -9,7 +9,7 @@ use hobbyfs_lowfs::LowFs;
 use hobbyfs_ocfs::Ocfs;
 use hobbyfs_tfs::Tfs;
 use hobbyfs_vfs::ErrorKind;
-use hobbyfs_vfs::driver::{Disk, Layout, Result};
+use hobbyfs_vfs::driver::{Disk, Layout, Result, Sector, Stage};
 
 /// An on-disk format. It displays as its type name, and parses from that in any case.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -65,6 +65,11 @@ impl Format {
         match self.probe(disk) {
             Ok(false) => Ok(()),
             Err(ErrorKind::Device) => Err(ErrorKind::Device),
+            // Its numbers lie where an MBR's last two slots do, and would pass for partitions.
+            Ok(true) if self == Self::FlatFs => {
+                disk.edit::<Sector>(0, Stage::Content)?[hobbyfs_flatfs::BOOT_CODE_LEN..510].fill(0);
+                Ok(())
+            }
             _ => match self {
                 Self::DiffFs => DiffFs::erase_signature(disk),
                 Self::Tfs => Tfs::erase_signature(disk),

@@ -36,14 +36,20 @@
 
 mod any;
 mod detect;
+mod erase;
+mod foreign;
 mod format;
 mod memory;
 mod mkfs;
+mod partitions;
+mod precedence;
 mod table;
+mod weak_key;
 
 pub use any::AnyDriver;
 pub use detect::{VolumeInfo, Volumes, mount, mount_with, volumes};
 pub use embedded_io;
+pub use foreign::Foreign;
 pub use format::Format;
 pub use hobbyfs_blockdev as blockdev;
 #[cfg(feature = "difffs")]

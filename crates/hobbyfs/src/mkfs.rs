@@ -1,12 +1,14 @@
 //! Formatting, after which a disk matches exactly one format.
 
 use hobbyfs_blockdev::BlockDevice;
-use hobbyfs_blockdev::partition::{self, Table};
+use hobbyfs_blockdev::partition;
 use hobbyfs_difffs::{PARTITION_START, PARTITION_TYPE};
-use hobbyfs_vfs::driver::{self, Disk, Layout, with_disk};
+use hobbyfs_vfs::driver::{self, Disk, Layout, SECTOR, with_disk};
 
-use crate::detect::{readable_part, table_error};
+use crate::erase::{erase, erase_volumes};
 use crate::format::LEFT_OUT;
+use crate::partitions::table_error;
+use crate::weak_key::has_equal_halves;
 use crate::{Error, ErrorKind, Extent, Format, MountOptions};
 
 /// What kind of volume to make.
@@ -94,12 +96,13 @@ pub fn format<D: BlockDevice>(
 /// Makes an empty volume. `mount` supplies the clock, the region of the disk, and a key, which
 /// makes an OCFS volume encrypted.
 ///
-/// The signatures of whatever volumes were there are erased. Nothing else that the new format does
-/// not own is touched, so boot code survives.
+/// The signatures of whatever was there are erased: our volumes, [foreign](crate::Foreign) ones and
+/// partition tables. Nothing else that the new format does not own is touched, so boot code survives.
 ///
 /// # Errors
-/// [`ErrorKind::TooSmall`], [`ErrorKind::Unsupported`] for an option that the format lacks, or
-/// [`ErrorKind::ReadOnly`], all before any write; or a device error.
+/// [`ErrorKind::TooSmall`], [`ErrorKind::Unsupported`] for an option that the format lacks,
+/// [`ErrorKind::InvalidInput`] for a key whose two halves are equal, or [`ErrorKind::ReadOnly`],
+/// all before any write; or a device error.
 pub fn format_with<D: BlockDevice>(
     disk: &mut D,
     memory: &mut [u8],
@@ -114,9 +117,9 @@ pub fn format_with<D: BlockDevice>(
         .into());
     }
     let sectors = disk.sector_count();
-    let partition = options
-        .different_os
-        .then(|| Extent::between(start.min(sectors), sectors.min(u32::MAX.into())));
+    let device_sector = (disk.device_limits().sector_size() as u64 / SECTOR).max(1);
+    let end = sectors.min(u32::MAX.into()) / device_sector * device_sector;
+    let partition = options.different_os.then(|| Extent::between(start.min(end), end));
     let target = partition.map_or(*mount, |partition| mount.region(partition));
     with_disk(disk, memory, &target, |disk| match options.apply(disk, false) {
         _ if disk.is_read_only() => Err(ErrorKind::ReadOnly),
@@ -125,47 +128,21 @@ pub fn format_with<D: BlockDevice>(
         }
         accepted => accepted,
     })?;
-    if whole_disk {
-        erase_partitions(disk, memory)?;
+    if cfg!(feature = "ocfs") && has_equal_halves(memory, mount) {
+        return Err(
+            ErrorKind::InvalidInput("the key's two halves are equal, which XTS forbids").into()
+        );
     }
-    with_disk(disk, memory, mount, erase_all)?;
-    with_disk(disk, memory, &target, |disk| {
-        erase_all(disk).and_then(|()| options.apply(disk, true))
-    })?;
+    erase(disk, memory, mount.chosen_region().unwrap_or(Extent::new(0, sectors)))?;
+    if partition.is_some() {
+        with_disk(disk, memory, &target, erase_volumes)?;
+    }
+    with_disk(disk, memory, &target, |disk| options.apply(disk, true))?;
     match partition {
         Some(Extent { start, len }) => {
-            partition::write_mbr(disk, PARTITION_TYPE, start, len).map_err(table_error)
+            partition::write_mbr_using(disk, memory, PARTITION_TYPE, start, len)
+                .map_err(table_error)
         }
         None => Ok(()),
     }
-}
-
-fn erase_all(disk: &mut Disk) -> driver::Result<()> {
-    Format::ALL.iter().try_for_each(|format| format.erase(disk))?;
-    disk.barrier()
-}
-
-/// An old partition may start in an area that the new volume leaves alone.
-fn erase_partitions<D: BlockDevice>(
-    disk: &mut D,
-    memory: &mut [u8],
-) -> Result<(), Error<D::Error>> {
-    fn despite_damage<T, E>(result: Result<T, partition::Error<E>>) -> Result<Option<T>, Error<E>> {
-        match result {
-            Err(partition::Error::Device(error)) => Err(Error::from_device(error)),
-            other => Ok(other.ok()),
-        }
-    }
-    if let Some(mut table) = despite_damage(Table::read_using(disk, memory))?.flatten() {
-        loop {
-            match despite_damage(table.next(disk))? {
-                Some(Some(entry)) => {
-                    with_disk(disk, memory, &readable_part(disk, &entry), erase_all)?
-                }
-                Some(None) => break,
-                None => {}
-            }
-        }
-    }
-    partition::erase_gpt(disk).map_err(table_error)
 }

@@ -2,7 +2,7 @@
 
 use core::fmt;
 
-/// One partition of a [`Table`](super::Table).
+/// One partition of a [`Table`](super::Table), in 512-byte sectors whatever the table counts in.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Entry {

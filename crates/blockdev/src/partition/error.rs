@@ -23,9 +23,14 @@ pub enum Error<E> {
     /// An MBR cannot describe the partition that was asked for.
     #[error("an MBR partition needs a data type, and a start and size from 1 to 2^32 - 1")]
     Unrepresentable,
-    /// The scratch memory cannot hold two sectors.
-    #[error("reading a partition table needs 1 KiB of scratch memory")]
+    /// The scratch memory cannot hold two sectors and what the device's limits need.
+    #[error(
+        "reading a partition table needs 1 KiB of scratch memory, and more for a device with limits"
+    )]
     TooLittleScratch,
+    /// No table counts in sectors of the size that was asked for.
+    #[error("a partition table's sectors have 512, 1,024, 2,048 or 4,096 bytes")]
+    BadSectorSize,
 }
 
 /// What is wrong with a damaged table.

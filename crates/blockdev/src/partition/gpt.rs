@@ -1,4 +1,6 @@
 //! The GUID partition table: a header and an array of entries, once at each end of the disk.
+//!
+//! Its numbers count in sectors of its own, each `scale` of ours. The header's place tells the size.
 
 use core::mem::offset_of;
 use core::ops::{Range, RangeInclusive};
@@ -8,7 +10,8 @@ use static_assertions::const_assert_eq;
 use zerocopy::little_endian::{U32, U64};
 use zerocopy::{FromBytes, Immutable, KnownLayout};
 
-use super::{Damage, Entry, Error, Guid, Kind, Sector, read_sectors};
+use super::sectors::{SCALES, STACK_SCRATCH, Sector, Sectors};
+use super::{Damage, Entry, Error, Guid, Kind};
 use crate::{BlockDevice, SECTOR_SIZE};
 
 const SIGNATURE: [u8; 8] = *b"EFI PART";
@@ -70,27 +73,30 @@ impl Header {
     }
 
     fn read<D: BlockDevice + ?Sized>(
-        device: &mut D,
+        device: &mut Sectors<D>,
         lba: u64,
+        scale: u64,
         sector: &mut Sector,
     ) -> Result<Option<Self>, Error<D::Error>> {
-        if lba >= device.sector_count() {
+        if lba >= device.sector_count() / scale {
             return Ok(None);
         }
-        device.read(lba, sector).map_err(Error::Device)?;
+        device.read(lba * scale, sector)?;
         Ok(Self::parse(sector, lba))
     }
 
     /// The array's length in bytes, if its geometry is sound on a disk of `capacity` sectors.
-    fn array_len(&self, capacity: u64) -> Option<usize> {
+    fn array_len(&self, capacity: u64, scale: u64) -> Option<usize> {
         let slot_size = self.slot_size.get() as usize;
         let len = slot_size.checked_mul(self.slot_count.get() as usize)?;
-        let end = self.array_lba.get().checked_add(len.div_ceil(SECTOR_SIZE) as u64)?;
+        let start = self.array_lba.get().checked_mul(scale)?;
+        let end = start.checked_add(len.div_ceil(SECTOR_SIZE) as u64)?;
         let sound = slot_size >= 128
             && slot_size.is_power_of_two()
             && len <= MAX_ARRAY_BYTES
             && end <= capacity
-            && self.first_usable.get() > PRIMARY_LBA;
+            && self.first_usable.get() > PRIMARY_LBA
+            && self.last_usable.get() < u64::MAX / scale;
         sound.then_some(len)
     }
 }
@@ -113,6 +119,8 @@ fn backup_lbas(primary: Option<&Header>, capacity: u64) -> impl Iterator<Item = 
 
 #[derive(Debug, Clone)]
 pub(super) struct Cursor {
+    pub(super) scale: u64,
+    /// In our sectors.
     array_lba: u64,
     slot_size: usize,
     /// Byte offsets in the array that are still to be listed, up to the last slot in use.
@@ -121,36 +129,47 @@ pub(super) struct Cursor {
 }
 
 impl Cursor {
-    /// Finds an intact copy of the table. `buffer` comes holding the disk's first two sectors.
+    /// Finds an intact copy of the table, in sectors of `likely` scale or else any other. `buffer`
+    /// comes holding the disk's first two sectors.
     pub(super) fn open<D: BlockDevice + ?Sized>(
-        device: &mut D,
+        device: &mut Sectors<D>,
         buffer: &mut [Sector],
+        likely: u64,
     ) -> Result<Self, Error<D::Error>> {
-        let primary = Header::parse(&buffer[PRIMARY_LBA as usize], PRIMARY_LBA);
-        if let Some(header) = &primary
-            && let Some(cursor) = Self::verify(device, header, buffer)?
-        {
-            return Ok(cursor);
-        }
-        for lba in backup_lbas(primary.as_ref(), device.sector_count()) {
-            if let Some(header) = Header::read(device, lba, &mut buffer[0])?
-                && let Some(cursor) = Self::verify(device, &header, buffer)?
-            {
+        let second_sector = Header::parse(&buffer[PRIMARY_LBA as usize], PRIMARY_LBA);
+        let others = SCALES.into_iter().filter(|&scale| scale != likely);
+        for scale in core::iter::once(likely).chain(others) {
+            let primary = match scale {
+                1 => second_sector.clone(),
+                _ => Header::read(device, PRIMARY_LBA, scale, &mut buffer[0])?,
+            };
+            if let Some(cursor) = Self::verify(device, primary.as_ref(), scale, buffer)? {
                 return Ok(cursor);
             }
+            for lba in backup_lbas(primary.as_ref(), device.sector_count() / scale) {
+                let backup = Header::read(device, lba, scale, &mut buffer[0])?;
+                if let Some(cursor) = Self::verify(device, backup.as_ref(), scale, buffer)? {
+                    return Ok(cursor);
+                }
+            }
         }
-        Err(Damage::NoIntactGpt.at(PRIMARY_LBA))
+        Err(Damage::NoIntactGpt.at(PRIMARY_LBA * likely))
     }
 
     /// Checks the array's CRC, noting on the way where its last used slot is.
     fn verify<D: BlockDevice + ?Sized>(
-        device: &mut D,
-        header: &Header,
+        device: &mut Sectors<D>,
+        header: Option<&Header>,
+        scale: u64,
         buffer: &mut [Sector],
     ) -> Result<Option<Self>, Error<D::Error>> {
-        let Some(array_len) = header.array_len(device.sector_count()) else { return Ok(None) };
+        let Some(header) = header else { return Ok(None) };
+        let Some(array_len) = header.array_len(device.sector_count(), scale) else {
+            return Ok(None);
+        };
         let mut cursor = Self {
-            array_lba: header.array_lba.get(),
+            scale,
+            array_lba: header.array_lba.get() * scale,
             slot_size: header.slot_size.get() as usize,
             remaining: 0..0,
             usable: header.first_usable.get()..=header.last_usable.get(),
@@ -158,7 +177,7 @@ impl Cursor {
         let mut digest = CRC32.digest();
         for batch in (0..array_len).step_by(size_of_val(buffer)) {
             let len = (array_len - batch).min(size_of_val(buffer));
-            read_sectors(device, cursor.lba_of(batch), &mut buffer[..len.div_ceil(SECTOR_SIZE)])?;
+            device.read_many(cursor.lba_of(batch), &mut buffer[..len.div_ceil(SECTOR_SIZE)])?;
             let bytes = &buffer.as_flattened()[..len];
             digest.update(bytes);
             let first_slot = batch.next_multiple_of(cursor.slot_size);
@@ -177,7 +196,7 @@ impl Cursor {
 
     pub(super) fn next<D: BlockDevice + ?Sized>(
         &mut self,
-        device: &mut D,
+        device: &mut Sectors<D>,
         sector: &mut Sector,
     ) -> Result<Option<Entry>, Error<D::Error>> {
         let mut loaded = None;
@@ -185,7 +204,7 @@ impl Cursor {
             let offset = self.remaining.start;
             let lba = self.lba_of(offset);
             if loaded.replace(lba) != Some(lba) {
-                device.read(lba, sector).map_err(Error::Device)?;
+                device.read(lba, sector)?;
             }
             self.remaining.start += self.slot_size;
             let Some(slot) = Slot::used_at(sector, offset % SECTOR_SIZE) else { continue };
@@ -195,26 +214,38 @@ impl Cursor {
             }
             let number = (offset / self.slot_size + 1) as u32;
             let kind = Kind::Gpt(Guid(slot.kind));
-            return Ok(Some(Entry { number, start, sectors: last - start + 1, kind }));
+            let (start, sectors) = (start * self.scale, (last - start + 1) * self.scale);
+            return Ok(Some(Entry { number, start, sectors, kind }));
         }
         Ok(None)
     }
 }
 
-/// Clears the signatures of the valid GPT headers on `device`, and flushes, so that no tool
-/// revives the table once the disk holds something else. No other byte changes, and a disk with
-/// no such header is not written to.
+/// Clears the signatures of the valid GPT headers on `device`, for any size of sector, and flushes,
+/// so that no tool revives the table once the disk holds something else. No other byte changes, and
+/// a disk with no such header is not written to.
 ///
 /// # Errors
-/// The device fails or is read-only.
+/// The device fails or is read-only, or [needs scratch](super#devices-with-limits).
 pub fn erase_gpt<D: BlockDevice + ?Sized>(device: &mut D) -> Result<(), Error<D::Error>> {
-    let mut sector = [0; SECTOR_SIZE];
-    let primary = Header::read(device, PRIMARY_LBA, &mut sector)?;
-    // The primary goes last, since only it knows where the backup is.
-    for lba in backup_lbas(primary.as_ref(), device.sector_count()).chain([PRIMARY_LBA]) {
-        if Header::read(device, lba, &mut sector)?.is_some() {
-            sector[..SIGNATURE.len()].fill(0);
-            device.write(lba, &sector).and_then(|()| device.flush()).map_err(Error::Device)?;
+    let mut scratch = [0; STACK_SCRATCH];
+    let (mut device, buffer) = Sectors::new(device, &mut scratch, 1)?;
+    erase(&mut device, &mut buffer[0])
+}
+
+pub(super) fn erase<D: BlockDevice + ?Sized>(
+    device: &mut Sectors<D>,
+    sector: &mut Sector,
+) -> Result<(), Error<D::Error>> {
+    for scale in SCALES {
+        let primary = Header::read(device, PRIMARY_LBA, scale, sector)?;
+        let backups = backup_lbas(primary.as_ref(), device.sector_count() / scale);
+        // The primary goes last, since only it knows where the backup is.
+        for lba in backups.chain([PRIMARY_LBA]) {
+            if Header::read(device, lba, scale, sector)?.is_some() {
+                sector[..SIGNATURE.len()].fill(0);
+                device.write_durably(lba * scale, sector)?;
+            }
         }
     }
     Ok(())

@@ -1,241 +1,132 @@
-//! The master boot record, and the chain of records that lists logical partitions.
+//! The master boot record. Its partitions get the numbers that Linux gives them.
 
-use core::mem::offset_of;
-
-use static_assertions::const_assert_eq;
 use zerocopy::little_endian::U32;
-use zerocopy::{FromBytes, FromZeros, Immutable, IntoBytes, KnownLayout};
-use zerocopy::{transmute_mut, transmute_ref};
+use zerocopy::{FromZeros, transmute_mut, transmute_ref};
 
-use super::{Damage, Entry, Error, Kind, Sector};
-use crate::request::check_range;
-use crate::{BlockDevice, SECTOR_SIZE};
+use super::extended::Chain;
+use super::record::{BOOTABLE, BootRecord, GPT_PROTECTIVE, SIGNATURE, Slot};
+use super::sectors::{STACK_SCRATCH, Sector, Sectors};
+use super::{Damage, Entry, Error};
+use crate::BlockDevice;
+use crate::request::{check_range, check_whole_device_sectors};
 
-const SIGNATURE: [u8; 2] = [0x55, 0xAA];
-const BOOTABLE: u8 = 0x80;
-const GPT_PROTECTIVE: u8 = 0xEE;
 const FIRST_LOGICAL: u32 = 5;
-/// Bounds the walk of a hostile chain. Partitioning tools stop well short of it.
-const MAX_CHAIN: u32 = 128;
-
-#[derive(FromBytes, IntoBytes, Immutable, KnownLayout)]
-#[repr(C)]
-struct BootRecord {
-    code: [u8; 446],
-    slots: [Slot; 4],
-    signature: [u8; 2],
-}
-
-#[derive(Debug, Clone, Copy, FromBytes, IntoBytes, Immutable, KnownLayout)]
-#[repr(C)]
-struct Slot {
-    status: u8,
-    first_chs: [u8; 3],
-    kind: u8,
-    last_chs: [u8; 3],
-    start: U32,
-    sectors: U32,
-}
-
-const_assert_eq!(size_of::<BootRecord>(), SECTOR_SIZE);
-const_assert_eq!(offset_of!(BootRecord, slots), 0x1BE);
-const_assert_eq!(offset_of!(Slot, start), 8);
-
-impl BootRecord {
-    /// Whether the code begins with a FAT volume's parameter block.
-    fn has_fat_parameters(&self) -> bool {
-        let code = &self.code;
-        let sector_size = u16::from_le_bytes([code[11], code[12]]);
-        let (cluster_sectors, fats, media) = (code[13], code[16], code[21]);
-        matches!(code[0], 0xEB | 0xE9)
-            && matches!(sector_size, 512 | 1024 | 2048 | 4096)
-            && cluster_sectors.is_power_of_two()
-            && matches!(fats, 1 | 2)
-            && media >= 0xF0
-    }
-}
-
-impl Slot {
-    fn start(&self) -> u64 {
-        self.start.get().into()
-    }
-
-    fn end(&self) -> u64 {
-        self.start() + u64::from(self.sectors.get())
-    }
-
-    /// A partition that starts at 0 would hold its own table, so it does not count.
-    fn is_used(&self) -> bool {
-        self.kind != 0 && self.start != 0 && self.sectors != 0
-    }
-
-    fn is_extended(&self) -> bool {
-        self.is_used() && matches!(self.kind, 0x05 | 0x0F | 0x85)
-    }
-
-    fn holds_data(&self) -> bool {
-        self.is_used() && !self.is_extended()
-    }
-
-    fn entry(&self, number: u32, base: u64) -> Entry {
-        let (start, sectors) = (base + self.start(), self.sectors.get().into());
-        Entry { number, start, sectors, kind: Kind::Mbr(self.kind) }
-    }
-}
 
 #[derive(Debug, Clone)]
 pub(super) struct Cursor {
     primaries: [Slot; 4],
+    /// How many of our sectors make one of the table's.
+    pub(super) scale: u64,
+    /// The primaries are passed twice: to list them, and then for the extended ones' chains.
     next_primary: usize,
-    logicals: Option<Chain>,
+    next_extended: usize,
+    chain: Option<Chain>,
+    next_logical: u32,
 }
 
 impl Cursor {
     /// Returns `None` unless `sector` is an MBR that lists a partition.
-    pub(super) fn parse(sector: &Sector, capacity: u64) -> Option<Self> {
+    pub(super) fn parse(sector: &Sector, capacity: u64, scale: u64) -> Option<Self> {
         let record: &BootRecord = transmute_ref!(sector);
-        let used = || record.slots.iter().filter(|slot| slot.is_used());
+        let fits = |slot: &Slot| slot.end() * scale <= capacity;
+        let usable = || record.slots.iter().filter(|slot| slot.is_usable());
         let plausible = record.signature == SIGNATURE
-            && record.slots.iter().all(|slot| slot.status & !BOOTABLE == 0)
-            && used().next().is_some();
+            && record.has_valid_statuses()
+            && usable().any(|slot| slot.kind != 0 || fits(slot));
         let cursor = Self {
             primaries: record.slots,
+            scale,
             next_primary: 0,
-            logicals: used().find(|slot| slot.is_extended()).map(Chain::new),
+            next_extended: 0,
+            chain: None,
+            next_logical: FIRST_LOGICAL,
         };
         // Partitioning a FAT disk can leave its parameters behind, so they alone do not decide.
-        let is_fat = record.has_fat_parameters()
-            && !cursor.protects_gpt()
-            && used().any(|slot| slot.end() > capacity);
+        let is_fat = record.has_fat_parameters() && !cursor.protects_gpt() && !usable().all(fits);
         (plausible && !is_fat).then_some(cursor)
     }
 
     pub(super) fn protects_gpt(&self) -> bool {
-        self.primaries.iter().any(|slot| slot.kind == GPT_PROTECTIVE && slot.start == 1)
+        self.primaries.iter().any(|slot| slot.kind == GPT_PROTECTIVE && slot.start != 0)
     }
 
     pub(super) fn next<D: BlockDevice + ?Sized>(
         &mut self,
-        device: &mut D,
+        device: &mut Sectors<D>,
         sector: &mut Sector,
     ) -> Result<Option<Entry>, Error<D::Error>> {
         while let Some(slot) = self.primaries.get(self.next_primary) {
             self.next_primary += 1;
-            if slot.holds_data() {
-                return Ok(Some(slot.entry(self.next_primary as u32, 0)));
+            if slot.is_usable() && !slot.is_extended() {
+                return Ok(Some(slot.entry(self.next_primary as u32, 0, self.scale)));
             }
         }
-        self.logicals.as_mut().map_or(Ok(None), |chain| chain.next(device, sector))
-    }
-}
-
-/// A position in the records of an extended partition. Each holds one logical partition,
-/// counted from the record, and a link to the next, counted from the first.
-#[derive(Debug, Clone)]
-struct Chain {
-    first: u64,
-    end: u64,
-    next: Option<u64>,
-    visited: u32,
-    highest_visited: u64,
-    next_number: u32,
-}
-
-struct Record {
-    logical: Option<Slot>,
-    link: Option<u64>,
-}
-
-impl Chain {
-    fn new(extended: &Slot) -> Self {
-        Self {
-            first: extended.start(),
-            end: extended.end(),
-            next: Some(extended.start()),
-            visited: 0,
-            highest_visited: 0,
-            next_number: FIRST_LOGICAL,
+        let logical = self.next_logical(device, sector);
+        if let Err(Error::Damaged { damage: Damage::BrokenChain, .. }) = logical {
+            // There is no telling which numbers the partitions of a later chain have.
+            (self.chain, self.next_extended) = (None, self.primaries.len());
         }
+        logical
     }
 
-    fn next<D: BlockDevice + ?Sized>(
+    fn next_logical<D: BlockDevice + ?Sized>(
         &mut self,
-        device: &mut D,
+        device: &mut Sectors<D>,
         sector: &mut Sector,
     ) -> Result<Option<Entry>, Error<D::Error>> {
-        while let Some(lba) = self.next {
-            if lba >= self.end.min(device.sector_count())
-                || self.visited == MAX_CHAIN
-                || self.has_visited(device, lba, sector)?
-            {
-                self.next = None;
-                return Err(Damage::BrokenChain.at(lba));
-            }
-            let Record { logical, link } = self.read_record(device, lba, sector)?;
-            self.next = link;
-            self.visited += 1;
-            self.highest_visited = self.highest_visited.max(lba);
-            if let Some(slot) = logical {
-                let entry = slot.entry(self.next_number, lba);
-                self.next_number += 1;
-                if lba + slot.end() > self.end {
-                    return Err(Damage::EntryOutOfBounds.at(lba));
+        let is_extended = |slot: &Slot| slot.is_usable() && slot.is_extended();
+        loop {
+            if let Some(chain) = &mut self.chain {
+                match chain.next(device, sector, &mut self.next_logical)? {
+                    None => self.chain = None,
+                    entry => return Ok(entry),
                 }
-                return Ok(Some(entry));
+            }
+            let (passed, rest) = self.primaries.split_at(self.next_extended);
+            let Some(slot) = rest.first() else { return Ok(None) };
+            self.next_extended += 1;
+            if is_extended(slot) {
+                let overlaps = |it: &Slot| it.start() < slot.end() && slot.start() < it.end();
+                if passed.iter().any(|earlier| is_extended(earlier) && overlaps(earlier)) {
+                    return Err(Damage::BrokenChain.at(slot.start() * self.scale));
+                }
+                self.chain = Some(Chain::new(*slot, self.scale));
             }
         }
-        Ok(None)
-    }
-
-    /// A loop must be caught before it lists a partition again, or one volume could be mounted
-    /// twice. Links may point backwards, but seldom do, so the chain is then walked afresh.
-    fn has_visited<D: BlockDevice + ?Sized>(
-        &self,
-        device: &mut D,
-        lba: u64,
-        sector: &mut Sector,
-    ) -> Result<bool, Error<D::Error>> {
-        if lba > self.highest_visited {
-            return Ok(false);
-        }
-        let mut earlier = self.first;
-        for _ in 0..self.visited {
-            if earlier == lba {
-                return Ok(true);
-            }
-            earlier = self.read_record(device, earlier, sector)?.link.unwrap_or(lba);
-        }
-        Ok(false)
-    }
-
-    fn read_record<D: BlockDevice + ?Sized>(
-        &self,
-        device: &mut D,
-        lba: u64,
-        sector: &mut Sector,
-    ) -> Result<Record, Error<D::Error>> {
-        device.read(lba, sector).map_err(Error::Device)?;
-        let record: &BootRecord = transmute_ref!(&*sector);
-        // An empty extended partition need not have a record at all.
-        let slots = if record.signature == SIGNATURE { &record.slots[..2] } else { &[] };
-        let link = slots.iter().find(|slot| slot.is_extended());
-        let logical = slots.iter().find(|slot| slot.holds_data());
-        Ok(Record { logical: logical.copied(), link: link.map(|slot| self.first + slot.start()) })
     }
 }
 
 /// Replaces the MBR's table with one bootable partition of type `kind`, and flushes. The boot
-/// code and disk identifier are kept.
+/// code and disk identifier are kept. `start` and `sectors` count in 512s; the table, in the
+/// device's own sectors.
 ///
 /// # Errors
-/// The partition passes the device's end, an MBR cannot describe it, or the device fails.
+/// The partition passes the device's end, an MBR cannot describe it, or the device fails or
+/// [needs scratch](super#devices-with-limits).
 pub fn write_mbr<D: BlockDevice + ?Sized>(
     device: &mut D,
     kind: u8,
     start: u64,
     sectors: u64,
 ) -> Result<(), Error<D::Error>> {
+    write_mbr_using(device, &mut [0; STACK_SCRATCH], kind, start, sectors)
+}
+
+/// Like [`write_mbr`], with `scratch` in place of stack.
+///
+/// # Errors
+/// As for [`write_mbr`].
+pub fn write_mbr_using<D: BlockDevice + ?Sized>(
+    device: &mut D,
+    scratch: &mut [u8],
+    kind: u8,
+    start: u64,
+    sectors: u64,
+) -> Result<(), Error<D::Error>> {
+    let limits = device.device_limits();
     check_range(start, sectors, device.sector_count())?;
+    check_whole_device_sectors(start, sectors, limits)?;
+    let (start, sectors) = (limits.device_sector(start), limits.device_sector(sectors));
     let narrow = |value| u32::try_from(value).map(U32::new).map_err(|_| Error::Unrepresentable);
     let slot = Slot {
         status: BOOTABLE,
@@ -245,16 +136,46 @@ pub fn write_mbr<D: BlockDevice + ?Sized>(
         start: narrow(start)?,
         sectors: narrow(sectors)?,
     };
-    if !slot.holds_data() || kind == GPT_PROTECTIVE {
+    if !slot.is_usable() || slot.is_extended() || matches!(kind, 0 | GPT_PROTECTIVE) {
         return Err(Error::Unrepresentable);
     }
-    let mut sector = [0; SECTOR_SIZE];
-    device.read(0, &mut sector).map_err(Error::Device)?;
-    let record: &mut BootRecord = transmute_mut!(&mut sector);
+    let (mut device, buffer) = Sectors::new(device, scratch, 1)?;
+    let sector = &mut buffer[0];
+    device.read(0, sector)?;
+    let record: &mut BootRecord = transmute_mut!(&mut *sector);
     record.slots.zero();
     record.slots[0] = slot;
     record.signature = SIGNATURE;
-    device.write(0, &sector).and_then(|()| device.flush()).map_err(Error::Device)
+    device.write_durably(0, sector)
+}
+
+/// Clears the MBR's slots and signature, but leaves a boot sector that lists no partition on this disk.
+pub(super) fn erase<D: BlockDevice + ?Sized>(
+    device: &mut Sectors<D>,
+    sector: &mut Sector,
+) -> Result<(), Error<D::Error>> {
+    let capacity = device.sector_count();
+    if capacity == 0 {
+        return Ok(());
+    }
+    device.read(0, sector)?;
+    let record: &mut BootRecord = transmute_mut!(&mut *sector);
+    let is_on_disk = |slot: &Slot| match slot.kind {
+        0 => slot.is_usable() && slot.end() <= capacity,
+        _ => !slot.is_empty() && slot.start() < capacity,
+    };
+    // Even without the signature, which the next format may supply.
+    let has_partitions = record.has_valid_statuses() && record.slots.iter().any(is_on_disk);
+    // With no code, the signature only announces a table, if an empty one.
+    let is_bare = record.signature == SIGNATURE && record.code.iter().all(|&byte| byte == 0);
+    if !has_partitions && !is_bare {
+        return Ok(());
+    }
+    if has_partitions {
+        record.slots.zero();
+    }
+    record.signature.zero();
+    device.write_durably(0, sector)
 }
 
 /// `lba` as head, sector and cylinder in the customary geometry, or the last such address.

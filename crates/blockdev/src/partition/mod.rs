@@ -14,22 +14,30 @@
 //! }
 //! # Ok::<(), Box<dyn core::error::Error>>(())
 //! ```
+//!
+//! # Devices with limits
+//! Tables count in the device's own sectors, and every request keeps within its
+//! [limits](crate::DeviceLimits). Sectors or an alignment of more than 512 bytes take more memory than a
+//! kernel's stack can spare, so for those use the calls that take `scratch`, and lend 1 KiB more than
+//! [`min_bounce_len`](crate::DeviceLimits::min_bounce_len). The others give [`Error::TooLittleScratch`].
 
 mod entry;
 mod error;
+mod extended;
 mod gpt;
 mod mbr;
+mod record;
+mod sectors;
 mod window;
 
 pub use entry::{Entry, Guid, Kind};
 pub use error::{Damage, Error};
 pub use gpt::erase_gpt;
-pub use mbr::write_mbr;
+pub use mbr::{write_mbr, write_mbr_using};
+use sectors::{SCALES, STACK_SCRATCH, Sectors};
 pub use window::Partition;
 
 use crate::{BlockDevice, SECTOR_SIZE};
-
-type Sector = [u8; SECTOR_SIZE];
 
 /// The kind of a partition table.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -68,23 +76,38 @@ impl Table {
     /// command. A GPT of the usual size takes nine with 2 KiB, and two with 16 KiB.
     ///
     /// # Errors
-    /// As for [`read`](Self::read), or `scratch` is under 1 KiB.
+    /// As for [`read`](Self::read), or `scratch` is under 1 KiB or [too small](self#devices-with-limits)
+    /// for the device.
     pub fn read_using<D: BlockDevice + ?Sized>(
         device: &mut D,
         scratch: &mut [u8],
     ) -> Result<Option<Self>, Error<D::Error>> {
-        let (capacity, buffer) = (device.sector_count(), scratch.as_chunks_mut().0);
-        if buffer.len() < 2 {
-            return Err(Error::TooLittleScratch);
-        }
+        let sector_size = device.device_limits().sector_size();
+        Self::read_with_sector_size(device, scratch, sector_size)
+    }
+
+    /// Like [`read_using`](Self::read_using), for an image of a disk whose sectors had `sector_size`
+    /// bytes. An MBR does not say what it counts in. A GPT does, and is read at any size.
+    ///
+    /// # Errors
+    /// As for [`read_using`](Self::read_using), or [`Error::BadSectorSize`].
+    pub fn read_with_sector_size<D: BlockDevice + ?Sized>(
+        device: &mut D,
+        scratch: &mut [u8],
+        sector_size: usize,
+    ) -> Result<Option<Self>, Error<D::Error>> {
+        let scale = SCALES.into_iter().find(|&scale| scale as usize * SECTOR_SIZE == sector_size);
+        let scale = scale.ok_or(Error::BadSectorSize)?;
+        let (mut device, buffer) = Sectors::new(device, scratch, 2)?;
+        let capacity = device.sector_count();
         if capacity == 0 {
             return Ok(None);
         }
         // Sector 1 comes along, since it is the header if there is a GPT.
-        read_sectors(device, 0, &mut buffer[..capacity.min(2) as usize])?;
-        let Some(mbr) = mbr::Cursor::parse(&buffer[0], capacity) else { return Ok(None) };
+        device.read_many(0, &mut buffer[..capacity.min(2) as usize])?;
+        let Some(mbr) = mbr::Cursor::parse(&buffer[0], capacity, scale) else { return Ok(None) };
         Ok(Some(Self(if mbr.protects_gpt() {
-            Cursor::Gpt(gpt::Cursor::open(device, buffer)?)
+            Cursor::Gpt(gpt::Cursor::open(&mut device, buffer, scale)?)
         } else {
             Cursor::Mbr(mbr)
         })))
@@ -96,6 +119,15 @@ impl Table {
             Cursor::Mbr(_) => Scheme::Mbr,
             Cursor::Gpt(_) => Scheme::Gpt,
         }
+    }
+
+    /// The bytes in the sectors that the table counts in. Its entries are always given in 512s.
+    pub fn sector_size(&self) -> usize {
+        let scale = match &self.0 {
+            Cursor::Mbr(cursor) => cursor.scale,
+            Cursor::Gpt(cursor) => cursor.scale,
+        };
+        scale as usize * SECTOR_SIZE
     }
 
     /// The next partition in order of number. An extended partition is not listed; the logical
@@ -111,18 +143,39 @@ impl Table {
         &mut self,
         device: &mut D,
     ) -> Result<Option<Entry>, Error<D::Error>> {
-        let mut sector = [0; SECTOR_SIZE];
+        self.next_using(device, &mut [0; STACK_SCRATCH])
+    }
+
+    /// Like [`next`](Self::next), with `scratch` in place of stack. It need not keep its contents
+    /// between calls.
+    ///
+    /// # Errors
+    /// As for [`next`](Self::next), or `scratch` is too small.
+    pub fn next_using<D: BlockDevice + ?Sized>(
+        &mut self,
+        device: &mut D,
+        scratch: &mut [u8],
+    ) -> Result<Option<Entry>, Error<D::Error>> {
+        let (mut device, buffer) = Sectors::new(device, scratch, 1)?;
         match &mut self.0 {
-            Cursor::Mbr(cursor) => cursor.next(device, &mut sector),
-            Cursor::Gpt(cursor) => cursor.next(device, &mut sector),
+            Cursor::Mbr(cursor) => cursor.next(&mut device, &mut buffer[0]),
+            Cursor::Gpt(cursor) => cursor.next(&mut device, &mut buffer[0]),
         }
     }
 }
 
-fn read_sectors<D: BlockDevice + ?Sized>(
+/// Clears the MBR's slots and the signatures of the MBR and of any GPT, and flushes, so that no tool
+/// finds partitions once the disk holds something else. Boot code is kept, and so is all of a boot
+/// sector that lists no partition on this disk.
+///
+/// # Errors
+/// The device fails or is read-only, or `scratch` is too small.
+pub fn erase_tables<D: BlockDevice + ?Sized>(
     device: &mut D,
-    lba: u64,
-    sectors: &mut [Sector],
+    scratch: &mut [u8],
 ) -> Result<(), Error<D::Error>> {
-    device.read(lba, sectors.as_flattened_mut()).map_err(Error::Device)
+    let (mut device, buffer) = Sectors::new(device, scratch, 1)?;
+    // The MBR goes first: without its GPT, a protective one would be a damaged table.
+    mbr::erase(&mut device, &mut buffer[0])?;
+    gpt::erase(&mut device, &mut buffer[0])
 }

@@ -83,6 +83,31 @@ fn hostile_tables_with_correct_crcs_end_within_a_budget() {
     }
 }
 
+/// The same table on a disk whose sectors are `scale` times as large.
+pub fn scaled(scale: usize) -> Vec<u8> {
+    let mut image = vec![0; GPT.len() * scale];
+    for (at, len) in [(0, 512), (HEADER, 512), (BACKUP_HEADER, 512)] {
+        put(&mut image, at * scale, &GPT[at..][..len]);
+    }
+    for at in [ARRAY, BACKUP_ARRAY] {
+        put(&mut image, at * scale, &GPT[at..][..128 * 128]);
+    }
+    image
+}
+
+#[test]
+fn a_table_in_larger_sectors_is_read_and_erased() {
+    for scale in [2, 4, 8] {
+        let expected = ROWS.map(|row| row.map(|(n, start, len)| (n, start * scale, len * scale)));
+        let mut image = scaled(scale as usize);
+        assert_eq!(rows(&image).unwrap(), expected);
+        image[ARRAY * scale as usize] ^= 1;
+        assert_eq!(rows(&image).unwrap(), expected);
+        erase_gpt(&mut MemDisk::new(&mut image)).unwrap();
+        assert!(!image.windows(8).any(|bytes| bytes == b"EFI PART"));
+    }
+}
+
 #[test]
 fn erasing_clears_the_two_signatures_and_nothing_else() {
     let mut expected = GPT.to_vec();

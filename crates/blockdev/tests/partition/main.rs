@@ -2,6 +2,7 @@
 //! `mbr.img` by `sfdisk`.
 
 mod gpt;
+mod limits;
 mod mbr;
 
 use hobbyfs_blockdev::partition::{Damage, Error, Table};

@@ -1,4 +1,4 @@
-use hobbyfs_blockdev::partition::{Damage, Error, write_mbr};
+use hobbyfs_blockdev::partition::{Damage, Error, erase_tables, write_mbr};
 use hobbyfs_blockdev::{MemDisk, SECTOR_SIZE};
 
 use crate::{MBR, Row, Watched, kinds, put, random, rows, walk};
@@ -106,4 +106,48 @@ fn mutated_tables_end_within_a_budget() {
         assert!(matches!(walk(&mut disk), Ok(_) | Err(Error::Damaged { .. })));
         assert!(disk.reads <= 16);
     }
+}
+
+#[test]
+fn type_0_is_a_partition_and_keeps_its_number() {
+    let mut image = MBR.to_vec();
+    set_slot(&mut image, 0, 0, 0, 2, 6);
+    set_slot(&mut image, EXTENDED, 0, 0, 1, 7);
+    assert_eq!(rows(&image).unwrap(), ROWS);
+}
+
+#[test]
+fn all_four_slots_of_a_record_count_unless_the_last_two_are_junk() {
+    let mut image = MBR.to_vec();
+    set_slot(&mut image, 24, 0, 0x83, 1, 2);
+    set_slot(&mut image, 24, 2, 0x83, 3, 60);
+    set_slot(&mut image, 24, 3, 0x83, 5, 3);
+    assert_eq!(rows(&image).unwrap()[3..], [Ok((6, 25, 2)), Ok((7, 29, 3)), Ok((8, 33, 20))]);
+}
+
+#[test]
+fn every_extended_partition_is_read_but_none_twice() {
+    let mut image = MBR.to_vec();
+    set_slot(&mut image, 0, 3, 0x85, 56, 8);
+    set_slot(&mut image, 56, 0, 0x83, 2, 6);
+    assert_eq!(rows(&image).unwrap(), [ROWS[0], ROWS[2], ROWS[3], ROWS[4], Ok((8, 58, 6))]);
+    set_slot(&mut image, 0, 3, 0x85, 24, 8);
+    assert_eq!(rows(&image).unwrap()[4..], [Err(Damage::BrokenChain)]);
+}
+
+#[test]
+fn erasing_spares_boot_code_and_a_boot_sector_without_partitions() {
+    let erased = |mut image: Vec<u8>| {
+        erase_tables(&mut MemDisk::new(&mut image), &mut [0; 512]).unwrap();
+        image
+    };
+    let mut image = MBR.to_vec();
+    put(&mut image, 0, &[0x90; 440]);
+    let mut expected = image.clone();
+    put(&mut expected, 446, &[0; 66]);
+    assert!(erased(image.clone()) == expected);
+    put(&mut image, 446, &[0x90; 64]);
+    assert!(erased(image.clone()) == image);
+    put(&mut image, 446, &[0; 64]);
+    assert!(erased(image.clone()) == image);
 }
