@@ -27,6 +27,7 @@ mod error;
 mod image;
 mod mkfs;
 mod progress;
+mod scratch;
 mod staged;
 #[cfg(feature = "tool")]
 mod tool;

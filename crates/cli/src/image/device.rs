@@ -1,4 +1,4 @@
-//! A host file as a block device.
+//! A host file, or a part of one, as a block device.
 
 use std::fs::File;
 use std::io::{self, Seek, SeekFrom};
@@ -13,7 +13,11 @@ use crate::progress::Progress;
 #[derive(Debug)]
 pub struct Device {
     file: File,
+    /// The device is `len` bytes of the file, from `start`.
+    start: u64,
     len: u64,
+    /// Where in the file it must end, even if it is enlarged.
+    limit: Option<u64>,
     access: Access,
     unflushed: bool,
     /// While there is one, writes go to it and the file stays as it is.
@@ -26,7 +30,16 @@ impl Device {
     pub fn new(mut file: File, access: Access) -> io::Result<Self> {
         // Unlike the file's metadata, this also measures a real disk.
         let len = file.seek(SeekFrom::End(0))?;
-        Ok(Self { file, len, access, unflushed: false, journal: None, meter: None })
+        Ok(Self {
+            file,
+            start: 0,
+            len,
+            limit: None,
+            access,
+            unflushed: false,
+            journal: None,
+            meter: None,
+        })
     }
 
     pub fn file(&self) -> &File {
@@ -35,6 +48,32 @@ impl Device {
 
     pub fn len(&self) -> u64 {
         self.len
+    }
+
+    /// Narrows a device that is the whole file to the bytes from `start`, and up to `limit`.
+    pub fn confine(&mut self, start: u64, limit: Option<u64>) {
+        self.len = self.len.min(limit.unwrap_or(u64::MAX)).saturating_sub(start);
+        (self.start, self.limit) = (start, limit);
+    }
+
+    /// The most that the device can be enlarged to.
+    pub fn max_len(&self) -> u64 {
+        self.limit.unwrap_or(u64::MAX).min(i64::MAX as u64).saturating_sub(self.start)
+    }
+
+    /// The size of a real disk's own sectors, and 512 for a file.
+    pub fn sector_size(&self) -> usize {
+        #[cfg(target_os = "linux")]
+        if let Ok(bytes @ (1024 | 2048 | 4096)) = rustix::fs::ioctl_blksszget(&self.file) {
+            return bytes as usize;
+        }
+        SECTOR as usize
+    }
+
+    /// Up to `most` of the file's own bytes at `offset`, whole sectors or not.
+    pub fn peek(&self, offset: u64, most: u64) -> io::Result<Vec<u8>> {
+        let mut bytes = vec![0; self.len.saturating_sub(offset).min(most) as usize];
+        self.read_file(offset, &mut bytes).map(|()| bytes)
     }
 
     /// Enlarges the device. Only a journal can be enlarged, and the file follows at the commit.
@@ -63,7 +102,7 @@ impl Device {
             Step::Write { lba, data } => self.write(lba, data),
             Step::Flush => self.flush(),
             Step::Extend { len } => {
-                self.file.set_len(len)?;
+                self.file.set_len(self.start + len)?;
                 self.len = len;
                 self.file.sync_all()
             }
@@ -76,7 +115,7 @@ impl Device {
         let present = self.len.saturating_sub(offset).min(buffer.len() as u64);
         let (inside, beyond) = buffer.split_at_mut(present as usize);
         beyond.fill(0);
-        self.file.read_exact_at(inside, offset)
+        self.file.read_exact_at(inside, self.start.saturating_add(offset))
     }
 
     /// Whether `data` is zeros that would land on zeros. Leaving those out keeps an image sparse.
@@ -129,7 +168,7 @@ impl BlockDevice for Device {
             return Ok(());
         }
         self.unflushed = true;
-        self.file.write_all_at(data, lba * SECTOR)
+        self.file.write_all_at(data, self.start + lba * SECTOR)
     }
 
     fn flush(&mut self) -> io::Result<()> {

@@ -1,10 +1,11 @@
-//! Files that users mistake for images that we can open.
+//! What a file holds when it is not one of our volumes.
 
-use std::fs::File;
-use std::os::unix::fs::FileExt;
 use std::path::Path;
 
 use crate::error::shown;
+
+/// How much of a file's start is enough to tell what it is.
+pub const HEAD_LEN: u64 = 8 << 10;
 
 /// Something recognised by its magic bytes.
 #[derive(Debug, Clone, Copy)]
@@ -13,42 +14,61 @@ pub enum Foreign {
     Compressed(&'static str, &'static str),
     /// With its name, and the one that `qemu-img` uses.
     VirtualDisk(&'static str, &'static str),
-    Filesystem(&'static str),
+    /// Any other kind of file, by its usual extension.
+    File(&'static str),
+    /// One that has lost its protective MBR.
+    BareGpt,
+    Filesystem(hobbyfs::Foreign),
 }
 
-const MAGIC: &[(u64, &[u8], Foreign)] = &[
+const MAGIC: &[(usize, &[u8], Foreign)] = &[
     (0, b"\x1F\x8B\x08", Foreign::Compressed("gzip", "gzip")),
     (0, b"\xFD7zXZ\0", Foreign::Compressed("xz", "xz")),
     (0, b"\x28\xB5\x2F\xFD", Foreign::Compressed("Zstandard", "zstd")),
+    (0, b"BZh", Foreign::Compressed("bzip2", "bzip2")),
     (0, b"QFI\xFB", Foreign::VirtualDisk("qcow2", "qcow2")),
     (0, b"KDMV", Foreign::VirtualDisk("VMDK", "vmdk")),
     (0, b"# Disk DescriptorFile", Foreign::VirtualDisk("VMDK", "vmdk")),
     (0x40, b"\x7F\x10\xDA\xBE", Foreign::VirtualDisk("VDI", "vdi")),
     (0, b"conectix", Foreign::VirtualDisk("VHD", "vpc")),
     (0, b"vhdxfile", Foreign::VirtualDisk("VHDX", "vhdx")),
-    (0x36, b"FAT1", Foreign::Filesystem("a FAT")),
-    (0x52, b"FAT32", Foreign::Filesystem("a FAT")),
-    (3, b"EXFAT   ", Foreign::Filesystem("an exFAT")),
-    (3, b"NTFS    ", Foreign::Filesystem("an NTFS")),
-    (0x438, b"\x53\xEF", Foreign::Filesystem("an ext2, ext3 or ext4")),
-    (0x8001, b"CD001", Foreign::Filesystem("an ISO 9660")),
+    (0, b"\x7FELF", Foreign::File("ELF")),
+    (0, b"07070", Foreign::File("cpio")),
+    // It ends its first sector as a boot sector does.
+    (0x202, b"HdrS", Foreign::File("Linux kernel")),
+    (0x200, b"EFI PART", Foreign::BareGpt),
+    (0x1000, b"EFI PART", Foreign::BareGpt),
 ];
 
 impl Foreign {
-    /// What starts `offset` bytes into `file`, if it is known.
-    pub fn at(file: &File, offset: u64) -> Option<Self> {
-        MAGIC.iter().find_map(|&(at, magic, found)| {
-            let mut bytes = vec![0; magic.len()];
-            file.read_exact_at(&mut bytes, offset.checked_add(at)?).ok()?;
-            (bytes == magic).then_some(found)
-        })
+    /// What starts with `head`, if its magic leaves no doubt.
+    pub fn by_magic(head: &[u8]) -> Option<Self> {
+        let has = |at: usize, magic| head.get(at..).is_some_and(|rest| rest.starts_with(magic));
+        let known = MAGIC.iter().find(|&&(at, magic, _)| has(at, magic));
+        known.map(|&(.., found)| found).or(is_tar(head).then_some(Self::File("tar")))
+    }
+
+    /// What starts with `head`, by signs that boot code could show too.
+    pub fn by_looks(head: &[u8]) -> Option<Self> {
+        if head.get(510..512) == Some(&[0x55, 0xAA]) {
+            return None;
+        }
+        let extension = infer::get(head).map(|kind| kind.extension());
+        extension.or(is_text(head).then_some("text")).map(Self::File)
+    }
+
+    /// Whether this is a kind of file, whose first sector cannot be boot code.
+    pub fn is_file(self) -> bool {
+        !matches!(self, Self::Filesystem(_) | Self::BareGpt)
     }
 
     pub fn noun(self) -> String {
         match self {
             Self::Compressed(name, _) => format!("{name}-compressed data"),
             Self::VirtualDisk(name, _) => format!("a {name} virtual disk"),
-            Self::Filesystem(name) => format!("{name} volume"),
+            Self::File(kind) => format!("{kind} data"),
+            Self::BareGpt => "a GPT without its protective MBR".into(),
+            Self::Filesystem(found) => found.to_string(),
         }
     }
 
@@ -60,8 +80,32 @@ impl Foreign {
             Self::VirtualDisk(_, name) => {
                 format!("qemu-img convert -f {name} -O raw '{path}' raw.img")
             }
-            Self::Filesystem(_) => return format!("holds {noun}, which hobbyfs does not read"),
+            Self::File(_) => return format!("no known filesystem found: it holds {noun}"),
+            _ => return format!("holds {noun}, which hobbyfs does not read"),
         };
         format!("is {noun}, not a raw image; convert it with: {command}")
     }
+}
+
+/// The oldest archives have no magic, but every header has a checksum.
+pub fn is_tar(head: &[u8]) -> bool {
+    let Some(block) = head.get(..size_of::<tar::Header>()) else { return false };
+    let mut header = tar::Header::from_byte_slice(block).clone();
+    let stored = header.cksum().ok();
+    header.set_cksum();
+    stored.is_some() && stored == header.cksum().ok()
+}
+
+/// Lines of UTF-8, more varied than a pattern that a blank disk was filled with.
+fn is_text(head: &[u8]) -> bool {
+    let text = head.utf8_chunks().next().map_or("", |chunk| chunk.valid());
+    let is_printable = |c: char| !c.is_control() || c.is_ascii_whitespace();
+    let mut seen = [false; 256];
+    text.bytes().for_each(|byte| seen[usize::from(byte)] = true);
+    let is_varied = seen.iter().filter(|&&seen| seen).count() >= 12;
+    // The head may end in the middle of a character.
+    head.len() - text.len() < 4
+        && text.contains('\n')
+        && text.chars().all(is_printable)
+        && (is_varied || (head.len() as u64) < HEAD_LEN)
 }

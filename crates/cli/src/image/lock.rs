@@ -1,9 +1,12 @@
 //! Opening an image so that a writer has it to itself.
 
 use std::fs::{File, Metadata, TryLockError};
-use std::os::unix::fs::{FileTypeExt, MetadataExt};
+use std::io::ErrorKind;
+use std::os::unix::fs::{FileTypeExt, MetadataExt, OpenOptionsExt};
 use std::path::Path;
 use std::time::{Duration, Instant};
+
+use nix::fcntl::OFlag;
 
 use super::Access;
 use crate::error::{Context, Error, Failure, Result, shown};
@@ -23,7 +26,16 @@ pub fn open(path: &Path, access: Access) -> Result<File> {
             return Err(Error::new(name, format_args!("{what}, not a disk image")));
         }
         let writes = access != Access::Read;
-        let file = File::options().read(true).write(writes).open(path).about(name)?;
+        // Linux then refuses a disk that it has mounted, or any partition of.
+        let flags = if writes && kind.is_block_device() { OFlag::O_EXCL } else { OFlag::empty() };
+        let file = File::options().read(true).write(writes).custom_flags(flags.bits()).open(path);
+        let file = match file {
+            Err(error) if error.kind() == ErrorKind::ResourceBusy && start.elapsed() < PATIENCE => {
+                std::thread::sleep(RETRY);
+                continue;
+            }
+            opened => opened.about(name)?,
+        };
         match if writes { file.try_lock() } else { file.try_lock_shared() } {
             Ok(()) if is_at(&file.metadata().about(name)?, path) => return Ok(file),
             // The lock's last holder put a new image in this one's place.

@@ -4,6 +4,8 @@ mod device;
 mod foreign;
 mod journal;
 mod lock;
+mod sector_size;
+mod select;
 mod survey;
 
 use std::fs::File;
@@ -11,13 +13,14 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 pub use device::{Device, is_zero};
-use hobbyfs::blockdev::SECTOR_SIZE;
 use hobbyfs::blockdev::partition::Entry;
+use hobbyfs::blockdev::{BlockDevice, SECTOR_SIZE};
 use hobbyfs::ocfs::Key;
 use hobbyfs::{Extent, MountOptions};
 pub use lock::{is_at, is_same};
 use nix::sys::signal::{SigSet, SigmaskHow, Signal};
-pub use survey::{Area, Content, Survey};
+pub use select::Selection;
+pub use survey::{Area, Content, Rival, Standing, Survey};
 
 use crate::error::{Context, Result, shown};
 use crate::{clock, staged};
@@ -50,6 +53,10 @@ pub struct Image {
     /// Where the volume is, unless it fills the disk.
     pub partition: Option<Entry>,
     pub key: Option<Arc<Key>>,
+    /// The volume that fills the disk is meant, though there is a partition table too.
+    pub ignores_table: bool,
+    /// What the selected offset is in the middle of, such as a partition.
+    pub enclosing: Option<String>,
     memory: Vec<u8>,
 }
 
@@ -67,7 +74,16 @@ impl Image {
         let name = shown(path).to_string();
         let device = Device::new(file, access).about(&name)?;
         let memory = vec![0; MEMORY];
-        Ok(Self { path: path.into(), name, device, partition: None, key: None, memory })
+        Ok(Self {
+            path: path.into(),
+            name,
+            device,
+            partition: None,
+            key: None,
+            ignores_table: false,
+            enclosing: None,
+            memory,
+        })
     }
 
     /// Whether this is a plain file, and not a real disk.
@@ -75,11 +91,20 @@ impl Image {
         Ok(self.device.file().metadata().about(&self.name)?.is_file())
     }
 
+    pub fn writes(&self) -> bool {
+        !self.device.is_read_only()
+    }
+
+    /// The volume's sectors.
+    pub fn place(&self) -> Extent {
+        self.partition.map_or(Extent::new(0, self.device.sector_count()), survey::place_of)
+    }
+
     /// What the library needs to reach the volume.
     pub fn parts(&mut self) -> (&mut Device, &mut [u8], MountOptions<'_>) {
         let mut options = MountOptions::new().clock(clock::now);
-        if let Some(entry) = self.partition {
-            options = options.region(Extent::new(entry.start, entry.sectors));
+        if self.partition.is_some() || self.ignores_table {
+            options = options.region(self.place());
         }
         if let Some(key) = &self.key {
             options = options.key(&**key);

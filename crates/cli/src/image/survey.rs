@@ -2,13 +2,13 @@
 
 use std::io;
 
-use hobbyfs::blockdev::BlockDevice;
 use hobbyfs::blockdev::partition::{self, Entry, Scheme, Table};
+use hobbyfs::blockdev::{BlockDevice, SECTOR_SIZE};
 use hobbyfs::{ErrorKind, Extent, Format, MountOptions, VolumeInfo};
 
-use super::foreign::Foreign;
+use super::foreign::{Foreign, HEAD_LEN};
 use super::{Image, SECTOR};
-use crate::error::{Error, Failure, Result};
+use crate::error::{Context, Error, Failure, Result};
 
 /// The whole disk, or one partition.
 #[derive(Debug, Clone, Copy)]
@@ -31,6 +31,10 @@ impl Content {
         matches!(self, Self::Volume(_) | Self::Unmountable(_))
     }
 
+    pub fn is_filesystem(self) -> bool {
+        self.is_ours() || matches!(self, Self::Foreign(Foreign::Filesystem(_)))
+    }
+
     /// What is there, if it is anything that we recognise.
     pub fn noun(self) -> Option<String> {
         match self {
@@ -42,99 +46,91 @@ impl Content {
     }
 }
 
+/// A volume of ours that fills a disk on which there is a partition table too.
+#[derive(Debug, Clone, Copy)]
+pub struct Rival {
+    pub content: Content,
+    pub standing: Standing,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Standing {
+    /// The table has replaced it.
+    Stale,
+    /// Nothing tells which came last.
+    Ambiguous,
+    /// The table is a leftover, or boot code that looks like one.
+    Live,
+}
+
 #[derive(Debug, Default)]
 pub struct Survey {
     pub scheme: Option<Scheme>,
+    /// The bytes in the sectors that the table counts in.
+    pub sector_size: usize,
     /// The partitions, or else just the whole disk.
     pub areas: Vec<Area>,
     /// What is wrong with the partition table.
     pub damage: Vec<Error>,
+    pub rival: Option<Rival>,
+}
+
+impl Survey {
+    pub fn of_whole_disk(content: Content) -> Self {
+        Self { areas: vec![Area { partition: None, content }], ..Self::default() }
+    }
+
+    pub fn partitions(&self) -> impl Iterator<Item = (Entry, Content)> {
+        self.areas.iter().filter_map(|area| Some((area.partition?, area.content)))
+    }
+}
+
+pub fn place_of(entry: Entry) -> Extent {
+    Extent::new(entry.start, entry.sectors)
 }
 
 impl Image {
-    pub fn survey(&mut self) -> Result<Survey> {
-        let whole = match hobbyfs::volumes(&mut self.device, &mut self.memory).next() {
-            Some(Ok(VolumeInfo { format, partition: None, .. })) => Content::Volume(format),
-            Some(Err(error)) => self.classify(error, 0)?,
-            _ => self.unknown_at(0),
+    /// Reads an MBR as counting in sectors of `sector_size` bytes.
+    pub(super) fn survey(&mut self, sector_size: usize) -> Result<Survey> {
+        let whole = self.identify(Extent::new(0, self.device.sector_count()))?;
+        let Some(mut survey) = self.read_partitions(sector_size)? else {
+            return Ok(Survey::of_whole_disk(whole));
         };
-        let mut survey = Survey::default();
-        if !matches!(whole, Content::Volume(_)) {
-            self.read_partitions(&mut survey)?;
-        }
-        // A damaged volume's boot code can look like a table of partitions that hold nothing.
-        let hides_volume = whole.is_ours()
-            && survey.damage.is_empty()
-            && !survey.areas.iter().any(|area| area.content.is_ours());
-        if survey.scheme.is_none() || hides_volume {
-            (survey.scheme, survey.areas) = (None, vec![Area { partition: None, content: whole }]);
+        if whole.is_ours() {
+            let holds_anything = survey.areas.iter().any(|area| area.content.is_filesystem());
+            let standing = match hobbyfs::volumes(&mut self.device, &mut self.memory).next() {
+                Some(Ok(VolumeInfo { ambiguous: true, .. })) => Standing::Ambiguous,
+                Some(Ok(VolumeInfo { partition: None, .. })) => Standing::Live,
+                // A damaged volume's boot code can look like a table of partitions that hold nothing.
+                Some(Err(_)) if survey.damage.is_empty() && !holds_anything => Standing::Live,
+                _ => Standing::Stale,
+            };
+            survey.rival = Some(Rival { content: whole, standing });
         }
         Ok(survey)
     }
 
-    /// The partition with this number.
-    pub fn partition(&self, survey: &Survey, number: u32) -> Result<Area> {
-        let wanted = |area: &&Area| area.partition.is_some_and(|entry| entry.number == number);
-        survey.areas.iter().find(wanted).copied().ok_or_else(|| {
-            let present = match survey.scheme {
-                Some(_) => format!("it has {}", numbers(&survey.areas)),
-                None => "it has no partition table".into(),
-            };
-            Error::new(&self.name, format_args!("there is no partition {number}: {present}"))
-        })
-    }
-
-    /// The volume in the partition with this number, or else the only one on the disk.
-    pub fn choose(&self, survey: &Survey, number: Option<u32>) -> Result<Area> {
-        let candidates: Vec<_> = match (survey.scheme, number) {
-            (None, _) if !survey.areas.iter().any(|area| area.content.is_ours()) => {
-                survey.areas.clone()
-            }
-            (_, Some(number)) => vec![self.partition(survey, number)?],
-            _ => survey.areas.iter().copied().filter(|area| area.content.is_ours()).collect(),
-        };
-        let name = &self.name;
-        let area = match candidates[..] {
-            [area] => area,
-            [] => {
-                let nothing = Error::new(name, "no known filesystem found in any partition");
-                return Err(survey.damage.first().cloned().unwrap_or(nothing));
-            }
-            _ => {
-                let choices = numbers(&candidates);
-                let why = format!("holds several volumes; choose with --partition: {choices}");
-                return Err(Error::new(name, why));
-            }
-        };
-        let subject = self.name_of(area.partition);
-        match area.content {
-            Content::Volume(_) => Ok(area),
-            Content::Unmountable(why) => Err(why.about(subject)),
-            Content::Foreign(foreign) => Err(Error::new(subject, foreign.explain(&self.path))),
-            Content::Unknown if self.device.len() == 0 => Err(Error::new(subject, "is empty")),
-            Content::Unknown => Err(ErrorKind::UnknownFormat.about(subject)),
-        }
-    }
-
-    fn read_partitions(&mut self, survey: &mut Survey) -> Result {
-        let mut table = match Table::read(&mut self.device) {
+    pub(super) fn read_partitions(&mut self, sector_size: usize) -> Result<Option<Survey>> {
+        let mut survey = Survey { sector_size: SECTOR_SIZE, ..Survey::default() };
+        let table = Table::read_with_sector_size(&mut self.device, &mut self.memory, sector_size);
+        let mut table = match table {
             Ok(Some(table)) => table,
-            Ok(None) => return Ok(()),
+            Ok(None) => return Ok(None),
             Err(error) => {
                 // Only a GPT can be announced and yet be unreadable.
                 survey.scheme = Some(Scheme::Gpt);
-                return self.note_damage(survey, error);
+                return self.note_damage(&mut survey, error).map(|()| Some(survey));
             }
         };
-        survey.scheme = Some(table.scheme());
+        (survey.scheme, survey.sector_size) = (Some(table.scheme()), table.sector_size());
         loop {
             match table.next(&mut self.device) {
                 Ok(Some(entry)) => {
-                    let content = self.identify(entry)?;
+                    let content = self.identify(place_of(entry))?;
                     survey.areas.push(Area { partition: Some(entry), content });
                 }
-                Ok(None) => return Ok(()),
-                Err(error) => self.note_damage(survey, error)?,
+                Ok(None) => return Ok(Some(survey)),
+                Err(error) => self.note_damage(&mut survey, error)?,
             }
         }
     }
@@ -147,40 +143,28 @@ impl Image {
         Ok(())
     }
 
-    fn identify(&mut self, entry: Entry) -> Result<Content> {
+    fn identify(&mut self, place: Extent) -> Result<Content> {
         let sectors = self.device.sector_count();
-        let end = entry.start.saturating_add(entry.sectors);
-        let present = Extent::between(entry.start.min(sectors), end.min(sectors));
+        let present = Extent::between(place.start.min(sectors), place.end().min(sectors));
         let options = MountOptions::new().read_only(true).region(present);
         let mounted = hobbyfs::mount_with(&mut self.device, &mut self.memory, &options);
-        match mounted.map(|volume| volume.driver().format()) {
-            Ok(format) => Ok(Content::Volume(format)),
-            Err(error) => self.classify(error, present.start),
-        }
-    }
-
-    fn classify(&self, error: hobbyfs::Error<io::Error>, start: u64) -> Result<Content> {
+        let error = match mounted.map(|volume| volume.driver().format()) {
+            Ok(format) => return Ok(Content::Volume(format)),
+            Err(error) => error,
+        };
         match error.kind() {
             ErrorKind::Device => Err(error.about(&self.name)),
-            ErrorKind::UnknownFormat => Ok(self.unknown_at(start)),
             ErrorKind::KeyRequired => Ok(Content::Volume(Format::Ocfs)),
+            ErrorKind::UnknownFormat => self.identify_foreign(present.start, &options),
             why => Ok(Content::Unmountable(why)),
         }
     }
 
-    fn unknown_at(&self, sector: u64) -> Content {
-        Foreign::at(self.device.file(), sector * SECTOR).map_or(Content::Unknown, Content::Foreign)
+    fn identify_foreign(&mut self, start: u64, options: &MountOptions) -> Result<Content> {
+        let head = self.device.peek(start * SECTOR, HEAD_LEN).about(&self.name)?;
+        let filesystem = hobbyfs::Foreign::find(&mut self.device, &mut self.memory, options);
+        let filesystem = filesystem.about(&self.name)?.map(Foreign::Filesystem);
+        let found = Foreign::by_magic(&head).or(filesystem).or_else(|| Foreign::by_looks(&head));
+        Ok(found.map_or(Content::Unknown, Content::Foreign))
     }
-}
-
-/// For example `1 (tfs), 2, 5 (ocfs)`.
-fn numbers(areas: &[Area]) -> String {
-    let describe = |area: &Area| {
-        let number = area.partition?.number;
-        Some(match area.content {
-            Content::Volume(format) => format!("{number} ({format})"),
-            _ => number.to_string(),
-        })
-    };
-    areas.iter().filter_map(describe).collect::<Vec<_>>().join(", ")
 }

@@ -9,11 +9,12 @@ use std::sync::Arc;
 
 use boot::Boot;
 pub use boot::read_start;
+use hobbyfs::blockdev::{BlockDevice, SECTOR_SIZE};
 use hobbyfs::ocfs::Key;
 use hobbyfs::{ErrorKind, Format, FormatOptions, Kind};
 
 use crate::error::{Context, Error, Failure, Result, shown};
-use crate::image::{Access, Image, SECTOR};
+use crate::image::{Access, Content, Image, SECTOR, Selection, Standing};
 use crate::progress::Progress;
 use crate::staged::Staged;
 use crate::tree::{self, Host, Place, Source, Tree};
@@ -31,7 +32,7 @@ pub struct Mkfs {
     pub(crate) from: Option<PathBuf>,
     pub(crate) force: bool,
     pub(crate) key: Option<Arc<Key>>,
-    pub(crate) partition: Option<u32>,
+    pub(crate) selection: Selection,
     pub(crate) boot_code: Option<PathBuf>,
     pub(crate) reserved: Option<PathBuf>,
     pub(crate) different_os: bool,
@@ -53,7 +54,7 @@ impl Mkfs {
             from: None,
             force: false,
             key: None,
-            partition: None,
+            selection: Selection::default(),
             boot_code: None,
             reserved: None,
             different_os: false,
@@ -100,12 +101,20 @@ impl Mkfs {
 
     pub(crate) fn create_with(&self, path: &Path, contents: Contents) -> Result {
         let (name, boot) = (shown(path), Boot::load(self)?);
-        let must_exist = self.partition.is_some() || path.try_exists().about(name)?;
+        let must_exist = self.selection.partition.is_some()
+            || self.selection.offset.is_some()
+            || path.try_exists().about(name)?;
         let mut old = must_exist.then(|| self.claim(path)).transpose()?;
-        if let Some(image) = &mut old
+        if let Some((image, content)) = &mut old
             && self.formats_in_place(image)?
         {
-            image.transaction(|image| self.build(image, &boot, contents))?;
+            image.transaction(|image| {
+                if matches!(content, Content::Foreign(foreign) if foreign.is_file()) {
+                    // Or its magic would survive as boot code, and QEMU would take it for qcow2.
+                    image.device.write(image.place().start, &[0; SECTOR_SIZE]).about(name)?;
+                }
+                self.build(image, &boot, contents)
+            })?;
             return self.sync(image.device.file()).about(name);
         }
         let fitting = || contents.as_ref().map(|(tree, _)| self.size_for(tree));
@@ -114,7 +123,7 @@ impl Mkfs {
         // If the path is a link, the file that it leads to is the one to replace.
         let staged = Staged::new(&path.canonicalize().unwrap_or(path.into())).about(name)?;
         staged.file.set_len(size).about(format_args!("{name}: cannot make it {size} bytes"))?;
-        if let Some(old) = &old {
+        if let Some((old, _)) = &old {
             let permissions = old.device.file().metadata().about(name)?.permissions();
             staged.file.set_permissions(permissions).about(name)?;
         }
@@ -138,29 +147,46 @@ impl Mkfs {
     }
 
     /// Opens a file that exists, if it may be overwritten.
-    fn claim(&self, path: &Path) -> Result<Image> {
+    fn claim(&self, path: &Path) -> Result<(Image, Content)> {
         let mut image = Image::open(path, Access::WriteUnsynced)?;
-        let survey = image.survey()?;
-        let present = match self.partition {
+        let mut selection = self.selection;
+        if selection.partition.is_none() && selection.offset.is_none() {
+            // All of the disk is meant, so it does not matter where its partitions lie.
+            selection.sector_size = Some(SECTOR_SIZE);
+        }
+        let survey = image.select(&selection)?;
+        let content = match self.selection.partition {
             Some(number) => {
                 let area = image.partition(&survey, number)?;
                 image.partition = area.partition;
-                area.content.noun()
+                area.content
             }
-            None if survey.scheme.is_some() => Some("a partition table".into()),
-            None => survey.areas.iter().find_map(|area| area.content.noun()),
+            None if survey.scheme.is_some() => Content::Unknown,
+            None => survey.areas[0].content,
         };
-        match present {
-            Some(noun) if !self.force => Err(Error::new(
+        image.ignores_table = false;
+        let live = survey.rival.filter(|rival| rival.standing == Standing::Live);
+        let around = image.enclosing.clone().or(live.and_then(|rival| rival.content.noun()));
+        let obstacle = match (content.noun(), around) {
+            (Some(noun), _) => Some(format!("already holds {noun}")),
+            (None, Some(noun)) => Some(format!("is part of {noun}")),
+            _ if survey.scheme.is_some() && image.partition.is_none() => {
+                Some("already holds a partition table".into())
+            }
+            _ => None,
+        };
+        match obstacle {
+            Some(obstacle) if !self.force => Err(Error::new(
                 image.name_of(image.partition),
-                format_args!("already holds {noun}; use --force to overwrite it"),
+                format_args!("{obstacle}; use --force to overwrite it"),
             )),
-            _ => Ok(image),
+            _ => Ok((image, content)),
         }
     }
 
     fn formats_in_place(&self, image: &Image) -> Result<bool> {
-        let replaceable = image.is_file()? && image.partition.is_none();
+        let replaceable =
+            image.is_file()? && image.partition.is_none() && self.selection.offset.is_none();
         if !replaceable && self.size.is_some() {
             let why = "a partition or a real disk keeps its size; leave out --size";
             return Err(Error::new(image.name_of(image.partition), why));

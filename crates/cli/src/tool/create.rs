@@ -6,7 +6,6 @@ use std::path::PathBuf;
 use clap::Args;
 use clap::builder::{PossibleValue, TypedValueParser};
 use hobbyfs::Format;
-use hobbyfs::blockdev::BlockDevice;
 
 use super::size;
 use super::target::{Options, is_encrypted};
@@ -58,7 +57,7 @@ struct NewVolume {
     /// The image's size, such as 64M or 1.5G
     #[arg(short, long, value_parser = size::parse, allow_hyphen_values = true)]
     size: Option<u64>,
-    /// Overwrite a volume or partition table that is already there
+    /// Overwrite a volume, a partition table or another kind of file that is already there
     #[arg(short, long)]
     force: bool,
     /// Install FILE as boot code (tfs, flatfs, and difffs with --different-os)
@@ -82,8 +81,8 @@ impl NewVolume {
 
 impl Mkfs {
     pub fn run(self, options: &Options) -> Result {
-        let (from, key, partition) = (self.from, options.key()?, options.partition);
-        crate::Mkfs { from, key, partition, ..self.new.plan(options) }.create(self.image)
+        let (from, key, selection) = (self.from, options.key()?, options.selection()?);
+        crate::Mkfs { from, key, selection, ..self.new.plan(options) }.create(self.image)
     }
 }
 
@@ -94,7 +93,7 @@ impl Convert {
         if is_at(&old.device.file().metadata().about(&name)?, &self.new_image) {
             return Err(Error::new(new_name, "is the image being converted; choose a new name"));
         }
-        let sectors = old.partition.map_or(old.device.sector_count(), |entry| entry.sectors);
+        let sectors = old.place().len;
         let mut volume = old.mount(true)?;
         let root = volume.metadata("/").about(&name)?;
         let tree = Tree::on_volume(&mut volume, &name, b"/", root, Depth::All);

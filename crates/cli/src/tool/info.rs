@@ -13,7 +13,7 @@ use super::map::Map;
 use super::output::{self, bytes};
 use super::target::{Options, is_encrypted};
 use crate::error::{Cause, Context, Failure, Problems, Result};
-use crate::image::{Access, Area, Content, Image, SECTOR, Survey};
+use crate::image::{Access, Area, Content, Image, Rival, SECTOR, Standing, Survey};
 use crate::progress::Progress;
 
 /// Each attribute, with its JSON name and its name in prose.
@@ -59,11 +59,17 @@ struct Details {
 impl Info {
     pub fn run(self, options: &Options) -> Result {
         let mut image = Image::open(&self.image, Access::Read)?;
-        let (survey, mut problems) = (image.survey()?, Problems::default());
-        let areas = match (survey.scheme, options.partition) {
+        let (survey, mut problems) = (image.select(&options.selection()?)?, Problems::default());
+        let mut areas = match (survey.scheme, options.partition) {
             (Some(_), None) => survey.areas.clone(),
             (_, number) => vec![image.choose(&survey, number)?],
         };
+        if let Some(Rival { content, standing: Standing::Ambiguous }) = survey.rival
+            && options.partition.is_none()
+        {
+            image.doubt(content)?;
+            areas.insert(0, Area { partition: None, content });
+        }
         survey.damage.iter().for_each(|damage| problems.push(damage.clone()));
         (image.key, image.device.meter) = (options.key()?, Some(Progress::meter("reading")));
         let summaries: Vec<_> =
@@ -112,7 +118,11 @@ fn write_disk(out: &mut dyn Write, image: &Image, survey: &Survey) -> io::Result
     let Some(scheme) = survey.scheme else {
         return writeln!(out, "{name}: {size}, no partition table");
     };
-    writeln!(out, "{name}: {size}, {} partition table", scheme_name(scheme))?;
+    write!(out, "{name}: {size}, {} partition table", scheme_name(scheme))?;
+    if survey.sector_size as u64 != SECTOR {
+        write!(out, " in {}-byte sectors (shown in 512s)", survey.sector_size)?;
+    }
+    writeln!(out)?;
     for area in &survey.areas {
         let Some(Entry { number, start, sectors, kind, .. }) = area.partition else { continue };
         let content = match area.content {
@@ -218,6 +228,7 @@ fn to_json(image: &Image, survey: &Survey, summaries: &[Summary]) -> Value {
     json!({
         "size_bytes": image.device.len(),
         "partition_table": survey.scheme.map(|scheme| scheme_name(scheme).to_lowercase()),
+        "sector_size": survey.scheme.map(|_| survey.sector_size),
         "partitions": survey.areas.iter().filter_map(partition).collect::<Vec<_>>(),
         "volumes": summaries.iter().map(Summary::to_json).collect::<Vec<_>>(),
     })

@@ -47,10 +47,12 @@ impl Resize {
     pub fn run(self, options: &Options) -> Result {
         let mut image = options.open(&self.image, options.write_access())?;
         let (size, len) = (self.size, image.device.len());
-        let refusal = if image.partition.is_some() {
+        let refusal = if image.partition.is_some() || image.ignores_table {
             "cannot grow a volume inside a partition table".into()
         } else if size < len {
             format!("cannot shrink from {len} to {size} bytes")
+        } else if size > image.device.max_len() {
+            format!("has room for only {} bytes there", image.device.max_len())
         } else if size > len && !image.is_file()? {
             "cannot enlarge a real disk".into()
         } else {

@@ -11,6 +11,7 @@ use hobbyfs::{ErrorKind, Features, FileSystem, Kind};
 use super::target::{ImagePath, Options, change};
 use crate::error::{Context, Error, Failure, Result, shown};
 use crate::image::Volume;
+use crate::scratch::Scratch;
 use crate::staged;
 use crate::tree::{self, Depth, Host, Place, Source, Tree};
 
@@ -31,7 +32,7 @@ pub struct Put {
 
 impl Put {
     pub fn run(self, options: &Options) -> Result {
-        let (tree, mut source) = self.source()?;
+        let (tree, mut source) = self.source(options.has_key())?;
         let mut image = options.open(&self.image, options.write_access())?;
         image.transaction(|image| {
             change(image, |volume, image| self.copy(&tree, &mut *source, volume, image))
@@ -42,25 +43,31 @@ impl Put {
         self.host_path == Path::new("-")
     }
 
-    fn source(&self) -> Result<(Tree, Box<dyn Source>)> {
+    fn source(&self, secret: bool) -> Result<(Tree, Box<dyn Source>)> {
         if self.is_stdin() {
-            return self.spool(io::stdin().lock(), "standard input".as_ref());
+            return self.spool(io::stdin().lock(), "standard input".as_ref(), secret);
         }
         let name = shown(&self.host_path);
         let found = self.host_path.metadata().about(name)?;
         if found.is_file() || found.is_dir() {
             return Ok((Tree::on_host(&self.host_path, &self.image)?, Box::new(Host)));
         }
-        self.spool(File::open(&self.host_path).about(name)?, &self.host_path)
+        self.spool(File::open(&self.host_path).about(name)?, &self.host_path, secret)
     }
 
     /// Takes in a whole stream before the image is locked, so it may come from that very image.
-    fn spool(&self, stream: impl Read, name: &Path) -> Result<(Tree, Box<dyn Source>)> {
+    fn spool(
+        &self,
+        stream: impl Read,
+        name: &Path,
+        secret: bool,
+    ) -> Result<(Tree, Box<dyn Source>)> {
         let (image, label) = (shown(&self.image), shown(name));
         let room = File::open(&self.image).and_then(|mut file| file.seek(SeekFrom::End(0)));
         let room = room.about(image)?;
-        let mut spool = staged::scratch_near(&self.image).about(image)?;
-        let len = io::copy(&mut stream.take(room.saturating_add(1)), &mut spool).about(label)?;
+        let spool = staged::scratch_near(&self.image).and_then(|file| Scratch::new(file, secret));
+        let mut spool = spool.about(image)?;
+        let len = spool.append(stream.take(room.saturating_add(1))).about(label)?;
         if len > room {
             return Err(Error::new(label, format_args!("no space: it is larger than {image}")));
         }

@@ -37,6 +37,24 @@ pub fn parse(text: &str) -> Result<u64, &'static str> {
     bytes().map(i64::cast_unsigned).ok_or("this size is too large")
 }
 
+/// Parses a place in a file: as a size, or in hexadecimal after `0x`.
+pub fn parse_offset(text: &str) -> Result<u64, &'static str> {
+    match text.trim().to_ascii_lowercase().strip_prefix("0x") {
+        Some(digits) => {
+            let number = i64::from_str_radix(digits, 16).ok().and_then(|it| it.try_into().ok());
+            number.ok_or("expected bytes, such as 1M, 1048576 or 0x100000")
+        }
+        None => parse(text),
+    }
+}
+
+pub fn parse_sector_size(text: &str) -> Result<usize, &'static str> {
+    match parse(text) {
+        Ok(bytes @ (512 | 1024 | 2048 | 4096)) => Ok(bytes as usize),
+        _ => Err("expected 512, 1024, 2048 or 4096"),
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::parse;

@@ -11,8 +11,9 @@ use hobbyfs::ocfs::Key;
 use hobbyfs::{AnyDriver, Escaped};
 use zeroize::Zeroizing;
 
+use super::size;
 use crate::error::{Context, Error, Result, shown, warn};
-use crate::image::{Access, Image, Volume};
+use crate::image::{Access, Image, Selection, Volume};
 use crate::mkfs::read_start;
 use crate::tree::join;
 
@@ -25,6 +26,15 @@ pub struct Options {
     /// Use the volume in partition N; needed only if the disk has several
     #[arg(long, global = true, value_name = "N")]
     pub partition: Option<u32>,
+    /// Use the volume that starts BYTES into the image, whatever a partition table says
+    #[arg(long, global = true, value_name = "BYTES", value_parser = size::parse_offset, conflicts_with = "partition")]
+    offset: Option<u64>,
+    /// With --offset: touch nothing past this many bytes from there
+    #[arg(long, global = true, value_name = "BYTES", value_parser = size::parse_offset)]
+    length: Option<u64>,
+    /// The size of the sectors that an MBR counts in [default: 512, or the disk's own]
+    #[arg(long, global = true, value_name = "BYTES", value_parser = size::parse_sector_size)]
+    sector_size: Option<usize>,
     /// Open or make an encrypted OCFS volume with the 64 bytes in FILE
     #[arg(long, global = true, value_name = "FILE")]
     key_file: Option<PathBuf>,
@@ -36,6 +46,22 @@ pub struct Options {
 impl Options {
     pub fn write_access(&self) -> Access {
         if self.no_sync { Access::WriteUnsynced } else { Access::Write }
+    }
+
+    pub fn selection(&self) -> Result<Selection> {
+        let Self { partition, offset, length, sector_size, .. } = *self;
+        // These are global, so the parser misses a clash across the command's name.
+        if partition.is_some() && offset.is_some() {
+            return Err(Error::new("--offset", "cannot be used with --partition"));
+        }
+        if length.is_some() && offset.is_none() {
+            return Err(Error::new("--length", "needs --offset"));
+        }
+        Ok(Selection { partition, offset, length, sector_size })
+    }
+
+    pub fn has_key(&self) -> bool {
+        self.key_file.is_some()
     }
 
     pub fn key(&self) -> Result<Option<Arc<Key>>> {
@@ -54,7 +80,7 @@ impl Options {
     pub fn open(&self, path: &Path, access: Access) -> Result<Image> {
         let key = self.key()?;
         let mut image = Image::open(path, access)?;
-        let survey = image.survey()?;
+        let survey = image.select(&self.selection()?)?;
         (image.partition, image.key) = (image.choose(&survey, self.partition)?.partition, key);
         Ok(image)
     }

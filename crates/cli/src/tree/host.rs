@@ -13,6 +13,7 @@ use super::{Item, Sink, Source, Tree, piece_for};
 use crate::clock;
 use crate::error::{Context, Error, Failure, Result, shown, warn};
 use crate::image::is_same;
+use crate::scratch::Scratch;
 
 /// The source of a tree that [`Tree::on_host`] found.
 #[derive(Debug)]
@@ -120,5 +121,17 @@ impl Source for File {
                 Err(error) => return Err(error.about(tree.label(index))),
             }
         }
+    }
+}
+
+/// The source of a tree that is just this file.
+impl Source for Scratch {
+    fn stream(&mut self, tree: &Tree, index: usize, sink: &mut Sink) -> Result {
+        let mut piece = piece_for(self.len());
+        for offset in (0..self.len()).step_by(piece.len()) {
+            let read = self.read_at(&mut piece, offset).about(tree.label(index))?;
+            sink(offset, &piece[..read])?;
+        }
+        Ok(())
     }
 }

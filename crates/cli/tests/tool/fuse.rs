@@ -126,3 +126,19 @@ fn a_read_only_mount_refuses_changes_and_admits_readers() {
     mount.end("diff -r tree mnt; hobbyfs ls disk.img; kill $pid");
     assert!(work.read("disk.img") == before);
 }
+
+#[test]
+fn a_removed_open_file_of_an_encrypted_volume_is_not_left_readable_on_the_host() {
+    let work = Work::new();
+    work.noise("key", 64);
+    work.ok("hobbyfs mkfs disk.img -t ocfs -s 1M --key-file key");
+    let Some(mount) = Mount::new(&work, "--key-file key") else { return };
+    let script = format!(
+        "echo top secret > mnt/plan; exec 3< mnt/plan 4>> mnt/plan; rm mnt/plan; echo more secret >&4
+        for file in /proc/{}/fd/*; do if [ -f $file ]; then grep -a secret $file || :; fi; done
+        echo from the mount:; cat <&3",
+        mount.1.id()
+    );
+    assert_eq!(work.ok(&script), "from the mount:\ntop secret\nmore secret\n");
+    work.ok("fusermount3 -u mnt; hobbyfs check disk.img --key-file key");
+}

@@ -7,5 +7,6 @@ mod fuse;
 mod inspecting;
 mod maintenance;
 mod making;
+mod partitions;
 mod transfers;
 mod work;

@@ -1,6 +1,7 @@
 //! A scratch directory with the tool on its `PATH`.
 
 use std::fs;
+use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
@@ -40,6 +41,19 @@ impl Work {
         (work, fs::read_to_string(fixture.with_extension("tsv")).unwrap_or_default())
     }
 
+    /// Whether these programs are installed. If not the test is to skip, which CI does not allow.
+    pub fn has(&self, programs: &str) -> bool {
+        let script = format!("for program in {programs}; do command -v $program; done");
+        let present = self.shell(&script).output().unwrap().status.success();
+        if !present {
+            let notice = format!("SKIPPED, as it needs {programs}: run `cargo xtask setup`\n");
+            assert!(std::env::var_os("CI").is_none(), "{notice}");
+            // The harness would hide an `eprintln!`.
+            std::io::stderr().write_all(notice.as_bytes()).unwrap();
+        }
+        present
+    }
+
     pub fn path(&self, name: &str) -> PathBuf {
         self.0.path().join(name)
     }
@@ -70,7 +84,10 @@ impl Work {
         let tools = Path::new(env!("CARGO_BIN_EXE_hobbyfs")).parent().unwrap();
         let mut command = Command::new("sh");
         command.args(["-ec", &format!("umask 022\n{script}")]).current_dir(&self.0);
-        command.env("PATH", format!("{}:{}", tools.display(), std::env::var("PATH").unwrap()));
+        command.env(
+            "PATH",
+            format!("{}:{}:/usr/sbin:/sbin", tools.display(), std::env::var("PATH").unwrap()),
+        );
         for variable in ["SOURCE_DATE_EPOCH", "NO_COLOR", "CLICOLOR", "CLICOLOR_FORCE"] {
             command.env_remove(variable);
         }

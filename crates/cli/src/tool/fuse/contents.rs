@@ -1,12 +1,12 @@
 //! Reading and writing files on a mount.
 
-use std::os::unix::fs::FileExt;
-
 use fuser::INodeNo;
 use hobbyfs::{FileSystem, NodeId};
 
 use super::inodes::Body;
 use super::mounted::{Answer, Mounted};
+use crate::scratch::Scratch;
+use crate::tool::target::is_encrypted;
 
 impl Mounted {
     pub fn open(&mut self, ino: INodeNo) -> Answer {
@@ -25,14 +25,14 @@ impl Mounted {
     }
 
     pub fn write(&mut self, ino: INodeNo, offset: u64, data: &[u8]) -> Answer {
-        match &self.inodes.get(ino)?.body {
+        match &mut self.inodes.get(ino)?.body {
             Body::Node(node) => Ok(self.volume.write_at(*node, offset, data)?),
-            Body::Orphan(file, _) => Ok(file.write_all_at(data, offset)?),
+            Body::Orphan(file, _) => Ok(file.write_at(data, offset)?),
         }
     }
 
     pub fn set_len(&mut self, ino: INodeNo, len: u64) -> Answer {
-        match &self.inodes.get(ino)?.body {
+        match &mut self.inodes.get(ino)?.body {
             Body::Node(node) => Ok(self.volume.set_len(*node, len)?),
             Body::Orphan(file, _) => Ok(file.set_len(len)?),
         }
@@ -46,9 +46,10 @@ impl Mounted {
         if self.inodes.get(ino)?.opens == 0 {
             return Ok(None);
         }
-        let (copy, attr) = (tempfile::tempfile()?, self.attr(ino)?);
+        let mut copy = Scratch::new(tempfile::tempfile()?, is_encrypted(&self.volume))?;
+        let attr = self.attr(ino)?;
         for offset in (0..self.volume.stat(node)?.len).step_by(PIECE as usize) {
-            copy.write_all_at(&self.read(ino, offset, PIECE)?, offset)?;
+            copy.write_at(&self.read(ino, offset, PIECE)?, offset)?;
         }
         Ok(Some(Body::Orphan(copy, attr)))
     }

@@ -2,16 +2,17 @@
 //! so each node gets a number of ours, which is never reused.
 
 use std::collections::HashMap;
-use std::fs::File;
 
 use fuser::{Errno, FileAttr, INodeNo};
 use hobbyfs::NodeId;
+
+use crate::scratch::Scratch;
 
 #[derive(Debug)]
 pub enum Body {
     Node(NodeId),
     /// A file that was removed while open. Its contents live on in a scratch file on the host.
-    Orphan(File, FileAttr),
+    Orphan(Scratch, FileAttr),
 }
 
 #[derive(Debug)]

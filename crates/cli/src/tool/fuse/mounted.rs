@@ -76,7 +76,7 @@ impl Mounted {
         let found = match &self.inodes.get(ino)?.body {
             Body::Node(node) => self.volume.stat(*node)?,
             Body::Orphan(file, attr) => {
-                return Ok(FileAttr { size: file.metadata()?.len(), nlink: 0, ..*attr });
+                return Ok(FileAttr { size: file.len(), nlink: 0, ..*attr });
             }
         };
         let (size, usual_mode) = match found.kind {
