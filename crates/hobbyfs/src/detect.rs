@@ -85,7 +85,7 @@ fn first_volume<D: BlockDevice>(
 /// Partitions that hold something else are skipped. An item is an error for a damaged table entry,
 /// or for a volume that is recognised but cannot be mounted; the others still follow.
 pub fn volumes<D: BlockDevice>(disk: D, memory: &mut [u8]) -> Volumes<'_, D> {
-    Volumes { disk, memory, progress: Progress::Start, partition: None }
+    Volumes { disk, memory, started: false, table: None, miss: None, partition: None }
 }
 
 /// The iterator that [`volumes`] returns.
@@ -93,16 +93,12 @@ pub fn volumes<D: BlockDevice>(disk: D, memory: &mut [u8]) -> Volumes<'_, D> {
 pub struct Volumes<'m, D> {
     disk: D,
     memory: &'m mut [u8],
-    progress: Progress,
+    started: bool,
+    /// The partitions that are still to be looked into.
+    table: Option<Table>,
+    /// The near miss for the whole disk, to report if no partition holds anything.
+    miss: Option<ErrorKind>,
     partition: Option<Entry>,
-}
-
-#[derive(Debug)]
-enum Progress {
-    Start,
-    /// With the near miss for the whole disk, to report if no partition holds anything.
-    Partitions(Table, Option<ErrorKind>),
-    Done,
 }
 
 impl<D: BlockDevice> Volumes<'_, D> {
@@ -133,39 +129,33 @@ impl<D: BlockDevice> Volumes<'_, D> {
                 near_miss => (None, Some(near_miss)),
             },
         };
-        match (Table::read_using(&mut self.disk, self.memory).map_err(table_error)?, miss) {
-            (Some(table), _) => self.progress = Progress::Partitions(table, miss),
-            (None, Some(miss)) => return Err(miss.into()),
-            (None, None) => {}
-        }
+        self.table = Table::read_using(&mut self.disk, self.memory).map_err(table_error)?;
+        self.miss = miss;
         Ok(whole)
     }
 
     fn advance(&mut self) -> Result<Option<VolumeInfo>, Error<D::Error>> {
-        if let Progress::Start = self.progress {
-            self.progress = Progress::Done;
+        if !self.started {
+            self.started = true;
             if let Some(whole) = self.start()? {
                 return Ok(Some(whole));
             }
         }
-        while let Progress::Partitions(table, miss) = &mut self.progress {
+        while let Some(table) = &mut self.table {
             self.partition = None;
-            let Some(entry) = table.next_using(&mut self.disk, self.memory).map_err(table_error)?
-            else {
-                return miss.take().map_or(Ok(None), |miss| Err(miss.into()));
-            };
-            self.partition = Some(entry);
-            match self.identify(Some(entry)) {
+            self.partition = table.next_using(&mut self.disk, self.memory).map_err(table_error)?;
+            if self.partition.is_none() {
+                break;
+            }
+            match self.identify(self.partition) {
                 Err(error) if error.kind() == ErrorKind::UnknownFormat => {}
                 found => {
-                    if let Progress::Partitions(_, miss) = &mut self.progress {
-                        *miss = None;
-                    }
+                    self.miss = None;
                     return found.map(Some);
                 }
             }
         }
-        Ok(None)
+        self.miss.take().map_or(Ok(None), |miss| Err(miss.into()))
     }
 }
 
@@ -175,7 +165,7 @@ impl<D: BlockDevice> Iterator for Volumes<'_, D> {
     fn next(&mut self) -> Option<Self::Item> {
         let next = self.advance();
         if next.as_ref().is_err_and(|error| error.kind() == ErrorKind::Device) {
-            self.progress = Progress::Done;
+            (self.table, self.miss) = (None, None);
         }
         next.transpose()
     }
