@@ -10,7 +10,6 @@ use crate::{CLEAN, Result, findings, memory};
 
 on_every_format!(
     each_kind_of_damage,
-    a_destroyed_entry,
     new_names_fit_beside_an_unreadable_entry,
     a_pending_change_is_unfinished,
     little_scratch_finds_the_same,
@@ -38,6 +37,7 @@ fn patient(format: Format, filler: u64) -> Result<Patient> {
     Ok(Patient { disk: volume.unmount()?, a, b, d, eighth, free: sectors - 30 })
 }
 
+/// A problem, its place, and whether a repair mends it.
 type Found = (Problem, Extent, bool);
 
 /// The findings of a check or a repair, and the disk afterwards.
@@ -48,7 +48,8 @@ fn inspect(disk: &SparseDisk, scratch: usize, repair: bool) -> Result<(Vec<Found
         let sentence = finding.to_string();
         assert!(sentence.starts_with("At sector") && sentence.ends_with('.'), "{sentence}");
         assert_eq!(sentence.contains("(repaired)"), finding.repaired);
-        found.push((finding.problem, finding.sectors, finding.repaired));
+        assert!(finding.repaired == (repair && finding.mendable), "{finding:?}");
+        found.push((finding.problem, finding.sectors, finding.mendable));
     };
     let scratch = &mut vec![0xFF; scratch];
     if repair { volume.repair(scratch, note) } else { volume.check(scratch, note) }?;
@@ -77,7 +78,7 @@ fn diagnose(mut patient: Patient, flaw: &Flaw) -> Result<SparseDisk> {
         })
     };
     let (found, _) = inspect(&patient.disk, MIN_MEMORY, false)?;
-    assert!(names_it(&found, false), "{found:?}");
+    assert!(names_it(&found, flaw.mendable), "{found:?}");
     assert_others_are_readable(&patient.disk, &["/b"])?;
 
     let (found, repaired) = inspect(&patient.disk, MIN_MEMORY, true)?;
@@ -131,31 +132,6 @@ fn cross_linked_directories_end_the_walk() -> Result {
     }
     let (found, _) = inspect(&disk, MIN_MEMORY, false)?;
     assert!(found.iter().any(|(problem, ..)| *problem == Problem::Tangled), "{found:?}");
-    Ok(())
-}
-
-/// Where a directory is a linked list, the entry was the only way to those behind it. A repair must
-/// then keep their space, so that restoring the sector brings them back.
-fn a_destroyed_entry(format: Format) -> Result {
-    let Patient { mut disk, b, .. } = patient(format, 0)?;
-    let (at, len) =
-        if format == Format::DiffFs { (512 + (b - 1) * 344, 344) } else { (b * 512, 512) };
-    let original = disk.bytes(at..at + len);
-    // Not a free OCFS sector, which would be a plain removal.
-    disk.patch(at, &vec![b'i'; len as usize]);
-    let (found, mut repaired) = inspect(&disk, MIN_MEMORY, true)?;
-    assert!(!found.is_empty());
-    let reachable: &[_] = match format {
-        Format::Tfs => &["/d/f"],
-        Format::LowFs => &["/a"],
-        _ => &["/a", "/d/f"],
-    };
-    assert_others_are_readable(&disk, reachable)?;
-    repaired.patch(at, &original);
-    assert_others_are_readable(&repaired, &["/a", "/b", "/d/f"])?;
-    // DiffFS has brought its bitmaps into line with the damaged table.
-    let (left, _) = inspect(&repaired, MIN_MEMORY, false)?;
-    assert!(left.is_empty() || format == Format::DiffFs, "{left:?}");
     Ok(())
 }
 

@@ -109,6 +109,7 @@ pub fn of(format: Format) -> Vec<Flaw> {
             mendable(WrongParent, |p| p.set(p.a, 8, p.d)),
             mendable(WrongCount, |p| p.set(p.d, 32, 7)),
             mendable(PastEnd, |p| p.set(p.a, 32, 10)),
+            mendable(OutOfRange, |p| p.set(p.b, 24, 5)),
             ambiguous(OwnedTwice, |p| at(p.table(p.b), p.set(p.table(p.a), 0, p.table(p.b)))),
             ambiguous(Cycle, |p| p.set(p.table(p.a), 504, p.table(p.a))),
             ambiguous(OutOfRange, |p| p.set(p.table(p.a), 0, 5)),
@@ -124,6 +125,7 @@ pub fn of(format: Format) -> Vec<Flaw> {
             mendable(WrongBackLink, |p| p.set(p.b, 16, 0)),
             mendable(WrongCount, |p| p.put(p.a, 4, &[9])),
             mendable(PastEnd, |p| p.set(p.a, 48, 10)),
+            mendable(OutOfRange, |p| p.set(p.b, 24, 5)),
             mendable(BadChecksum, |p| p.set(p.eighth, 504, 0)),
             ambiguous(BadChecksum, |p| p.put(p.part(p.a), 48, &[0])),
             ambiguous(OwnedTwice, |p| at(p.part(p.b), p.set(p.a, 8, p.part(p.b) * 512))),
@@ -152,16 +154,18 @@ pub fn of(format: Format) -> Vec<Flaw> {
             mendable(Leaked, |p| at(p.a, p.set(2, 0, 0))),
             mendable(Dangling, |p| at(2, p.put(p.a, 0, &[0xFF, 0xFF]))),
             mendable(WrongCount, |p| p.set(p.d, 462, 7)),
-            ambiguous(MarkedFree, |p| {
-                // The block before `/b` becomes free, and one sector longer.
+            mendable(BadHeader, |p| p.put(p.get(p.a, 504), 0, &[0xFF, 0xFF])),
+            mendable(MarkedFree, |p| {
+                // `/a` is removed, and the block before `/b` becomes one sector longer.
                 let block = p.put(p.get(p.a, 504), 0, &[0xFF, 0xFF]);
-                at(p.b, p.set(block, 496, p.b - block))
+                p.put(p.a, 0, &[0xFF, 0xFF]);
+                p.set(block, 496, p.b - block)
             }),
             ambiguous(OwnedTwice, |p| at(p.get(p.b, 504), p.set(p.a, 504, p.get(p.b, 504)))),
             ambiguous(Cycle, |p| p.set(p.get(p.a, 504), 504, p.get(p.a, 504))),
             ambiguous(OutOfRange, |p| p.set(2, 0, u64::MAX)),
             ambiguous(BadLength, |p| p.set(p.a, 462, 100_000)),
-            ambiguous(BadHeader, |p| p.put(p.a, 0, &[9])),
+            mendable(BadHeader, |p| p.put(p.a, 0, &[9])),
             ambiguous(BadName, |p| p.put(p.a, 2, b"x/y")),
             ambiguous(DuplicateName, |p| p.put(p.eighth, 2, b"a")),
         ],

@@ -15,6 +15,7 @@ macro_rules! on_every_format {
     )*};
 }
 
+mod allocation;
 mod checker;
 mod detection;
 mod drivers;
@@ -22,9 +23,12 @@ mod flaws;
 mod fuzzing;
 mod growing;
 mod large_files;
+mod leftovers;
 mod mount_table;
 mod references;
+mod salvage;
 mod sizes;
+mod tidying;
 
 use hobbyfs::blockdev::BlockDevice;
 use hobbyfs::{MIN_MEMORY, Volume};

@@ -62,11 +62,11 @@ pub fn check(geometry: &Geometry, disk: &mut Disk, checker: &mut Checker) -> Res
             let wrong = bitmap.find(disk, run, !used)?;
             if wrong < run.end() {
                 let problem = if used { Problem::MarkedFree } else { Problem::Leaked };
-                let sector = match place == geometry.table_bitmap {
-                    true => geometry.sector_of(Slot(wrong as u8)),
-                    false => wrong.saturating_sub(geometry.bias),
+                mend |= if place == geometry.table_bitmap {
+                    checker.mismarked_slot(problem, geometry.sector_of(Slot(wrong as u8)), wrong)
+                } else {
+                    checker.flaw(problem, wrong.saturating_sub(geometry.bias))
                 };
-                mend |= checker.flaw(problem, sector);
             }
             Ok(())
         })?;

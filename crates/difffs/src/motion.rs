@@ -1,4 +1,4 @@
-//! Compacting and growing, which slide files along the disk.
+//! Compacting and growing, which slide files along the disk, and renumbering a directory.
 //!
 //! A file that slides by less than its length overwrites itself. It goes in steps no longer than the
 //! distance, and the state record says how far it has come, so that a cut loses nothing.
@@ -28,22 +28,24 @@ pub struct Motion {
     /// 0 if nothing is sliding.
     done: U32,
     slot: u8,
-    /// Nonzero while the volume has its new size, but not yet its larger bitmap.
-    growing: u8,
+    /// What else is under way: [`GROWING`], [`RENUMBERING`] or 0.
+    task: u8,
 }
 assert_eq_size!(Motion, [u8; STATE_BYTES]);
 
-/// The value of `growing` while a directory's id changes from `from` to `to`.
+/// The volume has its new size, but not yet its larger bitmap.
+const GROWING: u8 = 1;
+/// A directory's id is changing from `from` to `to`, in its own entry and in its children's.
 const RENUMBERING: u8 = 2;
 
 impl Motion {
     /// What an entry's id will be once the directory that is being renumbered has its new one.
     pub fn final_id(&self, id: U32) -> U32 {
-        if self.growing == RENUMBERING && id == self.from { self.to } else { id }
+        if self.task == RENUMBERING && id == self.from { self.to } else { id }
     }
 
     pub fn is_pending(&self) -> bool {
-        self.done != 0 || self.growing != 0
+        self.done != 0 || self.task != 0
     }
 
     /// Where a file's sectors from `index` on are, as far as they are in one piece.
@@ -69,13 +71,19 @@ pub fn recover(fs: &mut DiffFs, disk: &mut Disk) -> Result<()> {
     if file.is_none() {
         fs.motion.done = U32::ZERO;
     }
+    if fs.motion.task == RENUMBERING && !names_one_directory(fs, disk)? {
+        fs.motion.task = 0;
+    }
     if disk.is_read_only() {
         return Ok(());
     }
     if let Some(file) = file {
         slide(fs, disk, file, fs.motion.to.into())?;
     }
-    if fs.motion.growing != 0 {
+    if fs.motion.task == RENUMBERING {
+        store_final_ids(fs, disk)?;
+    }
+    if fs.motion.task == GROWING {
         match widen_bitmap(fs, disk) {
             // The short bitmap is only a hint, so the volume is usable as it is.
             Ok(()) | Err(ErrorKind::Corrupt { .. } | ErrorKind::NoSpace) => {}
@@ -138,6 +146,34 @@ fn finish(fs: &mut DiffFs, disk: &mut Disk) -> Result<()> {
     SPARE.store_state(disk, &fs.motion)
 }
 
+/// Changes a directory's id. It can have more children than an intent has room for.
+pub fn renumber(fs: &mut DiffFs, disk: &mut Disk, from: U32, to: U32) -> Result<()> {
+    fs.motion = Motion { from, to, task: RENUMBERING, ..Motion::new_zeroed() };
+    SPARE.store_state(disk, &fs.motion)?;
+    store_final_ids(fs, disk)?;
+    fs.motion = Motion::new_zeroed();
+    SPARE.store_state(disk, &fs.motion)
+}
+
+/// Whether the renumbering still makes sense: another system may have given out the new id since.
+fn names_one_directory(fs: &DiffFs, disk: &mut Disk) -> Result<bool> {
+    let mut count = 0;
+    for slot in Slot::all() {
+        let head = fs.geometry.scan(disk, slot)?.filter(|_| slot != fs.root);
+        count += u32::from(head.is_some_and(|head| fs.motion.final_id(head.id) == fs.motion.to));
+    }
+    Ok(count == 1)
+}
+
+fn store_final_ids(fs: &DiffFs, disk: &mut Disk) -> Result<()> {
+    for slot in Slot::all() {
+        let Some(head) = fs.geometry.scan(disk, slot)? else { continue };
+        let ids = [head.id, head.parent_id].map(|id| fs.motion.final_id(id));
+        fs.geometry.patch(disk, slot, field::ID, ids.as_bytes(), TABLE_STAGE)?;
+    }
+    Ok(())
+}
+
 pub fn compact(fs: &mut DiffFs, disk: &mut Disk) -> Result<()> {
     space::reclaim(fs, disk, None)?;
     fs.gap = Extent::default();
@@ -162,7 +198,7 @@ pub fn grow(fs: &mut DiffFs, disk: &mut Disk) -> Result<()> {
     let total = u32::try_from(disk.sectors())
         .map_err(|_| ErrorKind::Unsupported("a DiffFS volume past 2 TiB"))?;
     space::reclaim(fs, disk, None)?;
-    fs.motion.growing = 1;
+    fs.motion.task = GROWING;
     SPARE.store_state(disk, &fs.motion)?;
     disk.edit::<Superblock>(0, Stage::Content)?.total_sectors = total.into();
     disk.barrier()?;
@@ -180,8 +216,9 @@ fn widen_bitmap(fs: &mut DiffFs, disk: &mut Disk) -> Result<()> {
     }
     let place = Extent::new(if old.end() == data.start { old.start } else { data.start }, size);
     let mut packed = false;
-    while let Some((slot, sectors)) = Holdings::new().next(&fs.geometry, disk)?
-        && sectors.start < place.end()
+    let is_in_the_way = |(_, sectors): &(Slot, Extent)| sectors.start < place.end();
+    while let Some((slot, sectors)) =
+        Holdings::new().next(&fs.geometry, disk)?.filter(is_in_the_way)
     {
         let (file, gap) = (
             File::load(fs, disk, slot.node())?,

@@ -1,9 +1,15 @@
 //! Checking, repairing and growing.
 
-use hobbyfs_vfs::driver::{Checker, Disk, Link, Maintain, Result, Stage, ensure, unless_damaged};
+mod rebuild;
+mod salvage;
+mod wrecks;
+
+use hobbyfs_vfs::driver::{
+    Checker, Disk, Link, Maintain, Result, Salvage, Stage, ensure, unless_damaged,
+};
 use hobbyfs_vfs::{Extent, Kind, NodeId, Problem, Usage};
 
-use crate::layout::{Block, BlockType, BootSector, ROOT};
+use crate::layout::{Block, BlockType, BootSector, POINTER, ROOT};
 use crate::{FlatFs, dir, file, link, slots, space};
 
 impl Maintain for FlatFs {
@@ -36,18 +42,20 @@ impl Maintain for FlatFs {
     }
 
     fn check_allocation(&mut self, disk: &mut Disk, checker: &mut Checker) -> Result<()> {
-        space::for_each_tile(disk, &mut |disk, block| {
+        let mut next = ROOT;
+        let walked = space::for_each_tile(disk, &mut |disk, block| {
+            next = block.body.end();
             let seen = block.extent().intersection(checker.window());
             if seen.is_empty() {
                 return Ok(());
             }
             let ((alike, claimed), is_free) =
                 (checker.claims_from(seen), block.kind == BlockType::Free);
-            if is_free && (claimed || alike != seen) {
-                checker.conflict(
-                    Problem::MarkedFree,
-                    if claimed { alike } else { seen.skip(alike.len).take(1) },
-                );
+            if is_free && claimed && seen.start == block.sector {
+                checker.conflict(Problem::MarkedFree, alike);
+            } else if is_free && (claimed || alike != seen) {
+                // The header is too long, or a header of zeros is not the end that it seems to be.
+                checker.wreck(Problem::MarkedFree, NodeId::new(ROOT), block.sector);
             } else if alike != seen {
                 // Something claims a block that the tiling does not have.
                 checker.conflict(Problem::OwnedTwice, seen);
@@ -61,7 +69,16 @@ impl Maintain for FlatFs {
                 self.tiling.release(disk, &block)?;
             }
             Ok(())
-        })
+        });
+        let is_broken = walked.is_err_and(|error| error.is_corrupt());
+        if is_broken && checker.wants_findings() && wrecks::is_overwritten(disk, next)? {
+            checker.wreck(Problem::BadHeader, NodeId::new(ROOT), next);
+        }
+        walked
+    }
+
+    fn salvage(&mut self, disk: &mut Disk, salvage: &mut Salvage) -> Result<bool> {
+        salvage::run(self, disk, salvage)
     }
 
     fn grow(&mut self, disk: &mut Disk) -> Result<()> {
@@ -75,12 +92,16 @@ impl Maintain for FlatFs {
 /// Claims a node's blocks, and returns their capacity.
 fn claim_chain(disk: &mut Disk, first: &Block, usage: Usage, checker: &mut Checker) -> Result<u64> {
     let mut capacity = 0;
-    Block::walk(disk, Link::head(first.sector), &mut |_, link, block| {
+    let claimed = Block::walk(disk, Link::head(first.sector), &mut |_, link, block| {
         capacity = link.start.saturating_add(block.capacity());
         checker.claim(Extent::new(block.sector, 1), Usage::Metadata)?;
         checker.claim(block.body, usage)
-    })?;
-    Ok(capacity)
+    });
+    let is_broken = claimed.is_err_and(|error| error.is_corrupt()) && checker.wants_findings();
+    if let Some((_, wreck)) = if is_broken { wrecks::in_chain(disk, first)? } else { None } {
+        checker.wreck(Problem::BadHeader, NodeId::new(first.sector), wreck.sector);
+    }
+    claimed.map(|()| capacity)
 }
 
 fn check_file(
@@ -91,10 +112,11 @@ fn check_file(
 ) -> Result<()> {
     let node = NodeId::new(first.sector);
     // Blocks past the end are spare capacity, which other systems leave on purpose.
-    if checker.is_tidying()
-        && let Some(last) = unless_damaged(file::last_needed(fs, disk, node, first.file_size))?
-    {
-        file::detach(fs, disk, node, last)?;
+    if checker.is_tidying() {
+        let last = file::last_needed(fs, disk, node, first.file_size);
+        if let Some(last) = unless_damaged(last)? {
+            file::detach(fs, disk, node, last)?;
+        }
     }
     let capacity = claim_chain(disk, first, Usage::Data, checker)?;
     ensure(capacity >= first.file_size, Problem::BadLength, first.sector)
@@ -102,17 +124,67 @@ fn check_file(
 
 fn check_dir(fs: &mut FlatFs, disk: &mut Disk, first: &Block, checker: &mut Checker) -> Result<()> {
     let node = NodeId::new(first.sector);
+    let end = check_slots(fs, disk, node, checker)?;
+    if checker.wants_findings() {
+        unless_damaged(check_tail(fs, disk, node, end, checker))?;
+    }
     // The tree walk reports a broken chain.
-    let capacity = unless_damaged(claim_chain(disk, first, Usage::Directory, checker))?;
-    if let Some(capacity) =
-        capacity.filter(|&capacity| first.sector != ROOT && capacity != first.file_size)
-        && checker.flaw(Problem::WrongCount, first.sector)
-    {
+    let Some(capacity) = unless_damaged(claim_chain(disk, first, Usage::Directory, checker))?
+    else {
+        return Ok(());
+    };
+    let is_wrong = first.sector != ROOT && capacity != Block::read(disk, first.sector)?.file_size;
+    if is_wrong && checker.flaw(Problem::WrongCount, first.sector) {
         slots::store_capacity(disk, node, capacity)?;
     }
-    dir::for_each_child(fs, disk, node, &mut |_, disk, slot, block| match block.kind {
-        BlockType::Free if checker.flaw(Problem::Dangling, slot.sector) => slot.set(disk, 0),
-        _ if block.is_hidden() => claim_chain(disk, &block, Usage::Metadata, checker).map(drop),
-        _ => Ok(()),
-    })
+    Ok(())
+}
+
+/// Checks what the tree walk passes over, and says how many slots there are up to the last in use.
+fn check_slots(
+    fs: &mut FlatFs,
+    disk: &mut Disk,
+    node: NodeId,
+    checker: &mut Checker,
+) -> Result<u64> {
+    let (mut index, mut end) = (0, 0);
+    while let Some(slot) = unless_damaged(slots::next_used(fs, disk, node, index))?.flatten() {
+        index = slot.index + 1;
+        match unless_damaged(dir::child(disk, &slot))? {
+            Some(Block { kind: BlockType::Free, .. })
+                if checker.flaw(Problem::Dangling, slot.sector) =>
+            {
+                slot.set(disk, 0)?;
+                continue;
+            }
+            Some(block) if block.is_hidden() => {
+                claim_chain(disk, &block, Usage::Metadata, checker)?;
+            }
+            None if checker.wants_findings() => {
+                if let Some((problem, sector)) = wrecks::at_slot(disk, &slot)? {
+                    checker.wreck(problem, node, sector);
+                }
+            }
+            _ => {}
+        }
+        end = index;
+    }
+    Ok(end)
+}
+
+/// Frees the blocks behind the first `slots` of `dir`, as its last removal would have but for a cut.
+fn check_tail(
+    fs: &mut FlatFs,
+    disk: &mut Disk,
+    dir: NodeId,
+    slots: u64,
+    checker: &mut Checker,
+) -> Result<()> {
+    let (link, last) = file::last_needed(fs, disk, dir, slots * POINTER)?;
+    // Any other directory gives its blocks back when it is removed.
+    if last.next.is_some() && (checker.is_tidying() || (dir.get() == ROOT && checker.untidy())) {
+        file::detach(fs, disk, dir, (link, last))?;
+        slots::store_capacity(disk, dir, link.start + last.capacity())?;
+    }
+    Ok(())
 }

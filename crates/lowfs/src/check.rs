@@ -1,12 +1,18 @@
 //! Checking, repairing and growing.
 
+mod orphans;
+mod salvage;
+
 use hobbyfs_vfs::driver::{
-    Allocator, Bitmap, Checker, Disk, Maintain, Result, Stage, ensure, unless_damaged,
+    Allocator, Bitmap, Checker, Disk, Maintain, Result, SECTOR, Salvage, Stage, ensure,
+    unless_damaged,
 };
 use hobbyfs_vfs::{ErrorKind, Extent, Kind, NodeId, Problem, Usage};
+use salvage::Break;
+use zerocopy::IntoBytes;
 
 use crate::entry::{Header, Named};
-use crate::layout::{EntryHeader, NEXT_ENTRY, PREVIOUS, VACANT};
+use crate::layout::{EntryHeader, NEXT_ENTRY, NN_ENTRY, PREVIOUS, TRAILER, Trailer, VACANT};
 use crate::{LowFs, dir, file, format};
 
 impl Maintain for LowFs {
@@ -39,12 +45,21 @@ impl Maintain for LowFs {
             check_file(self, disk, &named, checker)
         } else {
             checker.claim(named.header.extent(), Usage::Directory)?;
-            check_dir(self, disk, node, checker)
+            check_dir(self, disk, &named, checker)
         }
     }
 
     fn check_allocation(&mut self, disk: &mut Disk, checker: &mut Checker) -> Result<()> {
         self.bitmap.check(disk, checker)
+    }
+
+    fn salvage(&mut self, disk: &mut Disk, salvage: &mut Salvage) -> Result<bool> {
+        let named = self.named(disk, salvage.node)?;
+        match Break::find(self, disk, &named)? {
+            Some(at) if named.kind == Kind::File => salvage::truncate(disk, &named, &at),
+            Some(at) => salvage::rejoin(self, disk, salvage, &at),
+            None => Ok(false),
+        }
     }
 
     fn grow(&mut self, disk: &mut Disk) -> Result<()> {
@@ -79,19 +94,70 @@ fn check_previous(
     Ok(())
 }
 
-/// The tree walk reports what breaks the chain or an entry, and claims the entries in use.
-fn check_dir(fs: &mut LowFs, disk: &mut Disk, dir: NodeId, checker: &mut Checker) -> Result<()> {
-    let mut previous = 0;
+/// Reports the overwritten entry that breaks the chain of `named`, if that is what does.
+fn check_break(fs: &LowFs, disk: &mut Disk, named: &Named, checker: &mut Checker) -> Result<()> {
+    if checker.wants_findings() {
+        match unless_damaged(Break::find(fs, disk, named))?.flatten() {
+            Some(Break { sector: Some(sector), .. }) => {
+                checker.wreck(Problem::BadHeader, named.node(), sector);
+            }
+            Some(at) => checker.wreck(Problem::OutOfRange, named.node(), at.holder),
+            None => {}
+        }
+    }
+    Ok(())
+}
+
+/// Frees the vacant entries at the end of `dir`, as its last removal would have but for a cut.
+fn check_tail(fs: &mut LowFs, disk: &mut Disk, dir: &Named, checker: &mut Checker) -> Result<()> {
+    let (mut last_used, mut last) = (None, None);
+    let walked = fs.walk(disk, dir.chain(), &mut |_, _, link, entry| {
+        last = Some(entry);
+        last_used = if entry.kind == VACANT { last_used } else { Some(link) };
+        Ok(())
+    });
+    let Some(last) = unless_damaged(walked)?.and(last).filter(|last| last.kind == VACANT) else {
+        return Ok(());
+    };
+    // Other systems may leave such entries for good. Only we seal the last of a chain.
+    let trailer = &disk.read(last.sector)?[(SECTOR - TRAILER) as usize..];
+    let frees = match trailer == Trailer::new(0, None).as_bytes() {
+        true => checker.flaw(Problem::Leaked, last.sector),
+        false => checker.is_tidying(),
+    };
+    if !frees {
+        return Ok(());
+    }
+    let (holder, offset, kept) = match last_used {
+        Some(link) => (link.sector, NEXT_ENTRY, link.ordinal + 1),
+        None => (dir.header.sector, NN_ENTRY, 0),
+    };
+    let first = disk.read_u64(holder, offset)?;
+    disk.patch(holder, offset, &[0; 8], Stage::Content)?;
+    disk.forget_links(dir.node(), kept);
+    disk.barrier()?;
+    fs.release_chain(disk, (holder, first), VACANT)
+}
+
+/// The tree walk claims the entries in use, and reports those with a bad field.
+fn check_dir(fs: &mut LowFs, disk: &mut Disk, dir: &Named, checker: &mut Checker) -> Result<()> {
+    if checker.wants_findings() {
+        check_tail(fs, disk, dir, checker)?;
+    }
+    let (mut previous, mut is_whole) = (0, true);
     for ordinal in 0.. {
-        let link = unless_damaged(dir::seek(fs, disk, dir, ordinal))?.flatten();
-        let Some(link) = link.filter(|link| link.ordinal == ordinal) else { break };
+        let link = unless_damaged(dir::seek(fs, disk, dir.node(), ordinal))?;
+        is_whole &= link.is_some();
+        let Some(link) = link.flatten().filter(|link| link.ordinal == ordinal) else { break };
         // What the walk rejects is claimed by no one, so it may be a file's and must not be mended.
         let is_node = unless_damaged(fs.named(disk, NodeId::new(link.sector)))?.is_some();
         let entry = unless_damaged(fs.header(disk, link.sector))?;
-        if let Some(entry) = entry.filter(|entry| is_node || entry.kind == VACANT) {
+        let entry = entry.filter(|entry| is_node || entry.kind == VACANT);
+        is_whole &= entry.is_some();
+        if let Some(entry) = entry {
             check_previous(disk, &entry, previous, checker)?;
             if entry.has_bad_trailer(disk, ordinal, None)?
-                && checker.flaw(Problem::BadChecksum, entry.sector)
+                && checker.listing_flaw(Problem::BadChecksum, entry.sector)
             {
                 entry.seal(disk, None)?;
             }
@@ -101,7 +167,7 @@ fn check_dir(fs: &mut LowFs, disk: &mut Disk, dir: NodeId, checker: &mut Checker
         }
         previous = Header::unlinked(link.sector, VACANT).pointer();
     }
-    Ok(())
+    if is_whole { Ok(()) } else { check_break(fs, disk, dir, checker) }
 }
 
 fn check_file(fs: &mut LowFs, disk: &mut Disk, file: &Named, checker: &mut Checker) -> Result<()> {
@@ -110,10 +176,14 @@ fn check_file(fs: &mut LowFs, disk: &mut Disk, file: &Named, checker: &mut Check
         unless_damaged(check_parts(fs, disk, file, checker))?;
     }
     let mut held = 0;
-    fs.walk(disk, file.chain(), &mut |_, _, link, part| {
+    let claimed = fs.walk(disk, file.chain(), &mut |_, _, link, part| {
         held = link.start + part.count;
         checker.claim(part.require_part()?.extent(), Usage::Data)
-    })?;
+    });
+    if claimed.is_err_and(|error| error.is_corrupt()) {
+        check_break(fs, disk, file, checker)?;
+    }
+    claimed?;
     ensure(held >= file.len, Problem::BadLength, file.header.sector)
 }
 

@@ -1,10 +1,15 @@
 //! Checking, repairing and growing.
 
-use hobbyfs_vfs::driver::{Block, Checker, Disk, Link, Maintain, Result, ensure, unless_damaged};
+mod salvage;
+mod wrecks;
+
+use hobbyfs_vfs::driver::{
+    Block, Checker, Disk, Link, Maintain, Result, Salvage, ensure, find_sector, unless_damaged,
+};
 use hobbyfs_vfs::{Extent, Kind, NodeId, Problem, Usage};
 
 use crate::file::{self, PER_SECTOR};
-use crate::layout::{DATA, is_free};
+use crate::layout::{DATA, INODE, ROOT, is_free};
 use crate::{Ocfs, dir, format, space};
 
 impl Maintain for Ocfs {
@@ -27,37 +32,27 @@ impl Maintain for Ocfs {
             return check_file(self, disk, node, checker);
         }
         checker.claim(Extent::new(node.get(), 1), Usage::Directory)?;
-        let (chain, mut index) = (self.chain(node), 0);
-        // The walk reports a broken chain.
-        while let Some((table, step)) =
-            unless_damaged(chain.seek(disk, index))?.filter(|(table, _)| table.start == index)
-        {
-            if table.ordinal > 0 {
-                checker.claim(Extent::new(table.sector, 1), Usage::Directory)?;
-            }
-            index += step.span;
-        }
-        if checker.wants_findings() {
-            let dangles = &mut |table: Link| checker.flaw(Problem::Dangling, table.sector);
-            unless_damaged(dir::drop_dangling(self, disk, node, dangles))?;
-        }
-        Ok(())
+        check_dir(self, disk, node, checker)
     }
 
     /// What is claimed has had its tag checked by its owner, so only the rest is read here.
     fn check_allocation(&mut self, disk: &mut Disk, checker: &mut Checker) -> Result<()> {
         let mut rest = checker.window();
-        while !rest.is_empty() {
-            let (mut alike, claimed) = checker.claims_from(rest);
+        while checker.wants_leaks() && !rest.is_empty() {
+            let (alike, claimed) = checker.claims_from(rest);
             rest = rest.skip(alike.len);
-            while !claimed && let Some(leaked) = space::tagged_run(disk, alike)? {
-                if checker.mismarked(Problem::Leaked, leaked) {
-                    disk.fill(leaked, 0)?;
-                }
-                alike = Extent::between(leaked.end(), alike.end());
+            if !claimed {
+                check_unclaimed(disk, alike, checker)?;
             }
         }
         Ok(())
+    }
+
+    fn salvage(&mut self, disk: &mut Disk, salvage: &mut Salvage) -> Result<bool> {
+        match self.inode(disk, salvage.node)?.1 {
+            Kind::File => salvage::file(self, disk, salvage.node),
+            _ => salvage::directory(self, disk, salvage),
+        }
     }
 
     /// The volume is the whole device, so growing only has to make the new sectors free.
@@ -70,7 +65,61 @@ impl Maintain for Ocfs {
     }
 }
 
+fn check_unclaimed(disk: &mut Disk, mut rest: Extent, checker: &mut Checker) -> Result<()> {
+    while let Some(leaked) = space::tagged_run(disk, rest)? {
+        if find_sector(disk, leaked, &mut |_, bytes| bytes[0] == INODE)?.is_some() {
+            checker.orphan();
+        }
+        if checker.mismarked(Problem::Leaked, leaked) {
+            disk.fill(leaked, 0)?;
+        }
+        rest = Extent::between(leaked.end(), rest.end());
+    }
+    Ok(())
+}
+
+fn check_dir(fs: &mut Ocfs, disk: &mut Disk, dir: NodeId, checker: &mut Checker) -> Result<()> {
+    let chain = fs.chain(dir);
+    if checker.wants_findings() {
+        if wrecks::report_in_directory(fs, disk, dir, checker)? {
+            let dangles = &mut |table: Link| checker.flaw(Problem::Dangling, table.sector);
+            unless_damaged(dir::drop_dangling(fs, disk, dir, dangles))?;
+        }
+        unless_damaged(check_tail(fs, disk, dir, checker))?;
+    }
+    let mut index = 0;
+    // The walk reports a broken chain.
+    while let Some((table, step)) =
+        unless_damaged(chain.seek(disk, index))?.filter(|(table, _)| table.start == index)
+    {
+        if table.ordinal > 0 {
+            checker.claim(Extent::new(table.sector, 1), Usage::Directory)?;
+        }
+        index += step.span;
+    }
+    Ok(())
+}
+
+/// Frees the empty tables at the end of `dir`, as its last removal would have but for a cut.
+fn check_tail(fs: &mut Ocfs, disk: &mut Disk, dir: NodeId, checker: &mut Checker) -> Result<()> {
+    let chain = fs.chain(dir);
+    let (last, _) = chain.seek(disk, u64::MAX)?;
+    let (mut kept, mut end) = (last, u64::MAX);
+    while kept.ordinal > 0 && chain.pointers(disk, kept)?.iter().all(|slot| *slot == [0; 8]) {
+        end = kept.start;
+        kept = chain.seek(disk, end - 1)?.0;
+    }
+    // Any other directory gives its tables back when it is removed.
+    if kept != last && (checker.is_tidying() || (dir.get() == ROOT && checker.untidy())) {
+        chain.cut(disk, &mut fs.space, kept, end, true)?;
+    }
+    Ok(())
+}
+
 fn check_file(fs: &mut Ocfs, disk: &mut Disk, node: NodeId, checker: &mut Checker) -> Result<()> {
+    if checker.wants_findings() {
+        wrecks::report_in_chain(fs, disk, node, checker)?;
+    }
     let chain = fs.chain(node);
     let len = unless_damaged(file::len(fs, disk, node))?;
     if let Some(len) = len.filter(|_| checker.wants_findings()) {

@@ -1,12 +1,17 @@
 //! Checking, repairing and growing.
 
+mod list;
+mod orphans;
+mod salvage;
+
 use hobbyfs_vfs::driver::{
-    Block, Checker, Disk, Maintain, Position, Result, SECTOR, Stage, ensure, unless_damaged,
+    Block, Checker, Disk, Maintain, Result, SECTOR, Salvage, Stage, ensure, unless_damaged,
 };
 use hobbyfs_vfs::{Extent, Kind, NodeId, Problem, Usage};
+use list::List;
 
 use crate::layout::{Geometry, Node, POINTERS, Superblock};
-use crate::{RESERVED_AREA, Tfs, dir, file};
+use crate::{RESERVED_AREA, Tfs, file};
 
 impl Maintain for Tfs {
     fn check_volume(&mut self, _: &mut Disk, checker: &mut Checker) -> Result<()> {
@@ -36,11 +41,18 @@ impl Maintain for Tfs {
             self.bitmap.check_marked(disk, Extent::new(0, block + 1), checker)?;
         }
         checker.claim(Extent::new(block, 1), Usage::Directory)?;
-        if checker.wants_findings() { check_count(self, disk, id, checker) } else { Ok(()) }
+        if checker.wants_findings() { check_list(self, disk, id, checker) } else { Ok(()) }
     }
 
     fn check_allocation(&mut self, disk: &mut Disk, checker: &mut Checker) -> Result<()> {
         self.bitmap.check(disk, checker)
+    }
+
+    fn salvage(&mut self, disk: &mut Disk, salvage: &mut Salvage) -> Result<bool> {
+        match self.node(disk, salvage.node.get())?.1 {
+            Kind::File => salvage::truncate(self, disk, salvage),
+            _ => salvage::rejoin(self, disk, salvage),
+        }
     }
 
     fn grow(&mut self, disk: &mut Disk) -> Result<()> {
@@ -54,19 +66,19 @@ impl Maintain for Tfs {
     }
 }
 
-fn check_count(tfs: &Tfs, disk: &mut Disk, dir: NodeId, checker: &mut Checker) -> Result<()> {
-    let mut position = Position::START;
-    loop {
-        match unless_damaged(dir::step(tfs, disk, dir, &mut position))? {
-            Some(Some(_)) => {}
-            Some(None) => break,
-            // The walk reports a broken list, and the count may be all that is left of its end.
-            None => return Ok(()),
-        }
-    }
-    let stored = disk.view::<Node>(dir.get())?.size;
-    if stored != position.index && checker.flaw(Problem::WrongCount, dir.get()) {
-        disk.edit::<Node>(dir.get(), Stage::Content)?.size = position.index.into();
+fn check_list(tfs: &Tfs, disk: &mut Disk, dir: NodeId, checker: &mut Checker) -> Result<()> {
+    // The walk reports a cycle.
+    let Some(list) = unless_damaged(List::of(tfs.geometry, disk, dir.get()))? else {
+        return Ok(());
+    };
+    if tfs.geometry.data().contains(list.end) {
+        checker.wreck(Problem::BadHeader, dir, list.end);
+    } else if list.end != 0 {
+        checker.wreck(Problem::OutOfRange, dir, if list.last == 0 { dir.get() } else { list.last });
+    } else if disk.view::<Node>(dir.get())?.size != list.len
+        && checker.flaw(Problem::WrongCount, dir.get())
+    {
+        disk.edit::<Node>(dir.get(), Stage::Content)?.size = list.len.into();
     }
     Ok(())
 }
@@ -78,11 +90,17 @@ fn check_file(tfs: &mut Tfs, disk: &mut Disk, id: NodeId, checker: &mut Checker)
         file::shrink(tfs, disk, id, len)?;
     }
     let mut pointers = 0;
-    chain.for_each(disk, &mut |_, block| {
+    let claimed = chain.for_each(disk, &mut |_, block| {
         if let Block::Table(_) = block {
             pointers += POINTERS.more.count as u64;
         }
         block.claim(checker)
-    })?;
+    });
+    let is_broken = claimed.is_err_and(|error| error.is_corrupt()) && checker.wants_findings();
+    let wreck = if is_broken { salvage::overwritten_table(tfs, disk, id)? } else { None };
+    if let Some((_, table)) = wreck {
+        checker.wreck(Problem::OutOfRange, id, table.sector);
+    }
+    claimed?;
     ensure(pointers >= blocks, Problem::BadLength, id.get())
 }

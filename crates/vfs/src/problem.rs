@@ -48,8 +48,6 @@ pub enum Problem {
     Tangled,
     /// Directories are nested too deeply to search with the memory at hand.
     TooDeep,
-    /// An entry or a header has been overwritten, and nothing of it can be read.
-    Destroyed,
     /// Entries have lost the directory that held them.
     Orphaned,
 }
@@ -78,7 +76,6 @@ impl fmt::Display for Problem {
             Self::Unfinished => "a change was cut short",
             Self::Tangled => "structures are cross-linked beyond what the volume could hold",
             Self::TooDeep => "directories are nested too deeply to search",
-            Self::Destroyed => "a header is malformed beyond recognition",
             Self::Orphaned => "entries have lost their directory, and belong in /lost+found",
         })
     }

@@ -1,5 +1,6 @@
 //! What is done to each disk that a cut leaves: mount, compare, write more, repair, check.
 
+use std::cell::OnceCell;
 use std::collections::HashSet;
 
 use fastrand::Rng;
@@ -21,6 +22,7 @@ const RESIDUE: [Problem; 4] =
 
 /// One disk in this many gets each of the costlier treatments.
 const READ_ONLY_CHECK_ODDS: u8 = 4;
+const CLEAR_ODDS: u8 = 4;
 const FILL_ODDS: u8 = 64;
 const CUT_REPAIR_ODDS: u8 = 32;
 /// The most cuts of one recovery or repair. Neighbouring disks recover alike, and get other ones.
@@ -36,6 +38,8 @@ enum Phase {
 pub struct Aftermath<'a, F> {
     subject: &'a Subject<F>,
     workload: &'a Workload,
+    /// The bytes that were free before the workload, with everything removed.
+    capacity: OnceCell<Result<u64>>,
     memory: usize,
     seen: HashSet<(u64, u64)>,
     /// Whether the disks that a second cut leaves are examined too.
@@ -66,8 +70,8 @@ fn apply_despite_leaks<F: Mountable>(rig: &mut Rig<F>, op: &Op) -> Result {
 impl<'a, F: Mountable> Aftermath<'a, F> {
     pub fn new(subject: &'a Subject<F>, workload: &'a Workload, memory: usize) -> Self {
         let tally = Tally { workloads: 1, ..Tally::default() };
-        let seen = HashSet::new();
-        Self { subject, workload, memory, seen, cuts_again: true, tally }
+        let (capacity, seen) = (OnceCell::new(), HashSet::new());
+        Self { subject, workload, capacity, memory, seen, cuts_again: true, tally }
     }
 
     /// Holds `disk` to every promise. `admit` judges the tree that it shows.
@@ -109,6 +113,9 @@ impl<'a, F: Mountable> Aftermath<'a, F> {
         self.write_more(&mut rig, &mut rng)?;
         self.repair(rig.history().durable(), &rig.model.tree)
             .during("the repair after more writes")?;
+        if self.subject.tools.is_some() && rng.u8(..CLEAR_ODDS) == 0 {
+            self.require_all_space_back(recovery.disk(), &tree)?;
+        }
 
         if self.cuts_again && phase == Phase::Workload {
             self.cut_again(Phase::Recovery, &recovery, &tree)?;
@@ -170,6 +177,21 @@ impl<'a, F: Mountable> Aftermath<'a, F> {
         }
         rig.verify().during(format_args!("the comparison after mending {findings:?}"))?;
         Ok(rig.history().clone())
+    }
+
+    fn require_all_space_back(&self, disk: &SparseDisk, tree: &Tree) -> Result {
+        let Workload { disk: start, tree: start_tree, .. } = self.workload;
+        let capacity = self.capacity.get_or_init(|| self.free_when_empty(start, start_tree));
+        let (capacity, free) = (capacity.clone()?, self.free_when_empty(disk, tree)?);
+        require!(free >= capacity, "repaired and emptied, it lacks {} bytes", capacity - free);
+        Ok(())
+    }
+
+    fn free_when_empty(&self, disk: &SparseDisk, tree: &Tree) -> Result<u64> {
+        let mut machine = Machine::new(disk.clone(), self.memory);
+        let mut rig = machine.rig(self.subject, Some(tree))?;
+        inspect(self.subject, &mut rig, true)?;
+        rig.clear().during("removing everything after a repair")
     }
 
     fn require_residue(&self, findings: &Findings) -> Result {

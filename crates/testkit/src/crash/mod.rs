@@ -8,6 +8,7 @@
 //! 4. A file that was being written has a length it had or was growing through, and each byte is
 //!    old or new.
 //! 5. The worst residue is leaked space, dirty padding or a stale count or hint, which a repair mends.
+//!    Removing everything then gives all the space back.
 
 mod aftermath;
 mod cuts;

@@ -192,6 +192,17 @@ impl<F: Mountable> Rig<'_, F> {
         Ok(())
     }
 
+    /// Removes everything, and says how many bytes are free then.
+    pub fn clear(&mut self) -> Result<u64> {
+        let paths: Vec<_> = self.model.tree.nodes.keys().cloned().collect();
+        for path in paths.into_iter().rev() {
+            self.perform(&Op::Remove(path))?;
+        }
+        self.model.tree = Tree::default();
+        self.sync()?;
+        Ok(self.space()?.free_bytes)
+    }
+
     /// Requires the tree to be the model's.
     pub fn verify(&mut self) -> Result {
         Tree::read(&mut **self)?.must_equal(&self.model.tree)

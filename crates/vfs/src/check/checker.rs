@@ -2,25 +2,27 @@
 
 use core::fmt;
 
+use super::survey::{Survey, Trust, Wreck};
 use super::{Finding, Report, Usage};
 use crate::driver::{BitOrder, Extent, Result, ensure};
 use crate::{ErrorKind, Name, NodeId, Problem};
 
 const ORDER: BitOrder = BitOrder::LeastFirst;
 
-pub(crate) enum Observer<'a> {
+pub(super) enum Observer<'a> {
+    Nobody,
     Findings(&'a mut dyn FnMut(&Finding)),
     Claims(&'a mut dyn FnMut(Extent, Usage)),
 }
 
-/// How much of what the walk saw can be believed; later variants are worse.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Trust {
-    Whole,
-    /// A chain is broken, so space that nothing claimed may still hold someone's data.
-    Incomplete,
-    /// Structures share sectors, so a change to one could harm another.
-    CrossLinked,
+/// What a walk is for.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Purpose {
+    Survey,
+    Report,
+    Repair,
+    /// Only marks space that is in use.
+    Verify,
 }
 
 /// Collects a driver's claims and findings.
@@ -31,20 +33,41 @@ pub struct Checker<'a> {
     pub(super) claims: &'a mut [u8],
     pub(super) window: Extent,
     pub(super) observer: Observer<'a>,
+    pub(super) purpose: Purpose,
     pub(super) report: Report,
-    /// Off during the survey that comes before a repair.
-    pub(super) reporting: bool,
-    pub(super) repairing: bool,
-    /// Whether anything has been found, in the survey or since.
-    pub(super) found: bool,
-    pub(super) trust: Trust,
+    pub(super) survey: Survey,
     /// Sectors that may yet be claimed in this pass; only cross-links can run it out.
     pub(super) budget: u64,
+    /// The lowest sector behind the window that this pass has claimed.
+    pub(super) next_claim: u64,
     pub(super) node: Option<NodeId>,
     pub(super) name: Name,
+    /// The node and sector of the last wreck. What else is wrong there is no news.
+    last_wreck: Option<(NodeId, u64)>,
+    suspect: Option<(NodeId, u64)>,
+    /// An error that only repeats a [`listing_flaw`](Self::listing_flaw).
+    echo: Option<Problem>,
 }
 
-impl Checker<'_> {
+impl<'a> Checker<'a> {
+    pub(super) fn new(claims: &'a mut [u8], purpose: Purpose, survey: &Survey) -> Self {
+        Self {
+            claims,
+            window: Extent::default(),
+            observer: Observer::Nobody,
+            purpose,
+            report: Report::default(),
+            survey: *survey,
+            budget: 0,
+            next_claim: u64::MAX,
+            node: None,
+            name: Name::new(),
+            last_wreck: None,
+            suspect: None,
+            echo: None,
+        }
+    }
+
     /// The sectors whose claims this pass records.
     pub fn window(&self) -> Extent {
         self.window
@@ -56,6 +79,11 @@ impl Checker<'_> {
         self.is_first_pass() && !self.window.is_empty()
     }
 
+    /// Whether leaks matter. If not, a driver may skip a costly search for them.
+    pub fn wants_leaks(&self) -> bool {
+        self.purpose != Purpose::Verify || self.suspect.is_some()
+    }
+
     /// Records that `extent` is in use.
     ///
     /// # Errors
@@ -63,10 +91,14 @@ impl Checker<'_> {
     pub fn claim(&mut self, extent: Extent, usage: Usage) -> Result<()> {
         self.budget = self.budget.saturating_sub(extent.len);
         ensure(self.budget > 0, Problem::Tangled, extent.start)?;
-        if let Observer::Claims(visit) = &mut self.observer
-            && !extent.is_empty()
-        {
+        if extent.is_empty() {
+            return Ok(());
+        }
+        if let Observer::Claims(visit) = &mut self.observer {
             visit(extent, usage);
+        }
+        if extent.end() > self.window.end() {
+            self.next_claim = self.next_claim.min(extent.start.max(self.window.end()));
         }
         let seen = extent.intersection(self.window);
         if !seen.is_empty() {
@@ -96,29 +128,80 @@ impl Checker<'_> {
     /// Reports something that has one right answer, and says whether to mend it now.
     #[must_use]
     pub fn flaw(&mut self, problem: Problem, sector: u64) -> bool {
-        // Mending these cuts something off, and through a broken chain that may be someone's data.
-        let discards =
-            matches!(problem, Problem::PastEnd | Problem::DirtyPadding | Problem::BadHeader);
-        let mend =
-            self.repairing && self.trust <= if discards { Trust::Whole } else { Trust::Incomplete };
-        self.is_first_pass() && self.emit(problem, Extent::new(sector, 1), mend)
+        self.flaw_in(problem, sector, None)
+    }
+
+    /// Like [`flaw`](Self::flaw), for one that a listing reports too, without missing an entry.
+    #[must_use]
+    pub fn listing_flaw(&mut self, problem: Problem, sector: u64) -> bool {
+        self.echo = Some(problem);
+        self.flaw(problem, sector)
+    }
+
+    /// Like [`flaw`](Self::flaw), for the bit that says whether a `slot` of a file table is in use.
+    #[must_use]
+    pub fn mismarked_slot(&mut self, problem: Problem, sector: u64, slot: u64) -> bool {
+        self.flaw_in(problem, sector, Some(slot))
     }
 
     /// Whether to tidy what is legal, and so no finding, but is also what a cut leaves behind. Only
     /// a repair with something else to mend does, so that a clean volume stays as it is.
     pub fn is_tidying(&self) -> bool {
-        self.repairing && self.found && self.trust == Trust::Whole && self.wants_findings()
+        self.survey.found && self.may_tidy()
+    }
+
+    /// Notes something legal that holds space which nothing else would ever give back, and says
+    /// whether to free it now. It is no finding, but makes the volume [untidy](Report::untidy).
+    #[must_use]
+    pub fn untidy(&mut self) -> bool {
+        self.survey.untidy = true;
+        self.may_tidy()
     }
 
     /// Reports something that no repair can settle. Returning it as an error does the same.
     pub fn damage(&mut self, problem: Problem, sector: u64) {
-        self.trust = self.trust.max(match problem {
+        if self.last_wreck.is_some_and(|(_, wreck)| wreck == sector) {
+            return;
+        }
+        self.distrust(match problem {
             Problem::BadChecksum | Problem::DuplicateName | Problem::BadName => Trust::Whole,
             Problem::OwnedTwice | Problem::Tangled => Trust::CrossLinked,
             _ => Trust::Incomplete,
         });
         if self.is_first_pass() {
-            self.emit(problem, Extent::new(sector, 1), false);
+            self.emit(problem, Extent::new(sector, 1), None, Verdict::Unmendable);
+        }
+    }
+
+    /// Reports that the structure in `sector`, to which `node` leads, has been overwritten. A repair
+    /// passes it to [`salvage`](crate::driver::Maintain::salvage), and then starts over.
+    pub fn wreck(&mut self, problem: Problem, node: NodeId, sector: u64) {
+        let known = self.last_wreck.replace((node, sector)).is_some_and(|(_, old)| old == sector);
+        if known {
+            return;
+        }
+        if self.survey.wrecks == self.survey.hopeless {
+            self.survey.wreck = Some(Wreck { problem, node, sector });
+        }
+        self.survey.wrecks = self.survey.wrecks.saturating_add(1);
+        // A repair gets here only with the wrecks that it has failed to salvage.
+        let hopeful = self.purpose != Purpose::Repair && self.survey.trust != Trust::CrossLinked;
+        let verdict = if hopeful { Verdict::Mendable } else { Verdict::Unmendable };
+        self.emit(problem, Extent::new(sector, 1), None, verdict);
+    }
+
+    /// Notes that the entry of `dir` in `sector` was either removed or overwritten. It replaces an
+    /// earlier suspect only if it is `better` suited for salvage.
+    pub fn suspect(&mut self, dir: NodeId, sector: u64, better: bool) {
+        if better || self.suspect.is_none() {
+            self.suspect = Some((dir, sector));
+        }
+    }
+
+    /// Notes a node that nothing leads to. It turns the [suspect](Self::suspect) into a wreck.
+    pub fn orphan(&mut self) {
+        if let Some((dir, sector)) = self.suspect.take() {
+            self.wreck(Problem::Orphaned, dir, sector);
         }
     }
 
@@ -126,14 +209,16 @@ impl Checker<'_> {
     /// mend the marks now.
     #[must_use]
     pub fn mismarked(&mut self, problem: Problem, extent: Extent) -> bool {
-        let safe = problem == Problem::MarkedFree || self.trust == Trust::Whole;
-        self.emit(problem, extent, self.repairing && safe)
+        let marks = problem == Problem::MarkedFree;
+        let safe = marks || self.survey.trust == Trust::Whole;
+        let verdict = self.verdict(problem, safe, !marks && self.survey.wrecks > 0);
+        self.emit(problem, extent, None, verdict)
     }
 
     /// Reports sectors in the window that two structures disagree about, which no repair can settle.
     pub fn conflict(&mut self, problem: Problem, extent: Extent) {
-        self.trust = Trust::CrossLinked;
-        self.emit(problem, extent, false);
+        self.distrust(Trust::CrossLinked);
+        self.emit(problem, extent, None, Verdict::Unmendable);
     }
 
     /// Turns damage into a finding, so that the check goes on.
@@ -141,14 +226,27 @@ impl Checker<'_> {
     /// # Errors
     /// Every other error of `result`.
     pub fn tolerate<T>(&mut self, result: Result<T>) -> Result<Option<T>> {
-        match result {
-            Err(ErrorKind::Corrupt { problem, sector }) => {
-                // Whatever else an error says, it cut the work short.
-                self.trust = self.trust.max(Trust::Incomplete);
-                self.damage(problem, sector);
-                Ok(None)
-            }
-            other => other.map(Some),
+        let Err(ErrorKind::Corrupt { problem, sector }) = result else { return result.map(Some) };
+        if self.echo == Some(problem) {
+            return Ok(None);
+        }
+        // Later passes meet the same errors again, but not the wrecks that explain them.
+        let is_explained = self.last_wreck.is_some_and(|(node, wreck)| {
+            self.node == Some(node) || sector == wreck || !self.is_first_pass()
+        });
+        if !is_explained || problem == Problem::Tangled {
+            // Whatever else an error says, it cut the work short.
+            self.distrust(Trust::Incomplete);
+            self.damage(problem, sector);
+        }
+        Ok(None)
+    }
+
+    /// Reports a rebuilt directory. A repair reports it later, when it is moved.
+    pub(super) fn lost_directory(&mut self, sector: u64) {
+        self.survey.has_lost_dir = true;
+        if self.purpose != Purpose::Repair {
+            let _ = self.flaw(Problem::Orphaned, sector);
         }
     }
 
@@ -156,14 +254,58 @@ impl Checker<'_> {
         self.window.start == 0
     }
 
-    fn emit(&mut self, problem: Problem, sectors: Extent, repaired: bool) -> bool {
-        self.found = true;
-        if let (true, Observer::Findings(report)) = (self.reporting, &mut self.observer) {
-            report(&Finding { problem, sectors, node: self.node, name: &self.name, repaired });
+    fn distrust(&mut self, trust: Trust) {
+        self.survey.trust = self.survey.trust.max(trust);
+    }
+
+    fn may_tidy(&self) -> bool {
+        let is_whole = self.survey.trust == Trust::Whole && self.survey.wrecks == 0;
+        self.purpose == Purpose::Repair && is_whole && self.wants_findings()
+    }
+
+    fn flaw_in(&mut self, problem: Problem, sector: u64, slot: Option<u64>) -> bool {
+        let verdict =
+            self.verdict(problem, self.survey.permits(problem), self.survey.must_wait(problem));
+        self.is_first_pass() && self.emit(problem, Extent::new(sector, 1), slot, verdict)
+    }
+
+    /// What to do about a finding that is `safe` to mend, though perhaps it `waits` for a salvage.
+    fn verdict(&self, problem: Problem, safe: bool, waits: bool) -> Verdict {
+        match self.purpose {
+            _ if !safe => Verdict::Unmendable,
+            Purpose::Repair if waits => Verdict::Unmendable,
+            Purpose::Repair => Verdict::Mend,
+            Purpose::Verify if problem == Problem::MarkedFree && !self.window.is_empty() => {
+                Verdict::Mend
+            }
+            _ => Verdict::Mendable,
+        }
+    }
+
+    /// Says whether to mend.
+    fn emit(
+        &mut self,
+        problem: Problem,
+        sectors: Extent,
+        slot: Option<u64>,
+        verdict: Verdict,
+    ) -> bool {
+        let (repaired, mendable) = (verdict == Verdict::Mend, verdict != Verdict::Unmendable);
+        self.survey.found = true;
+        if let Observer::Findings(report) = &mut self.observer {
+            let (node, name) = (self.node, &*self.name);
+            report(&Finding { problem, sectors, node, name, slot, repaired, mendable });
             *if repaired { &mut self.report.repaired } else { &mut self.report.remaining } += 1;
         }
         repaired
     }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Verdict {
+    Mend,
+    Mendable,
+    Unmendable,
 }
 
 impl fmt::Debug for Checker<'_> {

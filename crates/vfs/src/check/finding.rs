@@ -16,8 +16,19 @@ pub struct Finding<'a> {
     pub node: Option<NodeId>,
     /// That node's name; empty if there is none.
     pub name: &'a [u8],
+    /// The slot of the file table, counted from 0, if its bit in the table's bitmap is what is wrong.
+    pub slot: Option<u64>,
     /// Whether it was mended.
     pub repaired: bool,
+    /// Whether a repair mends it. In a check that is a forecast; in a repair it is what happened.
+    pub mendable: bool,
+}
+
+impl Finding<'_> {
+    pub(crate) fn of_repair(problem: Problem, node: NodeId, sector: u64, repaired: bool) -> Self {
+        let (sectors, node) = (Extent::new(sector, 1), Some(node));
+        Self { problem, sectors, node, name: &[], slot: None, repaired, mendable: repaired }
+    }
 }
 
 impl fmt::Display for Finding<'_> {
@@ -29,7 +40,16 @@ impl fmt::Display for Finding<'_> {
         if !self.name.is_empty() {
             write!(f, ", in \"{}\"", Escaped(self.name))?;
         }
-        write!(f, ", {}{}.", self.problem, if self.repaired { " (repaired)" } else { "" })
+        match (self.slot, self.problem) {
+            (Some(slot), Problem::MarkedFree) => {
+                write!(f, ", slot {slot} is in use but marked free in the table bitmap")?;
+            }
+            (Some(slot), _) => {
+                write!(f, ", slot {slot} is leaked: empty, but marked used in the table bitmap")?;
+            }
+            (None, problem) => write!(f, ", {problem}")?,
+        }
+        f.write_str(if self.repaired { " (repaired)." } else { "." })
     }
 }
 
@@ -43,6 +63,9 @@ pub struct Report {
     pub remaining: u64,
     /// Files, directories and links reached, the root included.
     pub nodes: u64,
+    /// Whether the root directory ends in empty blocks, which a cut can leave. That is legal and no
+    /// finding, but a repair frees them: it is worth running even after a clean check.
+    pub untidy: bool,
 }
 
 impl Report {

@@ -1,158 +1,122 @@
-//! The checker's walk: the driver claims what each node owns, then compares that with its marks.
+//! Checking and repairing.
+//!
+//! Both begin with a silent [`survey`], which is all that a sound volume needs. A repair then
+//! [`salvage`]s each wreck, surveying anew after it, and [`conclude`]s by mending the small flaws.
 
 mod checker;
 mod duplicates;
 mod finding;
+mod lost;
+mod salvage;
+mod survey;
+mod walk;
 
 pub use checker::Checker;
-pub(crate) use checker::Observer;
-use checker::Trust;
+use checker::{Observer, Purpose};
 pub use finding::{Finding, Report, Usage};
+pub use lost::name_rebuilt_directory;
+pub(crate) use lost::{LOST_AND_FOUND, LostName, find_rebuilt};
+pub(crate) use salvage::salvage;
+pub use salvage::{Salvage, Sighting, find_sector};
+pub(crate) use survey::Survey;
 
-use crate::driver::{Disk, Extent, Maintain, Result, Walk};
-use crate::{ErrorKind, Kind, MIN_MEMORY, Name, Problem};
+use crate::driver::{Disk, Extent, Maintain, Result};
+use crate::{ErrorKind, Problem};
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Mode {
-    Check,
-    Repair,
-    /// One walk that only passes the claims on.
-    Map,
+/// Divides scratch memory into a walk's trail and the bits for claims.
+fn divide(scratch: &mut [u8]) -> (&mut [u8], &mut [u8]) {
+    let trail_len = (scratch.len() / 8).max(512).min(scratch.len() / 2);
+    let (trail, claims) = scratch.split_at_mut(trail_len);
+    let whole_words = claims.len() / 8 * 8;
+    (trail, &mut claims[..whole_words])
 }
 
-pub(crate) fn run(
+/// Checks without a word, passing over the first `hopeless` wrecks. It also counts the nodes.
+#[inline(never)] // Each step has the stack to itself.
+pub(crate) fn survey(
     driver: &mut dyn Maintain,
     disk: &mut Disk,
     scratch: &mut [u8],
-    mode: Mode,
-    observer: Observer,
-) -> Result<Report> {
-    if scratch.len() < MIN_MEMORY {
-        return Err(ErrorKind::TooLittleMemory);
-    }
-    let (trail, claims) = scratch.split_at_mut(scratch.len() / 8);
-    let whole_words = claims.len() / 8 * 8;
-    let mut checker = Checker {
-        claims: &mut claims[..whole_words],
-        window: Extent::default(),
-        observer: match observer {
-            Observer::Findings(report) => Observer::Findings(report),
-            Observer::Claims(visit) => Observer::Claims(visit),
-        },
-        report: Report::default(),
-        reporting: mode == Mode::Check,
-        repairing: false,
-        found: false,
-        trust: Trust::Whole,
-        budget: 0,
-        node: None,
-        name: Name::new(),
-    };
-    if mode == Mode::Map {
-        return claim_all(driver, disk, trail, &mut checker).map(|()| checker.report);
-    }
+    hopeless: u16,
+    report: &mut Report,
+) -> Result<Survey> {
+    let (trail, claims) = divide(scratch);
+    let mut checker = Checker::new(claims, Purpose::Survey, &Survey::default());
+    checker.survey.hopeless = hopeless;
+    walk::check_windows(driver, disk, trail, &mut checker)?;
+    report.nodes = checker.report.nodes;
+    Ok(checker.survey)
+}
+
+/// Reports what the survey found, mending it if `repairs`, and looks for duplicate names.
+#[inline(never)] // As above.
+pub(crate) fn conclude(
+    driver: &mut dyn Maintain,
+    disk: &mut Disk,
+    scratch: &mut [u8],
+    (survey, repairs): (&mut Survey, bool),
+    (report, observer): (&mut Report, &mut dyn FnMut(&Finding)),
+) -> Result<()> {
+    let (trail, claims) = divide(scratch);
+    let purpose = if repairs { Purpose::Repair } else { Purpose::Report };
+    let mut checker = Checker::new(claims, purpose, survey);
+    (checker.observer, checker.report) = (Observer::Findings(observer), *report);
     if disk.state.overlay != 0 {
         let _ = checker.flaw(Problem::Unfinished, driver.sector_of(driver.root()));
     }
-    check_windows(driver, disk, trail, &mut checker)?;
-    // That was only a survey: what may be mended depends on damage anywhere in the volume.
-    if mode == Mode::Repair {
-        (checker.reporting, checker.repairing) = (true, true);
-        check_windows(driver, disk, trail, &mut checker)?;
+    if survey.found || (repairs && survey.untidy) {
+        walk::check_windows(driver, disk, trail, &mut checker)?;
     }
-    checker.window = Extent::default();
-    check_names(driver, disk, trail, &mut checker)?;
-    Ok(checker.report)
-}
-
-fn check_windows(
-    driver: &mut dyn Maintain,
-    disk: &mut Disk,
-    trail: &mut [u8],
-    checker: &mut Checker,
-) -> Result<()> {
-    let mut rest = Extent::new(0, disk.sectors());
-    while !rest.is_empty() {
-        checker.window = rest.take(checker.claims.len() as u64 * 8);
-        checker.claims[..checker.window.len.div_ceil(64) as usize * 8].fill(0);
-        claim_all(driver, disk, trail, checker)?;
-        if checker.repairing {
-            // Whatever a repair unlinked must be gone from the disk before its space is freed.
-            disk.barrier()?;
-        }
-        disk.refuel();
-        let compared = driver.check_allocation(disk, checker);
-        checker.tolerate(compared)?;
-        rest = rest.skip(checker.window.len);
-    }
+    walk::check_names(driver, disk, trail, &mut checker)?;
+    *survey = checker.survey;
+    *report = Report { untidy: survey.untidy, ..checker.report };
     Ok(())
 }
 
-fn claim_all(
+/// Frees the leaks of a volume that is known to have nothing worse.
+#[inline(never)] // As above.
+pub(crate) fn free_leaks(
     driver: &mut dyn Maintain,
     disk: &mut Disk,
-    trail: &mut [u8],
-    checker: &mut Checker,
+    scratch: &mut [u8],
 ) -> Result<()> {
-    disk.refuel();
-    checker.budget = disk.sectors().saturating_mul(4).saturating_add(1024);
-    checker.report.nodes = 1;
-    let root = driver.root();
-    let checked = driver.check_volume(disk, checker);
-    checker.tolerate(checked)?;
-    checker.node = Some(root);
-    let checked = driver.check_node(disk, None, root, checker);
-    checker.tolerate(checked)?;
-    let mut walk = Walk::new(root, trail, disk.sectors());
-    while checker.budget > 0 {
-        let entry = walk.next(driver.as_driver(), disk, &mut checker.name);
-        if let Err(error) = entry {
-            // A checksum hides no entry, and `check_node` has reported it for the directory.
-            if matches!(error, ErrorKind::Corrupt { problem: Problem::BadChecksum, .. }) {
-                continue;
-            }
-            checker.node = Some(walk.dir());
-            checker.name.set(b"");
-        }
-        let entry = match checker.tolerate(entry)? {
-            Some(Some(entry)) => entry,
-            Some(None) => break,
-            None => continue,
-        };
-        checker.node = Some(entry.node);
-        checker.report.nodes += 1;
-        if !checker.name.is_valid() {
-            checker.damage(Problem::BadName, driver.sector_of(entry.node));
-        }
-        let parent = walk.dir();
-        if entry.kind == Kind::Directory && checker.tolerate(walk.descend(entry.node))?.is_none() {
-            continue;
-        }
-        let checked = driver.check_node(disk, Some(parent), entry.node, checker);
-        checker.tolerate(checked)?;
-    }
-    checker.node = None;
-    checker.name.set(b"");
-    Ok(())
+    let (trail, claims) = divide(scratch);
+    let mut checker = Checker::new(claims, Purpose::Repair, &Survey::default());
+    walk::check_windows(driver, disk, trail, &mut checker)
 }
 
-#[inline(never)] // Keeps its walk off the stack during the main one.
-fn check_names(
+/// Passes on every claim, in one walk.
+#[inline(never)] // As above.
+pub(crate) fn map(
     driver: &mut dyn Maintain,
     disk: &mut Disk,
-    trail: &mut [u8],
-    checker: &mut Checker,
+    scratch: &mut [u8],
+    visit: &mut dyn FnMut(Extent, Usage),
 ) -> Result<()> {
-    // Cross-linked directories would be scanned over and over, and repeat each other's names.
-    if checker.trust == Trust::CrossLinked {
-        return Ok(());
-    }
-    disk.refuel();
-    let (root, driver) = (driver.root(), driver.as_driver());
-    duplicates::check(driver, disk, root, checker)?;
-    let mut walk = Walk::new(root, trail, disk.sectors());
-    while let Some((_, dir)) = walk.next_directory(driver, disk, &mut checker.name)? {
-        duplicates::check(driver, disk, dir, checker)?;
-    }
-    Ok(())
+    let (trail, claims) = divide(scratch);
+    let mut checker = Checker::new(claims, Purpose::Report, &Survey::default());
+    checker.observer = Observer::Claims(visit);
+    walk::claim_all(driver, disk, trail, &mut checker)
+}
+
+/// Marks all space that is in use, and fails if some cannot be marked or may have been missed.
+#[inline(never)] // As above.
+pub(crate) fn verify_allocation(
+    driver: &mut dyn Maintain,
+    disk: &mut Disk,
+    scratch: &mut [u8],
+) -> Result<()> {
+    let mut refusal = None;
+    let mut note = |finding: &Finding| {
+        if !finding.repaired && matches!(finding.problem, Problem::MarkedFree | Problem::TooDeep) {
+            refusal.get_or_insert((finding.problem, finding.sectors.start));
+        }
+    };
+    let (trail, claims) = divide(scratch);
+    let mut checker = Checker::new(claims, Purpose::Verify, &Survey::default());
+    checker.observer = Observer::Findings(&mut note);
+    walk::check_windows(driver, disk, trail, &mut checker)?;
+    let wreck = checker.survey.wreck.map(|wreck| (wreck.problem, wreck.sector));
+    disk.barrier()?;
+    wreck.or(refusal).map_or(Ok(()), |(problem, sector)| Err(ErrorKind::corrupt(problem, sector)))
 }

@@ -1,7 +1,7 @@
 //! The traits that a driver implements in order to be checked, repaired and grown.
 
 use super::{Disk, Driver, Mountable, Result};
-pub use crate::check::Checker;
+pub use crate::check::{Checker, Salvage, Sighting, find_sector, name_rebuilt_directory};
 use crate::{ErrorKind, NodeId};
 
 /// Checking, repairing and growing. It is apart from [`Driver`] so that a kernel that does none of
@@ -26,6 +26,17 @@ pub trait Maintain: Driver + sealed::AsDriver {
     /// Compares what is marked as used with what was claimed, within [`Checker::window`].
     fn check_allocation(&mut self, disk: &mut Disk, checker: &mut Checker) -> Result<()>;
 
+    /// Gets rid of something that a `check_` method reported as a [wreck](Checker::wreck), and says
+    /// whether it could. What lay behind it must be in reach again, or in a
+    /// [rebuilt directory](name_rebuilt_directory); removed nodes must stay removed.
+    ///
+    /// It may leak space. The last write makes the wreck vanish, so that a cut leaves it for the next
+    /// repair. The driver is mounted again afterwards.
+    fn salvage(&mut self, disk: &mut Disk, salvage: &mut Salvage) -> Result<bool> {
+        let _ = (disk, salvage);
+        Ok(false)
+    }
+
     /// Extends the volume to all of `disk`. It may leak space: the volume is mounted again and
     /// repaired afterwards.
     fn grow(&mut self, disk: &mut Disk) -> Result<()> {
@@ -37,6 +48,26 @@ pub trait Maintain: Driver + sealed::AsDriver {
     fn compact(&mut self, disk: &mut Disk) -> Result<()> {
         let _ = disk;
         Err(ErrorKind::Unsupported("this format cannot be compacted"))
+    }
+
+    /// Whether [`tidy`](Self::tidy) has anything to do.
+    fn needs_tidying(&mut self, disk: &mut Disk) -> Result<bool> {
+        let _ = disk;
+        Ok(false)
+    }
+
+    /// Rearranges a sound volume as the format's own system needs it. Node ids may change, and the
+    /// driver is mounted again afterwards.
+    fn tidy(&mut self, disk: &mut Disk) -> Result<()> {
+        let _ = disk;
+        Ok(())
+    }
+
+    /// Gives the file or link `old` all of `new` but its name and id, and removes `new`, atomically.
+    /// Says whether the format does that; if so, the driver is mounted again afterwards.
+    fn transplant(&mut self, disk: &mut Disk, new: NodeId, old: NodeId) -> Result<bool> {
+        let _ = (disk, new, old);
+        Ok(false)
     }
 }
 

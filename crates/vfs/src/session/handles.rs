@@ -189,6 +189,10 @@ impl Session<'_, '_> {
         if open { Err(ErrorKind::Busy) } else { Ok(()) }
     }
 
+    pub fn require_all_closed(&self) -> Result<()> {
+        if self.files.iter().any(|file| file.mode != 0) { Err(ErrorKind::Busy) } else { Ok(()) }
+    }
+
     /// Checks the options and finds a free slot, before anything is created or emptied.
     fn admit(&self, OpenOptions(mode): OpenOptions) -> Result<usize> {
         if mode.intersects(WRITES) {

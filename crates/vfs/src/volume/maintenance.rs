@@ -1,29 +1,18 @@
-//! Checking, repairing, mapping, growing and compacting.
+//! Checking, repairing, mapping, growing, compacting and tidying.
+
+mod repair;
+mod verify;
 
 use hobbyfs_blockdev::BlockDevice;
+use repair::Wrecks;
+pub(crate) use verify::Verifier;
+pub(super) use verify::verify;
 
 use super::{Result, Volume};
-use crate::check::{self, Mode, Observer};
-use crate::disk::{Attached, ErasedDevice};
 use crate::driver::{self, Disk, Maintain, Maintainable};
-use crate::{ErrorKind, Extent, Finding, MountOptions, Report, Usage};
+use crate::{ErrorKind, Extent, FileSystem, Finding, MIN_MEMORY, NodeId, Report, Usage, check};
 
-/// What a mount runs first. It is a pointer so that only a program that asks for it links it.
-pub(crate) type Verifier =
-    fn(&mut dyn ErasedDevice, &mut [u8], &MountOptions) -> driver::Result<()>;
-
-pub(super) fn verify<D: BlockDevice>(
-    device: D,
-    memory: &mut [u8],
-    options: &MountOptions,
-) -> Result<D, D> {
-    let Some(verifier) = options.verifier else { return Ok(device) };
-    let mut attached = Attached::new(device);
-    verifier(&mut attached, memory, options).map_err(|kind| attached.explain(kind))?;
-    Ok(attached.device)
-}
-
-/// `scratch` may hold anything, and be any size from [`MIN_MEMORY`](crate::MIN_MEMORY) up. One pass
+/// `scratch` may hold anything, and be any size from [`MIN_MEMORY`] up. One pass
 /// over the tree covers seven sectors for each byte of it.
 impl<D: BlockDevice, F: Maintainable> Volume<'_, D, F> {
     /// Checks the whole volume, and passes each finding to `report`. It changes nothing; if the
@@ -36,13 +25,20 @@ impl<D: BlockDevice, F: Maintainable> Volume<'_, D, F> {
         scratch: &mut [u8],
         mut report: impl FnMut(&Finding),
     ) -> Result<Report, D> {
-        self.inspect(scratch, Mode::Check, Observer::Findings(&mut report))
+        self.prepare(scratch)?;
+        let mut sum = Report::default();
+        self.maintain(|driver, disk| {
+            let mut survey = check::survey(driver, disk, scratch, 0, &mut sum)?;
+            check::conclude(driver, disk, scratch, (&mut survey, false), (&mut sum, &mut report))
+        })?;
+        Ok(sum)
     }
 
     /// Checks, and mends what is unambiguous. [`Finding::repaired`] says which.
     ///
     /// Readable data is never discarded: while any chain is broken, space that nothing owns may be
-    /// its lost end, and is left alone.
+    /// its lost end, and is left alone. An entry that was overwritten is given up, and the entries
+    /// behind it come back; if it was a directory, its own go to `/lost+found`.
     ///
     /// # Errors
     /// As for [`check`](Self::check), or [`ErrorKind::ReadOnly`].
@@ -51,12 +47,7 @@ impl<D: BlockDevice, F: Maintainable> Volume<'_, D, F> {
         scratch: &mut [u8],
         mut report: impl FnMut(&Finding),
     ) -> Result<Report, D> {
-        self.state.require_writable(self.is_read_only())?;
-        let report = self.inspect(scratch, Mode::Repair, Observer::Findings(&mut report))?;
-        self.sync()?;
-        // What the driver counted or located may predate the repairs.
-        self.state.needs_reload = report.repaired > 0;
-        Ok(report)
+        self.mend(scratch, Wrecks::Salvage, &mut report)
     }
 
     /// Passes every run of sectors that is in use to `visit`, in no particular order.
@@ -68,14 +59,16 @@ impl<D: BlockDevice, F: Maintainable> Volume<'_, D, F> {
         scratch: &mut [u8],
         mut visit: impl FnMut(Extent, Usage),
     ) -> Result<(), D> {
-        self.inspect(scratch, Mode::Map, Observer::Claims(&mut visit)).map(drop)
+        self.prepare(scratch)?;
+        self.maintain(|driver, disk| check::map(driver, disk, scratch, &mut visit))
     }
 
     /// Extends the volume to the end of its device, safely against a cut. It checks the volume
     /// first, and repairs it afterwards; a cut in between leaks space until the next repair.
     ///
     /// # Errors
-    /// [`ErrorKind::Corrupt`] for damage that a repair would leave, [`ErrorKind::Unsupported`]
+    /// [`ErrorKind::Corrupt`] for an overwritten entry or damage that a repair would leave,
+    /// [`ErrorKind::Unsupported`]
     /// inside a partition table or past the format's largest size, [`ErrorKind::Truncated`] if the
     /// device has shrunk, and those of [`repair`](Self::repair).
     pub fn grow(&mut self, scratch: &mut [u8]) -> Result<(), D> {
@@ -93,7 +86,8 @@ impl<D: BlockDevice, F: Maintainable> Volume<'_, D, F> {
         });
         self.state.needs_reload = true;
         grown?;
-        self.repair(scratch, |_| {}).map(drop)
+        self.maintain(|driver, disk| check::free_leaks(driver, disk, scratch))?;
+        self.sync_and_reload()
     }
 
     /// Gathers the free space into one piece, safely against a cut, after a repair. Only a format
@@ -110,10 +104,53 @@ impl<D: BlockDevice, F: Maintainable> Volume<'_, D, F> {
         self.sync()
     }
 
+    /// Arranges the volume as its format's own system needs it, safely against a cut. On a
+    /// DifferentOS disk, that is a file table without holes and the free space in one piece. On any
+    /// other volume, and on one that is tidy already, it does nothing but sync.
+    ///
+    /// **Node ids can change**, as in no other call: forget all ids and cursors afterwards.
+    ///
+    /// # Errors
+    /// If there is something to do: [`ErrorKind::Busy`] while a file is open, and as for
+    /// [`compact`](Self::compact) on a damaged or read-only volume.
+    pub fn tidy(&mut self, scratch: &mut [u8]) -> Result<(), D> {
+        self.prepare(scratch)?;
+        if !self.maintain(|driver, disk| driver.needs_tidying(disk))? {
+            return Ok(());
+        }
+        self.run(|session| session.require_all_closed())?;
+        self.require_sound(scratch)?;
+        self.maintain(|driver, disk| driver.tidy(disk))?;
+        self.sync_and_reload()
+    }
+
+    /// Like [`rename_at`](FileSystem::rename_at) within `dir`, for replacing the file `name` with
+    /// the finished file `temporary`. It returns the id that `name` then has.
+    ///
+    /// On DiffFS the result keeps the table slot of the file that it replaces, and so that file's
+    /// id, because DifferentOS's boot loader reaches only the first slots. That is atomic too.
+    ///
+    /// # Errors
+    /// As for [`rename`](Self::rename), and [`ErrorKind::Busy`] if either file is open.
+    pub fn replace_at(&mut self, dir: NodeId, temporary: &[u8], name: &[u8]) -> Result<NodeId, D> {
+        self.state.require_writable(self.is_read_only())?;
+        let new = self.lookup(dir, temporary)?;
+        self.run(|session| session.require_closed(new))?;
+        let old = match self.lookup(dir, name) {
+            Err(error) if error.kind() == ErrorKind::NotFound => new,
+            old => old?,
+        };
+        self.run(|session| session.require_closed(old))?;
+        if old != new && self.maintain(|driver, disk| driver.transplant(disk, new, old))? {
+            return self.sync_and_reload().map(|()| old);
+        }
+        self.rename_at(dir, temporary, dir, name).map(|()| new)
+    }
+
     /// Moving things about on a damaged volume could make it worse.
     fn require_sound(&mut self, scratch: &mut [u8]) -> Result<(), D> {
         let mut damage = None;
-        self.repair(scratch, |finding| {
+        self.mend(scratch, Wrecks::Leave, &mut |finding| {
             if !finding.repaired {
                 damage.get_or_insert(ErrorKind::corrupt(finding.problem, finding.sectors.start));
             }
@@ -121,11 +158,18 @@ impl<D: BlockDevice, F: Maintainable> Volume<'_, D, F> {
         damage.map_or(Ok(()), |kind| Err(kind.into()))
     }
 
-    fn inspect(&mut self, scratch: &mut [u8], mode: Mode, observer: Observer) -> Result<Report, D> {
-        if !self.is_read_only() {
-            self.sync()?;
+    fn prepare(&mut self, scratch: &[u8]) -> Result<(), D> {
+        if scratch.len() < MIN_MEMORY {
+            return Err(ErrorKind::TooLittleMemory.into());
         }
-        self.maintain(|driver, disk| check::run(driver, disk, scratch, mode, observer))
+        if self.is_read_only() { Ok(()) } else { self.sync() }
+    }
+
+    /// For after changes that went around what the driver and the indexes remember.
+    fn sync_and_reload(&mut self) -> Result<(), D> {
+        self.sync()?;
+        self.state.needs_reload = true;
+        Ok(())
     }
 
     #[inline(never)] // Each step of growing has the stack to itself.

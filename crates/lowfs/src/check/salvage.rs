@@ -1,0 +1,130 @@
+//! Getting past an entry that was overwritten.
+
+use hobbyfs_vfs::driver::{
+    Blueprint, CycleGuard, Disk, Result, SECTOR, Salvage, Stage, name_rebuilt_directory,
+    unless_damaged, until_nul,
+};
+use hobbyfs_vfs::{Kind, NodeId};
+
+use super::orphans::{Chain, Scan, was_entry};
+use crate::LowFs;
+use crate::entry::{Header, Named, compose};
+use crate::layout::{
+    BODY, DIRECTORY, EntryHeader, FILE, MARKER, NEXT_ENTRY, NN_ENTRY, PART, VACANT,
+};
+
+/// A pointer that leads to no entry.
+pub struct Break {
+    /// The entry that holds the pointer.
+    pub holder: u64,
+    /// The `previous` of the entry that should be there.
+    previous: u64,
+    /// Where it leads; `None` if out of range.
+    pub sector: Option<u64>,
+    /// The bytes in the parts before it.
+    held: u64,
+}
+
+impl Break {
+    /// The first in the chain that hangs from `named`.
+    pub fn find(fs: &LowFs, disk: &mut Disk, named: &Named) -> Result<Option<Self>> {
+        let is_file = named.kind == Kind::File;
+        let mut at = Self { holder: named.header.sector, previous: 0, sector: None, held: 0 };
+        let (mut pointer, mut guard) = (named.header.nn_entry, CycleGuard::new());
+        for step in 1.. {
+            let sector = match fs.follow(pointer, at.holder) {
+                Ok(Some(sector)) => sector,
+                // The rest of a file may be sound, and a repair does not discard it.
+                Err(_) if !is_file => return Ok(Some(at)),
+                _ => break,
+            };
+            guard.visit(step, sector, disk.sectors())?;
+            let header = unless_damaged(fs.header(disk, sector))?;
+            let stored = *disk.view::<EntryHeader>(sector)?;
+            // With one bad field, an entry is still known by the others.
+            let has_type = matches!(stored.kind, FILE | DIRECTORY | PART);
+            let is_known = stored.previous == at.previous && (stored.marker == MARKER || has_type);
+            let is_foreign = header.is_none_or(|header| header.kind == PART && !is_file);
+            if is_foreign && !is_known {
+                return Ok(Some(Self { sector: Some(sector), ..at }));
+            }
+            if is_file {
+                let Some(part) = header.filter(|header| header.kind == PART) else { break };
+                at.held = at.held.saturating_add(part.count);
+            }
+            pointer = if is_file { stored.nn_entry } else { stored.next_entry }.get();
+            (at.holder, at.previous) = (sector, sector * SECTOR);
+        }
+        Ok(None)
+    }
+}
+
+/// Ends `file` before its overwritten part.
+pub fn truncate(disk: &mut Disk, file: &Named, at: &Break) -> Result<bool> {
+    disk.patch(file.header.sector, BODY, &file.len.min(at.held).to_le_bytes(), Stage::Content)?;
+    disk.barrier()?;
+    let holder = disk.edit::<EntryHeader>(at.holder, Stage::Content)?;
+    holder.nn_entry = 0.into();
+    if holder.kind == PART {
+        holder.next_entry = 0.into();
+    }
+    Ok(true)
+}
+
+/// Joins a directory's chain to the entries behind its break. The overwritten entry becomes vacant
+/// or, if other entries have lost their directory, a new one for them.
+pub fn rejoin(fs: &mut LowFs, disk: &mut Disk, salvage: &mut Salvage, at: &Break) -> Result<bool> {
+    // If no entry can have been there, it is the pointer that was damaged.
+    let wreck = match at.sector {
+        Some(sector) if !salvage.is_claimed(fs, disk, sector)? && was_entry(fs, disk, sector)? => {
+            Some(sector)
+        }
+        _ => None,
+    };
+    let scan = Scan { fs, wreck };
+    // Listings follow even a wreck's next pointer, so what that leads to must stay in reach.
+    let stored = at.sector.map_or(Ok(0), |sector| disk.read_u64(sector, NEXT_ENTRY))?;
+    let kept = fs.follow(stored, 0).is_ok_and(|next| next.is_some()).then_some(stored);
+    if kept.is_some() && wreck.is_none() {
+        return Ok(false);
+    }
+    let (mut successor, mut strays) = (Chain::default(), 0);
+    let visit = &mut |disk: &mut Disk, head| {
+        let chain = unless_damaged(Chain::from(fs, disk, head))?;
+        let Some(chain) = chain.filter(|chain| Some(chain.first) != kept) else { return Ok(()) };
+        let previous = fs.header(disk, head)?.previous;
+        let follows = at.sector.is_some_and(|sector| previous == sector * SECTOR)
+            || (wreck.is_none() && previous == at.previous);
+        if follows && kept.is_none() {
+            successor = if chain.len > successor.len { chain } else { successor };
+        } else if wreck.is_some()
+            && chain.is_used
+            && (follows || scan.is_stray(disk, &chain, previous)?)
+        {
+            // Until the new directory is there, a cut leaves one longer stray chain.
+            if strays != 0 {
+                disk.patch(chain.last, NEXT_ENTRY, &u64::to_le_bytes(strays), Stage::Content)?;
+            }
+            strays = chain.first;
+        }
+        Ok(())
+    };
+    salvage.for_each_unreferenced(disk, &mut |disk, see| scan.sight(disk, see), visit)?;
+    disk.barrier()?;
+
+    let Some(sector) = wreck else {
+        let offset = if at.previous == 0 { NN_ENTRY } else { NEXT_ENTRY };
+        disk.patch(at.holder, offset, &successor.first.to_le_bytes(), Stage::Content)?;
+        return Ok(true);
+    };
+    let (previous, next_entry) = (at.previous, kept.unwrap_or(successor.first));
+    let mut header = Header { previous, next_entry, ..Header::unlinked(sector, VACANT) };
+    let (mut name, mut perm) = ([0; 32], 0);
+    if strays != 0 {
+        (header.kind, header.nn_entry) = (DIRECTORY, strays);
+        perm = Blueprint::Directory.mode() as u8;
+        name_rebuilt_directory(NodeId::new(sector), &mut name);
+    }
+    compose(disk.edit(sector, Stage::Content)?, &header, until_nul(&name), 0, perm);
+    Ok(true)
+}
