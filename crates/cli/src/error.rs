@@ -9,11 +9,19 @@ use hobbyfs::{ErrorKind, Escaped};
 
 pub type Result<T = (), E = Error> = std::result::Result<T, E>;
 
+/// The kind of an error that has no other.
+const OTHERS: &str = "things that cannot be copied";
+/// How many errors of one kind a refusal spells out.
+const MOST_ALIKE: usize = 3;
+
 /// Why something failed. It displays as one line for each offender, with its path and the cause.
 #[derive(Clone)]
 pub struct Error {
     lines: Vec<String>,
     cause: Cause,
+    /// What to call many errors like this one.
+    kind: &'static str,
+    has_advice: bool,
 }
 
 /// As much of the cause as the program acts on.
@@ -26,7 +34,28 @@ pub enum Cause {
 
 impl Error {
     pub(crate) fn new(subject: impl Display, why: impl Display) -> Self {
-        Self { lines: vec![format!("{subject}: {why}")], cause: Cause::Other }
+        Self {
+            lines: vec![format!("{subject}: {why}")],
+            cause: Cause::Other,
+            kind: OTHERS,
+            has_advice: false,
+        }
+    }
+
+    pub(crate) fn of_kind(self, kind: &'static str) -> Self {
+        Self { kind, ..self }
+    }
+
+    pub(crate) fn caused_by(self, cause: Cause) -> Self {
+        Self { cause, ..self }
+    }
+
+    /// Adds what to do about it.
+    pub(crate) fn with_advice(mut self, advice: impl Display) -> Self {
+        if let Some(line) = self.lines.last_mut() {
+            *line = format!("{line}; {advice}");
+        }
+        Self { has_advice: true, ..self }
     }
 
     pub(crate) fn cause(&self) -> Cause {
@@ -124,8 +153,34 @@ impl Problems {
         result.map_err(|error| self.push(error)).ok()
     }
 
+    pub fn followed_by(mut self, later: Self) -> Self {
+        self.0.extend(later.0);
+        self
+    }
+
     pub fn into_result(self) -> Result {
         let lines: Vec<_> = self.0.into_iter().flat_map(|error| error.lines).collect();
-        if lines.is_empty() { Ok(()) } else { Err(Error { lines, cause: Cause::Other }) }
+        if lines.is_empty() { Ok(()) } else { Err(Error { lines, ..Error::new("", "") }) }
+    }
+
+    /// Like [`into_result`](Self::into_result), but with only the first few of each kind, a count of
+    /// the rest, and the way past them.
+    pub fn into_refusal(mut self) -> Result {
+        let mut brief = Self::default();
+        while let Some(kind) = self.0.first().map(|error| error.kind) {
+            let mut alike: Vec<_> = self.0.extract_if(.., |error| error.kind == kind).collect();
+            let count = alike.len();
+            if count > MOST_ALIKE {
+                alike.truncate(MOST_ALIKE);
+                let more = format!("and {} more", count - MOST_ALIKE);
+                alike.push(Error::new(more, format_args!("{count} {kind} in all")));
+            }
+            if let Some(last) = alike.pop_if(|last| !last.has_advice) {
+                let them = if count == 1 { "it" } else { "them" };
+                alike.push(last.with_advice(format_args!("--skip-errors leaves {them} out")));
+            }
+            brief.0.append(&mut alike);
+        }
+        brief.into_result()
     }
 }

@@ -56,7 +56,8 @@ pub fn symlink(target: &Path, destination: &Path) -> io::Result<()> {
 
 /// A nameless file for bulk data. It goes beside `neighbour` if it can, since `/tmp` may be memory.
 pub fn scratch_near(neighbour: &Path) -> io::Result<File> {
-    let beside = neighbour.is_file().then(|| tempfile::tempfile_in(directory_of(neighbour)));
+    let is_disk = neighbour.exists() && !neighbour.is_file();
+    let beside = (!is_disk).then(|| tempfile::tempfile_in(directory_of(neighbour)));
     beside.and_then(Result::ok).map_or_else(tempfile::tempfile, Ok)
 }
 

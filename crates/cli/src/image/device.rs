@@ -2,13 +2,18 @@
 
 use std::fs::File;
 use std::io::{self, Seek, SeekFrom};
+use std::ops::Range;
 use std::os::unix::fs::FileExt;
 
 use hobbyfs::blockdev::{BlockDevice, check_read, check_write};
 
+use super::holes;
 use super::journal::{Journal, Step};
 use super::{Access, SECTOR};
 use crate::progress::Progress;
+
+/// From this size on, it pays to ask the host whether a read would be all hole.
+const LARGE_READ: usize = 16 << 10;
 
 #[derive(Debug)]
 pub struct Device {
@@ -54,6 +59,19 @@ impl Device {
     pub fn confine(&mut self, start: u64, limit: Option<u64>) {
         self.len = self.len.min(limit.unwrap_or(u64::MAX)).saturating_sub(start);
         (self.start, self.limit) = (start, limit);
+    }
+
+    /// Ends the device after `len` bytes, if it has more.
+    pub fn shorten(&mut self, len: u64) {
+        if len < self.len {
+            (self.len, self.limit) = (len, Some(self.start + len));
+        }
+    }
+
+    /// Where the hole in the file starts that these bytes of the device end with.
+    pub fn end_of_data(&self, bytes: Range<u64>) -> u64 {
+        let [start, end] = [bytes.start, bytes.end].map(|at| at.min(self.len) + self.start);
+        holes::end_of_data(&self.file, start..end) - self.start
     }
 
     /// The most that the device can be enlarged to.
@@ -115,7 +133,13 @@ impl Device {
         let present = self.len.saturating_sub(offset).min(buffer.len() as u64);
         let (inside, beyond) = buffer.split_at_mut(present as usize);
         beyond.fill(0);
-        self.file.read_exact_at(inside, self.start.saturating_add(offset))
+        let at = self.start.saturating_add(offset);
+        if inside.len() >= LARGE_READ && holes::next_data(&self.file, at) >= at + present {
+            // Reading would have the host fill its cache with zeros.
+            inside.fill(0);
+            return Ok(());
+        }
+        self.file.read_exact_at(inside, at)
     }
 
     /// Whether `data` is zeros that would land on zeros. Leaving those out keeps an image sparse.

@@ -2,6 +2,7 @@
 
 mod device;
 mod foreign;
+mod holes;
 mod journal;
 mod lock;
 mod sector_size;
@@ -13,6 +14,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 pub use device::{Device, is_zero};
+pub use foreign::{Foreign, is_tar};
 use hobbyfs::blockdev::partition::Entry;
 use hobbyfs::blockdev::{BlockDevice, SECTOR_SIZE};
 use hobbyfs::ocfs::Key;

@@ -58,13 +58,18 @@ fn load_code(mkfs: &Mkfs, path: &Path) -> Result<Vec<u8>> {
             return Err(Error::new(shown(path), why));
         }
     };
+    load_boot_sector(path, room, mkfs.format.name())
+}
+
+/// Boot code padded to the `room` that `owner` leaves for it.
+pub fn load_boot_sector(path: &Path, room: usize, owner: &str) -> Result<Vec<u8>> {
     let mut code = read_start(path, SECTOR_SIZE + 1)?;
     // An assembler's whole boot sector is welcome, if it has only padding where the format's part is.
     if code.len() == SECTOR_SIZE && code.ends_with(&BOOT_SIGNATURE) {
         code.truncate(SECTOR_SIZE - BOOT_SIGNATURE.len());
     }
     if code.len() > SECTOR_SIZE || !is_zero(code.get(room..).unwrap_or_default()) {
-        let why = format!("boot code is too long: {} has room for {room} bytes", mkfs.format);
+        let why = format!("boot code is too long: {owner} has room for {room} bytes");
         return Err(Error::new(shown(path), why));
     }
     code.resize(room, 0);

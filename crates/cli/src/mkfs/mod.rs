@@ -1,49 +1,62 @@
 //! Making an image, empty or from a tree.
 
 mod boot;
+mod claim;
+mod plan;
+mod size;
 
-use std::fs::File;
-use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use boot::Boot;
-pub use boot::read_start;
-use hobbyfs::blockdev::{BlockDevice, SECTOR_SIZE};
+pub use boot::{load_boot_sector, read_start};
+pub use claim::{Claim, replace};
 use hobbyfs::ocfs::Key;
-use hobbyfs::{ErrorKind, Format, FormatOptions, Kind};
+use hobbyfs::{ErrorKind, Format};
+pub use plan::Plan;
+pub use size::{FLOPPIES, Size, bytes, typed};
 
-use crate::error::{Context, Error, Failure, Result, shown};
-use crate::image::{Access, Content, Image, SECTOR, Selection, Standing};
-use crate::progress::Progress;
-use crate::staged::Staged;
-use crate::tree::{self, Host, Place, Source, Tree};
-
-const MIB: u64 = 1 << 20;
+use crate::error::{Cause, Context, Error, Result, shown, warn};
+use crate::image::{SECTOR, Selection};
+use crate::tree::{Owner, Rules};
 
 /// What kind of image to make; [`create`](Self::create) makes it.
 ///
-/// With `SOURCE_DATE_EPOCH` set, the same tree always gives the same bytes.
+/// A link that the format cannot hold becomes a copy of what it leads to in the tree. With
+/// `SOURCE_DATE_EPOCH` set, the same tree always gives the same bytes.
 #[derive(Debug, Clone)]
 #[must_use]
 pub struct Mkfs {
     pub(crate) format: Format,
-    pub(crate) size: Option<u64>,
-    pub(crate) from: Option<PathBuf>,
+    pub(crate) size: Option<Size>,
+    pub(crate) from: Option<From>,
+    pub(crate) rules: Rules,
     pub(crate) force: bool,
     pub(crate) key: Option<Arc<Key>>,
     pub(crate) selection: Selection,
     pub(crate) boot_code: Option<PathBuf>,
     pub(crate) reserved: Option<PathBuf>,
     pub(crate) different_os: bool,
-    /// Items that cannot be copied are named and left out, instead of failing the whole.
-    pub(crate) skip_errors: bool,
     /// Whether to wait until the image is on the host's disk.
     pub(crate) syncs: bool,
 }
 
-/// The files of a new volume.
-pub type Contents<'a> = Option<(&'a Tree, &'a mut dyn Source)>;
+/// Where a new volume's files come from.
+#[derive(Debug, Clone)]
+pub enum From {
+    Directory(PathBuf),
+    Archive(PathBuf),
+}
+
+impl From {
+    /// Whichever is at `path`.
+    pub fn at(path: PathBuf) -> Self {
+        if path.is_dir() && path != Path::new("-") {
+            Self::Directory(path)
+        } else {
+            Self::Archive(path)
+        }
+    }
+}
 
 impl Mkfs {
     /// An empty volume of `format`.
@@ -52,34 +65,77 @@ impl Mkfs {
             format,
             size: None,
             from: None,
+            rules: Rules::default(),
             force: false,
             key: None,
             selection: Selection::default(),
             boot_code: None,
             reserved: None,
             different_os: false,
-            skip_errors: false,
             syncs: true,
         }
     }
 
-    /// Sets the image's size in bytes. Without one, a file that exists is formatted at its size,
-    /// and a new one fits its tree with room to spare.
+    /// Sets the image's size in bytes. Without one, a new file fits its tree with room to spare. One
+    /// that exists is formatted at its size, and grows if it held a volume that the tree has outgrown.
     pub fn size(self, bytes: u64) -> Self {
-        Self { size: Some(bytes), ..self }
+        Self { size: Some(Size::Exact(bytes)), ..self }
+    }
+
+    /// Sets the image's size to what its tree needs, and `bytes` of free space.
+    pub fn spare_bytes(self, bytes: u64) -> Self {
+        Self { size: Some(Size::Plus(bytes)), ..self }
+    }
+
+    /// Sets the image's size to what its tree needs, and `percent` of that again.
+    pub fn spare_percent(self, percent: u32) -> Self {
+        Self { size: Some(Size::Percent(percent.saturating_add(100))), ..self }
     }
 
     /// Fills the volume with a copy of what is in `dir`.
     pub fn from_dir(self, dir: impl Into<PathBuf>) -> Self {
-        Self { from: Some(dir.into()), ..self }
+        Self { from: Some(From::Directory(dir.into())), ..self }
     }
 
-    /// Whether a volume or partition table that is already there may be overwritten.
+    /// Fills the volume from a tar archive, plain or gzipped, with its owners and modes. The path
+    /// `-` is standard input.
+    pub fn from_tar(self, archive: impl Into<PathBuf>) -> Self {
+        Self { from: Some(From::Archive(archive.into())), ..self }
+    }
+
+    /// Leaves out whatever has a path that ends in a match of `glob`. One that starts with `/` must
+    /// match the whole path. Each call adds a pattern.
+    pub fn exclude(mut self, glob: impl Into<String>) -> Self {
+        self.rules.exclude.push(glob.into());
+        self
+    }
+
+    /// Whether every link becomes a copy, even if the format could hold it.
+    pub fn dereference(mut self, dereference: bool) -> Self {
+        self.rules.dereference = dereference;
+        self
+    }
+
+    /// Whether to name on standard error, and leave out, what cannot go in: loops, dangling links,
+    /// devices and long names.
+    pub fn skip_errors(mut self, skip_errors: bool) -> Self {
+        self.rules.skip_errors = skip_errors;
+        self
+    }
+
+    /// Gives everything this owner, on a format that keeps one.
+    pub fn owner(mut self, uid: u32, gid: u32) -> Self {
+        self.rules.owner = Some(Owner { uid: Some(uid), gid: Some(gid) });
+        self
+    }
+
+    /// Whether a volume, a partition table or another kind of file that is already there may be
+    /// overwritten.
     pub fn force(self, force: bool) -> Self {
         Self { force, ..self }
     }
 
-    /// Encrypts the volume, which must be OCFS.
+    /// Encrypts the volume, which must be OCFS. The key's two halves must differ.
     pub fn key(self, key: &[u8; 64]) -> Self {
         Self { key: Some(Arc::new(Key::new(key))), ..self }
     }
@@ -87,140 +143,101 @@ impl Mkfs {
     /// Makes the image at `path`.
     ///
     /// # Errors
-    /// The path holds a volume already, the size or an option does not suit the format, the tree
+    /// The path holds something already, the size or an option does not suit the format, the tree
     /// does not fit, or the host fails. Whatever was at `path` is then as it was.
     pub fn create(&self, path: impl AsRef<Path>) -> Result<(), Error> {
         let path = path.as_ref();
-        let Some(dir) = &self.from else { return self.create_with(path, None) };
-        let tree = Tree::on_host(dir, path)?;
-        if tree.items[0].kind != Kind::Directory {
-            return Err(ErrorKind::NotADirectory.about(shown(dir)));
-        }
-        self.create_with(path, Some((&tree, &mut Host)))
-    }
-
-    pub(crate) fn create_with(&self, path: &Path, contents: Contents) -> Result {
-        let (name, boot) = (shown(path), Boot::load(self)?);
-        let must_exist = self.selection.partition.is_some()
-            || self.selection.offset.is_some()
-            || path.try_exists().about(name)?;
-        let mut old = must_exist.then(|| self.claim(path)).transpose()?;
-        if let Some((image, content)) = &mut old
-            && self.formats_in_place(image)?
-        {
-            image.transaction(|image| {
-                if matches!(content, Content::Foreign(foreign) if foreign.is_file()) {
-                    // Or its magic would survive as boot code, and QEMU would take it for qcow2.
-                    image.device.write(image.place().start, &[0; SECTOR_SIZE]).about(name)?;
-                }
-                self.build(image, &boot, contents)
-            })?;
-            return self.sync(image.device.file()).about(name);
-        }
-        let fitting = || contents.as_ref().map(|(tree, _)| self.size_for(tree));
-        let size = self.size.or_else(fitting);
-        let size = size.ok_or_else(|| Error::new(name, "a new image needs --size or --from"))?;
-        // If the path is a link, the file that it leads to is the one to replace.
-        let staged = Staged::new(&path.canonicalize().unwrap_or(path.into())).about(name)?;
-        staged.file.set_len(size).about(format_args!("{name}: cannot make it {size} bytes"))?;
-        if let Some((old, _)) = &old {
-            let permissions = old.device.file().metadata().about(name)?.permissions();
-            staged.file.set_permissions(permissions).about(name)?;
-        }
-        let file = staged.file.try_clone().about(name)?;
-        self.build(&mut Image::new(file, path, Access::WriteUnsynced)?, &boot, contents)?;
-        self.sync(&staged.file).and_then(|()| staged.publish()).about(name)
-    }
-
-    /// Half a new volume is of no use in any order, so one flush at the end stands for them all.
-    fn sync(&self, file: &File) -> io::Result<()> {
-        if self.syncs { file.sync_all() } else { Ok(()) }
-    }
-
-    /// A size that holds `tree` on any format, with a quarter or more to spare.
-    pub(crate) fn size_for(&self, tree: &Tree) -> u64 {
-        // An item takes at most four sectors of its own, and pointers add at most 2% to its data.
-        let needed = tree.size(4 * SECTOR);
-        let partition_start = u64::from(hobbyfs::difffs::PARTITION_START) * SECTOR;
-        let fixed = 4 * MIB + if self.different_os { partition_start } else { 0 };
-        needed.saturating_add(needed / 3 + fixed) / MIB * MIB
-    }
-
-    /// Opens a file that exists, if it may be overwritten.
-    fn claim(&self, path: &Path) -> Result<(Image, Content)> {
-        let mut image = Image::open(path, Access::WriteUnsynced)?;
-        let mut selection = self.selection;
-        if selection.partition.is_none() && selection.offset.is_none() {
-            // All of the disk is meant, so it does not matter where its partitions lie.
-            selection.sector_size = Some(SECTOR_SIZE);
-        }
-        let survey = image.select(&selection)?;
-        let content = match self.selection.partition {
-            Some(number) => {
-                let area = image.partition(&survey, number)?;
-                image.partition = area.partition;
-                area.content
+        let old = Claim::new(path, self.selection, self.force)?;
+        let room = match (self.size, &old) {
+            (Some(size), _) => size.exact(),
+            (None, Some(old)) if old.image.device.len() > 0 && !self.may_outgrow(old)? => {
+                Some(old.image.place().len.saturating_mul(SECTOR))
             }
-            None if survey.scheme.is_some() => Content::Unknown,
-            None => survey.areas[0].content,
+            (None, _) => self.selection.length,
         };
-        image.ignores_table = false;
-        let live = survey.rival.filter(|rival| rival.standing == Standing::Live);
-        let around = image.enclosing.clone().or(live.and_then(|rival| rival.content.noun()));
-        let obstacle = match (content.noun(), around) {
-            (Some(noun), _) => Some(format!("already holds {noun}")),
-            (None, Some(noun)) => Some(format!("is part of {noun}")),
-            _ if survey.scheme.is_some() && image.partition.is_none() => {
-                Some("already holds a partition table".into())
+        let mut plan = Plan::load(self, path, room)?;
+        let size = plan.size();
+        self.place(path, old, &mut plan, size)
+    }
+
+    /// Builds the volume at `path`: in a new file if all of the old one is to go, and else in place.
+    pub(crate) fn place(
+        &self,
+        path: &Path,
+        old: Option<Claim>,
+        plan: &mut Plan,
+        size: Option<u64>,
+    ) -> Result {
+        let is_blank = old.as_ref().is_none_or(|old| old.image.device.len() == 0);
+        let size = match size.or(self.selection.length) {
+            None if is_blank => {
+                let missing = || Error::new(shown(path), "a new image needs --size or --from");
+                Some(plan.roomy_size().ok_or_else(missing)?)
             }
-            _ => None,
+            size => size,
         };
-        match obstacle {
-            Some(obstacle) if !self.force => Err(Error::new(
-                image.name_of(image.partition),
-                format_args!("{obstacle}; use --force to overwrite it"),
-            )),
-            _ => Ok((image, content)),
+        if size.zip(self.selection.length).is_some_and(|(size, length)| size > length) {
+            return Err(Error::new(shown(path), "--size is more than --length"));
+        }
+        let is_replaceable = old.as_ref().map_or(Ok(true), |old| self.is_whole_file(old))?;
+        match (old, size) {
+            (old, Some(size)) if is_replaceable => {
+                let start = self.selection.offset.unwrap_or(0);
+                let end = start.saturating_add(size);
+                let fill = |file: &_| plan.build_in(file, shown(path).to_string(), start..end);
+                replace(path, old.as_ref(), end, self.syncs, fill)
+            }
+            (old, size) => old.map_or(Ok(()), |old| self.build_in_place(old, plan, size)),
         }
     }
 
-    fn formats_in_place(&self, image: &Image) -> Result<bool> {
-        let replaceable =
-            image.is_file()? && image.partition.is_none() && self.selection.offset.is_none();
-        if !replaceable && self.size.is_some() {
+    fn build_in_place(&self, mut old: Claim, plan: &mut Plan, size: Option<u64>) -> Result {
+        let (name, len) = (old.image.name_of(old.image.partition), old.image.device.len());
+        if let Some(size) = size {
+            self.resize_part(&mut old, size)?;
+        }
+        match (old.overwrite(size.unwrap_or(0), |image| plan.build(image)), plan.roomy_size()) {
+            (Err(error), Some(larger))
+                if error.cause() == Cause::Volume(ErrorKind::NoSpace)
+                    && self.may_outgrow(&old)? =>
+            {
+                old.overwrite(larger, |image| plan.build(image))?;
+                let (from, to) = (bytes(len), bytes(larger));
+                let what = format!("grew from {from} to {to} to hold the tree; --size sets a size");
+                Error::new(&name, what).report();
+            }
+            (built, _) => built?,
+        }
+        claim::sync(old.image.device.file(), self.syncs).about(name)
+    }
+
+    /// Only a volume at an offset can have a size of its own in a file that stays.
+    fn resize_part(&self, old: &mut Claim, size: u64) -> Result {
+        let (name, is_file) = (old.image.name_of(old.image.partition), old.image.is_file()?);
+        if self.selection.offset.is_none() {
             let why = "a partition or a real disk keeps its size; leave out --size";
-            return Err(Error::new(image.name_of(image.partition), why));
+            return Err(Error::new(name, why));
         }
-        Ok(!replaceable || (self.size.is_none() && image.device.len() > 0))
+        let device = &mut old.image.device;
+        let room = if is_file { device.max_len() } else { device.len() };
+        if size > room {
+            return Err(Error::new(name, format_args!("has room for only {room} bytes there")));
+        }
+        if self.format == Format::Ocfs && size < device.len() {
+            warn(name, format_args!("ocfs stores no size, so every command needs --length {size}"));
+        }
+        device.shorten(size);
+        Ok(())
     }
 
-    fn build(&self, image: &mut Image, boot: &Boot, contents: Contents) -> Result {
-        let name = image.name_of(image.partition);
-        let options = FormatOptions::new(self.format)
-            .bootable(self.boot_code.is_some())
-            .different_os(self.different_os);
-        image.key = self.key.clone();
-        image.device.meter = Some(Progress::meter("formatting"));
-        let (device, memory, mount) = image.parts();
-        hobbyfs::format_with(device, memory, &options, &mount).map_err(|error| {
-            let ErrorKind::TooSmall { minimum, .. } = error.kind() else {
-                return error.about(&name);
-            };
-            let (format, bytes) = (self.format, minimum * SECTOR);
-            Error::new(&name, format_args!("too small: {format} needs at least {bytes} bytes"))
-        })?;
-        image.device.meter = None;
-        boot.install(image)?;
-        let mut volume = image.mount(false)?;
-        if volume.driver().format() != self.format {
-            return Err(Error::new(name, "the boot code holds another format's signature"));
-        }
-        if let Some((tree, source)) = contents {
-            match tree::store(tree, source, &mut volume, Place::Root)?.into_result() {
-                Err(skipped) if self.skip_errors => skipped.report(),
-                stored => stored?,
-            }
-        }
-        volume.sync().about(name)
+    fn is_whole_file(&self, old: &Claim) -> Result<bool> {
+        Ok(old.image.is_file()? && old.image.partition.is_none() && self.selection.offset.is_none())
+    }
+
+    /// The size of an earlier run's image was most likely chosen for that run's tree. That of a blank
+    /// file or a floppy was chosen by the user.
+    fn may_outgrow(&self, old: &Claim) -> Result<bool> {
+        let is_floppy = FLOPPIES.iter().any(|&(_, bytes)| bytes == old.image.device.len());
+        Ok(old.held_ours && !is_floppy && self.is_whole_file(old)?)
     }
 }

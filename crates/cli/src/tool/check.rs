@@ -100,6 +100,13 @@ impl Check {
         let name = image.name_of(image.partition);
         image.device.meter = Some(Progress::meter("checking"));
         let (mut found, mut mended) = (Tally::default(), Tally::default());
+        // A volume that is clean without the hole at its end is clean with it.
+        if let (mut part, 1..) = image.mount_for_scan()? {
+            let report = part.check(&mut scratch, |_| {}).about(&name)?;
+            if report.is_clean() {
+                return Ok((name, part.driver().format(), Tally { nodes: report.nodes, ..found }));
+            }
+        }
         let mut volume = image.mount(true)?;
         let format = volume.driver().format();
         let report = volume.check(&mut scratch, |finding| {

@@ -1,19 +1,16 @@
-//! `mkdir`, `rm`, `mv`, `ln` and `chmod`. As in Unix, one operand's failure does not stop the rest.
+//! `mkdir`, `rm`, `mv` and `ln`. As in Unix, one operand's failure does not stop the rest.
 
 use std::ffi::OsString;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
 use clap::Args;
-use hobbyfs::{Attributes, ErrorKind, Escaped, FileSystem, Kind};
-use nix::sys::stat::{Mode, umask};
+use hobbyfs::{ErrorKind, Escaped, Kind};
 
-use super::mode::ModeChange;
 use super::target::{ImagePath, Options, change};
 use crate::error::{Context, Error, Failure, Problems, Result};
 use crate::image::Volume;
 use crate::progress::Progress;
-use crate::tree::{Depth, Tree};
 
 /// Make directories
 #[derive(Debug, Args)]
@@ -87,27 +84,8 @@ pub struct Ln {
     no_dereference: bool,
 }
 
-/// Change permissions (lowfs, ocfs and flatfs)
-#[derive(Debug, Args)]
-#[command(after_help = "Examples:
-  hobbyfs chmod disk.img 755 /bin/init
-  hobbyfs chmod disk.img -R go-w,a+X /usr")]
-pub struct Chmod {
-    /// The disk image
-    image: PathBuf,
-    /// Octal or symbolic, such as 644 or u+x
-    #[arg(value_parser = ModeChange::parse, allow_hyphen_values = true)]
-    mode: ModeChange,
-    /// What to change
-    #[arg(required = true, value_name = "PATH")]
-    paths: Vec<ImagePath>,
-    /// Change everything below a directory too, except links
-    #[arg(short = 'R', long)]
-    recursive: bool,
-}
-
 /// Runs `work` on each path, with the image's name.
-fn for_each(
+pub fn for_each(
     options: &Options,
     image: &Path,
     paths: &[ImagePath],
@@ -130,6 +108,7 @@ fn is_dir(volume: &mut Volume, path: &ImagePath) -> bool {
 impl Mkdir {
     pub fn run(self, options: &Options) -> Result {
         for_each(options, &self.image, &self.paths, |volume, path, image| {
+            path.warn_of_backslashes(image);
             if self.parents { volume.create_dir_all(path) } else { volume.create_dir(path) }
                 .about(path.label(image))
         })
@@ -173,6 +152,7 @@ impl Mv {
                 false if self.paths.len() == 1 => destination,
                 false => return Err(ErrorKind::NotADirectory.about(destination.label(image))),
             };
+            self.destination.warn_of_backslashes(image);
             let both = format!("{label} -> {}", Escaped(destination.as_ref()));
             volume.rename(path, destination).about(both)
         })
@@ -189,6 +169,7 @@ impl Ln {
     }
 
     fn link(&self, volume: &mut Volume, image: &str) -> Result {
+        self.link.warn_of_backslashes(image);
         let target = self.target.as_bytes();
         let link = match Path::new(&self.target).file_name() {
             Some(name) if !self.no_dereference && is_dir(volume, &self.link) => {
@@ -201,30 +182,5 @@ impl Ln {
             volume.remove_file(link).about(&label)?;
         }
         volume.symlink(target, link).about(label)
-    }
-}
-
-impl Chmod {
-    pub fn run(self, options: &Options) -> Result {
-        // The umask can only be read by setting it. This command makes no files on the host.
-        let mask = umask(Mode::empty()).bits() as u16;
-        for_each(options, &self.image, &self.paths, |volume, path, image| {
-            let label = path.label(image);
-            volume.limits().check_attributes(&Attributes::new().with_mode(0)).about(&label)?;
-            let top = volume.metadata(path).about(label)?;
-            let depth = if self.recursive { Depth::All } else { Depth::Top };
-            let tree = Tree::on_volume(volume, image, path.as_ref(), top, depth);
-            let mut problems = tree.problems.clone();
-            for (index, item) in tree.items.iter().enumerate() {
-                // The root of flat_fs has no mode, which is an error only if it alone is meant.
-                let skipped = item.kind == Kind::Symlink
-                    || (self.recursive && item.attributes.mode.is_none());
-                let Some(node) = item.node.filter(|_| !skipped) else { continue };
-                let mode = self.mode.apply(item.attributes.mode.unwrap_or(0), item.kind, mask);
-                let changed = volume.set_stat(node, &Attributes::new().with_mode(mode));
-                problems.note(changed.about(tree.label(index)));
-            }
-            problems.into_result()
-        })
     }
 }

@@ -9,17 +9,18 @@ use hobbyfs::{ErrorKind, ocfs};
 use super::target::{Options, change};
 use super::{CHECK_SCRATCH, size};
 use crate::error::{Context, Error, Failure, Result};
+use crate::mkfs::Size;
 use crate::progress::Progress;
 
 /// Grow an image and its volume in place, safely against a power cut
 #[derive(Debug, Args)]
-#[command(after_help = "Examples:\n  hobbyfs resize disk.img 128M")]
+#[command(after_help = "Examples:\n  hobbyfs resize disk.img 128M\n  hobbyfs resize disk.img +8M")]
 pub struct Resize {
     /// The disk image
     image: PathBuf,
-    /// Its new size, such as 128M or 1.5G
-    #[arg(value_parser = size::parse, allow_hyphen_values = true)]
-    size: u64,
+    /// Its new size, such as 128M or 1.5G; or +8M or 150% of its present one
+    #[arg(value_parser = size::parse_relative, allow_hyphen_values = true)]
+    size: Size,
 }
 
 /// Gather a DiffFS volume's free space into one piece
@@ -46,7 +47,8 @@ pub struct Protect {
 impl Resize {
     pub fn run(self, options: &Options) -> Result {
         let mut image = options.open(&self.image, options.write_access())?;
-        let (size, len) = (self.size, image.device.len());
+        let len = image.device.len();
+        let size = self.size.beyond(len);
         let refusal = if image.partition.is_some() || image.ignores_table {
             "cannot grow a volume inside a partition table".into()
         } else if size < len {

@@ -1,14 +1,18 @@
 //! The command line: a module for each command, with its arguments and its work.
 
+mod attributes;
 mod check;
+mod copying;
 mod create;
 mod edit;
 mod fuse;
 mod get;
 mod info;
+mod key;
 mod list;
 mod maintain;
 mod map;
+mod mkdisk;
 mod mode;
 mod output;
 mod put;
@@ -53,6 +57,7 @@ struct Cli {
 #[derive(Debug, Subcommand)]
 enum Command {
     Mkfs(create::Mkfs),
+    Mkdisk(mkdisk::Mkdisk),
     Info(info::Info),
     Ls(list::Ls),
     Cat(get::Cat),
@@ -62,7 +67,8 @@ enum Command {
     Rm(edit::Rm),
     Mv(edit::Mv),
     Ln(edit::Ln),
-    Chmod(edit::Chmod),
+    Chmod(attributes::Chmod),
+    Chown(attributes::Chown),
     Check(check::Check),
     Convert(create::Convert),
     Resize(maintain::Resize),
@@ -89,6 +95,7 @@ pub fn main() -> ExitCode {
     let outcome = match command {
         Command::Check(command) => return command.run(&options),
         Command::Mkfs(command) => command.run(&options),
+        Command::Mkdisk(command) => command.run(&options),
         Command::Info(command) => command.run(&options),
         Command::Ls(command) => command.run(&options),
         Command::Cat(command) => command.run(&options),
@@ -99,6 +106,7 @@ pub fn main() -> ExitCode {
         Command::Mv(command) => command.run(&options),
         Command::Ln(command) => command.run(&options),
         Command::Chmod(command) => command.run(&options),
+        Command::Chown(command) => command.run(&options),
         Command::Convert(command) => command.run(&options),
         Command::Resize(command) => command.run(&options),
         Command::Compact(command) => command.run(&options),

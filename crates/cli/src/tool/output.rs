@@ -7,6 +7,7 @@ use hobbyfs::{Escaped, Kind};
 use serde_json::{Value, json};
 
 use crate::error::{Context, Result};
+pub use crate::mkfs::bytes;
 
 pub const STDOUT: &str = "standard output";
 
@@ -52,10 +53,4 @@ pub fn style_of(kind: Kind) -> Style {
 /// For example `1 entry` or `2 entries`.
 pub fn count(number: u64, one: &str, many: &str) -> String {
     format!("{number} {}", if number == 1 { one } else { many })
-}
-
-/// For example `1.5 MiB`.
-pub fn bytes(number: u64) -> String {
-    let exact = indicatif::BinaryBytes(number).to_string();
-    exact.replace(".00 ", " ")
 }

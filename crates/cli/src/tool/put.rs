@@ -1,25 +1,27 @@
 //! `put`.
 
 use std::fs::File;
-use std::io::{self, Read, Seek, SeekFrom};
+use std::io::{self, Seek, SeekFrom};
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
 use clap::Args;
 use hobbyfs::{ErrorKind, Features, FileSystem, Kind};
 
+use super::copying::Copying;
+use super::output::bytes;
 use super::target::{ImagePath, Options, change};
-use crate::error::{Context, Error, Failure, Result, shown};
-use crate::image::Volume;
-use crate::scratch::Scratch;
-use crate::staged;
-use crate::tree::{self, Depth, Host, Place, Source, Tree};
+use crate::error::{Cause, Context, Failure, Result, shown};
+use crate::image::{Image, SECTOR, Volume};
+use crate::mkfs::typed;
+use crate::tree::{self, Adapted, Depth, Loaded, Place, Rules, Source, Tree, WhenFull};
 
 /// Copy a file or a tree into an image, wholly or not at all
 #[derive(Debug, Args)]
 #[command(after_help = "Examples:
   hobbyfs put disk.img kernel.elf /boot/kernel
   hobbyfs put disk.img build/bin /bin     # /bin becomes the copy, or gains its files
+  hobbyfs put disk.img --unpack rootfs.tar.gz /
   echo hello | hobbyfs put disk.img - /etc/motd")]
 pub struct Put {
     /// The disk image
@@ -28,14 +30,30 @@ pub struct Put {
     host_path: PathBuf,
     /// The copy; for a file also a directory to put it in
     path: ImagePath,
+    /// Take HOST_PATH as a tar archive, plain or gzipped, and copy the tree that is in it
+    #[arg(long)]
+    unpack: bool,
+    #[command(flatten)]
+    copying: Copying,
 }
 
 impl Put {
     pub fn run(self, options: &Options) -> Result {
-        let (tree, mut source) = self.source(options.has_key())?;
+        let rules = self.copying.rules();
+        let (tree, mut source) = self.load(&rules, options.has_key())?;
         let mut image = options.open(&self.image, options.write_access())?;
-        image.transaction(|image| {
-            change(image, |volume, image| self.copy(&tree, &mut *source, volume, image))
+        self.path.warn_of_backslashes(&image.name);
+        let limits = image.mount(true)?.limits();
+        let files = Adapted::new(&tree, &limits, &rules, false)?;
+        let copied = image.transaction(|image| {
+            change(image, |volume, image| self.copy(&files, &mut *source, &rules, volume, image))
+        });
+        copied.map_err(|error| match error.cause() {
+            Cause::Volume(ErrorKind::NoSpace) => match shortfall(&files.tree, &mut image) {
+                Ok(advice) => error.with_advice(advice),
+                Err(_) => error,
+            },
+            _ => error,
         })
     }
 
@@ -43,44 +61,40 @@ impl Put {
         self.host_path == Path::new("-")
     }
 
-    fn source(&self, secret: bool) -> Result<(Tree, Box<dyn Source>)> {
+    /// A stream is taken in whole before the image is locked, so it may come from that very image.
+    fn load(&self, rules: &Rules, secret: bool) -> Result<Loaded> {
+        let (path, image) = (&self.host_path, &self.image);
+        let room = || {
+            File::open(image).and_then(|mut file| file.seek(SeekFrom::End(0))).about(shown(image))
+        };
+        if self.unpack {
+            return tree::load_archive(path, image, rules, Some(room()?), secret);
+        }
         if self.is_stdin() {
-            return self.spool(io::stdin().lock(), "standard input".as_ref(), secret);
+            return tree::load_stream(
+                io::stdin().lock(),
+                "standard input".as_ref(),
+                image,
+                room()?,
+                secret,
+            );
         }
-        let name = shown(&self.host_path);
-        let found = self.host_path.metadata().about(name)?;
+        let found = path.metadata().about(shown(path))?;
         if found.is_file() || found.is_dir() {
-            return Ok((Tree::on_host(&self.host_path, &self.image)?, Box::new(Host)));
+            return tree::load_host(path, image, rules);
         }
-        self.spool(File::open(&self.host_path).about(name)?, &self.host_path, secret)
-    }
-
-    /// Takes in a whole stream before the image is locked, so it may come from that very image.
-    fn spool(
-        &self,
-        stream: impl Read,
-        name: &Path,
-        secret: bool,
-    ) -> Result<(Tree, Box<dyn Source>)> {
-        let (image, label) = (shown(&self.image), shown(name));
-        let room = File::open(&self.image).and_then(|mut file| file.seek(SeekFrom::End(0)));
-        let room = room.about(image)?;
-        let spool = staged::scratch_near(&self.image).and_then(|file| Scratch::new(file, secret));
-        let mut spool = spool.about(image)?;
-        let len = spool.append(stream.take(room.saturating_add(1))).about(label)?;
-        if len > room {
-            return Err(Error::new(label, format_args!("no space: it is larger than {image}")));
-        }
-        Ok((Tree::of_stream(name.as_os_str().as_bytes(), len), Box::new(spool)))
+        tree::load_stream(File::open(path).about(shown(path))?, path, image, room()?, secret)
     }
 
     fn copy(
         &self,
-        tree: &Tree,
+        files: &Adapted,
         source: &mut dyn Source,
+        rules: &Rules,
         volume: &mut Volume,
         image: &str,
     ) -> Result {
+        let tree = &files.tree;
         let path = self.destination(tree, volume, image)?;
         let (label, old) = (path.label(image), volume.metadata(&path).ok());
         let place = match (old, path.split()) {
@@ -98,7 +112,7 @@ impl Put {
         let root = volume.metadata("/").about(image)?;
         let before = (has_node_links && old.is_some())
             .then(|| Tree::on_volume(volume, image, b"/", root, Depth::All));
-        tree::store(tree, source, volume, place)?.into_result()?;
+        tree::store(files, source, volume, place, rules, WhenFull::Stop)?;
         before.map_or(Ok(()), |before| mend_links(volume, &before))
     }
 
@@ -115,6 +129,22 @@ impl Put {
             None => Err(ErrorKind::IsADirectory.about(self.path.label(image))),
         }
     }
+}
+
+/// How much space `tree` needs, and how to get it.
+fn shortfall(tree: &Tree, image: &mut Image) -> Result<String> {
+    let (name, can_grow) = (image.name.clone(), image.partition.is_none() && image.is_file()?);
+    let (mut volume, left_out) = image.mount_for_scan()?;
+    let (format, space) = (volume.driver().format(), volume.space().about(&name)?);
+    let (need, free) = (tree.bytes_on(format), space.free_bytes + left_out * SECTOR);
+    let mut advice = format!("the copy needs {}, and {} is free", bytes(need), bytes(free));
+    if can_grow && need > free {
+        let more = tree::volume_bytes(format, need - free) - tree::volume_bytes(format, 0);
+        let is_contiguous = volume.limits().features.contains(Features::CONTIGUOUS);
+        let and_then = if is_contiguous { " and `hobbyfs compact` make" } else { " makes" };
+        advice += &format!("; `hobbyfs resize` by +{}{and_then} room", typed(more + SECTOR));
+    }
+    Ok(advice)
 }
 
 /// A flat_fs link loses its target when that is replaced. This points it at the replacement.

@@ -1,5 +1,6 @@
 //! What every command is aimed at: a volume in an image, and paths in it.
 
+use std::cell::OnceCell;
 use std::ffi::OsString;
 use std::os::unix::ffi::OsStringExt;
 use std::path::{Path, PathBuf};
@@ -9,15 +10,12 @@ use clap::Args;
 use clap::builder::{OsStringValueParser, TypedValueParser, ValueParser, ValueParserFactory};
 use hobbyfs::ocfs::Key;
 use hobbyfs::{AnyDriver, Escaped};
-use zeroize::Zeroizing;
 
+use super::key::KeyFile;
 use super::size;
-use crate::error::{Context, Error, Result, shown, warn};
+use crate::error::{Context, Error, Result, warn};
 use crate::image::{Access, Image, Selection, Volume};
-use crate::mkfs::read_start;
 use crate::tree::join;
-
-const KEY_LEN: usize = 64;
 
 // The options that all commands share.
 #[derive(Debug, Args)]
@@ -35,9 +33,12 @@ pub struct Options {
     /// The size of the sectors that an MBR counts in [default: 512, or the disk's own]
     #[arg(long, global = true, value_name = "BYTES", value_parser = size::parse_sector_size)]
     sector_size: Option<usize>,
-    /// Open or make an encrypted OCFS volume with the 64 bytes in FILE
+    /// Open or make an encrypted OCFS volume with the key in FILE: 64 bytes, raw or in hex
     #[arg(long, global = true, value_name = "FILE")]
     key_file: Option<PathBuf>,
+    // The file may be a pipe, which can be read only once.
+    #[arg(skip)]
+    read_key: OnceCell<Result<KeyFile>>,
     /// Do not wait for the host's disk: faster, but a crash of the host may damage the image
     #[arg(long, global = true)]
     pub no_sync: bool,
@@ -65,15 +66,17 @@ impl Options {
     }
 
     pub fn key(&self) -> Result<Option<Arc<Key>>> {
-        let Some(path) = &self.key_file else { return Ok(None) };
-        let bytes = Zeroizing::new(read_start(path, KEY_LEN + 1)?);
-        let key = <&[u8; KEY_LEN]>::try_from(&bytes[..]).map_err(|_| {
-            let len = bytes.len();
-            let len = if len > KEY_LEN { "more".into() } else { len.to_string() };
-            let why = format!("a key is exactly {KEY_LEN} raw bytes, and this file has {len}");
-            Error::new(shown(path), format_args!("{why}; make one with `head -c 64 /dev/urandom`"))
-        })?;
-        Ok(Some(Arc::new(Key::new(key))))
+        Ok(self.read_key_file()?.map(|file| file.key))
+    }
+
+    /// The key for a volume that is about to be made.
+    pub fn new_key(&self) -> Result<Option<Arc<Key>>> {
+        Ok(self.read_key_file()?.map(|file| file.for_new_volume()))
+    }
+
+    fn read_key_file(&self) -> Result<Option<KeyFile>> {
+        let read = |path| self.read_key.get_or_init(|| KeyFile::read(path)).clone();
+        self.key_file.as_deref().map(read).transpose()
     }
 
     /// Opens an image, and finds the volume that is meant.
@@ -148,6 +151,17 @@ impl ImagePath {
 
     pub fn ends_with_slash(&self) -> bool {
         self.0.ends_with(b"/")
+    }
+
+    /// For a path that is about to be made: DOS's separator is just part of a name here.
+    pub fn warn_of_backslashes(&self, image: &str) {
+        if self.0.contains(&b'\\') {
+            let names = self.0.split(|byte| b"/\\".contains(byte)).filter(|name| !name.is_empty());
+            let meant = names.fold(b"/".into(), join);
+            let what =
+                format!("a backslash is part of the name; did you mean {}?", Escaped(&meant));
+            warn(self.label(image), what);
+        }
     }
 
     /// How messages name it.

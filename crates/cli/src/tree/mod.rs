@@ -2,20 +2,32 @@
 //!
 //! A [`Tree`] lists everything but the contents, which its [`Source`] streams when they are due.
 
+mod adapt;
+mod archive;
 mod extract;
 mod host;
 mod links;
+mod load;
+mod need;
+mod resolve;
+mod rules;
+mod spooled;
 mod store;
 mod vet;
 mod volume;
 
 use std::fmt;
+use std::path::PathBuf;
 
+pub use adapt::Adapted;
 pub use extract::extract;
 use hobbyfs::{Attributes, Escaped, Kind, NodeId};
-pub use host::Host;
+pub use host::{Fingerprint, Host};
 pub use links::{read_link, relative_path};
-pub use store::{Place, storable, store};
+pub use load::{Loaded, load_archive, load_host, load_stream};
+pub use need::volume_bytes;
+pub use rules::{Exclusions, Owner, Rules};
+pub use store::{Place, WhenFull, storable, store};
 pub use volume::{Depth, entries, lookup_exact, read_file};
 
 use crate::error::{Problems, Result};
@@ -35,6 +47,20 @@ pub trait Source {
     fn stream(&mut self, tree: &Tree, index: usize, sink: &mut Sink) -> Result;
 }
 
+impl<S: Source> Source for &mut S {
+    fn stream(&mut self, tree: &Tree, index: usize, sink: &mut Sink) -> Result {
+        (**self).stream(tree, index, sink)
+    }
+}
+
+/// Where a file's bytes are, unless its node says.
+#[derive(Debug, Clone)]
+pub enum Contents {
+    None,
+    Host { path: PathBuf, seen: Fingerprint },
+    Spooled { offset: u64 },
+}
+
 #[derive(Debug, Clone)]
 pub struct Item {
     /// The index of its directory; `None` for the top.
@@ -44,12 +70,30 @@ pub struct Item {
     pub kind: Kind,
     pub len: u64,
     pub attributes: Attributes,
+    pub contents: Contents,
     /// Its node, if it is on a volume.
     pub node: Option<NodeId>,
     /// A link's target, unless the link has lost it.
     pub target: Option<Vec<u8>>,
     /// For a link that points at a node, the index of that node if it is in the tree.
     pub points_at: Option<usize>,
+}
+
+impl Item {
+    /// With no name, place or attributes yet.
+    fn bare(kind: Kind, len: u64) -> Self {
+        Self {
+            parent: None,
+            name: Vec::new(),
+            kind,
+            len,
+            attributes: Attributes::new(),
+            contents: Contents::None,
+            node: None,
+            target: None,
+            points_at: None,
+        }
+    }
 }
 
 #[derive(Debug)]
@@ -65,6 +109,15 @@ pub struct Tree {
 }
 
 impl Tree {
+    /// Just a directory.
+    pub fn empty() -> Self {
+        Self::of_one(b"/", Item::bare(Kind::Directory, 0))
+    }
+
+    fn of_one(path: &[u8], item: Item) -> Self {
+        Self::grow(String::new(), path, item, |_, _| Vec::new())
+    }
+
     /// Walks down from `top`. `list` gives the entries of the directory with the given index.
     fn grow(
         prefix: String,
@@ -72,25 +125,55 @@ impl Tree {
         top: Item,
         mut list: impl FnMut(&mut Self, usize) -> Vec<Item>,
     ) -> Self {
+        Self::grow_with(prefix, path, (top, ()), |tree, dir, ()| {
+            list(tree, dir).into_iter().map(|item| (item, ())).collect()
+        })
+    }
+
+    /// Like [`grow`](Self::grow), where each entry comes with what `list` needs to go on from it.
+    fn grow_with<T>(
+        prefix: String,
+        path: &[u8],
+        top: (Item, T),
+        mut list: impl FnMut(&mut Self, usize, T) -> Vec<(Item, T)>,
+    ) -> Self {
         let mut tree =
             Self { items: Vec::new(), problems: Problems::default(), top: path.into(), prefix };
         let mut waiting = vec![top];
-        while let Some(item) = waiting.pop() {
+        while let Some((item, state)) = waiting.pop() {
             let (index, kind) = (tree.items.len(), item.kind);
             tree.items.push(item);
             if kind == Kind::Directory {
-                let mut entries = list(&mut tree, index);
-                entries.sort_by(|a, b| b.name.cmp(&a.name));
+                let mut entries = list(&mut tree, index, state);
+                entries.sort_by(|(a, _), (b, _)| b.name.cmp(&a.name));
                 waiting.append(&mut entries);
             }
         }
         tree
     }
 
+    /// Drops each item whose flag is false, with all that is below it. The top always stays.
+    fn retain(&mut self, is_kept: &[bool]) {
+        let mut new_indexes: Vec<Option<usize>> = Vec::new();
+        for (item, &is_kept) in std::mem::take(&mut self.items).into_iter().zip(is_kept) {
+            let parent = item.parent.and_then(|parent| new_indexes[parent]);
+            let stays = item.parent.is_none() || (is_kept && parent.is_some());
+            new_indexes.push(stays.then_some(self.items.len()));
+            if stays {
+                self.items.push(Item { parent, ..item });
+            }
+        }
+    }
+
+    /// An item, its directory, and so on up to the top.
+    fn ancestors(&self, index: usize) -> impl Iterator<Item = usize> {
+        std::iter::successors(Some(index), |&index| self.items[index].parent)
+    }
+
     /// The names that lead from the top to an item.
     pub fn names(&self, index: usize) -> Vec<&[u8]> {
-        let upwards = std::iter::successors(Some(index), |&index| self.items[index].parent);
-        let mut names: Vec<_> = upwards.map(|index| &self.items[index].name[..]).collect();
+        let mut names: Vec<_> =
+            self.ancestors(index).map(|index| &self.items[index].name[..]).collect();
         names.pop();
         names.reverse();
         names
@@ -109,6 +192,12 @@ impl Tree {
     /// The label of the entry `name` in the directory `dir`.
     fn label_in(&self, dir: usize, name: &[u8]) -> impl fmt::Display {
         fmt::from_fn(move |f| write!(f, "{}{}", self.prefix, Escaped(&join(self.path(dir), name))))
+    }
+
+    /// The sum of the files' lengths.
+    pub fn file_bytes(&self) -> u64 {
+        let files = self.items.iter().filter(|item| item.kind == Kind::File);
+        files.fold(0, |sum, file| sum.saturating_add(file.len))
     }
 
     /// The files' bytes, with `overhead` more for each item.

@@ -1,10 +1,12 @@
 //! Copying a tree into a volume.
 
-use hobbyfs::{Attributes, ErrorKind, Escaped, FileSystem, Kind, Limits, NewNode, NodeId};
+use hobbyfs::{
+    Attributes, ErrorKind, Escaped, Features, FileSystem, Kind, Limits, NewNode, NodeId,
+};
 
-use super::{ITEM_WEIGHT, Source, Tree, lookup_exact, vet};
+use super::{Adapted, ITEM_WEIGHT, PIECE, Rules, Source, Tree, lookup_exact};
 use crate::error::{Cause, Context, Error, Failure, Problems, Result, warn};
-use crate::image::{Volume, VolumeResult};
+use crate::image::{SECTOR, Volume, VolumeResult};
 use crate::progress::Progress;
 
 /// Where the top of a tree goes.
@@ -18,42 +20,61 @@ pub enum Place<'a> {
     Entry(NodeId, &'a [u8]),
 }
 
-/// Copies all that it can, and returns the problems with the rest. Files that exist are replaced.
+/// What to do about a file for which there is no space.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum WhenFull {
+    Stop,
+    /// Treats it as any other that cannot go in.
+    GoOn,
+}
+
+/// Copies a tree, and replaces files that exist. What cannot go in is named, and fails the whole
+/// unless the rules skip it.
 ///
-/// It is meant for a volume that can be thrown away or rolled back if there are any.
+/// It is meant for a volume that can be thrown away or rolled back if it fails.
 pub fn store(
-    tree: &Tree,
+    files: &Adapted,
     source: &mut dyn Source,
     volume: &mut Volume,
     place: Place,
-) -> Result<Problems> {
-    let (limits, mut problems) = (volume.limits(), tree.problems.clone());
-    let unfit = vet::unfit_items(tree, &limits, &mut problems);
+    rules: &Rules,
+    when_full: WhenFull,
+) -> Result {
+    let tree = &files.tree;
     let mut copy = Copy {
         tree,
         source,
+        limits: volume.limits(),
         volume,
         place,
-        limits,
+        when_full,
         nodes: vec![None; tree.items.len()],
-        problems,
+        problems: tree.problems.clone(),
         progress: Progress::bar("copying", tree.size(ITEM_WEIGHT)),
         ran_out: false,
+        lost_a_file: false,
     };
-    let (links, others): (Vec<_>, Vec<_>) = (0..tree.items.len())
-        .filter(|&index| !unfit[index])
-        .partition(|&index| tree.items[index].kind == Kind::Symlink);
+    let (links, others): (Vec<_>, Vec<_>) =
+        (0..tree.items.len()).partition(|&index| tree.items[index].kind == Kind::Symlink);
     for index in others {
         let added = copy.add(index);
         copy.note(added)?;
     }
     copy.add_links(links)?;
     // Last, because adding an entry changes its directory's time.
-    for index in 0..tree.items.len() {
+    for index in (0..tree.items.len()).filter(|&index| tree.items[index].kind == Kind::Directory) {
         let stamped = copy.stamp(index).about(tree.label(index));
         copy.note(stamped)?;
     }
-    Ok(copy.problems)
+    let Copy { problems, progress, .. } = copy;
+    drop(progress);
+    if rules.skip_errors {
+        problems.into_result().unwrap_or_else(|skipped| skipped.report());
+    } else {
+        problems.into_refusal()?;
+    }
+    files.report();
+    Ok(())
 }
 
 struct Copy<'a, 'v> {
@@ -61,6 +82,7 @@ struct Copy<'a, 'v> {
     source: &'a mut dyn Source,
     volume: &'a mut Volume<'v>,
     place: Place<'a>,
+    when_full: WhenFull,
     limits: Limits,
     /// What each item has become.
     nodes: Vec<Option<NodeId>>,
@@ -68,13 +90,22 @@ struct Copy<'a, 'v> {
     progress: Progress,
     /// Space has run out once, so it pays to measure before each further file.
     ran_out: bool,
+    /// A file was removed to make room for its replacement, which then failed.
+    lost_a_file: bool,
 }
 
 impl Copy<'_, '_> {
-    /// Keeps an error for later, unless it is the host's disk that failed.
+    /// Keeps an error for later, unless there is no going on.
     fn note(&mut self, result: Result) -> Result {
+        let is_fatal = |error: &Error| match error.cause() {
+            Cause::Volume(ErrorKind::Device) => true,
+            Cause::Volume(ErrorKind::NoSpace | ErrorKind::Fragmented) => {
+                self.when_full == WhenFull::Stop
+            }
+            _ => self.lost_a_file,
+        };
         match result {
-            Err(error) if error.cause() == Cause::Volume(ErrorKind::Device) => return Err(error),
+            Err(error) if is_fatal(&error) => return Err(error),
             result => self.problems.note(result),
         };
         Ok(())
@@ -102,7 +133,9 @@ impl Copy<'_, '_> {
             }
             (Some(old), _) => self.replace(index, dir, name, old.node)?,
         };
-        self.became(index, node)
+        self.became(index, node)?;
+        // Now, while its node is in the cache.
+        if item.kind == Kind::Directory { Ok(()) } else { self.stamp(index).about(label) }
     }
 
     fn became(&mut self, index: usize, node: NodeId) -> Result {
@@ -136,7 +169,7 @@ impl Copy<'_, '_> {
             let format = self.limits.type_name;
             let why =
                 format!("link target {target} is not in the image, as {format} needs it to be");
-            self.problems.push(Error::new(tree.label(index), why));
+            self.problems.push(Error::new(tree.label(index), why).of_kind("dangling links"));
         }
         Ok(())
     }
@@ -144,8 +177,7 @@ impl Copy<'_, '_> {
     /// Makes an item under a name that is free, wholly or not at all.
     fn create(&mut self, index: usize, dir: NodeId, name: &[u8]) -> Result<NodeId> {
         let (kind, label) = (self.tree.items[index].kind, self.tree.label(index));
-        let target = vet::target_for(self.tree, index, &self.limits);
-        let new = match (kind, &target) {
+        let new = match (kind, &self.tree.items[index].target) {
             (Kind::Directory, _) => NewNode::Directory,
             (_, Some(target)) => NewNode::Symlink(target),
             _ => NewNode::File,
@@ -171,7 +203,7 @@ impl Copy<'_, '_> {
             // With no room for both, the old one has to go first.
             Err(error) if is_lack_of_room(&error) => {
                 self.volume.remove_at(dir, name).about(&label)?;
-                self.create(index, dir, name)
+                self.create(index, dir, name).inspect_err(|_| self.lost_a_file = true)
             }
             failed => failed,
         }?;
@@ -203,7 +235,24 @@ impl Copy<'_, '_> {
             volume.write_at(file, offset, piece).about(&label)
         });
         self.ran_out |= filled.as_ref().is_err_and(is_lack_of_room);
-        filled
+        filled?;
+        // A contiguous file that has had to grow keeps room to grow again, until it is cut.
+        if len > PIECE as u64 && self.limits.features.contains(Features::CONTIGUOUS) {
+            self.trim(file, len).about(label)?;
+        }
+        Ok(())
+    }
+
+    fn trim(&mut self, file: NodeId, len: u64) -> VolumeResult {
+        let mut last = [0];
+        if len % SECTOR == 1 {
+            // A byte less would be a sector less, and writing it again would be growing.
+            self.volume.write_at(file, len, &last)?;
+            return self.volume.set_len(file, len);
+        }
+        self.volume.read_at(file, len - 1, &mut last)?;
+        self.volume.set_len(file, len - 1)?;
+        self.volume.write_at(file, len - 1, &last)
     }
 
     fn stamp(&mut self, index: usize) -> VolumeResult {

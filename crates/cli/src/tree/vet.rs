@@ -2,53 +2,50 @@
 
 use std::collections::HashMap;
 
-use hobbyfs::{Features, Kind, Limits};
+use hobbyfs::{Features, Limits};
 
 use super::Tree;
-use crate::error::{Error, Problems};
+use crate::error::Error;
 
-/// Names every item that no volume with these `limits` could hold, and returns a flag for each.
-pub fn unfit_items(tree: &Tree, limits: &Limits, problems: &mut Problems) -> Vec<bool> {
-    let (format, mut unfit) = (limits.type_name, vec![false; tree.items.len()]);
-    let mut folded_names = HashMap::new();
+/// Moves every item that no volume with these `limits` could hold to the tree's problems.
+pub fn remove_unfit(tree: &mut Tree, limits: &Limits) {
+    let (format, mut folded_names) = (limits.type_name, HashMap::new());
+    let mut is_fit = vec![true; tree.items.len()];
     for (index, item) in tree.items.iter().enumerate() {
-        let mut refuse = |why: String| {
-            unfit[index] = true;
-            problems.push(Error::new(tree.label(index), why));
-        };
-        let too_long = |what: &str, len: usize, most: usize| {
-            format!("{what} is too long: {len} bytes, and {format} allows {most}")
-        };
-        if item.name.len() > limits.max_name_len {
-            refuse(too_long("name", item.name.len(), limits.max_name_len));
-        }
-        if item.len > limits.max_file_len {
-            let (len, most) = (item.len, limits.max_file_len);
-            refuse(format!("file is too large: {len} bytes, and {format} allows {most}"));
-        }
-        if item.kind == Kind::Symlink && !limits.has_links() {
-            refuse(format!("is a symbolic link, which this {format} volume cannot hold"));
-        } else if let Some(target) = target_for(tree, index, limits)
-            && limits.features.contains(Features::PATH_LINKS)
-            && target.len() > limits.max_link_len
-        {
-            refuse(too_long("link target", target.len(), limits.max_link_len));
-        }
+        let mut twin = index;
         if limits.features.contains(Features::IGNORES_CASE) {
-            let folded = (item.parent, item.name.to_ascii_lowercase());
-            let first = *folded_names.entry(folded).or_insert(index);
-            if first != index {
-                let twin = tree.label(first);
-                refuse(format!("differs only in case from {twin}, and {format} ignores case"));
-            }
+            twin =
+                *folded_names.entry((item.parent, item.name.to_ascii_lowercase())).or_insert(index);
         }
+        let (why, kind) = if item.name.len() > limits.max_name_len {
+            let (len, most) = (item.name.len(), limits.max_name_len);
+            (format!("name is too long: {len} bytes, and {format} allows {most}"), "long names")
+        } else if item.len > limits.max_file_len {
+            let (len, most) = (item.len, limits.max_file_len);
+            (format!("file is too large: {len} bytes, and {format} allows {most}"), "large files")
+        } else if twin != index {
+            let twin = tree.label(twin);
+            let why = format!("differs only in case from {twin}, and {format} ignores case");
+            (why, "names that differ only in case")
+        } else {
+            continue;
+        };
+        is_fit[index] = false;
+        let error = Error::new(tree.label(index), why).of_kind(kind);
+        tree.problems.push(error);
     }
+    tree.retain(&is_fit);
+}
+
+/// Adds a problem if the tree has more entries than the format has room for.
+pub fn count_entries(tree: &mut Tree, limits: &Limits) {
     if tree.items.len() as u64 > limits.max_nodes {
-        let (count, most) = (tree.items.len() - 1, limits.max_nodes - 1);
+        let (count, most, format) = (tree.items.len() - 1, limits.max_nodes - 1, limits.type_name);
         let why = format!("too many entries: {count}, and {format} holds {most} besides its root");
-        problems.push(Error::new(tree.label(0), why));
+        let error = Error::new(tree.label(0), why).of_kind("entries");
+        tree.problems
+            .push(error.with_advice("--exclude some, or --skip-errors leaves out the rest"));
     }
-    unfit
 }
 
 /// The target to store for a link. One that has no text of its own may use the shorter way there.

@@ -5,7 +5,7 @@ use std::fmt::Display;
 
 use hobbyfs::{Cursor, DirEntry, ErrorKind, Escaped, Features, FileSystem, Kind, Metadata, NodeId};
 
-use super::{Item, Sink, Source, Tree, links, piece_for};
+use super::{Exclusions, Item, Sink, Source, Tree, links, piece_for};
 use crate::error::{Context, Error, Failure, Result};
 use crate::image::{Volume, VolumeResult};
 
@@ -29,11 +29,22 @@ impl Tree {
         top: Metadata,
         depth: Depth,
     ) -> Self {
+        Self::on_volume_except(volume, image, (path, top), depth, &Exclusions::default())
+    }
+
+    /// Like [`on_volume`](Self::on_volume), without what is excluded.
+    pub fn on_volume_except(
+        volume: &mut Volume,
+        image: &str,
+        (path, top): (&[u8], Metadata),
+        depth: Depth,
+        exclusions: &Exclusions,
+    ) -> Self {
         let mut directories = HashSet::from([top.node]);
         let mut tree = Self::grow(format!("{image}:"), path, item(top), |tree, dir| {
             let wanted = depth == Depth::All || (depth == Depth::Entries && dir == 0);
             match tree.items[dir].node {
-                Some(node) if wanted => list(volume, tree, dir, node, &mut directories),
+                Some(node) if wanted => list(volume, tree, dir, node, &mut directories, exclusions),
                 _ => Vec::new(),
             }
         });
@@ -43,8 +54,7 @@ impl Tree {
 }
 
 fn item(Metadata { node, kind, len, attributes, .. }: Metadata) -> Item {
-    let (parent, name, node) = (None, Vec::new(), Some(node));
-    Item { parent, name, kind, len, attributes, node, target: None, points_at: None }
+    Item { attributes, node: Some(node), ..Item::bare(kind, len) }
 }
 
 fn list(
@@ -53,6 +63,7 @@ fn list(
     dir: usize,
     node: NodeId,
     directories: &mut HashSet<NodeId>,
+    exclusions: &Exclusions,
 ) -> Vec<Item> {
     let (mut items, mut names) = (Vec::new(), HashSet::new());
     let mut admit = |volume: &mut Volume, tree: &Tree, entry: DirEntry| {
@@ -69,7 +80,11 @@ fn list(
             volume.stat(entry.node).about(label).map(|found| Item { parent, name, ..item(found) })
         }
     };
-    for entry in entries(volume, node) {
+    let (mut listing, path) = (entries(volume, node), tree.names(dir));
+    let is_excluded =
+        |it: &DirEntry| exclusions.covers(&path, &it.name, it.kind == Kind::Directory);
+    listing.retain(|entry| !entry.as_ref().is_ok_and(is_excluded));
+    for entry in listing {
         let admitted = entry.about(tree.label(dir)).and_then(|entry| admit(volume, tree, entry));
         items.extend(tree.problems.note(admitted));
     }

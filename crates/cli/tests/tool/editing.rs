@@ -56,3 +56,31 @@ fn modes_change_where_the_format_has_them() {
         assert_lines(&work.ok("hobbyfs ls -l disk.img docs"), &["drwx------", "-rw-------"]);
     }
 }
+
+#[test]
+fn owners_change_where_the_format_has_them() {
+    Work::with_image("tfs").refuses("hobbyfs chown disk.img 1:2 big", &["keeps no owner"]);
+    let work = Work::with_image("ocfs");
+    work.ok("hobbyfs chown -R disk.img 70000:2 /; hobbyfs chown disk.img :9 big docs
+        hobbyfs chown disk.img root empty; echo | hobbyfs put disk.img - new --owner 5:6");
+    let listing = work.json("hobbyfs ls disk.img -R --json");
+    let owner = |path: &str| {
+        let entry = listing.as_array().unwrap().iter().find(|entry| entry["path"] == path).unwrap();
+        format!("{}:{}", entry["uid"], entry["gid"])
+    };
+    let owners = ["/big", "/docs", "/docs/deep", "/empty", "/new"].map(owner);
+    assert_eq!(owners, ["70000:9", "70000:9", "70000:2", "0:2", "5:6"]);
+    assert_lines(&work.exits(2, "hobbyfs chown disk.img bin:bin big").1, &["expected numbers"]);
+}
+
+#[test]
+fn a_path_with_backslashes_gets_a_warning() {
+    let work = Work::with_image("tfs");
+    for command in ["put disk.img tree/big '\\boot\\a'", "mkdir disk.img 'boot\\a\\'"] {
+        let warning = work.exits(0, &format!("hobbyfs {command}")).1;
+        assert_lines(
+            &warning,
+            &["warning: a backslash is part of the name; did you mean /boot/a?"],
+        );
+    }
+}

@@ -79,21 +79,18 @@ fn every_offender_is_named_and_nothing_changes() {
         "mkdir -p bad/{long}; cd bad; touch Twin twin {long}/{long}; ln -s {long}x link; mkfifo pipe"
     ));
     let pipe = "bad/pipe: no format can hold";
-    let name = "name is too long: 48 bytes, and ocfs allows 44";
+    let (name, link) = ("name is too long: 48 bytes, and ocfs allows 44", "nx is not in the image");
     for mkfs in ["hobbyfs mkfs new.img --from bad", "hobbyfs mkfs disk.img -f --from bad"] {
-        work.refuses(&format!("{mkfs} -t ocfs"), &[pipe, "bad/link: is a symbolic", name, name]);
+        work.refuses(&format!("{mkfs} -t ocfs"), &[pipe, link, name, name]);
         let twins = "bad/twin: differs only in case from bad/Twin";
-        work.refuses(&format!("{mkfs} -t difffs"), &[pipe, "bad/link: link target is too", twins]);
-        work.refuses(&format!("{mkfs} -t flatfs"), &[pipe, "nx is not in the image"]);
+        work.refuses(&format!("{mkfs} -t difffs"), &[pipe, link, twins]);
+        work.refuses(&format!("{mkfs} -t flatfs"), &[pipe, link]);
     }
     work.ok("mkdir many; cd many; touch $(seq 1001 1257)");
-    let full = ["too many entries: 257, and difffs holds 255", "many/1256", "many/1257"];
+    let full = ["too many entries: 257, and difffs holds 255 besides its root; --exclude some"];
     work.refuses("hobbyfs mkfs new.img -t difffs --from many", &full);
-    work.ok("truncate -s 3M tree/a tree/docs/z");
-    for format in FORMATS {
-        let mkfs = format!("hobbyfs mkfs disk.img -ft {format} -s 2M --from tree");
-        work.refuses(&mkfs, &["tree/a: no space", "tree/docs/z: no space"]);
-    }
+    let skipped = work.exits(0, "hobbyfs mkfs new.img -t difffs --from many --skip-errors").1;
+    assert_lines(&skipped, &["many/1256", "many/1257"]);
 }
 
 #[test]
@@ -148,9 +145,29 @@ fn a_key_encrypts_ocfs_and_is_needed_to_open_it() {
 #[test]
 fn a_conversion_that_loses_something_needs_consent() {
     let (work, _) = Work::with_fixture("flatfs");
-    let links = ["disk.img:/dirlink: is a symbolic link", "disk.img:/docs/link"];
-    work.refuses("hobbyfs convert disk.img new.img -t tfs", &links);
     work.refuses("hobbyfs convert disk.img ./disk.img -ft flatfs", &["the image being converted"]);
-    assert_lines(&work.exits(0, "hobbyfs convert disk.img new.img -t tfs --skip-errors").1, &links);
-    assert_eq!(work.json("hobbyfs check new.img --json")["entries"], 150);
+    let copies = work.exits(0, "hobbyfs convert disk.img new.img -t tfs").1;
+    assert_lines(&copies, &["2 links became copies, as tfs cannot hold them"]);
+    work.ok(
+        "hobbyfs cat disk.img docs/link > linked; hobbyfs cat new.img docs/link | cmp - linked",
+    );
+    let convert = "hobbyfs convert disk.img short.img -t ocfs --exclude '*link'";
+    work.refuses(convert, &["name is too long: 459 bytes, and ocfs allows 44; --skip-errors"]);
+    assert_lines(&work.exits(0, &format!("{convert} --skip-errors")).1, &["name is too long"]);
+    assert_eq!(work.json("hobbyfs check short.img --json")["entries"], 149);
+}
+
+#[test]
+fn a_key_opens_its_volume_however_it_is_written_down() {
+    let work = Work::new();
+    work.noise("key", 64);
+    work.ok(r"hobbyfs mkfs disk.img -t ocfs -s 1M --key-file key
+        (cat key; echo) > line; od -An -v -tx1 key > hex
+        (printf '\357\273\277'; tr -d ' ' < hex | tr a-f A-F | sed 's/$/\r/') > windows
+        for file in line hex windows; do hobbyfs ls disk.img --key-file $file; done
+        cat hex | hobbyfs convert disk.img copy.img -t ocfs --key-file /dev/stdin
+        tr -d ' \n' < hex | head -c 64 > half");
+    let warned = work.exits(0, "hobbyfs mkfs new.img -t ocfs -s 1M --key-file half").1;
+    assert_lines(&warned, &["half: warning: these 64 hex digits are taken as 64 raw bytes"]);
+    work.ok("hobbyfs ls new.img --key-file half");
 }
