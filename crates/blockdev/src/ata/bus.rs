@@ -148,6 +148,7 @@ impl<P: Ports> Bus<'_, P> {
         }
     }
 
+    #[inline(always)] // A frame of its own would add to the deepest stack of every read.
     fn receive(
         &mut self,
         command: &Command,

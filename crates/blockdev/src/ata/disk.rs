@@ -93,24 +93,26 @@ impl<C: Channel> AtaPio<C> {
         // From here on, sectors are the drive's own.
         let sector_size = self.identity.sector_size;
         let (lba, total) = (self.device_limits().device_sector(lba), len / sector_size);
-        for done in (0..total).step_by(max_count) {
+        let (mut done, mut refused) = (0, false);
+        while done < total {
             let count = (total - done).min(max_count);
-            let mut attempt = |disk: &mut Self, multiple: bool| {
-                disk.with_bus(|bus, settings| {
-                    let block = if multiple { settings.block } else { 1 };
-                    let command = Command::transfer(direction, lba + done as u64, count, block > 1);
-                    let bytes = done * sector_size..(done + count) * sector_size;
-                    exchange(bus, &command, usize::from(block) * sector_size, bytes)
-                })
-            };
-            match attempt(self, count > 1) {
-                // Some drives accept SET MULTIPLE, and then refuse the commands that it enables.
-                Err(error) if error.is_abort() && count > 1 && self.settings.block > 1 => {
-                    attempt(self, false)?;
-                    self.settings.block = 1;
-                }
-                result => result?,
+            let multiple = count > 1 && !refused;
+            let outcome = self.with_bus(|bus, settings| {
+                let block = if multiple { settings.block } else { 1 };
+                let command = Command::transfer(direction, lba + done as u64, count, block > 1);
+                let bytes = done * sector_size..(done + count) * sector_size;
+                exchange(bus, &command, usize::from(block) * sector_size, bytes)
+            });
+            // Some drives accept SET MULTIPLE, and then refuse the commands that it enables.
+            if outcome.is_err_and(|error| error.is_abort()) && multiple && self.settings.block > 1 {
+                refused = true;
+                continue;
             }
+            outcome?;
+            if refused {
+                self.settings.block = 1;
+            }
+            done += count;
         }
         Ok(())
     }
