@@ -1,7 +1,8 @@
 //! Block devices for hobby kernels, with no allocator.
 //!
 //! - [`BlockDevice`] is the trait that the filesystems are written against.
-//! - [`ata::AtaPio`] drives IDE disks; [`MemDisk`] and [`RomDisk`] are disks in memory.
+//! - [`ata::AtaPio`] drives IDE disks, and with the `virtio` feature `virtio::VirtioBlk` drives
+//!   virtio ones; [`MemDisk`] and [`RomDisk`] are disks in memory.
 //! - [`partition`] reads MBR and GPT tables, and [`Partition`] makes a device of one entry.
 //! - [`FnDisk`] makes a device of a driver that you have already.
 //! - [`DeviceLimits`] says what a controller needs of a request, and [`Bounced`] meets them.
@@ -38,6 +39,8 @@ mod memory;
 pub mod partition;
 mod request;
 mod shared;
+#[cfg(feature = "virtio")]
+pub mod virtio;
 
 pub use bounce::Bounced;
 pub use closures::FnDisk;
