@@ -75,7 +75,8 @@ pub fn primes() -> String {
     (2..200_000).filter(is_prime).map(|prime| format!("{prime}\n")).collect()
 }
 
-fn write_tree(root: &Path, about: &str) -> Result<()> {
+/// Makes the demo files in the directory `root`, saying that their volume is `about`.
+pub fn write_tree(root: &Path, about: &str) -> Result<()> {
     fs::create_dir_all(root.join("docs"))?;
     fs::create_dir_all(root.join("data"))?;
     let readme = format!("This volume is {about}.\nWhat you write here is kept until --fresh.\n");

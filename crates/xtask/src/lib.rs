@@ -6,6 +6,7 @@ pub mod kernel;
 pub mod new_user;
 pub mod packages;
 pub mod partitioned;
+pub mod platform;
 pub mod portability;
 pub mod process;
 pub mod qemu;

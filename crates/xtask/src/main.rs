@@ -5,9 +5,9 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 
 use anyhow::{Result, ensure};
-use clap::{Parser, Subcommand};
+use clap::{Parser, Subcommand, ValueEnum};
+use xtask::kernel::Kernel;
 use xtask::packages::{self, Consent};
-use xtask::target::{BARE_METAL, Target};
 use xtask::{kernel, new_user, portability, process, qemu_bench, shell, testing};
 
 /// Boots the example kernel, and runs the project's tests and benchmarks.
@@ -17,9 +17,12 @@ struct Arguments {
     /// Install missing system packages without asking
     #[arg(long, global = true)]
     yes: bool,
-    /// Build the kernel for x86_64-unknown-none even if that takes Debian's compiler
+    /// Build the x86 kernel for x86_64-unknown-none even if that takes Debian's compiler
     #[arg(long, global = true)]
     bare_metal: bool,
+    /// The kernel to use [default: x86; every one for test, setup and clippy-kernel]
+    #[arg(long, global = true)]
+    kernel: Option<Kernel>,
     #[command(subcommand)]
     task: Task,
 }
@@ -43,9 +46,12 @@ enum Task {
     },
     /// Compare the drivers with FAT drivers, in memory
     Bench {
-        /// Measure ATA speed and stack depth in the kernel instead
+        /// Measure speed and stack depth in the kernel instead
         #[arg(long, conflicts_with = "arguments")]
         qemu: bool,
+        /// With --qemu, measure the stack depth of debug builds
+        #[arg(long, requires = "qemu")]
+        debug: bool,
         /// Arguments for the benchmark, such as --json
         #[arg(trailing_var_arg = true, allow_hyphen_values = true)]
         arguments: Vec<OsString>,
@@ -73,37 +79,41 @@ fn main() -> ExitCode {
     }
 }
 
-fn perform(Arguments { yes, bare_metal, task }: Arguments) -> Result<()> {
+fn perform(Arguments { yes, bare_metal, kernel, task }: Arguments) -> Result<()> {
     let consent = if yes { Consent::Given } else { Consent::Ask };
-    let bootable_kernel = || {
-        packages::QEMU.ensure(consent)?;
-        let target =
-            if bare_metal { Target::obtain(BARE_METAL, consent) } else { kernel::default_target() };
-        kernel::build(target?)
-    };
+    let one_kernel = kernel.unwrap_or_default();
+    let each_kernel = kernel.map_or(Kernel::value_variants().to_vec(), |kernel| vec![kernel]);
+    let bootable = |kernel: Kernel| kernel::build(kernel.prepare(bare_metal, consent)?);
     match task {
         Task::Run { disks, fresh } => {
-            ensure!(disks.len() <= 4, "--disk can be given four times, once for each IDE position");
+            ensure!(disks.len() <= 4, "--disk can be given four times, once for each position");
             let disks = if disks.is_empty() { xtask::demo::kept_disks(fresh)? } else { disks };
-            shell::Disks::claim(&disks)?.boot(&bootable_kernel()?)
+            shell::Disks::claim(&disks)?.boot(&bootable(one_kernel)?)
         }
         Task::Test { qemu } => {
-            let kernel = bootable_kernel()?;
+            let kernels = each_kernel.into_iter().map(bootable).collect::<Result<Vec<_>>>()?;
             if !qemu {
                 testing::on_host()?;
             }
-            testing::in_qemu(&kernel)
+            kernels.iter().try_for_each(|kernel| testing::in_qemu(kernel))
         }
-        Task::Bench { qemu: true, .. } => qemu_bench::run(&bootable_kernel()?),
+        Task::Bench { debug: true, .. } => {
+            qemu_bench::run_debug(one_kernel.prepare(bare_metal, consent)?)
+        }
+        Task::Bench { qemu: true, .. } => qemu_bench::run(&bootable(one_kernel)?),
         Task::Bench { arguments, .. } => {
             let benchmark = ["run", "--release", "--package=hobbyfs-bench", "--"];
             process::run(process::cargo().args(benchmark).args(arguments))
         }
         Task::Setup => {
-            let needs = [packages::QEMU, packages::FUSE, packages::DISK_TOOLS];
-            needs.iter().try_for_each(|need| need.ensure(consent))
+            for kernel in each_kernel {
+                kernel.prepare(bare_metal, consent)?;
+            }
+            [packages::FUSE, packages::DISK_TOOLS].iter().try_for_each(|need| need.ensure(consent))
         }
-        Task::ClippyKernel => kernel::clippy(),
+        Task::ClippyKernel => each_kernel
+            .into_iter()
+            .try_for_each(|kernel| kernel::clippy(kernel.target(bare_metal, consent)?)),
         Task::Portability => portability::bare_metal(consent),
         Task::Test32Bit => portability::host_32_bit(consent),
         Task::NewUser => new_user::check(consent),

@@ -110,7 +110,7 @@ fn try_out(home: &Path, source: &Source, target: Target) -> Result<()> {
 /// A kernel with default features and no flags but the one that any kernel needs.
 fn write_project(project: &Path, dependency: &str) -> Result<()> {
     let example = kernel::source_dir();
-    fs::create_dir_all(project.join("src/machine"))?;
+    fs::create_dir_all(project.join("src/machine/x86"))?;
     fs::create_dir(project.join(".cargo"))?;
     let manifest = format!(
         "[package]\nname = \"my-kernel\"\nedition = \"2024\"\n\n\
@@ -120,8 +120,10 @@ fn write_project(project: &Path, dependency: &str) -> Result<()> {
     let config = "[build]\nrustflags = [\"-Crelocation-model=static\"]\n";
     fs::write(project.join(".cargo/config.toml"), config)?;
     fs::copy(root().join("crates/xtask/new-user/main.rs"), project.join("src/main.rs"))?;
-    let boot_files = [example.join("build.rs"), example.join("linker.ld")];
-    for file in files_in(&example.join("src/machine"))?.iter().chain(&boot_files) {
+    let machine = example.join("src/machine");
+    let files =
+        [files_in(&machine)?, files_in(&machine.join("x86"))?, vec![example.join("build.rs")]];
+    for file in files.concat().iter().filter(|path| path.is_file()) {
         fs::copy(file, project.join(file.strip_prefix(&example)?))?;
     }
     Ok(())

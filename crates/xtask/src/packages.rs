@@ -7,6 +7,7 @@ use std::process::Command;
 
 use anyhow::{Result, bail, ensure};
 
+use crate::platform::Platform;
 use crate::process::{is_on_path, output, run};
 
 /// Something that a task needs of the system.
@@ -19,10 +20,10 @@ pub struct Need {
     elsewhere: &'static [(&'static str, &'static str)],
 }
 
-/// The emulator.
+/// The emulator of a PC.
 pub const QEMU: Need = Need {
     name: "QEMU",
-    is_met: || is_on_path(crate::qemu::PROGRAM),
+    is_met: || is_on_path(Platform::Pc.program()),
     debian: &["qemu-system-x86"],
     elsewhere: &[
         ("dnf", "sudo dnf install qemu-system-x86-core"),
@@ -39,17 +40,43 @@ pub const QEMU: Need = Need {
     ],
 };
 
+/// The emulator of RISC-V.
+pub const QEMU_RISCV: Need = Need {
+    name: "QEMU for RISC-V",
+    is_met: || is_on_path(Platform::RiscvVirt.program()),
+    // Later releases have a package for RISC-V alone, which this one brings along.
+    debian: &["qemu-system-misc"],
+    elsewhere: &[
+        ("dnf", "sudo dnf install qemu-system-riscv-core"),
+        ("pacman", "sudo pacman -S qemu-system-riscv"),
+        ("apk", "sudo apk add qemu-system-riscv64"),
+        ("brew", "brew install qemu"),
+    ],
+};
+
 /// A compiler with the sources of `core` and `std`, to build for targets that rustup has not
 /// installed.
 pub const DEBIAN_RUST: Need = Need {
     name: "Debian's Rust compiler with its library sources",
-    is_met: || ["/usr/bin/cargo", "/usr/lib/rustlib/src/rust/library/core"].iter().all(exists),
-    debian: &["rustc-web", "cargo-web", "rust-web-src"],
+    is_met: || {
+        ["/usr/bin/cargo", "/usr/bin/cargo-clippy", "/usr/lib/rustlib/src/rust/library/core"]
+            .iter()
+            .all(exists)
+    },
+    debian: &["rustc-web", "cargo-web", "rust-web-clippy", "rust-web-src"],
     elsewhere: &[(
         "rustup",
         "rustup target add x86_64-unknown-none thumbv7em-none-eabihf \
-         riscv32imac-unknown-none-elf i686-unknown-linux-gnu",
+         riscv32imac-unknown-none-elf riscv64gc-unknown-none-elf i686-unknown-linux-gnu",
     )],
+};
+
+/// A linker for RISC-V, where there is no Rust toolchain that brings one.
+pub const LLD: Need = Need {
+    name: "LLVM's linker",
+    is_met: || is_on_path("ld.lld"),
+    debian: &["lld"],
+    elsewhere: &[],
 };
 
 /// The C runtime that a 32-bit program links against.

@@ -9,28 +9,43 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, bail};
 
-/// The emulator's executable.
-pub const PROGRAM: &str = "qemu-system-x86_64";
+use crate::platform::Platform;
 
 /// QEMU's exit status when the kernel writes its success or failure code to the exit device.
 const KERNEL_SUCCEEDED: i32 = 0x10 * 2 + 1;
 const KERNEL_FAILED: i32 = 0x11 * 2 + 1;
 const CTRL_D: u8 = 0x04;
-/// Only a hang reaches this, even on a busy machine.
-const SCRIPT_TIMEOUT: Duration = Duration::from_secs(180);
+/// Only a hang reaches this, even on a busy machine with a debug kernel.
+const SCRIPT_TIMEOUT: Duration = Duration::from_secs(600);
 
-/// A PC that is not switched on yet. IDE positions run from 0, the primary master, to 3.
+/// A machine that is not switched on yet. Its positions for disks run from 0, the primary IDE
+/// master or the first virtio slot, to 3.
 #[derive(Debug)]
-pub struct Machine(Command);
+pub struct Machine {
+    qemu: Command,
+    platform: Platform,
+}
 
 impl Machine {
-    /// A machine with no drives that boots the ELF file `kernel`.
+    /// A machine with no drives, of the kind that boots the ELF file `kernel`.
     pub fn new(kernel: &Path) -> Self {
-        let mut qemu = Command::new(PROGRAM);
-        qemu.args(["-machine", "pc", "-accel", "tcg", "-m", "64", "-nodefaults", "-no-reboot"]);
-        qemu.args(["-display", "none", "-device", "isa-debug-exit,iobase=0xf4"]);
+        let platform = Platform::of(kernel);
+        let mut qemu = Command::new(platform.program());
+        qemu.args(platform.arguments());
+        qemu.args(["-accel", "tcg", "-m", "64", "-nodefaults", "-no-reboot", "-display", "none"]);
         qemu.args(["-serial", "chardev:console", "-kernel"]).arg(kernel);
-        Self(qemu)
+        Self { qemu, platform }
+    }
+
+    /// What kind of machine it is.
+    pub fn platform(&self) -> Platform {
+        self.platform
+    }
+
+    /// Sets a property of every device of a kind, as `driver.property=value`.
+    pub fn global(mut self, setting: &str) -> Self {
+        self.qemu.args(["-global", setting]);
+        self
     }
 
     /// Attaches raw images at the first positions.
@@ -49,8 +64,8 @@ impl Machine {
     /// Attaches whatever QEMU's `-drive` `options` describe. The guest sees the host's I/O errors,
     /// which by default could pause it for ever.
     pub fn drive(mut self, position: usize, options: &str) -> Self {
-        self.0.arg("-drive");
-        self.0.arg(format!("if=ide,index={position},rerror=report,werror=report,{options}"));
+        let options = format!("rerror=report,werror=report,{options}");
+        self.qemu.args(self.platform.drive_arguments(position, &options));
         self
     }
 
@@ -59,8 +74,8 @@ impl Machine {
         let mut child = if io::stdin().is_terminal() {
             eprintln!("Type `help` for the commands. If the kernel hangs, Ctrl-] x ends QEMU.");
             // Ctrl-C and Ctrl-A are left to the shell's line editor.
-            self.0.args(["-chardev", "stdio,id=console,mux=on,signal=off", "-echr", "0x1d"]);
-            self.0.spawn().context("cannot start QEMU")?
+            self.qemu.args(["-chardev", "stdio,id=console,mux=on,signal=off", "-echr", "0x1d"]);
+            self.qemu.spawn().context("cannot start QEMU")?
         } else {
             self.spawn_fed(io::stdin())?
         };
@@ -69,7 +84,7 @@ impl Machine {
 
     /// Starts the machine with its output captured, and types `script`. Its input stays open.
     pub fn start(mut self, script: &str) -> Result<Running> {
-        self.0.stdout(Stdio::piped());
+        self.qemu.stdout(Stdio::piped());
         let (input, keyboard) = io::pipe()?;
         let mut child = self.spawn_fed(io::Cursor::new(script.to_owned()).chain(input))?;
         let mut stdout = child.stdout.take().context("QEMU has no standard output")?;
@@ -90,8 +105,8 @@ impl Machine {
     }
 
     fn spawn_fed(mut self, input: impl Read + Send + 'static) -> Result<Child> {
-        self.0.args(["-chardev", "stdio,id=console"]).stdin(Stdio::piped());
-        let mut child = self.0.spawn().context("cannot start QEMU")?;
+        self.qemu.args(["-chardev", "stdio,id=console"]).stdin(Stdio::piped());
+        let mut child = self.qemu.spawn().context("cannot start QEMU")?;
         let serial = child.stdin.take().context("QEMU has no standard input")?;
         // A closed pipe only means that the kernel stopped first, which its status explains.
         thread::spawn(move || feed(input, serial));

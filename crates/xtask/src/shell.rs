@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
 
+use crate::platform::Platform;
 use crate::qemu::{Machine, raw_image};
 
 /// Images that nothing else is writing to.
@@ -32,7 +33,9 @@ impl Disks {
         let mut machine = Machine::new(kernel);
         for (position, Claimed { path, writable, .. }) in self.0.iter().enumerate() {
             let mut options = raw_image(path);
-            if !writable {
+            if !writable && machine.platform() == Platform::RiscvVirt {
+                options += ",readonly=on";
+            } else if !writable {
                 // An IDE disk cannot be write-protected.
                 eprintln!("note: {} is read-only, so changes will be discarded", path.display());
                 options += ",snapshot=on";

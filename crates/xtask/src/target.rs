@@ -1,15 +1,17 @@
 //! Builds for targets other than the host, without asking rustup to download anything.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::process::Command;
 
 use anyhow::Result;
 
-use crate::packages::{Consent, DEBIAN_RUST};
+use crate::packages::{Consent, DEBIAN_RUST, LLD};
 use crate::process::{build_dir, cargo, output, root};
 
 /// The target that users build their kernels for.
 pub const BARE_METAL: &str = "x86_64-unknown-none";
+/// The same, on RISC-V.
+pub const RISCV: &str = "riscv64gc-unknown-none-elf";
 
 /// A target, and a compiler that can build for it.
 #[derive(Debug, Clone, Copy)]
@@ -33,13 +35,21 @@ impl Target {
             return Ok(target);
         }
         DEBIAN_RUST.ensure(consent)?;
+        if triple == RISCV && rust_lld()?.is_none() {
+            LLD.ensure(consent)?;
+        }
         Ok(Self { triple, from_source: true })
     }
 
     /// `cargo SUBCOMMAND` for this target. All such builds share one directory, so that the
     /// standard library is compiled as seldom as possible.
     pub fn cargo(&self, subcommand: &str) -> Result<Command> {
-        let mut command = if self.from_source { Command::new("/usr/bin/cargo") } else { cargo() };
+        let mut command = match subcommand {
+            // Cargo would find rustup's clippy first, which belongs to another compiler.
+            "clippy" if self.from_source => Command::new("/usr/bin/cargo-clippy"),
+            _ if self.from_source => Command::new("/usr/bin/cargo"),
+            _ => cargo(),
+        };
         command.current_dir(root()).args([subcommand, "--target", self.triple]);
         command.env("CARGO_TARGET_DIR", self.build_dir()).env("CARGO_PROFILE_DEV_DEBUG", "false");
         // Flags meant for the host would replace those in a kernel's `.cargo/config.toml`.
@@ -49,10 +59,12 @@ impl Target {
             let library = if self.triple.contains("-none") { "core" } else { "std" };
             command.arg(format!("-Zbuild-std={library}")).env("RUSTC_BOOTSTRAP", "1");
             command.env("RUSTC", "/usr/bin/rustc").env("RUSTDOC", "/usr/bin/rustdoc");
-            // Debian's compiler comes without the linker that this target asks for.
-            let lld = library_dir(&[])?.with_file_name("bin").join("rust-lld");
-            let linker = if lld.exists() { &lld } else { Path::new("ld") };
-            command.env("CARGO_TARGET_X86_64_UNKNOWN_NONE_LINKER", linker);
+            command.env("CARGO", "/usr/bin/cargo");
+            // Debian's compiler comes without the linker that these targets ask for.
+            let lld = rust_lld()?;
+            let linker = |otherwise: &str| lld.clone().unwrap_or(otherwise.into());
+            command.env("CARGO_TARGET_X86_64_UNKNOWN_NONE_LINKER", linker("ld"));
+            command.env("CARGO_TARGET_RISCV64GC_UNKNOWN_NONE_ELF_LINKER", linker("ld.lld"));
         }
         Ok(command)
     }
@@ -65,6 +77,12 @@ impl Target {
     fn build_dir(&self) -> PathBuf {
         build_dir(if self.from_source { "cross-debian" } else { "cross" })
     }
+}
+
+/// The linker of the project's toolchain, if it has one.
+fn rust_lld() -> Result<Option<PathBuf>> {
+    let lld = library_dir(&[])?.with_file_name("bin").join("rust-lld");
+    Ok(lld.exists().then_some(lld))
 }
 
 fn library_dir(arguments: &[&str]) -> Result<PathBuf> {

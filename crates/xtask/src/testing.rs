@@ -4,6 +4,7 @@ use std::path::Path;
 
 use anyhow::Result;
 
+use crate::platform::Platform;
 use crate::process::{cargo, run};
 
 /// The variable that tells the QEMU tests which kernel to boot.
@@ -18,5 +19,9 @@ pub fn on_host() -> Result<()> {
 pub fn in_qemu(kernel: &Path) -> Result<()> {
     // Selecting the whole workspace again keeps the features, and so the builds, of `on_host`.
     let arguments = ["test", "--workspace", "--test", "qemu", "--", "--ignored"];
-    run(cargo().args(arguments).env(KERNEL_VARIABLE, kernel))
+    let other_controller = match Platform::of(kernel) {
+        Platform::Pc => "--skip=virtio::",
+        Platform::RiscvVirt => "--skip=ata::",
+    };
+    run(cargo().args(arguments).arg(other_controller).env(KERNEL_VARIABLE, kernel))
 }

@@ -1,11 +1,14 @@
-//! An x86-64 kernel with no allocator that mounts every volume on its IDE disks and runs a shell.
+//! A kernel with no allocator that mounts every volume on its disks and runs a shell. It runs on a
+//! PC with IDE disks, and on RISC-V with virtio disks.
 //!
-//! Start with [`storage`], which is all that it takes to get from I/O ports to mounted volumes,
-//! and go on to `shell/files.rs` for their use. Nothing in [`machine`] is about filesystems.
+//! Start with [`disks`] and [`storage`], which are all that it takes to get from the hardware to
+//! mounted volumes, and go on to `shell/files.rs` for their use. Nothing in [`machine`] is about
+//! filesystems.
 #![no_std]
 #![no_main]
 
 mod bench;
+mod disks;
 mod machine;
 mod shell;
 mod storage;

@@ -1,32 +1,22 @@
-//! From I/O ports to mounted volumes.
+//! From disks to mounted volumes.
 
 use core::fmt::{self, Write};
 
 use heapless::{String, Vec};
-use hobbyfs::blockdev::ata::{AtaError, AtaPio, Drive, SharedChannel, X86Ports};
 use hobbyfs::ocfs::Key;
 use hobbyfs::{ErrorKind, Memory, MountOptions, MountTable, VolumeInfo};
 use spin::{LazyLock, Mutex};
 
+use crate::disks::{self, Disk, DiskError, Position};
 use crate::machine::clock;
 use crate::println;
 
-pub type Disk = AtaPio<&'static SharedChannel<X86Ports>>;
 pub type Volume = hobbyfs::Volume<'static, Disk>;
-pub type Error = hobbyfs::Error<AtaError>;
+pub type Error = hobbyfs::Error<DiskError>;
 
 const MAX_VOLUMES: usize = 16;
 /// Any amount from 4 KiB up works; more is faster.
 pub const MEMORY_PER_VOLUME: usize = 64 * 1024;
-
-// SAFETY: the kernel runs in ring 0, and these are the ports' only drivers while a shell command
-// other than `bench` runs.
-static CHANNELS: [SharedChannel<X86Ports>; 2] = unsafe {
-    [
-        SharedChannel::new(X86Ports::primary().with_32_bit_transfers()),
-        SharedChannel::new(X86Ports::secondary().with_32_bit_transfers()),
-    ]
-};
 
 static MEMORY: Memory<{ MAX_VOLUMES * MEMORY_PER_VOLUME }> = Memory::new();
 
@@ -37,15 +27,11 @@ pub static STORAGE: Mutex<Storage> =
     Mutex::new(Storage { disks: Vec::new(), mounts: Vec::new(), table: MountTable::new() });
 
 pub struct Storage {
-    /// What was found at each position.
-    pub disks: Vec<(Position, Result<Disk, AtaError>), 4>,
+    /// What was found at each position that is not empty.
+    pub disks: Vec<(Position, Result<Disk, DiskError>), { Position::COUNT }>,
     pub mounts: Vec<Mount, MAX_VOLUMES>,
     pub table: MountTable<'static, Disk, MAX_VOLUMES>,
 }
-
-/// One of the four IDE positions, named as Linux used to: `hda` is the primary master.
-#[derive(Clone, Copy)]
-pub struct Position(u8);
 
 /// Where a volume is mounted, and where it came from.
 #[derive(Clone)]
@@ -59,11 +45,10 @@ impl Storage {
     /// Mounts every volume on every disk, and says what happened to each.
     pub fn mount_all(&mut self) {
         let mut memory = MEMORY.take().expect("one boot").chunks_mut(MEMORY_PER_VOLUME);
-        for position in (0..4).map(Position) {
-            let disk = AtaPio::probe(&CHANNELS[position.channel()], position.drive());
+        for position in Position::all() {
+            let Some(disk) = disks::probe(position).transpose() else { continue };
             match &disk {
                 Ok(disk) => self.mount_disk(position, disk, &mut memory),
-                Err(AtaError::NoDrive) => {}
                 Err(error) => println!("{position}: {error}"),
             }
             self.disks.extend([(position, disk)]);
@@ -77,7 +62,7 @@ impl Storage {
         memory: &mut impl Iterator<Item = &'static mut [u8]>,
     ) {
         let mut scratch = [0; hobbyfs::MIN_MEMORY];
-        let mut volumes = hobbyfs::volumes(disk.clone(), &mut scratch).peekable();
+        let mut volumes = hobbyfs::volumes(Disk::clone(disk), &mut scratch).peekable();
         if volumes.peek().is_none() {
             println!("{position}: {}", ErrorKind::UnknownFormat);
         }
@@ -86,7 +71,7 @@ impl Storage {
                 continue;
             };
             let mount = Mount { point: self.free_point(&info), position, info };
-            match self.mount(&mount, disk.clone(), memory.next()) {
+            match self.mount(&mount, Disk::clone(disk), memory.next()) {
                 Ok(()) => println!("{mount}: mounted at {}", mount.point),
                 Err(error) => println!("{mount}: {error}"),
             }
@@ -133,22 +118,6 @@ impl Storage {
 impl Mount {
     pub fn options(&self) -> MountOptions<'static> {
         self.info.select(MountOptions::new().clock(clock::now).key(&*KEY))
-    }
-}
-
-impl Position {
-    pub fn channel(self) -> usize {
-        usize::from(self.0 / 2)
-    }
-
-    pub fn drive(self) -> Drive {
-        if self.0.is_multiple_of(2) { Drive::Master } else { Drive::Slave }
-    }
-}
-
-impl fmt::Display for Position {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "hd{}", char::from(b'a' + self.0))
     }
 }
 

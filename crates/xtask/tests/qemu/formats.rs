@@ -122,6 +122,16 @@ fn bench_measures_every_volume_and_cleans_up() {
     let disks = scratch.demo_disks();
     let replies = session(machine().disks(&disks), &["bench", "check"]).replies;
     assert_eq!(replies[0].matches("% of raw").count(), MOUNT_POINTS.len(), "{}", replies[0]);
+    // The encrypted volume is too small for the copy.
+    assert_eq!(replies[0].matches("flushes").count(), 2 * MOUNT_POINTS.len() - 1, "{}", replies[0]);
+    let really_repaired =
+        |line: &&str| line.contains("repaired)") && line.matches("( 0 of").count() < 2;
+    assert_eq!(
+        replies[0].lines().filter(really_repaired).count(),
+        Format::ALL.len(),
+        "{}",
+        replies[0]
+    );
     assert!(!replies[0].contains("bench: "), "{}", replies[0]);
     assert_eq!(replies[1].matches("clean, 6 nodes").count(), MOUNT_POINTS.len(), "{}", replies[1]);
 }

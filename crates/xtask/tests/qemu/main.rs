@@ -1,8 +1,10 @@
 //! The example kernel under QEMU. `cargo xtask test` runs these; plain `cargo test` skips them.
 
 mod ata;
+mod disks;
 mod formats;
 mod power;
 mod shell;
 mod support;
+mod virtio;
 mod xtask_run;

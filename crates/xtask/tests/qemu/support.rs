@@ -1,7 +1,8 @@
 //! Booting the kernel on scratch disks, and looking at those disks from the host.
 
+use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
-use std::sync::LazyLock;
+use std::sync::{LazyLock, Mutex};
 use std::{env, fs, io};
 
 use crc::{CRC_32_ISO_HDLC, Crc};
@@ -11,16 +12,31 @@ use hobbyfs::prelude::*;
 use hobbyfs::{Format, MountOptions};
 use hobbyfs_cli::Mkfs;
 use tempfile::TempDir;
+use xtask::kernel::Kernel;
+use xtask::packages::Consent;
+use xtask::platform::Platform;
 use xtask::process::root;
-use xtask::qemu::Machine;
+use xtask::qemu::{Machine, escape};
 use xtask::{demo, kernel, testing};
 
+/// A machine with the kernel that is under test.
 pub fn machine() -> Machine {
-    static KERNEL: LazyLock<PathBuf> = LazyLock::new(|| {
-        let build = || kernel::build(kernel::default_target().unwrap()).unwrap();
-        env::var_os(testing::KERNEL_VARIABLE).map_or_else(build, PathBuf::from)
-    });
-    Machine::new(&KERNEL)
+    machine_with(kernel_under_test())
+}
+
+pub fn kernel_under_test() -> Kernel {
+    let given = env::var_os(testing::KERNEL_VARIABLE).map(|path| Platform::of(path.as_ref()));
+    if given == Some(Platform::RiscvVirt) { Kernel::Riscv } else { Kernel::X86 }
+}
+
+/// A machine with `kernel`, which is built here unless `cargo xtask` has passed it in.
+pub fn machine_with(kernel: Kernel) -> Machine {
+    static BUILT: Mutex<BTreeMap<Kernel, PathBuf>> = Mutex::new(BTreeMap::new());
+    let build = || kernel::build(kernel.prepare(false, Consent::Ask).unwrap()).unwrap();
+    match env::var_os(testing::KERNEL_VARIABLE) {
+        Some(given) if kernel == kernel_under_test() => Machine::new(given.as_ref()),
+        _ => Machine::new(BUILT.lock().unwrap().entry(kernel).or_insert_with(build)),
+    }
 }
 
 /// What the kernel printed while booting, and then in answer to each command.
@@ -84,6 +100,15 @@ impl Scratch {
         let mut unpacked = fs::File::create(self.path(name)).unwrap();
         io::copy(&mut flate2::read::GzDecoder::new(packed), &mut unpacked).unwrap();
         self.path(name)
+    }
+
+    /// The `-drive` options for `image`, with an I/O error wherever one of QEMU's `blkdebug`
+    /// `rules` says.
+    pub fn faulty(&self, image: &Path, rules: &[&str]) -> String {
+        let sections = rules.iter().map(|rule| format!("[inject-error]\nerrno = \"5\"\n{rule}\n"));
+        fs::write(self.path("rules"), sections.collect::<String>()).unwrap();
+        let (rules, image) = (escape(&self.path("rules")), escape(image));
+        format!("format=raw,file.driver=blkdebug,file.config={rules},file.image.filename={image}")
     }
 
     /// A new volume that holds `contents` as `/file`.

@@ -4,14 +4,18 @@ use std::fs;
 use std::io::Write;
 use std::process::{Command, Stdio};
 
+use xtask::kernel::Kernel;
 use xtask::process::build_dir;
 
-use crate::support::{HostView, Scratch};
+use crate::support::{HostView, Scratch, kernel_under_test};
 
 /// Returns whether it succeeded, and its standard output and error.
 fn run(scratch: &Scratch, arguments: &[&str], input: &str) -> (bool, String, String) {
     let mut xtask = Command::new(env!("CARGO_BIN_EXE_xtask"));
     xtask.arg("run").args(arguments).current_dir(scratch.path(""));
+    if kernel_under_test() == Kernel::Riscv {
+        xtask.arg("--kernel=riscv");
+    }
     // The same builds, but not the user's own demo disks.
     xtask.env("CARGO_TARGET_DIR", build_dir("")).env("HOBBYFS_DEMO_DIR", scratch.path("demo"));
     xtask.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());

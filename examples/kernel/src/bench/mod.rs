@@ -1,25 +1,54 @@
 //! The `bench` command. It works in a directory of its own on each volume, and removes it again.
 
-mod speed;
+mod deepest;
+mod metered;
+mod ram_disk;
+mod reads;
 mod stack;
+mod writes;
 
-use hobbyfs::{ErrorKind, MountOptions};
+use hobbyfs::{ErrorKind, Format, MountOptions};
 
-use crate::println;
+use crate::disks::Disk;
 use crate::storage::{Error, Mount, Storage, Volume};
+use crate::{print, println};
 
 const DIRECTORY: &str = "/.bench";
 
-pub fn run(storage: &mut Storage, buffer: &mut [u8]) -> Result<(), Error> {
-    let first_disk = storage.disks.iter().find_map(|(at, disk)| Some((*at, disk.clone().ok()?)));
-    let (position, disk) = first_disk.ok_or(ErrorKind::InvalidInput("there is no disk"))?;
-    speed::of_disk(position, disk, buffer)?;
+pub enum Part {
+    Reads,
+    Writes,
+    Stack,
+}
 
-    println!("\nfile reads, in calls of 64 KiB");
-    on_each_volume(storage, |volume, options| speed::of_files(volume, options, buffer));
-    println!("\ndeepest stack, in bytes");
-    on_each_volume(storage, |volume, options| stack::of_operations(volume, options, buffer));
+impl Part {
+    pub fn run(&self, storage: &mut Storage, buffer: &mut [u8]) -> Result<(), Error> {
+        match self {
+            Self::Reads => read_speed(storage, buffer)?,
+            Self::Writes => writes::of_each_volume(storage, buffer)?,
+            Self::Stack => stack_depth(storage, buffer),
+        }
+        Ok(())
+    }
+}
+
+fn read_speed(storage: &mut Storage, buffer: &mut [u8]) -> Result<(), Error> {
+    let first_disk = storage.disks.iter().find_map(|(at, disk)| Some((*at, disk.as_ref().ok()?)));
+    let (position, disk) = first_disk.ok_or(ErrorKind::InvalidInput("there is no disk"))?;
+    reads::of_disk(position, Disk::clone(disk), buffer)?;
+    println!("file reads, in calls of 64 KiB");
+    on_each_volume(storage, |volume, options| reads::of_files(volume, options, buffer));
     Ok(())
+}
+
+fn stack_depth(storage: &mut Storage, buffer: &mut [u8]) {
+    println!("deepest stack, in bytes: file operations, mounting, upkeep");
+    on_each_volume(storage, |volume, options| stack::of_operations(volume, options, buffer));
+    println!("deepest stack on a RAM disk: after each power cut, and with each sector destroyed");
+    for &format in Format::ALL.iter() {
+        print!("  {format:9}");
+        ram_disk::recovery(format, buffer).unwrap_or_else(|error| println!(" bench: {error}"));
+    }
 }
 
 /// `measure` prints the rest of the volume's line.
@@ -35,7 +64,7 @@ fn on_each_volume(
         measured.and(volume.remove_dir_all(DIRECTORY))
     };
     for mount in &storage.mounts {
-        crate::print!("  {:9}", mount.point);
+        print!("  {:9}", mount.point);
         visit(mount).unwrap_or_else(|error| println!(" {DIRECTORY}: {error}"));
     }
 }

@@ -1,14 +1,11 @@
 //! The deepest stack that any operation of the library reaches, device driver included.
 
-use core::fmt;
-
-use hobbyfs::blockdev::MemDisk;
 use hobbyfs::prelude::*;
-use hobbyfs::{
-    Attributes, ErrorKind, Format, FormatOptions, MIN_MEMORY, MountOptions, OpenOptions,
-};
+use hobbyfs::{Attributes, MountOptions, OpenOptions};
 
-use crate::machine::stack;
+use super::deepest::Deepest;
+use super::ram_disk;
+use crate::disks::Disk;
 use crate::println;
 use crate::shell::CHUNK;
 use crate::storage::{Error, MEMORY_PER_VOLUME, Volume};
@@ -23,14 +20,15 @@ pub fn of_operations(
 
     let (memory, rest) = buffer.split_at_mut(MEMORY_PER_VOLUME);
     let disk = volume.device();
-    mounting
-        .run("volumes", || hobbyfs::volumes(disk.clone(), memory).try_for_each(|v| v.map(drop)))?;
+    mounting.run("volumes", || {
+        hobbyfs::volumes(Disk::clone(disk), memory).try_for_each(|v| v.map(drop))
+    })?;
     let second =
-        mounting.run("mount", || hobbyfs::mount_with(disk.clone(), memory, second_mount))?;
+        mounting.run("mount", || hobbyfs::mount_with(Disk::clone(disk), memory, second_mount))?;
     mounting.run("unmount", || second.unmount())?;
 
     upkeep.run("check", || volume.check(rest, |_| {}))?;
-    rework_ram_disk(&mut upkeep, volume.driver().format(), memory, rest).map_err(|e| e.kind())?;
+    ram_disk::upkeep(&mut upkeep, volume.driver().format(), buffer).map_err(|e| e.kind())?;
     println!("{files}{mounting}{upkeep}");
     Ok(())
 }
@@ -73,49 +71,4 @@ fn use_files(deepest: &mut Deepest, volume: &mut Volume, buffer: &mut [u8]) -> R
     deepest.run("remove_dir_all", || volume.remove_dir_all("/.bench/a"))?;
     deepest.run("space", || volume.space())?;
     deepest.run("sync", || volume.sync())
-}
-
-/// Operations that `bench` has no business doing to the user's disks.
-fn rework_ram_disk(
-    deepest: &mut Deepest,
-    format: Format,
-    memory: &mut [u8],
-    rest: &mut [u8],
-) -> Result<(), hobbyfs::Error<hobbyfs::blockdev::RequestError>> {
-    let (scratch, bytes) = rest.split_at_mut(MIN_MEMORY);
-    let half = bytes.len() / 2;
-    let (mut small, options) = (MemDisk::new(&mut bytes[..half]), FormatOptions::new(format));
-    deepest.run("format", || {
-        hobbyfs::format_with(&mut small, memory, &options, &MountOptions::new())
-    })?;
-    let mut volume = hobbyfs::mount(MemDisk::new(bytes), memory)?;
-    volume.write("/gap", &*scratch)?;
-    volume.write("/file", &*scratch)?;
-    volume.remove_file("/gap")?;
-    deepest.run("repair", || volume.repair(scratch, |_| {}))?;
-    deepest.run("grow", || volume.grow(scratch))?;
-    match deepest.run("compact", || volume.compact(scratch)) {
-        Err(error) if matches!(error.kind(), ErrorKind::Unsupported(_)) => Ok(()),
-        compacted => compacted,
-    }
-}
-
-#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
-struct Deepest {
-    bytes: usize,
-    operation: &'static str,
-}
-
-impl Deepest {
-    fn run<T>(&mut self, operation: &'static str, work: impl FnOnce() -> T) -> T {
-        let (result, bytes) = stack::measure(work);
-        *self = Self { bytes, operation }.max(*self);
-        result
-    }
-}
-
-impl fmt::Display for Deepest {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{:6} {:14}", self.bytes, self.operation)
-    }
 }

@@ -1,50 +1,41 @@
-//! The first serial port.
+//! The first serial port, which is a 16550 on both machines.
 //!
 //! QEMU's needs no baud rate, and holds input back until the previous byte has been read. Turning
 //! its FIFO on would discard a byte that was piped in during boot.
 
-use core::arch::asm;
 use core::fmt;
 
-use super::Port;
+use super::arch::uart;
 
-const DATA: Port = Port(0x3F8);
-const LINE_STATUS: Port = Port(0x3FD);
+const DATA: u8 = 0;
+const INTERRUPT_ENABLE: u8 = 1;
+const LINE_STATUS: u8 = 5;
 const RECEIVED: u8 = 0x01;
 const ROOM_TO_SEND: u8 = 0x20;
 
 /// Lets a received byte wake the processor, so that an idle shell costs the host nothing.
 pub fn init() {
-    const PIC_COMMAND: Port = Port(0x20);
-    const PIC_DATA: Port = Port(0x21);
-    const INTERRUPT_ENABLE: Port = Port(0x3F9);
-    PIC_COMMAND.write(0x11);
-    // Vectors from 32, a second controller on line 2, no acknowledgements, and only line 4.
-    for setting in [32, 1 << 2, 0x03, !(1 << 4)] {
-        PIC_DATA.write(setting);
-    }
-    INTERRUPT_ENABLE.write(RECEIVED);
+    uart::route_interrupt();
+    uart::write(INTERRUPT_ENABLE, RECEIVED);
 }
 
 pub fn has_input() -> bool {
-    LINE_STATUS.read() & RECEIVED != 0
+    uart::read(LINE_STATUS) & RECEIVED != 0
 }
 
 pub fn read() -> u8 {
     while !has_input() {
-        // SAFETY: the handler only returns, and runs on its own stack. `sti` takes effect after
-        // the next instruction, so a byte that has just arrived still ends the `hlt`.
-        unsafe { asm!("sti", "hlt", "cli") };
+        uart::sleep();
     }
-    DATA.read()
+    uart::read(DATA)
 }
 
 pub fn write(bytes: &[u8]) {
     for &byte in bytes {
-        while LINE_STATUS.read() & ROOM_TO_SEND == 0 {
+        while uart::read(LINE_STATUS) & ROOM_TO_SEND == 0 {
             core::hint::spin_loop();
         }
-        DATA.write(byte);
+        uart::write(DATA, byte);
     }
 }
 

@@ -1,19 +1,19 @@
 //! Measures how much stack a call uses.
 
-use core::arch::asm;
+use super::arch::stack::{paint, words_changed};
 
 unsafe extern "C" {
     /// Set by the linker script.
     static stack_bottom: u8;
 }
 
-const PAINT: u64 = 0x5A5A_C3C3_A5A5_3C3C;
-const PAINTED_WORDS: usize = 64 * 1024 / 8;
+pub(super) const PAINT: u64 = 0x5A5A_C3C3_A5A5_3C3C;
+pub(super) const PAINTED_WORDS: usize = 64 * 1024 / 8;
 
 /// Whether `address` is where a stack that had overflowed would reach.
 pub fn is_just_below(address: usize) -> bool {
     let bottom = (&raw const stack_bottom).addr();
-    (bottom / 2..bottom).contains(&address)
+    (bottom - (1 << 20)..bottom).contains(&address)
 }
 
 /// Runs `work`, and returns with its result the bytes of stack that it used, up to 64 KiB.
@@ -27,18 +27,7 @@ pub fn measure<T>(work: impl FnOnce() -> T) -> (T, usize) {
         work()
     }
 
-    // SAFETY: a block without `nostack` may use the memory below the stack pointer, and the stack
-    // is several times larger than the paint.
-    unsafe {
-        asm!("lea rdi, [rsp - 8 * {words}]", "rep stosq", words = const PAINTED_WORDS,
-            in("rax") PAINT, inout("rcx") PAINTED_WORDS => _, out("rdi") _);
-    }
+    paint();
     let result = call(work);
-    let words_above_deepest: usize;
-    // SAFETY: this only reads the same memory.
-    unsafe {
-        asm!("lea rdi, [rsp - 8 * {words}]", "repe scasq", words = const PAINTED_WORDS,
-            in("rax") PAINT, inout("rcx") PAINTED_WORDS => words_above_deepest, out("rdi") _);
-    }
-    (result, (words_above_deepest + 1) * 8)
+    (result, words_changed() * 8)
 }

@@ -44,7 +44,7 @@ type Handler = fn(&mut Shell, &mut Arguments) -> Outcome;
 /// Each command's usage, which starts with its name; what it does; and the code that does it.
 const COMMANDS: &[(&str, &str, Handler)] = &[
     ("help", "show this list", help),
-    ("disks", "list the IDE positions", system::disks),
+    ("disks", "list the drives", system::disks),
     ("mounts", "list the mounted volumes", system::mounts),
     ("df", "show how full each volume is", system::df),
     ("ls [-l] [PATH]", "list a directory", listing::ls),
@@ -61,7 +61,7 @@ const COMMANDS: &[(&str, &str, Handler)] = &[
     ("ln -s TARGET LINK", "make a symbolic link", files::ln),
     ("sync", "make every change durable", system::sync),
     ("check [--repair] [PATH]", "check one volume, or all", system::check),
-    ("bench", "measure read speed and stack depth", system::bench),
+    ("bench [reads|writes|stack]", "measure speed and stack depth", system::bench),
     ("crash panic|fault|stack", "stop the kernel without unmounting", system::crash),
     ("exit", "unmount and power off", system::exit),
 ];
@@ -108,7 +108,7 @@ impl Shell<'_> {
 
 fn help(_: &mut Shell, _: &mut Arguments) -> Outcome {
     for (usage, purpose, _) in COMMANDS {
-        println!("{usage:25} {purpose}");
+        println!("{usage:26} {purpose}");
     }
     println!("Put quotes around a path that has spaces. Arrow keys edit and recall lines.");
     Ok(())

@@ -6,16 +6,19 @@ use hobbyfs::Finding;
 use hobbyfs::prelude::*;
 
 use super::{Arguments, Failure, Outcome, Shell};
+use crate::bench::Part;
+use crate::disks::{self, Position};
 use crate::{machine, print, println};
 
 pub(super) fn disks(shell: &mut Shell, _: &mut Arguments) -> Outcome {
-    for (position, disk) in &shell.storage.disks {
-        match disk {
-            Ok(disk) => {
-                let (model, sectors) = (disk.identity().model(), disk.sector_count());
+    for position in Position::all() {
+        match shell.storage.disks.iter().find(|(at, _)| *at == position) {
+            Some((_, Ok(disk))) => {
+                let (model, sectors) = (disks::model(disk), disk.sector_count());
                 println!("{position}: {model}, {sectors} sectors ({} MiB)", sectors / 2048);
             }
-            Err(error) => println!("{position}: {error}"),
+            Some((_, Err(error))) => println!("{position}: {error}"),
+            None => println!("{position}: no drive"),
         }
     }
     Ok(())
@@ -71,8 +74,15 @@ pub(super) fn check(shell: &mut Shell, arguments: &mut Arguments) -> Outcome {
     Ok(())
 }
 
-pub(super) fn bench(shell: &mut Shell, _: &mut Arguments) -> Outcome {
-    Ok(crate::bench::run(shell.storage, shell.buffer)?)
+pub(super) fn bench(shell: &mut Shell, arguments: &mut Arguments) -> Outcome {
+    let parts: &[Part] = match arguments.optional()? {
+        None => &[Part::Reads, Part::Writes, Part::Stack],
+        Some(b"reads") => &[Part::Reads],
+        Some(b"writes") => &[Part::Writes],
+        Some(b"stack") => &[Part::Stack],
+        Some(_) => return Err(Failure::Usage),
+    };
+    Ok(parts.iter().try_for_each(|part| part.run(shell.storage, shell.buffer))?)
 }
 
 pub(super) fn crash(_: &mut Shell, arguments: &mut Arguments) -> Outcome {

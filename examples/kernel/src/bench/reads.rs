@@ -4,41 +4,41 @@
 use core::fmt;
 use core::time::Duration;
 
-use hobbyfs::blockdev::ata::{AtaError, AtaPio, X86Ports};
 use hobbyfs::blockdev::{BlockDevice, SECTOR_SIZE};
 use hobbyfs::prelude::*;
-use hobbyfs::{ErrorKind, MountOptions};
+use hobbyfs::{ErrorKind, MountOptions, OpenOptions};
 
+use super::metered::{Commands, Metered};
+use crate::disks::{self, Disk, DiskError, Position};
 use crate::machine::clock;
 use crate::println;
 use crate::shell::CHUNK;
-use crate::storage::{Disk, Error, MEMORY_PER_VOLUME, Position, Volume};
+use crate::storage::{Error, MEMORY_PER_VOLUME, Volume};
 
 const PIECES: usize = 32;
 const ROUNDS: usize = 5;
 const FILE: &str = "/.bench/data";
 
 pub fn of_disk(position: Position, mut disk: Disk, buffer: &mut [u8]) -> Result<(), Error> {
-    // The textbook driver: 16-bit transfers, and a command for every sector.
-    // SAFETY: this is ring 0, and the channel's other driver is idle between our requests.
-    let ports = unsafe { [X86Ports::primary, X86Ports::secondary][position.channel()]() };
-    let mut narrow = AtaPio::probe(ports, position.drive())?;
-    let buffer = &mut buffer[..CHUNK];
-    let [mut whole, mut single, mut single_narrow] = [Timing::NONE; 3];
+    let (buffer, sector) = (&mut buffer[..CHUNK], disk.device_limits().sector_size());
+    let mut textbook = disks::textbook_driver(position).map_err(Error::from_device)?;
+    let [mut whole, mut single, mut single_textbook] = [Timing::NONE; 3];
     for piece in (0..ROUNDS).flat_map(|_| 0..PIECES) {
         whole.time(piece, || read_raw(&mut disk, piece, buffer, CHUNK))?;
-        single.time(piece, || read_raw(&mut disk, piece, buffer, SECTOR_SIZE))?;
-        single_narrow.time(piece, || read_raw(&mut narrow, piece, buffer, SECTOR_SIZE))?;
+        single.time(piece, || read_raw(&mut disk, piece, buffer, sector))?;
+        if let Some(disk) = &mut textbook {
+            single_textbook.time(piece, || read_raw(disk, piece, buffer, sector))?;
+        }
     }
-    println!("raw reads of {position}");
-    println!("  64 KiB a command, 32-bit     {whole}");
-    for (bits, slow) in [(16, single_narrow), (32, single)] {
+    let compare = |way: &str, slow: Timing| {
         let tenths = slow.micros() * 10 / whole.micros();
-        println!(
-            "  one sector a command, {bits}-bit {slow}  {}.{} x slower",
-            tenths / 10,
-            tenths % 10
-        );
+        println!("  {way:29}{slow}  {}.{} x slower", tenths / 10, tenths % 10);
+    };
+    println!("raw reads of {position}");
+    println!("  {:29}{whole}", "64 KiB a command");
+    compare("one sector a command", single);
+    if textbook.is_some() {
+        compare("one sector a command, 16-bit", single_textbook);
     }
     Ok(())
 }
@@ -58,26 +58,29 @@ pub fn of_files(
     file.flush()?;
     drop(file);
 
-    let mut disk = volume.device().clone();
+    let (mut disk, mut reads) = (Disk::clone(volume.device()), 0);
     let [mut raw, mut through_file] = [Timing::NONE; 2];
     for _ in 0..ROUNDS {
-        let mut cold = hobbyfs::mount_with(disk.clone(), memory, second_mount)?;
-        let mut file = cold.open(FILE)?;
+        let mut cold = hobbyfs::mount_with(Metered::new(Disk::clone(&disk)), memory, second_mount)?;
+        let handle = cold.open_handle(FILE, OpenOptions::new().read(true))?;
+        cold.device_mut().commands = Commands::default();
         for piece in 0..PIECES {
             raw.time(piece, || read_raw(&mut disk, piece, buffer, CHUNK))?;
-            let len = through_file.time(piece, || file.read(buffer))?;
+            let len = through_file.time(piece, || cold.file(handle).read(buffer))?;
             if len != CHUNK || buffer.iter().any(|&byte| byte != piece as u8) {
                 return Err(ErrorKind::InvalidInput("the file read back wrong").into());
             }
         }
+        reads = cold.device().commands.reads;
     }
-    println!("{through_file}  {:3}% of raw", raw.micros() * 100 / through_file.micros());
+    let share = raw.micros() * 100 / through_file.micros();
+    println!("{through_file}  {share:3}% of raw  {reads:4} commands for {PIECES} calls");
     Ok(())
 }
 
 /// Reads one piece of a disk in requests of `request` bytes. A small disk is read over again.
 fn read_raw(
-    disk: &mut impl BlockDevice<Error = AtaError>,
+    disk: &mut impl BlockDevice<Error = DiskError>,
     piece: usize,
     buffer: &mut [u8],
     request: usize,
@@ -85,7 +88,7 @@ fn read_raw(
     let sectors = (CHUNK / SECTOR_SIZE) as u64;
     let first = piece as u64 % (disk.sector_count() / sectors).max(1) * sectors;
     let mut requests = (first..).step_by(request / SECTOR_SIZE).zip(buffer.chunks_mut(request));
-    Ok(requests.try_for_each(|(lba, part)| disk.read(lba, part))?)
+    requests.try_for_each(|(lba, part)| disk.read(lba, part)).map_err(Error::from_device)
 }
 
 /// The best time so far for each piece. It displays as a rate.
