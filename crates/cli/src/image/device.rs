@@ -47,6 +47,11 @@ impl Device {
         })
     }
 
+    /// The same bytes of the same open file, without any writes that are held back.
+    pub fn try_clone(&self) -> io::Result<Self> {
+        Ok(Self { file: self.file.try_clone()?, journal: None, meter: None, ..*self })
+    }
+
     pub fn file(&self) -> &File {
         &self.file
     }

@@ -18,13 +18,13 @@ pub use foreign::{Foreign, is_tar};
 use hobbyfs::blockdev::partition::Entry;
 use hobbyfs::blockdev::{BlockDevice, SECTOR_SIZE};
 use hobbyfs::ocfs::Key;
-use hobbyfs::{Extent, MountOptions};
+use hobbyfs::{AnyDriver, ErrorKind, Extent, MountOptions};
 pub use lock::{is_at, is_same};
 use nix::sys::signal::{SigSet, SigmaskHow, Signal};
 pub use select::Selection;
 pub use survey::{Area, Content, Rival, Standing, Survey};
 
-use crate::error::{Context, Result, shown};
+use crate::error::{Context, Failure, Result, shown};
 use crate::{clock, staged};
 
 pub const SECTOR: u64 = SECTOR_SIZE as u64;
@@ -114,10 +114,42 @@ impl Image {
         (&mut self.device, &mut self.memory, options)
     }
 
+    /// Before a volume may be changed, all that is in use on it is marked so. Another system may
+    /// have left files marked free, and new ones would take their space.
     pub fn mount(&mut self, read_only: bool) -> Result<Volume<'_>> {
         let name = self.name_of(self.partition);
         let (device, memory, options) = self.parts();
-        hobbyfs::mount_with(device, memory, &options.read_only(read_only)).about(name)
+        let options = if read_only {
+            options.read_only(true)
+        } else {
+            options.verify_allocation::<AnyDriver>()
+        };
+        hobbyfs::mount_with(device, memory, &options).map_err(|error| match error.kind() {
+            ErrorKind::Corrupt { .. } if !read_only => error
+                .about(name)
+                .with_advice("writing could make that worse, so see `hobbyfs check`"),
+            _ => error.about(name),
+        })
+    }
+
+    /// Mounts for changes whatever the damage.
+    pub fn mount_for_repair(&mut self) -> Result<Volume<'_>> {
+        let name = self.name_of(self.partition);
+        let (device, memory, options) = self.parts();
+        hobbyfs::mount_with(device, memory, &options).about(name)
+    }
+
+    /// A second way to the same volume, which shares this one's lock.
+    pub fn try_clone(&self) -> Result<Self> {
+        Ok(Self {
+            path: self.path.clone(),
+            name: self.name.clone(),
+            device: self.device.try_clone().about(&self.name)?,
+            key: self.key.clone(),
+            enclosing: self.enclosing.clone(),
+            memory: vec![0; MEMORY],
+            ..*self
+        })
     }
 
     /// Runs `work`, and lets its writes reach the image only if it succeeds.

@@ -8,7 +8,7 @@ use console::style;
 use hobbyfs::{Finding, Format, Problem};
 use serde_json::{Value, json};
 
-use super::target::{Options, change};
+use super::target::{Options, require_writable, tidy};
 use super::{CHECK_SCRATCH, is_closed_pipe, output};
 use crate::error::{Context, Result};
 use crate::image::Access;
@@ -46,17 +46,21 @@ struct Tally {
     repaired: u64,
     remaining: u64,
     nodes: u64,
+    is_any_mendable: bool,
 }
 
 impl Tally {
     fn add(&mut self, finding: &Finding) {
         *if finding.repaired { &mut self.repaired } else { &mut self.remaining } += 1;
+        self.is_any_mendable |= finding.mendable;
         if self.listed.len() < MOST_LISTED {
             let mut object = json!({
                 "problem": format!("{:?}", finding.problem),
                 "message": finding.to_string(),
                 "sector": finding.sectors.start,
                 "sectors": finding.sectors.len,
+                "slot": finding.slot,
+                "mendable": finding.mendable,
                 "repaired": finding.repaired,
             });
             output::set_name(&mut object, "name", finding.name);
@@ -103,7 +107,7 @@ impl Check {
         // A volume that is clean without the hole at its end is clean with it.
         if let (mut part, 1..) = image.mount_for_scan()? {
             let report = part.check(&mut scratch, |_| {}).about(&name)?;
-            if report.is_clean() {
+            if report.is_clean() && !(self.repair && report.untidy) {
                 return Ok((name, part.driver().format(), Tally { nodes: report.nodes, ..found }));
             }
         }
@@ -118,15 +122,22 @@ impl Check {
                 mended.add(&finished);
             }
         });
-        found.nodes = report.about(&name)?.nodes;
-        if !self.repair || found.remaining == 0 {
+        let report = report.about(&name)?;
+        found.nodes = report.nodes;
+        if !self.repair {
             return Ok((name, format, found));
         }
-        change(&mut image, |volume, _| {
-            let report = volume.repair(&mut scratch, |finding| mended.add(finding));
-            report.about(&name).map(|report| mended.nodes = report.nodes)
-        })?;
-        Ok((name, format, mended))
+        let mut volume = image.mount_for_repair()?;
+        if found.remaining > 0 || (report.untidy && !volume.is_read_only()) {
+            require_writable(&volume, &name)?;
+            let repaired = volume.repair(&mut scratch, |finding| mended.add(finding));
+            found.nodes = repaired.about(&name)?.nodes;
+        }
+        if mended.remaining == 0 {
+            tidy(&mut volume, &name)?;
+        }
+        volume.sync().about(&name)?;
+        Ok((name, format, Tally { nodes: found.nodes, ..mended }))
     }
 
     fn print(&self, name: &str, format: Format, tally: &Tally) -> Result {
@@ -134,6 +145,9 @@ impl Check {
         let verdict = match (tally.remaining, tally.repaired) {
             (0, 0) => style("clean".into()).green(),
             (0, repaired) => style(format!("{} repaired", problems(repaired))).yellow(),
+            (left, _) if !self.repair && !tally.is_any_mendable => {
+                style(format!("{}; a repair cannot help", problems(left))).red()
+            }
             (left, _) if !self.repair => style(format!("{}; try --repair", problems(left))).red(),
             (left, repaired) => {
                 style(format!("{} left, {repaired} repaired", problems(left))).red()

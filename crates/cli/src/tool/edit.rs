@@ -9,8 +9,9 @@ use hobbyfs::{ErrorKind, Escaped, Kind};
 
 use super::target::{ImagePath, Options, change};
 use crate::error::{Context, Error, Failure, Problems, Result};
-use crate::image::Volume;
+use crate::image::{Volume, VolumeResult};
 use crate::progress::Progress;
+use crate::tree::lookup_exact;
 
 /// Make directories
 #[derive(Debug, Args)]
@@ -154,9 +155,24 @@ impl Mv {
             };
             self.destination.warn_of_backslashes(image);
             let both = format!("{label} -> {}", Escaped(destination.as_ref()));
-            volume.rename(path, destination).about(both)
+            rename(volume, path, destination).about(both)
         })
     }
+}
+
+/// A file that replaces its neighbour takes that one's slot, which DifferentOS's loader needs.
+fn rename(volume: &mut Volume, from: &ImagePath, to: &ImagePath) -> VolumeResult {
+    let is_plain = !from.ends_with_slash() && !to.ends_with_slash();
+    if let (Some((from_dir, name)), Some((to_dir, new_name)), true) =
+        (from.split(), to.split(), is_plain)
+    {
+        let dir = volume.metadata(to_dir)?;
+        let is_neighbour = dir.is_dir() && volume.metadata(from_dir)?.node == dir.node;
+        if is_neighbour && lookup_exact(volume, dir.node, new_name)?.is_some() {
+            return volume.replace_at(dir.node, name, new_name).map(drop);
+        }
+    }
+    volume.rename(from, to)
 }
 
 impl Ln {

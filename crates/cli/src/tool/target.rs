@@ -1,6 +1,6 @@
 //! What every command is aimed at: a volume in an image, and paths in it.
 
-use std::cell::OnceCell;
+use std::cell::{OnceCell, RefCell};
 use std::ffi::OsString;
 use std::os::unix::ffi::OsStringExt;
 use std::path::{Path, PathBuf};
@@ -9,12 +9,12 @@ use std::sync::Arc;
 use clap::Args;
 use clap::builder::{OsStringValueParser, TypedValueParser, ValueParser, ValueParserFactory};
 use hobbyfs::ocfs::Key;
-use hobbyfs::{AnyDriver, Escaped};
+use hobbyfs::{AnyDriver, Escaped, Format};
 
 use super::key::KeyFile;
-use super::size;
-use crate::error::{Context, Error, Result, warn};
-use crate::image::{Access, Image, Selection, Volume};
+use super::{CHECK_SCRATCH, size};
+use crate::error::{Context, Error, Failure, Result, warn};
+use crate::image::{Access, Content, Image, Selection, Volume};
 use crate::tree::join;
 
 // The options that all commands share.
@@ -42,6 +42,9 @@ pub struct Options {
     /// Do not wait for the host's disk: faster, but a crash of the host may damage the image
     #[arg(long, global = true)]
     pub no_sync: bool,
+    // For `tidy_up`.
+    #[arg(skip)]
+    opened: RefCell<Option<Image>>,
 }
 
 impl Options {
@@ -84,8 +87,19 @@ impl Options {
         let key = self.key()?;
         let mut image = Image::open(path, access)?;
         let survey = image.select(&self.selection()?)?;
-        (image.partition, image.key) = (image.choose(&survey, self.partition)?.partition, key);
+        let area = image.choose(&survey, self.partition)?;
+        (image.partition, image.key) = (area.partition, key);
+        if image.writes() && matches!(area.content, Content::Volume(Format::DiffFs)) {
+            self.opened.replace(Some(image.try_clone()?));
+        }
         Ok(image)
+    }
+
+    /// Tidies the volume after a command that changed it without [`change`], and has finished.
+    pub fn tidy_up(&self) -> Result {
+        let Some(mut image) = self.opened.take() else { return Ok(()) };
+        let name = image.name_of(image.partition);
+        tidy(&mut image.mount_for_repair()?, &name)
     }
 
     /// Runs `work` on the volume, mounted read-only. It also gets the image's name.
@@ -105,7 +119,7 @@ impl Options {
     }
 }
 
-/// Mounts `image` for changes, runs `work` and syncs.
+/// Mounts `image` for changes, runs `work`, tidies and syncs.
 pub fn change(image: &mut Image, work: impl FnOnce(&mut Volume, &str) -> Result) -> Result {
     let (name, has_key) = (image.name.clone(), image.key.is_some());
     let mut volume = image.mount(false)?;
@@ -114,7 +128,21 @@ pub fn change(image: &mut Image, work: impl FnOnce(&mut Volume, &str) -> Result)
         warn(&name, "the volume is not encrypted, so the key is unused");
     }
     let outcome = work(&mut volume, &name);
-    outcome.and(volume.sync().about(name))
+    let synced = volume.sync().about(&name);
+    outcome.and(synced).and(tidy(&mut volume, &name))
+}
+
+/// Leaves a DifferentOS disk as that system needs it: no holes in its table, and no gaps between
+/// its files. Any other volume stays as it is.
+pub fn tidy(volume: &mut Volume, name: &str) -> Result {
+    if volume.is_read_only() {
+        return Ok(());
+    }
+    volume.tidy(&mut vec![0; CHECK_SCRATCH]).map_err(|error| {
+        error
+            .about(name)
+            .with_advice("it cannot be arranged for DifferentOS, so see `hobbyfs check`")
+    })
 }
 
 pub fn require_writable(volume: &Volume, name: &str) -> Result {

@@ -199,7 +199,7 @@ impl Copy<'_, '_> {
         let old = self.volume.stat(old).ok();
         let spare = self.spare_name(dir).about(&label)?;
         let node = match self.create(index, dir, &spare) {
-            Ok(node) => self.volume.rename_at(dir, &spare, dir, name).about(&label).map(|()| node),
+            Ok(_) => self.volume.replace_at(dir, &spare, name).about(&label),
             // With no room for both, the old one has to go first.
             Err(error) if is_lack_of_room(&error) => {
                 self.volume.remove_at(dir, name).about(&label)?;

@@ -1,6 +1,7 @@
 //! The `hobbyfs` binary, end to end, driven by the shell commands that a user would type.
 
 mod archives;
+mod authors;
 mod conventions;
 mod damage;
 mod disks;
