@@ -24,6 +24,7 @@ pub struct Device {
     /// Where in the file it must end, even if it is enlarged.
     limit: Option<u64>,
     access: Access,
+    /// True at first too: an earlier command may have left its writes in the host's cache.
     unflushed: bool,
     /// While there is one, writes go to it and the file stays as it is.
     journal: Option<Journal>,
@@ -41,7 +42,7 @@ impl Device {
             len,
             limit: None,
             access,
-            unflushed: false,
+            unflushed: true,
             journal: None,
             meter: None,
         })

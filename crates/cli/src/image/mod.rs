@@ -32,6 +32,9 @@ pub const SECTOR: u64 = SECTOR_SIZE as u64;
 /// The library's caches. Most of it indexes names, which keeps large directories fast.
 const MEMORY: usize = 8 << 20;
 
+/// The checker's working memory. One pass covers 14 GiB of volume.
+pub const CHECK_SCRATCH: usize = 4 << 20;
+
 pub type Volume<'a> = hobbyfs::Volume<'a, &'a mut Device>;
 
 /// The result of a call on a [`Volume`].

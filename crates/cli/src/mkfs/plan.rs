@@ -11,7 +11,7 @@ use super::boot::Boot;
 use super::size::{Size, bytes, typed};
 use super::{From, Mkfs};
 use crate::error::{Cause, Context, Error, Failure, Result};
-use crate::image::{Access, Image, SECTOR};
+use crate::image::{Access, CHECK_SCRATCH, Image, SECTOR};
 use crate::progress::Progress;
 use crate::tree::{self, Adapted, Host, Place, Source, Tree, WhenFull};
 
@@ -150,6 +150,9 @@ impl<'a> Plan<'a> {
         if self.has_tree || self.mkfs.rules.owner.is_some() {
             let (source, rules) = (&mut *self.source, &self.mkfs.rules);
             tree::store(&self.files, source, &mut volume, Place::Root, rules, self.when_full)?;
+        }
+        if self.mkfs.different_os {
+            volume.tidy(&mut vec![0; CHECK_SCRATCH]).about(name)?;
         }
         volume.sync().about(name)
     }

@@ -27,9 +27,8 @@ use clap::{CommandFactory, Parser, Subcommand};
 use clap_complete::Shell;
 
 use crate::error::{Cause, Error, Result};
+use crate::image::CHECK_SCRATCH;
 
-/// The checker's working memory. One pass covers 14 GiB of volume.
-const CHECK_SCRATCH: usize = 4 << 20;
 const USAGE_ERROR: u8 = 2;
 
 /// Build, inspect, convert and mount DiffFS, TFS, lowFS, OCFS and flat_fs disk images

@@ -32,9 +32,10 @@ fn every_dialect_keeps_names_owners_modes_and_times() {
     let deep = format!("{0}/{0}/{0}", "d".repeat(40));
     work.ok(&format!(
         "mkdir -p tree/{deep}; echo far > tree/{deep}/file; chmod 750 tree/big; ln tree/big tree/hard
-        truncate -s 2M tree/holes; echo end >> tree/holes; touch -d @1234567890 tree/big"
+        for size in 1M 2M; do echo data >> tree/holes; truncate -s $size tree/holes; done
+        touch -d @1234567890 tree/big"
     ));
-    for options in ["--format=gnu -S", "--format=ustar", "--format=pax", "-z -g snapshot"] {
+    for options in ["--format=gnu -S", "--format=ustar", "--format=pax -S", "-z -g snapshot"] {
         let listing = work.json(&format!(
             "rm -rf out; tar -C tree {options} --owner=1234 --group=56 -c . |
                 hobbyfs mkfs disk.img -ft ocfs --from -
@@ -43,8 +44,8 @@ fn every_dialect_keeps_names_owners_modes_and_times() {
         let fields = ["uid", "gid", "mode", "modified"].map(|field| listing[0][field].as_u64());
         assert_eq!(fields, [1234, 56, 0o750, 1_234_567_890].map(Some), "{options}");
     }
-    let sparse = "tar -C tree --format=pax -S -c holes | hobbyfs mkfs new.img -t tfs --from -";
-    work.refuses(sparse, &["use tar --format=gnu"]);
+    let sparse = "tar -C tree --format=pax --sparse-version=0.1 -c holes | hobbyfs mkfs new.img -t tfs --from -";
+    work.refuses(sparse, &["holes: is sparse in an old form"]);
 }
 
 #[test]

@@ -3,6 +3,7 @@
 //! An archive can only be read once and in its own order, so its files wait in a scratch file.
 
 mod outline;
+mod pax;
 mod stream;
 
 use std::cell::Cell;
@@ -12,7 +13,7 @@ use std::path::Path;
 
 use hobbyfs::{Attributes, ErrorKind, Escaped, Kind};
 use outline::Outline;
-use stream::{Gunzip, Rationed};
+use stream::{BLOCK, Gunzip, MOST_HEADER_BYTES, Rationed};
 use tar::{Archive, Entry, EntryType};
 
 use super::host::{Fingerprint, NO_DEVICES, attributes};
@@ -22,9 +23,6 @@ use crate::error::{Context, Error, Failure, Problems, Result, shown};
 use crate::image::{Foreign, is_tar, is_zero};
 use crate::scratch::Scratch;
 
-const BLOCK: usize = 512;
-/// What the headers of one entry may take, with its long name and its map of holes.
-const MOST_HEADER_BYTES: u64 = 4 << 20;
 /// Linux's own limit.
 const LONGEST_PATH: usize = 4096;
 /// Less than any format spends on an entry.
@@ -136,7 +134,8 @@ impl<'a> Reader<'a> {
         if matches!(entry.header().entry_type().as_byte(), b'g' | b'V') {
             return Ok(false);
         }
-        let path = entry.path_bytes().into_owned();
+        let path =
+            pax::value(entry, "GNU.sparse.name").unwrap_or_else(|| entry.path_bytes().into());
         let label = format!("{}:{}", self.name, Escaped(&path[..path.len().min(LONGEST_PATH)]));
         let refuse = |this: &mut Self, (why, kind): Objection| {
             this.problems.push(Error::new(&label, why).of_kind(kind));
@@ -162,7 +161,11 @@ impl<'a> Reader<'a> {
         let is_read = item.kind == Kind::File && matches!(item.contents, Contents::None);
         if is_read {
             item.contents = Contents::Spooled { offset: self.unpacking.spool.len() };
-            self.unpacking.spool.append(entry).about(&label)?;
+            if pax::is_sparse(entry) {
+                pax::expand(entry, item.len, self.unpacking.spool).about(&label)?;
+            } else {
+                self.unpacking.spool.append(entry).about(&label)?;
+            }
         }
         let before = self.outline.len();
         if let Err(why) = self.outline.insert(&names, item, &self.implied) {
@@ -186,8 +189,10 @@ impl<'a> Reader<'a> {
                     .ok_or(("is a hard link to no file that is in the tree", "hard links"));
             }
             EntryType::Char | EntryType::Block | EntryType::Fifo => return Err(NO_DEVICES),
-            _ if pax_value(entry, |key| key.starts_with("GNU.sparse.")).is_some() => {
-                return Err(("is a sparse file in pax form; use tar --format=gnu", "sparse files"));
+            _ if pax::is_sparse(entry) => {
+                let old =
+                    ("is sparse in an old form; use tar --sparse-version=1.0", "sparse files");
+                Item::bare(Kind::File, pax::sparse_len(entry).ok_or(old)?)
             }
             EntryType::Regular | EntryType::Continuous | EntryType::GNUSparse => {
                 Item::bare(Kind::File, entry.size())
@@ -198,8 +203,7 @@ impl<'a> Reader<'a> {
     }
 
     fn attributes(&self, entry: &mut Entry<impl Read>) -> Attributes {
-        let exact = pax_value(entry, |key| key == "mtime");
-        let exact = exact.and_then(|text| text.split('.').next()?.parse::<i64>().ok());
+        let exact = pax::number(entry, "mtime");
         let header = entry.header();
         // Times before 1970 are negative, and no format has them.
         let modified = exact.unwrap_or(header.mtime().unwrap_or(0).cast_signed()).max(0);
@@ -229,12 +233,6 @@ fn is_directory(entry: &Entry<impl Read>) -> bool {
     kind.is_dir()
         || kind.as_byte() == b'D'
         || (kind.is_file() && entry.path_bytes().ends_with(b"/"))
-}
-
-fn pax_value(entry: &mut Entry<impl Read>, is_wanted: impl Fn(&str) -> bool) -> Option<String> {
-    let mut records = entry.pax_extensions().ok()??.flatten();
-    let record = records.find(|record| record.key().is_ok_and(&is_wanted))?;
-    Some(String::from_utf8_lossy(record.value_bytes()).into())
 }
 
 /// The names in a path, which starts at the tree's top whether or not it is absolute.

@@ -5,6 +5,9 @@ use std::io::{self, BufRead, BufReader, Read};
 
 use flate2::bufread::GzDecoder;
 
+pub const BLOCK: usize = 512;
+/// What the headers of one entry may take, with its long name and its map of holes.
+pub const MOST_HEADER_BYTES: u64 = 4 << 20;
 const GZIP_MAGIC: u8 = 0x1F;
 
 /// The members of a gzip file, one after another. Unlike flate2's own, it lets padding follow them.
