@@ -3,6 +3,7 @@
 use std::fmt;
 use std::ops::Range;
 
+use hobbyfs_blockdev::{DeviceLimits, SECTOR_SIZE};
 use hobbyfs_vfs::driver::{Layout, Maintainable, Mountable};
 use hobbyfs_vfs::{Error, ErrorKind, Extent, Finding, MountOptions, Problem, Report, Usage};
 
@@ -28,6 +29,7 @@ pub(crate) struct Tools<F> {
 pub struct Subject<F> {
     format: Box<Format>,
     underlay: SparseDisk,
+    device_limits: DeviceLimits,
     pub(crate) options: MountOptions<'static>,
     pub(crate) tools: Option<Tools<F>>,
     pub(crate) directories: bool,
@@ -58,6 +60,7 @@ impl<F: Mountable> Subject<F> {
         Self {
             format: Box::new(format),
             underlay: SparseDisk::garbage(0, 1),
+            device_limits: DeviceLimits::NONE,
             options: MountOptions::new().clock(tick),
             tools: None,
             directories: true,
@@ -114,13 +117,21 @@ impl<F: Mountable> Subject<F> {
         Self { underlay: disk, ..self }
     }
 
-    /// A new volume of `sectors`.
+    /// Tests on a device with these limits, such as sectors of 4,096 bytes. Each mount gets the
+    /// memory for a bounce buffer on top of its own.
+    #[must_use]
+    pub fn on_device_with(self, device_limits: DeviceLimits) -> Self {
+        Self { device_limits, ..self }
+    }
+
+    /// A new volume of `sectors`, rounded up to the device's own.
     ///
     /// # Errors
     /// Those of formatting.
     pub fn volume_of(&self, sectors: u64) -> Outcome<SparseDisk> {
-        let mut disk = self.underlay.clone();
-        disk.resize(sectors);
+        let mut disk = self.underlay.clone().with_limits(self.device_limits);
+        let per_sector = self.device_limits.sector_size() / SECTOR_SIZE;
+        disk.resize(sectors.next_multiple_of(per_sector as u64));
         (self.format)(&mut disk, &mut vec![0; AMPLE_MEMORY], &self.options).map(|()| disk)
     }
 

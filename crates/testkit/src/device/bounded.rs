@@ -1,6 +1,6 @@
 //! Turns a stray access or an endless loop of commands into an error.
 
-use hobbyfs_blockdev::{BlockDevice, SECTOR_SIZE};
+use hobbyfs_blockdev::{BlockDevice, DeviceLimits, SECTOR_SIZE};
 use hobbyfs_vfs::Extent;
 
 use super::Fault;
@@ -63,6 +63,10 @@ impl<D: BlockDevice<Error: Into<Fault>>> BlockDevice for Bounded<D> {
 
     fn is_read_only(&self) -> bool {
         self.inner.is_read_only()
+    }
+
+    fn device_limits(&self) -> DeviceLimits {
+        self.inner.device_limits()
     }
 
     fn read(&mut self, lba: u64, buffer: &mut [u8]) -> Result<(), Fault> {

@@ -1,6 +1,6 @@
 //! Counts commands, which are what an ATA PIO disk spends its time on.
 
-use hobbyfs_blockdev::{BlockDevice, SECTOR_SIZE};
+use hobbyfs_blockdev::{BlockDevice, DeviceLimits, SECTOR_SIZE};
 
 /// What a [`Counting`] device has been asked to do, whether or not it succeeded.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -68,6 +68,10 @@ impl<D: BlockDevice> BlockDevice for Counting<D> {
 
     fn is_read_only(&self) -> bool {
         self.inner.is_read_only()
+    }
+
+    fn device_limits(&self) -> DeviceLimits {
+        self.inner.device_limits()
     }
 
     fn read(&mut self, lba: u64, buffer: &mut [u8]) -> Result<(), D::Error> {

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use hobbyfs_blockdev::{BlockDevice, SECTOR_SIZE};
+use hobbyfs_blockdev::{BlockDevice, DeviceLimits};
 
 use super::Fault;
 
@@ -66,6 +66,10 @@ impl<D: BlockDevice<Error: Into<Fault>>> BlockDevice for Failing<D> {
         self.inner.is_read_only()
     }
 
+    fn device_limits(&self) -> DeviceLimits {
+        self.inner.device_limits()
+    }
+
     fn read(&mut self, lba: u64, buffer: &mut [u8]) -> Result<(), Fault> {
         self.admit().inspect_err(|_| buffer.fill(0xBD))?;
         self.inner.read(lba, buffer).map_err(Into::into)
@@ -73,7 +77,8 @@ impl<D: BlockDevice<Error: Into<Fault>>> BlockDevice for Failing<D> {
 
     fn write(&mut self, lba: u64, data: &[u8]) -> Result<(), Fault> {
         let admitted = self.admit();
-        let len = admitted.map_or(data.len() / SECTOR_SIZE / 2 * SECTOR_SIZE, |()| data.len());
+        let sector_size = self.device_limits().sector_size();
+        let len = admitted.map_or(data.len() / sector_size / 2 * sector_size, |()| data.len());
         self.inner.write(lba, &data[..len]).map_err(Into::into).and(admitted)
     }
 

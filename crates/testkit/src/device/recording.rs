@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::ops::{Range, RangeInclusive};
 
-use hobbyfs_blockdev::BlockDevice;
+use hobbyfs_blockdev::{BlockDevice, DeviceLimits, SECTOR_SIZE};
 use hobbyfs_vfs::driver::Sector;
 
 use super::{Fault, SparseDisk};
@@ -21,7 +21,7 @@ struct Epoch {
     /// The time at which it began.
     start: usize,
     writes: Vec<(u64, Sector)>,
-    /// Which of `writes` each command made.
+    /// Which of the device's own sectors each command wrote.
     commands: Vec<Range<usize>>,
 }
 
@@ -116,8 +116,14 @@ impl Epoch {
         Self { base: disk.clone(), start, writes: Vec::new(), commands: Vec::new() }
     }
 
+    /// How many of `writes` make one of the device's own sectors, which a cut does not tear.
+    fn per_sector(&self) -> usize {
+        self.base.device_limits().sector_size() / SECTOR_SIZE
+    }
+
+    /// Each is a choice of the device's own sectors, numbered in the order of their writes.
     fn subsets(&self, samples: usize) -> BTreeSet<Vec<usize>> {
-        let count = self.writes.len();
+        let count = self.writes.len() / self.per_sector();
         let select = |keep: &mut dyn FnMut(&usize) -> bool| (0..count).filter(keep).collect();
         if count <= EXHAUSTIVE {
             return (0..1 << count).map(|mask| select(&mut |nth| mask >> nth & 1 != 0)).collect();
@@ -136,7 +142,10 @@ impl Epoch {
         subsets
     }
 
-    fn replay(&self, kept: &[usize]) -> Cut {
+    fn replay(&self, subset: &[usize]) -> Cut {
+        let per_sector = self.per_sector();
+        let kept: Vec<_> =
+            subset.iter().flat_map(|nth| nth * per_sector..(nth + 1) * per_sector).collect();
         let mut disk = self.base.clone();
         for (lba, bytes) in kept.iter().map(|&nth| &self.writes[nth]) {
             disk.set_sector(*lba, bytes);
@@ -159,6 +168,10 @@ impl BlockDevice for Recording {
         self.disk.sector_count()
     }
 
+    fn device_limits(&self) -> DeviceLimits {
+        self.disk.device_limits()
+    }
+
     fn read(&mut self, lba: u64, buffer: &mut [u8]) -> Result<(), Fault> {
         self.disk.read(lba, buffer)
     }
@@ -167,7 +180,8 @@ impl BlockDevice for Recording {
         self.disk.write(lba, data)?;
         let first = self.open.writes.len();
         self.open.writes.extend((lba..).zip(data.as_chunks().0.iter().copied()));
-        self.open.commands.push(first..self.open.writes.len());
+        let per_sector = self.open.per_sector();
+        self.open.commands.push(first / per_sector..self.open.writes.len() / per_sector);
         Ok(())
     }
 
@@ -197,5 +211,19 @@ mod tests {
         let expected = [[0, 0, 0], [1, 0, 0], [1, 2, 0], [1, 0, 2], [1, 2, 2]];
         assert_eq!(first_bytes(disk.clone()), expected.into());
         assert_eq!(first_bytes(disk.ignoring_flushes()).len(), 8);
+    }
+
+    #[test]
+    fn large_sectors_are_written_whole_or_refused() {
+        let limits = DeviceLimits::NONE.with_sector_size(4096).with_max_transfer(8192);
+        let mut disk = Recording::new(SparseDisk::zeroed(35).with_limits(limits));
+        assert_eq!(disk.sector_count(), 32);
+        for (lba, len) in [(1, 4096), (8, 512), (0, 12_288)] {
+            assert!(matches!(disk.write(lba, &vec![1; len]), Err(Fault::Request(_))));
+        }
+        disk.write(8, &[1; 8192]).unwrap();
+        let ends = |cut: Cut| [8, 15, 16, 23].map(|lba| cut.disk.sector(lba)[0]);
+        let expected = [[0, 0, 0, 0], [1, 1, 0, 0], [0, 0, 1, 1], [1, 1, 1, 1]];
+        assert_eq!(disk.cuts(0).map(ends).collect::<BTreeSet<_>>(), expected.into());
     }
 }

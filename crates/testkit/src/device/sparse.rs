@@ -6,7 +6,7 @@ use std::hash::{DefaultHasher, Hasher};
 use std::ops::Range;
 use std::sync::Arc;
 
-use hobbyfs_blockdev::{BlockDevice, SECTOR_SIZE, check_read, check_write};
+use hobbyfs_blockdev::{BlockDevice, DeviceLimits, SECTOR_SIZE, check_read, check_write};
 use hobbyfs_vfs::driver::{SECTOR, Sector};
 
 use super::Fault;
@@ -24,12 +24,14 @@ pub struct SparseDisk {
     garbage: Option<u64>,
     groups: BTreeMap<u64, Arc<Group>>,
     fingerprint: u64,
+    limits: DeviceLimits,
 }
 
 impl SparseDisk {
     /// A disk of zeros.
     pub fn zeroed(sectors: u64) -> Self {
-        Self { sectors, garbage: None, groups: BTreeMap::new(), fingerprint: 0 }
+        let limits = DeviceLimits::NONE;
+        Self { sectors, garbage: None, groups: BTreeMap::new(), fingerprint: 0, limits }
     }
 
     /// A disk of random bytes that depend on `seed`.
@@ -43,6 +45,13 @@ impl SparseDisk {
         let mut disk = Self::zeroed(sectors.len() as u64);
         (0..).zip(sectors).for_each(|(lba, bytes)| disk.set_sector(lba, bytes));
         disk
+    }
+
+    /// Makes it state `limits` and refuse requests outside them. Its clones do so too, and a
+    /// [`Recording`](super::Recording) of it writes each of its larger sectors whole or not at all.
+    #[must_use]
+    pub fn with_limits(self, limits: DeviceLimits) -> Self {
+        Self { limits, ..self }
     }
 
     /// Moves the disk's end. Sectors that come into view hold what they last did.
@@ -126,7 +135,12 @@ impl BlockDevice for SparseDisk {
     type Error = Fault;
 
     fn sector_count(&self) -> u64 {
-        self.sectors
+        let per_sector = (self.limits.sector_size() / SECTOR_SIZE).max(1) as u64;
+        self.sectors - self.sectors % per_sector
+    }
+
+    fn device_limits(&self) -> DeviceLimits {
+        self.limits
     }
 
     fn read(&mut self, lba: u64, buffer: &mut [u8]) -> Result<(), Fault> {

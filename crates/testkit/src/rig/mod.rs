@@ -7,6 +7,7 @@ use std::collections::BTreeMap;
 use std::mem::discriminant;
 use std::ops::{Deref, DerefMut};
 
+use hobbyfs_blockdev::BlockDevice;
 use hobbyfs_vfs::driver::{Mountable, SECTOR};
 use hobbyfs_vfs::{ErrorKind, Extent, Features, Handle, MIN_MEMORY, Problem, Volume};
 
@@ -46,6 +47,7 @@ impl Machine {
 
     pub fn recording(disk: Recording, memory: usize) -> Self {
         NOW.set(EPOCH);
+        let memory = memory + disk.device_limits().min_bounce_len();
         let device = Failing::new(Bounded::new(disk, Extent::new(0, u64::MAX), u64::MAX));
         Self { device, memory: vec![0xA5; memory] }
     }
