@@ -47,9 +47,9 @@ pub fn rewrite(geometry: &Geometry, disk: &mut Disk) -> Result<()> {
     visit_sectors(geometry, disk, mend)
 }
 
-/// Reports each bitmap that is neither true nor all zero.
+/// Reports each bitmap that is neither true nor all zero, and says whether to rewrite them.
 #[inline(never)] // As above.
-pub fn check(geometry: &Geometry, disk: &mut Disk, checker: &mut Checker) -> Result<()> {
+pub fn check(geometry: &Geometry, disk: &mut Disk, checker: &mut Checker) -> Result<bool> {
     type Visitor = fn(&Geometry, &mut Disk, &mut Visit) -> Result<()>;
     let both: [(_, Visitor); 2] =
         [(geometry.table_bitmap, visit_slots), (geometry.sector_bitmap, visit_sectors)];
@@ -71,7 +71,7 @@ pub fn check(geometry: &Geometry, disk: &mut Disk, checker: &mut Checker) -> Res
             Ok(())
         })?;
     }
-    if mend { rewrite(geometry, disk) } else { Ok(()) }
+    Ok(mend)
 }
 
 fn visit_slots(geometry: &Geometry, disk: &mut Disk, visit: &mut Visit) -> Result<()> {

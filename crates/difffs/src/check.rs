@@ -25,11 +25,9 @@ impl Maintain for DiffFs {
             let _ = checker.flaw(Problem::Unfinished, 0);
         }
         salvage::report_wrecks(self, disk, checker)?;
-        bitmaps::check(&geometry, disk, checker)?;
-        if ancestry::check(self, disk, checker)? {
-            bitmaps::rewrite(&geometry, disk)?;
-        }
-        Ok(())
+        let are_wrong = bitmaps::check(&geometry, disk, checker)?;
+        let has_new_entry = ancestry::check(self, disk, checker)?;
+        if are_wrong || has_new_entry { bitmaps::rewrite(&geometry, disk) } else { Ok(()) }
     }
 
     fn check_node(

@@ -31,12 +31,7 @@ impl Maintain for FlatFs {
             (block, Kind::Directory) => check_dir(self, disk, &block, checker),
             (block, _) => {
                 claim_chain(disk, &block, Usage::Metadata, checker)?;
-                if link::points_to_free(disk, &block)?
-                    && checker.flaw(Problem::Dangling, block.sector)
-                {
-                    link::clear(disk, &block)?;
-                }
-                link::target(self, disk, node).map(drop)
+                check_link(self, disk, &block, checker)
             }
         }
     }
@@ -104,6 +99,15 @@ fn claim_chain(disk: &mut Disk, first: &Block, usage: Usage, checker: &mut Check
     claimed.map(|()| capacity)
 }
 
+fn check_link(fs: &FlatFs, disk: &mut Disk, block: &Block, checker: &mut Checker) -> Result<()> {
+    let is_wild = link::stored_target(disk, block)?.is_some_and(|target| target >= disk.sectors());
+    if is_wild || link::points_to_free(disk, block)? {
+        let problem = if is_wild { Problem::OutOfRange } else { Problem::Dangling };
+        return if checker.flaw(problem, block.sector) { link::clear(disk, block) } else { Ok(()) };
+    }
+    link::target(fs, disk, NodeId::new(block.sector)).map(drop)
+}
+
 fn check_file(
     fs: &mut FlatFs,
     disk: &mut Disk,
@@ -122,6 +126,7 @@ fn check_file(
     ensure(capacity >= first.file_size, Problem::BadLength, first.sector)
 }
 
+#[inline(never)] // Keeps its locals off the stack while files are checked.
 fn check_dir(fs: &mut FlatFs, disk: &mut Disk, first: &Block, checker: &mut Checker) -> Result<()> {
     let node = NodeId::new(first.sector);
     let end = check_slots(fs, disk, node, checker)?;

@@ -95,6 +95,7 @@ fn check_previous(
 }
 
 /// Reports the overwritten entry that breaks the chain of `named`, if that is what does.
+#[inline(never)] // Rarely needed.
 fn check_break(fs: &LowFs, disk: &mut Disk, named: &Named, checker: &mut Checker) -> Result<()> {
     if checker.wants_findings() {
         match unless_damaged(Break::find(fs, disk, named))?.flatten() {
@@ -109,6 +110,7 @@ fn check_break(fs: &LowFs, disk: &mut Disk, named: &Named, checker: &mut Checker
 }
 
 /// Frees the vacant entries at the end of `dir`, as its last removal would have but for a cut.
+#[inline(never)] // Keeps its locals off the stack while files are checked.
 fn check_tail(fs: &mut LowFs, disk: &mut Disk, dir: &Named, checker: &mut Checker) -> Result<()> {
     let (mut last_used, mut last) = (None, None);
     let walked = fs.walk(disk, dir.chain(), &mut |_, _, link, entry| {

@@ -78,6 +78,7 @@ fn check_unclaimed(disk: &mut Disk, mut rest: Extent, checker: &mut Checker) -> 
     Ok(())
 }
 
+#[inline(never)] // Keeps its locals off the stack while files are checked.
 fn check_dir(fs: &mut Ocfs, disk: &mut Disk, dir: NodeId, checker: &mut Checker) -> Result<()> {
     let chain = fs.chain(dir);
     if checker.wants_findings() {

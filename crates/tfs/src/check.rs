@@ -96,11 +96,11 @@ fn check_file(tfs: &mut Tfs, disk: &mut Disk, id: NodeId, checker: &mut Checker)
         }
         block.claim(checker)
     });
-    let is_broken = claimed.is_err_and(|error| error.is_corrupt()) && checker.wants_findings();
+    let sound = claimed.and_then(|()| ensure(pointers >= blocks, Problem::BadLength, id.get()));
+    let is_broken = sound.is_err_and(|error| error.is_corrupt()) && checker.wants_findings();
     let wreck = if is_broken { salvage::overwritten_table(tfs, disk, id)? } else { None };
     if let Some((_, table)) = wreck {
-        checker.wreck(Problem::OutOfRange, id, table.sector);
+        checker.wreck(Problem::BadHeader, id, table.sector);
     }
-    claimed?;
-    ensure(pointers >= blocks, Problem::BadLength, id.get())
+    sound
 }

@@ -2,10 +2,13 @@
 
 mod patient;
 mod removed;
+mod sectors;
 
-use hobbyfs::{Format, MIN_MEMORY, Usage};
+use hobbyfs::{Format, MIN_MEMORY};
 use hobbyfs_testkit::Body;
-use hobbyfs_tests::{Reference, image};
+use hobbyfs_testkit::crash::Workload;
+use hobbyfs_testkit::device::SparseDisk;
+use hobbyfs_tests::{KEYED, encrypted, subject};
 use patient::{DESTROYERS, Destroyer, Patient, after_losing, assert_same, name};
 
 use crate::{Result, memory};
@@ -13,8 +16,9 @@ use crate::{Result, memory};
 on_every_format!(
     each_entry,
     a_large_directory,
+    aged_volumes,
+    far_into_a_large_volume,
     entries_of_the_reference_image,
-    any_sector_of_metadata,
     two_entries_at_once,
     a_cut_in_the_repair,
     a_check_foresees_the_repair,
@@ -31,13 +35,19 @@ fn assert_costs_one(patient: &Patient, victim: &str, destroyer: Destroyer) -> Re
 fn each_entry(format: Format) -> Result {
     let patient = Patient::new(format, 30)?;
     for victim in patient.contents()?.keys() {
-        // Garbage can also start like an OCFS inode, data sector or extension.
-        let tagged = [b'i', b'd', b'e'].map(Destroyer::Byte);
-        for destroyer in DESTROYERS
-            .into_iter()
-            .chain(tagged.into_iter().take(3 * usize::from(format == Format::Ocfs)))
-        {
+        for destroyer in DESTROYERS {
             assert_costs_one(&patient, victim, destroyer)?;
+        }
+    }
+    Ok(())
+}
+
+#[test]
+fn garbage_that_starts_with_an_ocfs_tag() -> Result {
+    let patient = Patient::new(Format::Ocfs, 70)?;
+    for victim in ["/d/file-10", "/d/sub", "/d"] {
+        for tag in *b"ide" {
+            assert_costs_one(&patient, victim, Destroyer::Byte(tag))?;
         }
     }
     Ok(())
@@ -53,51 +63,14 @@ fn a_large_directory(format: Format) -> Result {
 }
 
 fn entries_of_the_reference_image(format: Format) -> Result {
-    let reference = Reference::of(format);
-    let patient = Patient { format, disk: image(reference.name), start: reference.start };
+    let patient = Patient::reference(format);
     let contents = patient.contents()?;
-    let victims = contents
-        .iter()
-        .enumerate()
-        .filter(|(nth, (_, body))| nth % 23 == 0 || !matches!(body, Body::File(_)));
+    // On lowFS, `f068` has a second sector, with junk that looks like an entry.
+    let victims = contents.iter().enumerate().filter(|(nth, (path, body))| {
+        nth % 29 == 0 || path.ends_with("f068") || !matches!(body, Body::File(_))
+    });
     for ((_, (victim, _)), destroyer) in victims.zip(DESTROYERS.into_iter().cycle()) {
         assert_costs_one(&patient, victim, destroyer)?;
-    }
-    Ok(())
-}
-
-/// Tables, parts, continuations and free blocks' headers too. A DiffFS sector holds parts of three
-/// entries.
-fn any_sector_of_metadata(format: Format) -> Result {
-    let mut patient = Patient::new(format, 70)?;
-    let mut memory = memory();
-    let mut volume = hobbyfs::mount(patient.disk, &mut memory)?;
-    volume.write("/large", [9; 70_000])?;
-    volume.remove_file("/d/file-05")?;
-    let (mut sectors, root) = (Vec::new(), volume.metadata("/")?.node.get());
-    volume.map(&mut [0; MIN_MEMORY], |extent, usage| match (format, usage) {
-        (Format::DiffFs, Usage::Directory) => sectors.extend(2..55),
-        (Format::DiffFs, _) | (_, Usage::Reserved) => {}
-        (Format::LowFs, Usage::Data) => sectors.push(extent.start),
-        (Format::FlatFs, Usage::Data) => sectors.push(extent.end()),
-        (_, Usage::Data) => {}
-        _ => sectors.push(extent.start),
-    })?;
-    patient.disk = volume.unmount()?;
-    let bitmap = if format == Format::Tfs { patient.u64_at(0, 502) } else { 0 };
-    sectors.retain(|&sector| sector > root && sector != bitmap);
-    sectors.sort_unstable();
-    sectors.dedup();
-
-    let bodies = |contents: patient::Contents| contents.into_values().collect::<Vec<_>>();
-    let before = bodies(patient.contents()?);
-    for (&sector, nth) in sectors.iter().zip(0..) {
-        // Zeros can be a legal table.
-        let destroyer = if nth % 2 == 0 { Destroyer::Garbage(nth) } else { Destroyer::Byte(0xFF) };
-        println!("sector {sector}, {destroyer:?}");
-        let after = bodies(patient.without_sector(sector, destroyer).salvaged()?);
-        let lost = before.iter().filter(|body| !after.contains(body)).count();
-        assert!(lost <= if format == Format::DiffFs { 3 } else { 1 }, "{lost} files were lost");
     }
     Ok(())
 }
@@ -117,15 +90,7 @@ fn two_entries_at_once(format: Format) -> Result {
     for ((one, other), destroyer) in pairs.iter().zip(DESTROYERS.into_iter().cycle()) {
         println!("{one} and {other}, {destroyer:?}");
         let mut both = patient.without_entry(one, destroyer)?;
-        let second = patient.without_entry(other, destroyer)?.disk;
-        for sector in 0..hobbyfs::blockdev::BlockDevice::sector_count(&second) {
-            let sound = patient.disk.sector(sector);
-            for (at, byte) in
-                (0..).zip(second.sector(sector)).filter(|(at, byte)| sound[*at] != *byte)
-            {
-                both.disk.patch(sector * 512 + at as u64, &[byte]);
-            }
-        }
+        both.overwrite(patient.entry(other)?, destroyer);
         let mut expected = after_losing(&after_losing(&patient.contents()?, one), other);
         let mut salvaged = both.salvaged()?;
         // Between two lost neighbours, lowFS does not say which directory goes on.
@@ -183,4 +148,49 @@ fn lost_and_found_exists(format: Format) -> Result {
         assert_eq!(salvaged.get(existing), Some(&Body::File(b"old"[..].into())));
     }
     Ok(())
+}
+
+/// Random trees that removals and renames have aged, losing each of their entries in turn.
+fn aged_volumes(format: Format) -> Result {
+    let subject = subject(format);
+    for seed in 0..2 {
+        let blank = subject.volume_of(subject.fewest_sectors() + 1500)?;
+        let disk = Workload::random(&subject, blank, seed, 150)?.finish(&subject)?;
+        let patient = Patient { format, disk, start: 0 };
+        for (victim, destroyer) in patient.contents()?.keys().zip(DESTROYERS.into_iter().cycle()) {
+            assert_costs_one(&patient, victim, destroyer)?;
+        }
+    }
+    Ok(())
+}
+
+/// An encrypted sector of zeros reads as garbage.
+#[test]
+fn an_encrypted_volume() -> Result {
+    let mut memory = memory();
+    let mut volume = hobbyfs::mount_with(encrypted().volume_of(400)?, &mut memory, &KEYED)?;
+    volume.create_dir("/d")?;
+    volume.write("/d/file", "secret")?;
+    let dir = volume.metadata("/d")?.node.get();
+    let mut disk = volume.unmount()?;
+    disk.patch(dir * 512, &[0; 512]);
+    let mut volume = hobbyfs::mount_with(disk, &mut memory, &KEYED)?;
+    assert_eq!(volume.repair(&mut [0; MIN_MEMORY], |_| {})?.remaining, 0);
+    assert_eq!(volume.read("/lost+found/file", &mut [0; 9])?, b"secret");
+    Ok(())
+}
+
+/// With the least scratch, the entries lie beyond what one pass or one scan covers.
+fn far_into_a_large_volume(format: Format) -> Result {
+    let mut memory = memory();
+    let blank = subject(format).over(SparseDisk::zeroed(0)).volume_of(36_000)?;
+    let mut volume = hobbyfs::mount(blank, &mut memory)?;
+    volume.write("/first", "")?;
+    volume.create_dir("/d")?;
+    volume.write("/d/near", "near")?;
+    volume.create("/filler")?.set_len(30_000 * 512)?;
+    ["/d/middle", "/d/far", "/last"].into_iter().try_for_each(|path| volume.write(path, path))?;
+    let patient = Patient { format, disk: volume.unmount()?, start: 0 };
+    assert_costs_one(&patient, "/d/middle", Destroyer::Garbage(3))?;
+    assert_costs_one(&patient, "/d", Destroyer::Byte(0))
 }

@@ -1,11 +1,12 @@
 //! A volume to overwrite part of, and what must be left of it after a repair.
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 
 use hobbyfs::{Format, MIN_MEMORY, MountOptions};
 use hobbyfs_testkit::device::{Recording, SparseDisk};
 use hobbyfs_testkit::{Body, Tree};
-use hobbyfs_tests::subject;
+use hobbyfs_tests::{Reference, image, subject};
 
 use crate::{CLEAN, Result, findings, memory};
 
@@ -53,6 +54,11 @@ impl Patient {
         Ok(Self { format, disk: volume.unmount()?, start: 0 })
     }
 
+    pub fn reference(format: Format) -> Self {
+        let Reference { name, start, .. } = Reference::of(format);
+        Self { format, disk: image(name), start }
+    }
+
     pub fn contents(&self) -> Result<Contents> {
         let (mut memory, options) = (memory(), MountOptions::new().read_only(true));
         let tree = Tree::read(&mut hobbyfs::mount_with(self.disk.clone(), &mut memory, &options)?)?;
@@ -68,29 +74,35 @@ impl Patient {
         u64::from_le_bytes(self.disk.bytes(at..at + 8).try_into().unwrap())
     }
 
-    /// A copy in which the entry of `path` is overwritten.
-    pub fn without_entry(&self, path: &str, destroyer: Destroyer) -> Result<Self> {
+    /// The bytes of the disk that hold the entry of `path`.
+    pub fn entry(&self, path: &str) -> Result<Range<u64>> {
         let node = self.node(path)?;
-        Ok(match self.format {
-            Format::DiffFs => {
-                self.overwritten((self.start + 1) * 512 + (node - 1) * 344, 344, destroyer)
-            }
-            _ => self.without_sector(node, destroyer),
-        })
+        let (at, len) = match self.format {
+            Format::DiffFs => ((self.start + 1) * 512 + (node - 1) * 344, 344),
+            _ => ((self.start + node) * 512, 512),
+        };
+        Ok(at..at + len)
     }
 
-    pub fn without_sector(&self, sector: u64, destroyer: Destroyer) -> Self {
-        self.overwritten((self.start + sector) * 512, 512, destroyer)
-    }
-
-    fn overwritten(&self, at: u64, len: u64, destroyer: Destroyer) -> Self {
-        let bytes = match destroyer {
+    pub fn overwrite(&mut self, bytes: Range<u64>, destroyer: Destroyer) {
+        let (at, len) = (bytes.start, bytes.end - bytes.start);
+        let new = match destroyer {
             Destroyer::Byte(byte) => vec![byte; len as usize],
             Destroyer::Garbage(seed) => SparseDisk::garbage(1, seed ^ at << 8).bytes(0..len),
         };
-        let mut disk = self.disk.clone();
-        disk.patch(at, &bytes);
-        Self { disk, ..*self }
+        self.disk.patch(at, &new);
+    }
+
+    pub fn without_entry(&self, path: &str, destroyer: Destroyer) -> Result<Self> {
+        let mut copy = self.clone();
+        copy.overwrite(self.entry(path)?, destroyer);
+        Ok(copy)
+    }
+
+    pub fn without_sector(&self, sector: u64, destroyer: Destroyer) -> Self {
+        let (mut copy, at) = (self.clone(), (self.start + sector) * 512);
+        copy.overwrite(at..at + 512, destroyer);
+        copy
     }
 
     /// Repairs it in the least memory, which must mend all and leave it clean.

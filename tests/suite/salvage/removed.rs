@@ -118,3 +118,19 @@ fn a_stray_tfs_pointer_costs_nothing() -> Result {
     assert_same(&patient.salvaged()?, &contents);
     Ok(())
 }
+
+/// Eight bytes of a file can read as a slot that points to one of the lost entries.
+#[test]
+fn a_flatfs_file_is_not_taken_for_the_rest_of_a_directory() -> Result {
+    let (mut patient, mut memory) = (Patient::new(Format::FlatFs, 100)?, memory());
+    let (first, child) = (patient.node("/first")?, patient.node(&file(3))?);
+    let mut volume = hobbyfs::mount(patient.disk, &mut memory)?;
+    hobbyfs::FileSystem::write_at(
+        &mut volume,
+        hobbyfs::NodeId::new(first),
+        0,
+        &child.to_le_bytes(),
+    )?;
+    patient.disk = volume.unmount()?;
+    assert_none_return(&patient, &["/d", "/first"])
+}

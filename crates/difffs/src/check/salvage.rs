@@ -36,8 +36,9 @@ pub fn is_overwritten(fs: &DiffFs, disk: &mut Disk, slot: Slot, head: Head) -> R
 
 #[inline(never)] // Its name buffer is rarely needed.
 fn has_bad_name(fs: &DiffFs, disk: &mut Disk, slot: Slot) -> Result<bool> {
-    let field: [u8; NAME_BYTES] = fs.geometry.read(disk, slot, field::NAME)?;
-    let name = until_nul(&field);
+    let mut bytes = [0; NAME_BYTES];
+    fs.geometry.read_into(disk, slot, field::NAME, &mut bytes)?;
+    let name = until_nul(&bytes);
     Ok(name.is_empty() || name.len() == NAME_BYTES || name.contains(&b'/'))
 }
 

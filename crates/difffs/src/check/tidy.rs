@@ -91,7 +91,8 @@ fn has_gaps(fs: &DiffFs, disk: &mut Disk) -> Result<bool> {
 #[inline(never)] // As above, for its entry.
 fn move_entry(fs: &DiffFs, disk: &mut Disk, from: Slot, to: Slot) -> Result<()> {
     let geometry = &fs.geometry;
-    let mut entry: FileEntry = geometry.read(disk, from, 0)?;
+    let mut entry = FileEntry::new_zeroed();
+    geometry.read_into(disk, from, 0, entry.as_mut_bytes())?;
     let head = core::mem::replace(&mut entry.head, Head::new_zeroed());
     geometry.patch(disk, to, 0, entry.as_bytes(), TABLE_STAGE)?;
     disk.barrier()?;

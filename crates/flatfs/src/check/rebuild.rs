@@ -4,14 +4,15 @@
 
 use hobbyfs_vfs::Extent;
 use hobbyfs_vfs::driver::{
-    Disk, Link, Result, Salvage, Sector, Sighting, Stage, find_sector, unless_damaged,
+    Disk, Link, Result, Salvage, Sector, Sighting, Stage, find_sector, for_each_directory,
+    unless_damaged,
 };
 use zerocopy::little_endian::U64;
 use zerocopy::{FromBytes, IntoBytes};
 
 use super::wrecks::{SLOTS_PER_SECTOR, blocks, header_at, wild_pointers};
 use crate::layout::{Block, BlockType, Header, POINTER, ROOT};
-use crate::{FlatFs, space};
+use crate::{FlatFs, slots, space};
 
 /// Free space that is all zeros looks like empty slots, so the search has to end somewhere.
 const MOST_EMPTY_SECTORS: u64 = 64;
@@ -40,11 +41,22 @@ impl Remains {
         })?;
         // A link's target looks like a slot, but is in reach already.
         let [sectors, continuation] = [own, later].map(|found| match found {
-            Some((value, child)) if !salvage.is_claimed(fs, disk, child)? => Ok(value),
+            Some((value, child)) if !is_in_reach(fs, disk, child)? => Ok(value),
             _ => Ok(0),
         });
         Ok(Self { sectors: sectors?, continuation: continuation? })
     }
+}
+
+#[inline(never)] // Keeps the walk off the stack of the scan.
+fn is_in_reach(fs: &mut FlatFs, disk: &mut Disk, entry: u64) -> Result<bool> {
+    let mut found = false;
+    disk.refuel();
+    for_each_directory(fs, disk, &mut |fs, disk, dir| {
+        found |= slots::find(fs, disk, dir, 0, &|pointer| pointer == entry)?.is_some();
+        Ok(())
+    })?;
+    Ok(found)
 }
 
 /// If `body` starts with slots: how many sectors up to the last entry, and one of the entries.
@@ -86,8 +98,8 @@ fn is_entry(block: &Block) -> bool {
 
 /// Reads every sector, since the tiling is broken.
 fn sight_continuations(disk: &mut Disk, see: &mut dyn FnMut(Sighting)) -> Result<()> {
-    const CONTINUED: [BlockType; 3] =
-        [BlockType::Root, BlockType::Directory, BlockType::Continuation];
+    const CONTINUED: [BlockType; 4] =
+        [BlockType::Root, BlockType::Directory, BlockType::File, BlockType::Continuation];
     let look = &mut |sector, bytes: &Sector| {
         let Ok(header) = Header::ref_from_bytes(bytes) else { return false };
         if header.kind == BlockType::Continuation as u16 {
@@ -103,7 +115,7 @@ fn sight_continuations(disk: &mut Disk, see: &mut dyn FnMut(Sighting)) -> Result
 
 /// Replaces the wild pointers in `salvage.sector` with the entries that no slot points to.
 #[inline(never)] // Keeps its sector off the stack of the other salvages.
-pub fn slots(disk: &mut Disk, salvage: &mut Salvage) -> Result<bool> {
+pub fn refill_slots(disk: &mut Disk, salvage: &mut Salvage) -> Result<bool> {
     let mut slots: [U64; SLOTS_PER_SECTOR as usize] = *disk.view(salvage.sector)?;
     for slot in slots.iter_mut().filter(|slot| !blocks(disk).contains(slot.get())) {
         *slot = U64::ZERO;

@@ -19,15 +19,15 @@ pub fn run(fs: &mut FlatFs, disk: &mut Disk, salvage: &mut Salvage) -> Result<bo
     let (node, wreck) = (salvage.node, salvage.sector);
     let first = Block::read(disk, node.get())?;
     let is_dir = first.kind.node_kind() == Some(Kind::Directory);
-    if salvage.is_claimed(fs, disk, wreck)? {
+    if salvage.is_claimed() {
         // A sector of slots is its directory's. Any other is someone else's, and must stay.
         let is_own = is_dir && holds(disk, &first, wreck)?;
-        return if is_own { rebuild::slots(disk, salvage) } else { Ok(false) };
+        return if is_own { rebuild::refill_slots(disk, salvage) } else { Ok(false) };
     }
     if let Some(links) = wrecks::in_chain(disk, &first)?.filter(|(_, link)| link.sector == wreck) {
         return match is_dir {
             true => continue_directory(fs, disk, salvage),
-            false => continue_file(fs, disk, salvage, &first, links),
+            false => continue_file(disk, salvage, &first, links),
         };
     }
     let found = unless_damaged(slots::find(fs, disk, node, 0, &|pointer| pointer == wreck))?;
@@ -82,9 +82,8 @@ fn continue_directory(fs: &mut FlatFs, disk: &mut Disk, salvage: &mut Salvage) -
 
 /// The block's data still lies behind its header. The way to any later block is lost with that.
 fn continue_file(
-    fs: &mut FlatFs,
     disk: &mut Disk,
-    salvage: &mut Salvage,
+    salvage: &Salvage,
     first: &Block,
     (last, wreck): (Link, Link),
 ) -> Result<bool> {
@@ -93,7 +92,7 @@ fn continue_file(
         disk.edit::<Header>(last.sector, Stage::Content)?.continuation = 0.into();
         return Ok(true);
     }
-    let room = Extent::between(wreck.sector + 1, salvage.next_claimed(fs, disk, wreck.sector)?);
+    let room = Extent::between(wreck.sector + 1, salvage.next_claimed);
     let freed = header_at(disk, wreck.sector)?.filter(|block| block.body.len <= room.len);
     let (sectors, continuation) = match freed {
         Some(block) => (block.body.len, block.next.unwrap_or(0)),
@@ -124,13 +123,14 @@ fn fill_gap(fs: &mut FlatFs, disk: &mut Disk, salvage: &mut Salvage) -> Result<b
     if !salvage.is_only_damage {
         return Ok(false);
     }
-    let gap = Extent::between(salvage.sector, salvage.next_claimed(fs, disk, salvage.sector)?);
+    let gap = Extent::between(salvage.sector, salvage.next_claimed);
     clear_links_into(fs, disk, gap)?;
     write_header(disk, gap.start, BlockType::Free, (gap.len - 1, 0))?;
     Ok(true)
 }
 
 /// Durably clears the links to `gone`, and the slots to the free blocks that it swallows.
+#[inline(never)] // Keeps the walk off the stack of the scans.
 fn clear_links_into(fs: &mut FlatFs, disk: &mut Disk, gone: Extent) -> Result<()> {
     for_each_directory(fs, disk, &mut |fs, disk, node| {
         dir::for_each_child(fs, disk, node, &mut |_, disk, slot, block| {

@@ -3,12 +3,12 @@
 //! A removal turns an entry vacant in the very write that unlinks it. So a file or directory that
 //! is marked as used, and that nothing points to, was never removed.
 
-use hobbyfs_vfs::Extent;
 use hobbyfs_vfs::driver::{CycleGuard, Disk, Result, SECTOR, Sighting, unless_damaged};
+use hobbyfs_vfs::{Extent, NodeId};
 
 use crate::LowFs;
 use crate::entry::Header;
-use crate::layout::{PART, VACANT};
+use crate::layout::PART;
 
 /// Entries of a directory, as far as they can be read.
 #[derive(Clone, Copy, Default)]
@@ -18,7 +18,7 @@ pub struct Chain {
     /// The sector of the last.
     pub last: u64,
     pub len: u64,
-    /// Whether any of them has a name.
+    /// Whether any of them is a file or a directory.
     pub is_used: bool,
 }
 
@@ -31,11 +31,22 @@ impl Chain {
             let entry = unless_damaged(fs.header(disk, sector))?;
             let Some(entry) = entry.filter(|entry| entry.kind != PART) else { break };
             (chain.last, chain.len) = (sector, chain.len + 1);
-            chain.is_used |= entry.kind != VACANT && entry.count > 1;
+            chain.is_used =
+                chain.is_used || unless_damaged(is_live(fs, disk, sector))? == Some(true);
             next = fs.follow(entry.next_entry, sector).unwrap_or(None);
         }
         Ok(chain)
     }
+}
+
+/// The padding of a lost entry can hold one from long ago, whose parts are gone.
+fn is_live(fs: &LowFs, disk: &mut Disk, sector: u64) -> Result<bool> {
+    let named = fs.named(disk, NodeId::new(sector))?;
+    let has_contents = match fs.follow(named.header.nn_entry, sector)? {
+        Some(first) => fs.bitmap.find(disk, Extent::new(first, 1), true)? == first,
+        None => named.len == 0,
+    };
+    Ok(has_contents && !named.name(disk)?.is_empty())
 }
 
 /// A pass over all that the bitmap marks as used.

@@ -4,7 +4,7 @@ use hobbyfs_vfs::driver::{
     Blueprint, CycleGuard, Disk, Result, SECTOR, Salvage, Stage, name_rebuilt_directory,
     unless_damaged, until_nul,
 };
-use hobbyfs_vfs::{Kind, NodeId};
+use hobbyfs_vfs::{Extent, Kind, NodeId};
 
 use super::orphans::{Chain, Scan, was_entry};
 use crate::LowFs;
@@ -73,12 +73,10 @@ pub fn truncate(disk: &mut Disk, file: &Named, at: &Break) -> Result<bool> {
 
 /// Joins a directory's chain to the entries behind its break. The overwritten entry becomes vacant
 /// or, if other entries have lost their directory, a new one for them.
-pub fn rejoin(fs: &mut LowFs, disk: &mut Disk, salvage: &mut Salvage, at: &Break) -> Result<bool> {
+pub fn rejoin(fs: &LowFs, disk: &mut Disk, salvage: &mut Salvage, at: &Break) -> Result<bool> {
     // If no entry can have been there, it is the pointer that was damaged.
     let wreck = match at.sector {
-        Some(sector) if !salvage.is_claimed(fs, disk, sector)? && was_entry(fs, disk, sector)? => {
-            Some(sector)
-        }
+        Some(sector) if !salvage.is_claimed() && was_entry(fs, disk, sector)? => Some(sector),
         _ => None,
     };
     let scan = Scan { fs, wreck };
@@ -88,11 +86,16 @@ pub fn rejoin(fs: &mut LowFs, disk: &mut Disk, salvage: &mut Salvage, at: &Break
     if kept.is_some() && wreck.is_none() {
         return Ok(false);
     }
+    // The lost entry may have owned more sectors, and what looks like an empty file there is junk.
+    let padding = Extent::between(salvage.sector, salvage.next_claimed);
     let (mut successor, mut strays) = (Chain::default(), 0);
     let visit = &mut |disk: &mut Disk, head| {
         let chain = unless_damaged(Chain::from(fs, disk, head))?;
         let Some(chain) = chain.filter(|chain| Some(chain.first) != kept) else { return Ok(()) };
-        let previous = fs.header(disk, head)?.previous;
+        let Header { previous, kind, nn_entry, .. } = fs.header(disk, head)?;
+        if padding.contains(head) && chain.len == 1 && (kind, nn_entry, previous) == (FILE, 0, 0) {
+            return Ok(());
+        }
         let follows = at.sector.is_some_and(|sector| previous == sector * SECTOR)
             || (wreck.is_none() && previous == at.previous);
         if follows && kept.is_none() {

@@ -11,13 +11,12 @@ use crate::layout::{DIRECTORY, Node, POINTERS};
 use crate::{Tfs, file};
 
 /// Joins the list of `salvage.node` to the siblings behind its break.
-pub fn rejoin(tfs: &mut Tfs, disk: &mut Disk, salvage: &mut Salvage) -> Result<bool> {
+pub fn rejoin(tfs: &Tfs, disk: &mut Disk, salvage: &mut Salvage) -> Result<bool> {
     let dir = salvage.node.get();
     let list = List::of(tfs.geometry, disk, dir)?;
     let count = disk.view::<Node>(dir)?.size.get();
     // Otherwise it is the pointer that was damaged, and no node is lost.
-    let mut was_node =
-        tfs.geometry.data().contains(list.end) && !salvage.is_claimed(tfs, disk, list.end)?;
+    let mut was_node = tfs.geometry.data().contains(list.end) && !salvage.is_claimed();
     let missing = count.saturating_sub(list.len);
     let siblings = find_siblings(tfs, disk, salvage, &list, missing, &mut was_node)?;
     let children = if was_node { find_children(tfs, disk, salvage, list.end)? } else { None };
@@ -115,6 +114,7 @@ fn is_marked(tfs: &Tfs, disk: &mut Disk, block: u64) -> Result<bool> {
 }
 
 /// Whether `block` belongs to one of the files in `run`.
+#[inline(never)] // Keeps a table off the stack during the scans.
 fn owns(tfs: &Tfs, disk: &mut Disk, run: Run, block: u64) -> Result<bool> {
     let (mut node, mut found) = (run.head.get(), false);
     for _ in 0..run.len.get() {
@@ -144,21 +144,26 @@ pub fn truncate(tfs: &Tfs, disk: &mut Disk, salvage: &Salvage) -> Result<bool> {
     disk.patch(last.sector, table.next as u64, &[0; 8], Stage::Content).map(|()| true)
 }
 
-/// The first table of `file` whose first pointer and most others lead nowhere, and before it the one that leads
-/// to it.
+/// The first table of `file` that is garbage, or is all zeros although the file goes on behind it;
+/// and before it the one that leads to it.
+#[inline(never)] // Rarely needed.
 pub fn overwritten_table(tfs: &Tfs, disk: &mut Disk, file: NodeId) -> Result<Option<(Link, Link)>> {
     let chain = file::chain(tfs, file);
+    let blocks = disk.view::<Node>(file.get())?.size.get().div_ceil(SECTOR);
     let mut last = Link::head(file.get());
     loop {
         let start = last.ordinal * POINTERS.more.count as u64;
-        let Some((table, _)) = unless_damaged(chain.seek(disk, start))? else { return Ok(None) };
+        let Some((table, step)) = unless_damaged(chain.seek(disk, start))? else { return Ok(None) };
         if table.ordinal <= last.ordinal {
             return Ok(None);
         }
         let pointers = chain.pointers(disk, table)?;
         let is_wild = |pointer: &&[u8; 8]| chain.decode(**pointer, 0).is_err();
         let starts_wild = pointers.first().filter(is_wild).is_some();
-        if starts_wild && pointers.iter().filter(is_wild).count() > pointers.len() / 2 {
+        let is_garbage =
+            starts_wild && pointers.iter().filter(is_wild).count() > pointers.len() / 2;
+        let is_blank = step.next.is_none() && pointers.iter().all(|pointer| *pointer == [0; 8]);
+        if is_garbage || (is_blank && blocks > table.start + step.span) {
             return Ok(Some((last, table)));
         }
         last = table;

@@ -63,8 +63,8 @@ pub struct Report {
     pub remaining: u64,
     /// Files, directories and links reached, the root included.
     pub nodes: u64,
-    /// Whether the root directory ends in empty blocks, which a cut can leave. That is legal and no
-    /// finding, but a repair frees them: it is worth running even after a clean check.
+    /// Whether a check saw empty blocks at the end of the root, as a cut can leave. That is legal and
+    /// no finding, but a repair frees them: it is worth running even after a clean check.
     pub untidy: bool,
 }
 

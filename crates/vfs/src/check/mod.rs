@@ -9,6 +9,7 @@ mod finding;
 mod lost;
 mod salvage;
 mod survey;
+mod verdict;
 mod walk;
 
 pub use checker::Checker;
@@ -116,7 +117,7 @@ pub(crate) fn verify_allocation(
     let mut checker = Checker::new(claims, Purpose::Verify, &Survey::default());
     checker.observer = Observer::Findings(&mut note);
     walk::check_windows(driver, disk, trail, &mut checker)?;
-    let wreck = checker.survey.wreck.map(|wreck| (wreck.problem, wreck.sector));
+    let wreck = checker.survey.next_wreck().map(|wreck| (wreck.problem, wreck.sector));
     disk.barrier()?;
     wreck.or(refusal).map_or(Ok(()), |(problem, sector)| Err(ErrorKind::corrupt(problem, sector)))
 }

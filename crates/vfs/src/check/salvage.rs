@@ -15,6 +15,8 @@ pub struct Salvage<'a> {
     pub node: NodeId,
     /// The sector that was overwritten.
     pub sector: u64,
+    /// The first sector from there on that the tree owns, or the volume's end.
+    pub next_claimed: u64,
     /// Whether the walk missed nothing else, so that what it does not claim is nobody's.
     pub is_only_damage: bool,
     scratch: &'a mut [u8],
@@ -32,41 +34,22 @@ pub enum Sighting {
 
 type Scan<'s> = dyn FnMut(&mut Disk, &mut dyn FnMut(Sighting)) -> Result<()> + 's;
 
-#[allow(clippy::missing_errors_doc, reason = "all fail as `Disk` and their callbacks do")]
 impl Salvage<'_> {
-    /// Memory for the driver's own use, until it calls another of these methods.
+    /// Memory for the driver's own use, until it searches for unreferenced structures.
     pub fn scratch(&mut self) -> &mut [u8] {
         self.scratch
     }
 
-    /// The first sector from `start` on that the tree owns, or the volume's end. It costs a walk.
-    pub fn next_claimed(
-        &mut self,
-        driver: &mut dyn Maintain,
-        disk: &mut Disk,
-        start: u64,
-    ) -> Result<u64> {
-        let mut lowest = disk.sectors();
-        map(driver, disk, self.scratch, &mut |extent, _| {
-            if extent.end() > start {
-                lowest = lowest.min(extent.start.max(start));
-            }
-        })?;
-        Ok(lowest)
-    }
-
-    /// Whether the tree owns `sector`. If it owns a wreck's, a pointer is what was damaged.
-    pub fn is_claimed(
-        &mut self,
-        driver: &mut dyn Maintain,
-        disk: &mut Disk,
-        sector: u64,
-    ) -> Result<bool> {
-        self.next_claimed(driver, disk, sector).map(|claimed| claimed == sector)
+    /// Whether the tree owns the wreck's sector. If so, it is a pointer that was damaged.
+    pub fn is_claimed(&self) -> bool {
+        self.next_claimed == self.sector
     }
 
     /// Visits each structure that `scan` sees no reference to, in order. Each scan covers four
     /// sectors for each byte of scratch, and stretches without a structure are skipped.
+    ///
+    /// # Errors
+    /// Those of `scan` and `visit`.
     pub fn for_each_unreferenced(
         &mut self,
         disk: &mut Disk,
@@ -142,7 +125,13 @@ pub(crate) fn salvage(
 ) -> Result<bool> {
     let Some(wreck @ Wreck { node, sector, .. }) = survey.next_wreck() else { return Ok(false) };
     let is_only_damage = survey.trust == Trust::Whole && survey.wrecks == 1;
-    let mut salvage = Salvage { node, sector, is_only_damage, scratch };
+    let mut next_claimed = disk.sectors();
+    map(driver, disk, scratch, &mut |extent, _| {
+        if extent.end() > sector {
+            next_claimed = next_claimed.min(extent.start.max(sector));
+        }
+    })?;
+    let mut salvage = Salvage { node, sector, next_claimed, is_only_damage, scratch };
     let done = unless_damaged(driver.salvage(disk, &mut salvage))? == Some(true);
     disk.refuel();
     disk.barrier()?;

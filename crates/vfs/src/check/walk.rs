@@ -32,6 +32,7 @@ pub(super) fn check_windows(
     Ok(())
 }
 
+#[inline]
 pub(super) fn claim_all(
     driver: &mut dyn Maintain,
     disk: &mut Disk,
@@ -41,9 +42,19 @@ pub(super) fn claim_all(
     disk.refuel();
     checker.budget = disk.sectors().saturating_mul(4).saturating_add(1024);
     (checker.report.nodes, checker.next_claim) = (1, u64::MAX);
-    let root = driver.root();
     let checked = driver.check_volume(disk, checker);
     checker.tolerate(checked)?;
+    claim_tree(driver, disk, trail, checker)
+}
+
+#[inline(never)] // Keeps its walk off the stack while the volume's own structures are checked.
+fn claim_tree(
+    driver: &mut dyn Maintain,
+    disk: &mut Disk,
+    trail: &mut [u8],
+    checker: &mut Checker,
+) -> Result<()> {
+    let root = driver.root();
     checker.node = Some(root);
     let checked = driver.check_node(disk, None, root, checker);
     checker.tolerate(checked)?;

@@ -49,7 +49,8 @@ impl<D: BlockDevice, F: Maintainable> Volume<'_, D, F> {
         })?;
         self.sync()?;
         // What the driver counted or located may predate the repairs.
-        self.state.needs_reload = report.repaired > 0 || report.untidy;
+        let tidied = core::mem::take(&mut report.untidy);
+        self.state.needs_reload = report.repaired > 0 || tidied;
         if survey.has_lost_dir {
             self.move_rebuilt_directories(scratch, survey.may_rename(), &mut report, observer)?;
         }
