@@ -3,7 +3,7 @@
 #![no_std]
 #![no_main]
 
-#[allow(dead_code, reason = "it has more than this kernel needs")]
+#[allow(dead_code, unused_imports, reason = "it has more than this kernel needs")]
 mod machine;
 
 use hobbyfs::blockdev::MemDisk;
