@@ -53,8 +53,8 @@ fn inspect(disk: &SparseDisk, scratch: usize, repair: bool) -> Result<(Vec<Found
     };
     let scratch = &mut vec![0xFF; scratch];
     if repair { volume.repair(scratch, note) } else { volume.check(scratch, note) }?;
+    assert!(repair || volume.device().time() == 0, "checking wrote");
     let after = volume.unmount()?;
-    assert!(repair || after.time() == 0, "checking wrote");
     Ok((found, after.disk().clone()))
 }
 

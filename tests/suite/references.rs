@@ -46,7 +46,8 @@ fn reading_and_checking_change_nothing(format: Format) -> Result {
             assert_eq!(findings(&mut volume)?, CLEAN);
             assert!(volume.repair(&mut [0; MIN_MEMORY], |_| {})?.is_clean());
             volume.space()?;
-            assert_eq!(volume.unmount()?.time(), 0, "{} was written to", reference.name);
+            assert_eq!(volume.device().time(), 0, "{} was written to", reference.name);
+            assert_eq!(volume.unmount()?.time(), 1, "unmounting only flushes");
         }
     }
     Ok(())

@@ -25,11 +25,12 @@ pub fn prepare(fs: &mut DiffFs, disk: &mut Disk) -> Result<()> {
     if fs.census.is_some() {
         return Ok(());
     }
-    bitmaps::rewrite(&fs.geometry, disk)?;
     let (mut used, mut irregular) = ([false; SLOTS as usize], false);
     for slot in Slot::all() {
         used[slot.index()] = fs.geometry.scan(disk, slot)?.is_some();
     }
+    fs.geometry.slots_in_use =
+        used.iter().rposition(|&used| used).map_or(0, |last| last as u16 + 1);
     for slot in Slot::all().filter(|slot| used[slot.index()]) {
         let Some(head) = fs.geometry.scan(disk, slot)? else { continue };
         let parent = Slot::of(NodeId::new(head.parent_id.into()));
@@ -37,6 +38,7 @@ pub fn prepare(fs: &mut DiffFs, disk: &mut Disk) -> Result<()> {
             || parent.is_some_and(|parent| !used[parent.index()]);
     }
     let first_free = used.iter().take_while(|&&used| used).count();
+    bitmaps::rewrite(&fs.geometry, disk)?;
     fs.census = Some(Census { first_free, irregular });
     Ok(())
 }
@@ -104,9 +106,10 @@ pub fn create(
     let parent_id = id_of(fs, disk, dir)?;
     prepare(fs, disk)?;
     let ((slot, id), geometry) = (vacancy(fs, disk)?, fs.geometry);
+    fs.geometry.slots_in_use = geometry.slots_in_use.max(u16::from(slot.0) + 1);
     if geometry.read::<Head>(disk, slot, 0)?.kind != 0 {
         geometry.patch(disk, slot, field::KIND, &[0; 4], TABLE_STAGE)?;
-        disk.barrier()?;
+        disk.fence()?;
     }
     let mut entry = FileEntry::new_zeroed();
     entry.head = Head { id: id.into(), parent_id, kind: U32::ZERO };
@@ -118,7 +121,7 @@ pub fn create(
     entry.modified = entry.created;
     bitmaps::mark_slot(&geometry, disk, slot, true)?;
     geometry.patch(disk, slot, 0, entry.as_bytes(), TABLE_STAGE)?;
-    disk.barrier()?;
+    disk.fence()?;
     let kind = match new.kind() {
         Kind::Directory => DIRECTORY,
         Kind::Symlink => SYMLINK,
@@ -140,7 +143,7 @@ pub fn remove(fs: &mut DiffFs, disk: &mut Disk, node: NodeId) -> Result<()> {
     let (slot, sectors) = doomed(fs, disk, node)?;
     prepare(fs, disk)?;
     fs.geometry.patch(disk, slot, 0, Head::new_zeroed().as_bytes(), TABLE_STAGE)?;
-    disk.barrier()?;
+    disk.fence()?;
     release(fs, disk, slot, sectors)
 }
 

@@ -43,7 +43,7 @@ impl File {
         let kept = len.div_ceil(SECTOR);
         self.resize(fs, disk, kept, len)?;
         if kept < self.sectors.len {
-            disk.barrier()?;
+            disk.fence()?;
             space::release(fs, disk, self.sectors.skip(kept))?;
         }
         Ok(())
@@ -54,7 +54,7 @@ impl File {
         let (old, geometry) = (core::mem::replace(&mut self.sectors, target), fs.geometry);
         disk.copy(old.take(self.len.div_ceil(SECTOR)), target.start)?;
         let region = geometry.region(target);
-        if self.slot.offset(field::CAPACITY).is_multiple_of(SECTOR) {
+        if self.slot.offset(field::CAPACITY) % SECTOR == 0 {
             let mut intent = Intent::new();
             geometry.intend(disk, &mut intent, self.slot, field::DATA, region.as_bytes())?;
             intent.commit(disk, &SPARE)?;
@@ -62,7 +62,7 @@ impl File {
             geometry.patch(disk, self.slot, field::DATA, region.as_bytes(), TABLE_STAGE)?;
         }
         if !old.is_empty() {
-            disk.barrier()?;
+            disk.fence()?;
             space::release(fs, disk, old)?;
         }
         Ok(())
@@ -130,6 +130,13 @@ pub fn write(
     disk.write_data(file.sectors.start, offset, data, file.len)?;
     file.resize(fs, disk, file.sectors.len, file.len.max(end))?;
     Ok(data.len())
+}
+
+/// The file's spare capacity, and the known gap if that lies directly behind it.
+pub fn append_room(fs: &DiffFs, disk: &mut Disk, node: NodeId) -> Result<u64> {
+    let File { sectors, len, .. } = File::load(fs, disk, node)?;
+    let behind = if !sectors.is_empty() && fs.gap.start == sectors.end() { fs.gap.len } else { 0 };
+    Ok((sectors.len + behind) * SECTOR - len)
 }
 
 pub fn shrink(fs: &mut DiffFs, disk: &mut Disk, node: NodeId, len: u64) -> Result<()> {

@@ -121,6 +121,8 @@ pub struct Geometry {
     pub table_bitmap: Extent,
     pub sector_bitmap: Extent,
     pub data: Extent,
+    /// No slot from this one on is in use, so passes over the table can end there.
+    pub slots_in_use: u16,
 }
 
 impl Geometry {
@@ -145,6 +147,7 @@ impl Geometry {
             table_bitmap,
             sector_bitmap,
             data,
+            slots_in_use: SLOTS,
         })
     }
 

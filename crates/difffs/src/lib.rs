@@ -30,8 +30,8 @@ mod table;
 
 pub use format::Options;
 use hobbyfs_vfs::driver::{
-    Blueprint, Data, Disk, Driver, Entry, Intent, LinkTarget, Position, Rename, Result, Stage,
-    until_nul,
+    Blueprint, Data, Disk, Driver, Entry, Intent, Journal, LinkTarget, Position, Rename, Result,
+    Stage, until_nul,
 };
 use hobbyfs_vfs::{
     Attributes, ErrorKind, Extent, Features, Kind, Limits, Metadata, Name, NodeId, Space,
@@ -68,6 +68,8 @@ impl Driver for DiffFs {
         if !FeatureFlags::all().contains(flags) {
             disk.make_read_only();
         }
+        let regions = [geometry.table, geometry.table_bitmap, geometry.sector_bitmap];
+        Journal::recover(disk, &SPARE, &|sector| regions.iter().any(|held| held.contains(sector)))?;
         Intent::recover(disk, &SPARE, &|sector| geometry.table.contains(sector))?;
         let (has_links, motion) = (flags.contains(FeatureFlags::SYMLINKS), SPARE.load_state(disk)?);
         let mut fs =
@@ -193,6 +195,14 @@ impl Driver for DiffFs {
 
     fn shrink(&mut self, disk: &mut Disk, file: NodeId, len: u64) -> Result<()> {
         file::shrink(self, disk, file, len)
+    }
+
+    fn append_room(&mut self, disk: &mut Disk, file: NodeId) -> Result<u64> {
+        file::append_room(self, disk, file)
+    }
+
+    fn find_journal(&mut self, disk: &mut Disk) -> Result<Option<Journal>> {
+        space::find_journal(self, disk)
     }
 
     fn link_target(

@@ -1,10 +1,10 @@
 //! Free space, which is whatever the table's files do not hold.
 
 use hobbyfs_vfs::Extent;
-use hobbyfs_vfs::driver::{Disk, Result, SECTOR, unless_damaged};
+use hobbyfs_vfs::driver::{Disk, Journal, Result, SECTOR, unless_damaged};
 
 use crate::file::File;
-use crate::layout::{FILE, Geometry};
+use crate::layout::{FILE, Geometry, SPARE};
 use crate::table::Slot;
 use crate::{DiffFs, bitmaps};
 
@@ -98,9 +98,8 @@ pub fn free_sectors(fs: &DiffFs, disk: &mut Disk) -> Result<u64> {
 pub fn reclaim(fs: &mut DiffFs, disk: &mut Disk, except: Option<Slot>) -> Result<bool> {
     let mut any = false;
     for slot in Slot::all().filter(|&slot| Some(slot) != except) {
-        if let Some(file) = unless_damaged(sound_file(fs, disk, slot))?.flatten()
-            && file.sectors.len > file.len.div_ceil(SECTOR)
-        {
+        let file = unless_damaged(sound_file(fs, disk, slot))?.flatten();
+        if let Some(file) = file.filter(|file| file.sectors.len > file.len.div_ceil(SECTOR)) {
             file.cut(fs, disk, file.len)?;
             any = true;
         }
@@ -120,12 +119,25 @@ pub fn take(fs: &mut DiffFs, disk: &mut Disk, count: u64) -> Result<Extent> {
     bitmaps::mark_sectors(&fs.geometry, disk, taken, true).map(|()| taken)
 }
 
-/// Frees sectors that the table on the disk no longer holds.
+/// Frees sectors that the table no longer holds.
 pub fn release(fs: &mut DiffFs, disk: &mut Disk, sectors: Extent) -> Result<()> {
     // The gap may now start earlier, but only the table can say so: on a damaged volume another
     // file may hold the same sectors.
     if sectors.end() == fs.gap.start {
         fs.gap = Extent::default();
     }
-    bitmaps::mark_sectors(&fs.geometry, disk, sectors, false)
+    bitmaps::mark_sectors(&fs.geometry, disk, sectors, false)?;
+    if sectors.is_empty() { Ok(()) } else { disk.discard(sectors) }
+}
+
+pub fn find_journal(fs: &DiffFs, disk: &mut Disk) -> Result<Option<Journal>> {
+    let (mut free, data) = (fs.gap, fs.geometry.data);
+    if free.len < Journal::SECTORS {
+        let last = data.skip(data.len.saturating_sub(Journal::SECTORS));
+        free = gap_at(&fs.geometry, disk, last.start, fs.root)?;
+    }
+    if free.len < Journal::SECTORS {
+        free = largest_gap(&fs.geometry, disk, data.start)?;
+    }
+    Ok(Journal::at_end_of(free, SPARE))
 }

@@ -97,8 +97,13 @@ impl Geometry {
 
     /// A slot's head, if it is in use. For passes over the table: it reads ahead.
     pub fn scan(&self, disk: &mut Disk, slot: Slot) -> Result<Option<Head>> {
+        if u16::from(slot.0) >= self.slots_in_use {
+            return Ok(None);
+        }
+        let in_use = usize::from(self.slots_in_use) * size_of::<FileEntry>();
+        let table = self.table.take((in_use as u64).div_ceil(SECTOR));
         for field in [0, size_of::<FileEntry>() - 1] {
-            disk.prefetch(self.table.skip(slot.offset(field) / SECTOR))?;
+            disk.prefetch(table.skip(slot.offset(field) / SECTOR))?;
         }
         Ok(Some(self.read(disk, slot, 0)?).filter(Head::is_used))
     }

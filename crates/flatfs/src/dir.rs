@@ -10,7 +10,7 @@ use hobbyfs_vfs::{Attributes, ErrorKind, Kind, Name, NodeId, Problem};
 
 use crate::layout::{Block, BlockType, Header, NAME_BYTES, POINTER, ROOT, SPARE};
 use crate::slots::{self, Slot};
-use crate::{FlatFs, link};
+use crate::{FlatFs, link, targets};
 
 /// The block that a slot points to.
 pub fn child(disk: &mut Disk, slot: &Slot) -> Result<Block> {
@@ -29,6 +29,7 @@ pub fn next_entry(
     while let Some(slot) = slots::next_used(fs, disk, dir, position.index)? {
         position.index = slot.index + 1;
         let block = child(disk, &slot)?;
+        fs.saw_dangling |= block.kind == BlockType::Free;
         if block.kind != BlockType::Free && !block.is_hidden() {
             let node = NodeId::new(block.sector);
             return Ok(Some(Entry {
@@ -67,6 +68,18 @@ pub fn sweep(fs: &mut FlatFs, disk: &mut Disk) -> Result<()> {
 
 #[inline(never)] // Keeps the walk off the stack of every later write.
 fn sweep_all(fs: &mut FlatFs, disk: &mut Disk) -> Result<()> {
+    // Listing every directory shows whether a slot dangles, and the survey whether a link does.
+    for_each_directory(fs, disk, &mut |_, _, _| Ok(()))?;
+    let survey = fs.tiling.survey(disk)?;
+    if survey.open_end.is_some() || survey.has_dangling_links || fs.saw_dangling {
+        drop_dangling(fs, disk)?;
+    }
+    fs.swept = true;
+    Ok(())
+}
+
+#[inline(never)]
+fn drop_dangling(fs: &mut FlatFs, disk: &mut Disk) -> Result<()> {
     // A zeroed header looks like the end of the tiling. It is damage if anything leads past it.
     let (open_end, mut highest) = (fs.tiling.survey(disk)?.open_end, ROOT);
     let mut note_chain = |disk: &mut Disk, node| {
@@ -96,7 +109,7 @@ fn sweep_all(fs: &mut FlatFs, disk: &mut Disk) -> Result<()> {
     if let Some(end) = open_end.filter(|&end| highest >= end) {
         fs.tiling.condemn(disk, end)?;
     }
-    disk.barrier().map(|()| fs.swept = true)
+    disk.barrier()
 }
 
 pub fn create(
@@ -133,9 +146,9 @@ pub fn create(
         store_padded(disk.create::<Sector>(block.body.start)?, &target.unwrap_or(0).to_le_bytes());
     }
     if let Some(target) = target {
-        fs.tiling.survey(disk)?.targets.insert(target);
+        targets::insert(disk, target);
     }
-    disk.barrier()?;
+    disk.fence()?;
     slot.set(disk, block.sector)?;
     Ok(Entry { node: NodeId::new(block.sector), kind: new.kind(), place: slot.index })
 }
@@ -143,7 +156,7 @@ pub fn create(
 pub fn remove(fs: &mut FlatFs, disk: &mut Disk, dir: NodeId, entry: Entry) -> Result<()> {
     let slot = slots::locate(fs, disk, dir, entry.place, entry.node)?;
     link::unlinking(fs, disk, entry.node, slot, &mut |disk| {
-        slot.set(disk, 0).and_then(|()| disk.barrier())
+        slot.set(disk, 0).and_then(|()| disk.fence())
     })?;
     release(fs, disk, entry)?;
     slots::tidy(fs, disk, dir, slot.index)
@@ -181,7 +194,7 @@ pub fn rename(fs: &mut FlatFs, disk: &mut Disk, rename: &Rename) -> Result<u64> 
     Ok(home.index)
 }
 
-/// Frees a node that nothing on the disk leads to any more, and the hidden links that it holds.
+/// Frees a node that nothing leads to any more, and the hidden links that it holds.
 fn release(fs: &mut FlatFs, disk: &mut Disk, entry: Entry) -> Result<()> {
     if entry.kind == Kind::Directory {
         for_each_child(fs, disk, entry.node, &mut |fs, disk, _, block| {

@@ -67,7 +67,7 @@ pub fn write(
 /// Makes `new` the continuation of `last`, after its header and before any new length.
 pub fn attach(disk: &mut Disk, last: Link, new: &Block) -> Result<()> {
     let stage =
-        if last.ordinal == 0 { Stage::Length } else { disk.barrier().map(|()| Stage::Link)? };
+        if last.ordinal == 0 { Stage::Length } else { disk.fence().map(|()| Stage::Link)? };
     disk.edit::<Header>(last.sector, stage).map(|header| header.continuation = new.sector.into())
 }
 
@@ -79,10 +79,10 @@ pub fn detach(
     (link, last): (Link, Block),
 ) -> Result<()> {
     let Some(next) = last.next else { return Ok(()) };
-    disk.barrier()?;
+    disk.fence()?;
     disk.edit::<Header>(last.sector, Stage::Content)?.continuation = 0.into();
     disk.forget_links(node, link.ordinal + 1);
-    disk.barrier()?;
+    disk.fence()?;
     fs.tiling.release_chain(disk, link.followed_by(last.capacity(), next))
 }
 
@@ -94,13 +94,19 @@ pub fn last_needed(fs: &FlatFs, disk: &mut Disk, node: NodeId, len: u64) -> Resu
     }
 }
 
+/// What is left of the block in which the file ends.
+pub fn append_room(fs: &FlatFs, disk: &mut Disk, file: NodeId) -> Result<u64> {
+    let len = len(fs, disk, file)?;
+    let (link, block) = fs.seek(disk, file, len)?;
+    Ok(block.capacity().saturating_sub(len - link.start))
+}
+
 pub fn shrink(fs: &mut FlatFs, disk: &mut Disk, file: NodeId, len: u64) -> Result<()> {
     let last = last_needed(fs, disk, file, len)?;
-    let header = disk.edit::<Header>(file.get(), Stage::Length)?;
-    let old = core::mem::replace(&mut header.file_size, len.into()).get();
-    // An append pads sectors past the end with zeros, which the old length must never show.
-    if len.div_ceil(SECTOR) < old.div_ceil(SECTOR) {
-        disk.barrier()?;
+    disk.edit::<Header>(file.get(), Stage::Length)?.file_size = len.into();
+    if len == 0 && !last.1.body.is_empty() {
+        // The first block stays, but what it held is gone.
+        disk.discard(last.1.body)?;
     }
     detach(fs, disk, file, last)
 }

@@ -26,14 +26,15 @@ mod layout;
 mod link;
 mod slots;
 mod space;
+mod targets;
 
 pub use format::Options;
 use hobbyfs_vfs::driver::{
-    Blueprint, Data, Disk, Driver, Entry, Intent, Link, LinkTarget, Position, Rename, Result,
-    Stage, Step, ensure,
+    Blueprint, Data, Disk, Driver, Entry, Intent, Journal, Link, LinkTarget, Position, Rename,
+    Result, Stage, Step, ensure,
 };
 use hobbyfs_vfs::{
-    Attributes, ErrorKind, Features, Kind, Limits, Metadata, Name, NodeId, Problem, Space,
+    Attributes, ErrorKind, Extent, Features, Kind, Limits, Metadata, Name, NodeId, Problem, Space,
 };
 use layout::{Block, BlockType, Header, ROOT, SPARE};
 use link::Dying;
@@ -48,6 +49,8 @@ pub struct FlatFs {
     tiling: Tiling,
     /// No slot or link points to a free block, so blocks are safe to reuse.
     swept: bool,
+    /// A listing has skipped such a slot.
+    saw_dangling: bool,
     /// On a read-only mount, a removed node whose links a cut has left pointing to it.
     dying: Dying,
 }
@@ -70,6 +73,10 @@ impl FlatFs {
     /// The block of `node`'s chain that holds byte `offset`, or its last block.
     fn seek(&self, disk: &mut Disk, node: NodeId, offset: u64) -> Result<(Link, Block)> {
         let (link, _) = disk.seek(node, node.get(), offset, &mut |disk, link| {
+            if link.ordinal > 0 {
+                // What lies behind a continuation's header is seldom what a seek is after.
+                disk.prefetch(Extent::new(link.sector, 1))?;
+            }
             let block = Block::read_link(disk, link)?;
             Ok(Step::new(block.capacity(), block.next))
         })?;
@@ -80,7 +87,13 @@ impl FlatFs {
 impl Driver for FlatFs {
     fn mount(disk: &mut Disk) -> Result<Self> {
         format::open(disk)?;
-        let mut fs = Self { tiling: Tiling::default(), swept: false, dying: Dying::default() };
+        let mut fs = Self {
+            tiling: Tiling::default(),
+            swept: false,
+            saw_dangling: false,
+            dying: Dying::default(),
+        };
+        Journal::recover(disk, &SPARE, &|sector| sector != 0)?;
         Intent::recover(disk, &SPARE, &|sector| sector != 0)?;
         link::recover(&mut fs, disk)?;
         Ok(fs)
@@ -104,6 +117,8 @@ impl Driver for FlatFs {
     }
 
     fn describe(&mut self, disk: &mut Disk, node: NodeId, name: &mut Name) -> Result<Kind> {
+        // A file's second header mostly follows its first.
+        disk.prefetch(Extent::new(node.get(), 2))?;
         let (_, kind) = self.node(disk, node)?;
         name.set(&disk.view::<Header>(node.get())?.name);
         Ok(kind)
@@ -186,6 +201,14 @@ impl Driver for FlatFs {
 
     fn shrink(&mut self, disk: &mut Disk, file: NodeId, len: u64) -> Result<()> {
         file::shrink(self, disk, file, len)
+    }
+
+    fn append_room(&mut self, disk: &mut Disk, file: NodeId) -> Result<u64> {
+        file::append_room(self, disk, file)
+    }
+
+    fn find_journal(&mut self, disk: &mut Disk) -> Result<Option<Journal>> {
+        self.tiling.find_journal(disk)
     }
 
     fn link_target(&mut self, disk: &mut Disk, link: NodeId, _: &mut Name) -> Result<LinkTarget> {

@@ -8,26 +8,7 @@ use zerocopy::{FromBytes, Immutable, IntoBytes};
 
 use crate::layout::{Block, BlockType, SPARE};
 use crate::slots::Slot;
-use crate::{FlatFs, space};
-
-/// The headers that links may point at (a Bloom filter), so that most removals need no search.
-#[derive(Debug, Default)]
-pub struct TargetFilter([u64; 16]);
-
-impl TargetFilter {
-    fn bits(target: u64) -> [(usize, u64); 2] {
-        let hash = target.wrapping_mul(0x9E37_79B9_7F4A_7C15);
-        [hash >> 54, hash >> 44 & 1023].map(|bit| (bit as usize / 64, 1 << (bit % 64)))
-    }
-
-    pub fn insert(&mut self, target: u64) {
-        Self::bits(target).into_iter().for_each(|(word, bit)| self.0[word] |= bit);
-    }
-
-    fn may_hold(&self, target: u64) -> bool {
-        Self::bits(target).into_iter().all(|(word, bit)| self.0[word] & bit != 0)
-    }
-}
+use crate::{FlatFs, space, targets};
 
 /// The driver's part of the state record: a node that is being removed while links point at it.
 /// Once its slot no longer holds it, its links dangle, whether or not they have been cleared yet.
@@ -76,19 +57,24 @@ pub fn clear(disk: &mut Disk, link: &Block) -> Result<()> {
     disk.patch(link.body.start, 0, &[0; 8], Stage::Content)
 }
 
-/// Clears every link to `node`, durably.
+fn may_be_target(fs: &mut FlatFs, disk: &mut Disk, node: u64) -> Result<bool> {
+    fs.tiling.survey(disk)?;
+    Ok(targets::may_hold(disk, node))
+}
+
+/// Clears every link to `node`, before a fence.
 pub fn clear_all_to(fs: &mut FlatFs, disk: &mut Disk, node: u64) -> Result<()> {
-    if !fs.tiling.survey(disk)?.targets.may_hold(node) {
+    if !may_be_target(fs, disk, node)? {
         return Ok(());
     }
     // On a broken tiling nothing is allocated, so links that this misses cannot come alive.
     unless_damaged(space::for_each_tile(disk, &mut |disk, block| {
         if stored_target(disk, &block)? == Some(node) { clear(disk, &block) } else { Ok(()) }
     }))?;
-    disk.barrier()
+    disk.fence()
 }
 
-/// Runs `unlink`, which durably takes `node` out of `slot`, and clears the links to it.
+/// Runs `unlink`, which takes `node` out of `slot` before a fence, and clears the links to it.
 pub fn unlinking(
     fs: &mut FlatFs,
     disk: &mut Disk,
@@ -96,7 +82,7 @@ pub fn unlinking(
     slot: Slot,
     unlink: &mut dyn FnMut(&mut Disk) -> Result<()>,
 ) -> Result<()> {
-    if !fs.tiling.survey(disk)?.targets.may_hold(node.get()) {
+    if !may_be_target(fs, disk, node.get())? {
         return unlink(disk);
     }
     let dying = Dying {
@@ -104,10 +90,10 @@ pub fn unlinking(
         slot_sector: slot.sector.into(),
         slot_offset: slot.offset.into(),
     };
-    SPARE.store_state(disk, &dying)?;
+    SPARE.update_state(disk, &dying)?;
     unlink(disk)?;
     clear_all_to(fs, disk, node.get())?;
-    SPARE.store_state(disk, &Dying::default())
+    SPARE.update_state(disk, &Dying::default())
 }
 
 pub fn recover(fs: &mut FlatFs, disk: &mut Disk) -> Result<()> {

@@ -1,6 +1,6 @@
 //! A directory's slots, which fill the whole capacity of its blocks and never shift.
 
-use hobbyfs_vfs::driver::{Disk, Link, Result, SECTOR, Stage};
+use hobbyfs_vfs::driver::{Disk, Link, Result, SECTOR, Stage, chunks};
 use hobbyfs_vfs::{ErrorKind, NodeId, Problem};
 
 use crate::layout::{Block, BlockType, Header, POINTER, ROOT};
@@ -39,7 +39,7 @@ pub fn find(
             return Ok(None);
         }
         let (sector, first) = (block.body.start + within / SECTOR, within % SECTOR);
-        let slots = disk.read(sector)?[first as usize..].as_chunks().0;
+        let slots = chunks(&disk.read(sector)?[first as usize..]);
         for (nth, pointer) in (0..).zip(slots.iter().copied().map(u64::from_le_bytes)) {
             if wanted(pointer) {
                 return Ok(Some(Slot {
@@ -87,9 +87,10 @@ pub fn vacancy(fs: &mut FlatFs, disk: &mut Disk, dir: NodeId) -> Result<Slot> {
 pub fn tidy(fs: &mut FlatFs, disk: &mut Disk, dir: NodeId, index: u64) -> Result<()> {
     disk.set_vacancy(dir, disk.vacancy(dir).min(index));
     let mut block = fs.seek(disk, dir, index * POINTER)?;
-    while let (link @ Link { ordinal: 1.., .. }, Block { next: None, .. }) = block
-        && next_used(fs, disk, dir, link.start / POINTER)?.is_none()
-    {
+    while let (link @ Link { ordinal: 1.., .. }, Block { next: None, .. }) = block {
+        if next_used(fs, disk, dir, link.start / POINTER)?.is_some() {
+            break;
+        }
         let kept = file::last_needed(fs, disk, dir, link.start)?;
         file::detach(fs, disk, dir, kept)?;
         store_capacity(disk, dir, link.start)?;

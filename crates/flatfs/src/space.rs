@@ -1,22 +1,21 @@
 //! The tiling: each block's size leads to the next, and free blocks split and merge.
 
-use hobbyfs_vfs::driver::{Disk, Link, Result, Stage, unless_damaged};
+use hobbyfs_vfs::driver::{Disk, Journal, Link, Result, Stage, ensure, unless_damaged};
 use hobbyfs_vfs::{ErrorKind, Extent, Problem};
 use zerocopy::FromZeros;
 
-use crate::layout::{Block, BlockType, Header, ROOT};
-use crate::link::{TargetFilter, stored_target};
-
-/// Behind a block this small, the next few headers are worth reading in one command.
-const SMALL_BLOCK: u64 = 8;
-const READ_AHEAD: u64 = 64;
+use crate::layout::{Block, BlockType, Header, ROOT, SPARE};
+use crate::link::{points_to_free, stored_target};
+use crate::targets;
 
 /// What one walk of the tiling teaches, and later changes keep true.
 #[derive(Debug, Default)]
 pub struct Survey {
     /// Sectors in free blocks, with their headers.
     pub free: u64,
-    pub targets: TargetFilter,
+    /// A free block that was the largest, or what allocation has left of it.
+    roomiest: Option<u64>,
+    pub has_dangling_links: bool,
     /// The header of all zeros that ends the tiling early, if there is one.
     pub open_end: Option<u64>,
     /// What breaks the tiling. Nothing is allocated then: a block that looks free may not be.
@@ -48,19 +47,13 @@ pub fn for_each_tile(
 ) -> Result<()> {
     let mut sector = ROOT;
     while sector < disk.sectors() {
+        // Most files start with a bare header, so that the next is close behind.
+        disk.read_leading(sector)?;
         let block = tile(disk, sector)?;
         visit(disk, block)?;
-        sector = step_over(disk, &block)?;
+        sector = block.body.end();
     }
     Ok(())
-}
-
-fn step_over(disk: &mut Disk, block: &Block) -> Result<u64> {
-    let rest = Extent::between(block.body.end(), disk.sectors());
-    if block.body.len <= SMALL_BLOCK && !rest.is_empty() {
-        disk.prefetch(rest.take(READ_AHEAD))?;
-    }
-    Ok(rest.start)
 }
 
 /// Writes the header of a free block that fills `extent`, where no header leads yet.
@@ -94,14 +87,22 @@ impl Tiling {
 
     #[inline(never)] // Runs once, and its result is large.
     fn walk(&mut self, disk: &mut Disk) -> Result<()> {
-        let mut survey = Survey::default();
+        let (mut survey, mut most) = (Survey::default(), 0);
+        targets::clear(disk);
         let walked = for_each_tile(disk, &mut |disk, block| {
             if block.kind == BlockType::Free {
+                if survey.free == 0 {
+                    self.rover = block.sector;
+                }
+                if block.body.len > most {
+                    (survey.roomiest, most) = (Some(block.sector), block.body.len);
+                }
                 survey.free += block.extent().len;
                 survey.open_end =
                     (disk.view::<Header>(block.sector)?.kind == 0).then_some(block.sector);
             } else if let Some(target) = stored_target(disk, &block)? {
-                survey.targets.insert(target);
+                targets::insert(disk, target);
+                survey.has_dangling_links |= points_to_free(disk, &block)?;
             }
             Ok(())
         });
@@ -148,7 +149,21 @@ impl Tiling {
         self.rover = taken.end();
         let survey = self.survey(disk)?;
         survey.free = survey.free.saturating_sub(taken.len);
+        if survey.roomiest.is_none_or(|sector| run.contains(sector)) {
+            survey.roomiest = (taken != run).then_some(taken.end());
+        }
         Ok(Block { sector: taken.start, kind, body: taken.skip(1), next: None, file_size: 0 })
+    }
+
+    /// A journal in the body of a free block, which no header of the tiling lies in.
+    pub fn find_journal(&mut self, disk: &mut Disk) -> Result<Option<Journal>> {
+        let Survey { roomiest: Some(sector), damage: None, open_end: None, .. } =
+            *self.survey(disk)?
+        else {
+            return Ok(None);
+        };
+        let block = tile(disk, sector)?;
+        Ok(Journal::at_end_of(block.body, SPARE).filter(|_| block.kind == BlockType::Free))
     }
 
     /// The next run of free blocks with at least `wanted` sectors, or else the largest.
@@ -159,7 +174,7 @@ impl Tiling {
                 let mut run = Extent::new(sector, 0);
                 while sector < disk.sectors() {
                     let block = tile(disk, sector)?;
-                    sector = step_over(disk, &block)?;
+                    sector = block.body.end();
                     if block.kind != BlockType::Free {
                         break;
                     }
@@ -177,22 +192,40 @@ impl Tiling {
         Ok(largest)
     }
 
-    /// Frees a block that nothing on the disk leads to any more.
+    /// Frees a block that nothing leads to any more.
     pub fn release(&mut self, disk: &mut Disk, block: &Block) -> Result<()> {
-        if block.kind == BlockType::Root {
-            return Err(ErrorKind::corrupt(Problem::OwnedTwice, block.sector));
-        }
-        rewrite(disk, block.extent(), BlockType::Free, Stage::Content)?;
-        self.largest = None;
-        if let Some(survey) = &mut self.survey {
-            survey.free = survey.free.saturating_add(block.extent().len);
-        }
-        Ok(())
+        self.release_run(disk, block.extent())
     }
 
     /// Frees a chain from `link` on. Damage leaks what lies behind it.
+    ///
+    /// Neighbours become one block if there is a journal: the headers within it are then safe from
+    /// reuse until the merge is durable.
     pub fn release_chain(&mut self, disk: &mut Disk, link: Link) -> Result<()> {
-        unless_damaged(Block::walk(disk, link, &mut |disk, _, block| self.release(disk, &block)))
-            .map(drop)
+        let mut run = Extent::default();
+        unless_damaged(Block::walk(disk, link, &mut |disk, _, block| {
+            if block.sector != run.end() || !disk.has_journal() {
+                self.release_run(disk, core::mem::replace(&mut run, Extent::new(block.sector, 0)))?;
+            }
+            run.len += block.extent().len;
+            Ok(())
+        }))?;
+        unless_damaged(self.release_run(disk, run)).map(drop)
+    }
+
+    fn release_run(&mut self, disk: &mut Disk, run: Extent) -> Result<()> {
+        if run.is_empty() {
+            return Ok(());
+        }
+        ensure(run.start != ROOT, Problem::OwnedTwice, ROOT)?;
+        rewrite(disk, run, BlockType::Free, Stage::Content)?;
+        self.largest = None;
+        if run.contains(self.rover) {
+            self.rover = run.start;
+        }
+        if let Some(survey) = &mut self.survey {
+            survey.free = survey.free.saturating_add(run.len);
+        }
+        disk.discard(run)
     }
 }

@@ -137,10 +137,10 @@ pub fn create(
     if let Some(hook) = hook {
         header.previous = hook.previous;
         compose(disk.create(header.sector)?, &header, name, 0, flag);
-        disk.barrier()?;
+        disk.fence()?;
         disk.patch(hook.sector, hook.offset, &header.pointer().to_le_bytes(), Stage::Content)?;
     } else if let Some(vacant) = vacant {
-        disk.barrier()?;
+        disk.fence()?;
         compose(disk.edit(header.sector, Stage::Content)?, &header, name, 0, flag);
         fs.release_beyond(disk, &vacant, 1)?;
     }
@@ -152,12 +152,12 @@ pub fn remove(fs: &mut LowFs, disk: &mut Disk, dir: NodeId, entry: Entry) -> Res
     unsettled::settle(fs, disk, entry.node)?;
     let named = fs.named(disk, entry.node)?;
     compose(disk.edit(named.header.sector, Stage::Content)?, &named.header.vacated(), b"", 0, 0);
-    disk.barrier()?;
+    disk.fence()?;
     release(fs, disk, &named)?;
     tidy(fs, disk, dir, entry.place, named.header.vacated())
 }
 
-/// Frees all of a node but its first sector, which is a vacant entry on the disk by now.
+/// Frees all of a node but its first sector, which is a vacant entry by now.
 pub fn release(fs: &mut LowFs, disk: &mut Disk, named: &Named) -> Result<()> {
     fs.release_beyond(disk, &named.header, 1)?;
     fs.release_chain(disk, named.chain(), if named.kind == Kind::File { PART } else { VACANT })
@@ -190,7 +190,7 @@ pub fn tidy(
     disk.patch(hook.sector, hook.offset, &[0; 8], Stage::Content)?;
     disk.forget_links(dir, ordinal);
     disk.set_vacancy(dir, disk.vacancy(dir).min(ordinal));
-    disk.barrier()?;
+    disk.fence()?;
     fs.release_chain(disk, (hook.sector, first.pointer()), VACANT)
 }
 

@@ -14,6 +14,10 @@ use crate::layout::{
 };
 use crate::unsettled::Unsettled;
 
+/// A part's first sector holds its size and links, so every change to it is a link. Its other
+/// sectors are plain content, and reach the disk before.
+pub const HEADER_STAGE: Stage = Stage::Link;
+
 /// An entry's header, known to make sense. Its pointers are as stored, and checked when followed.
 #[derive(Clone, Copy)]
 pub struct Header {
@@ -85,7 +89,9 @@ impl Header {
     /// Stores the chain checksum, which is ignored until it is due.
     pub fn seal(&self, disk: &mut Disk, file_len: Option<u64>) -> Result<()> {
         let trailer = self.expected_trailer(disk, file_len)?;
-        disk.patch(self.sector, HEADER + self.size, trailer.as_bytes(), Stage::Content)
+        let is_beside_part_header = self.kind == PART && HEADER + self.size < SECTOR;
+        let stage = if is_beside_part_header { HEADER_STAGE } else { Stage::Content };
+        disk.patch(self.sector, HEADER + self.size, trailer.as_bytes(), stage)
     }
 }
 
@@ -159,7 +165,7 @@ impl LowFs {
     /// The sector that a pointer, found in `holder`, leads to.
     pub(crate) fn follow(&self, pointer: u64, holder: u64) -> Result<Option<u64>> {
         let sector = pointer / SECTOR;
-        let sound = pointer.is_multiple_of(SECTOR) && self.bitmap.manages(Extent::new(sector, 1));
+        let sound = pointer % SECTOR == 0 && self.bitmap.manages(Extent::new(sector, 1));
         ensure(pointer == 0 || sound, Problem::OutOfRange, holder)?;
         Ok((pointer != 0).then_some(sector))
     }
@@ -177,7 +183,7 @@ impl LowFs {
         let contents = fixed.map_or(0, |fixed| count.get().saturating_add(fixed));
         let (stored, volume) = (header.size.get(), disk.sectors() * SECTOR);
         ensure(
-            contents < volume && stored < volume && stored.is_multiple_of(8),
+            contents < volume && stored < volume && stored % 8 == 0,
             Problem::BadLength,
             sector,
         )?;
@@ -258,7 +264,7 @@ impl LowFs {
         unless_damaged(released).map(drop)
     }
 
-    /// Frees all but the first `kept` sectors of an entry that has shrunk on the disk.
+    /// Frees all but the first `kept` sectors of an entry that has shrunk.
     pub(crate) fn release_beyond(
         &mut self,
         disk: &mut Disk,
@@ -269,7 +275,7 @@ impl LowFs {
         if excess.is_empty() {
             Ok(())
         } else {
-            disk.barrier().and_then(|()| self.bitmap.release(disk, excess))
+            disk.fence().and_then(|()| self.bitmap.release(disk, excess))
         }
     }
 }

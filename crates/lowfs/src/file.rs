@@ -1,4 +1,4 @@
-//! Files: a chain of parts. The last one grows in place while the sectors behind it are free.
+//! Files: a chain of parts.
 
 use hobbyfs_vfs::driver::{
     Allocator, Data, Disk, Link, Result, SECTOR, Stage, Step, ensure, unless_damaged,
@@ -7,13 +7,10 @@ use hobbyfs_vfs::{ErrorKind, Extent, Kind, NodeId, Problem};
 
 use crate::LowFs;
 use crate::entry::{Header, Named};
-use crate::layout::{BODY, DEFAULT_PERM, EntryHeader, NN_ENTRY, PART, TAIL, Trailer, size_filling};
-use crate::part::{self, HEADER_STAGE};
+use crate::layout::{BODY, DEFAULT_PERM, NN_ENTRY, PART, TAIL, Trailer, size_filling};
+use crate::part;
 use crate::unsettled::{settle, unsettle};
 
-/// A new part gets room for this share of the file again, so that files that grow in turns still
-/// end up with few parts.
-const SLACK_DIVISOR: u64 = 4;
 const SHORT_PART: u64 = 4;
 
 /// A file whose contents can be read and written.
@@ -57,8 +54,23 @@ pub fn set_perm(fs: &mut LowFs, disk: &mut Disk, file: &Named, perm: u8) -> Resu
     settle(fs, disk, file.node())?;
     match first_part(fs, disk, file)? {
         Some(part) => disk.patch(part.sector, BODY + part.count + TAIL - 1, &[perm], Stage::Loose),
-        None => add_part(fs, disk, file, None, 1, perm).map(drop),
+        None => {
+            let sectors = fs.bitmap.allocate(disk, 1)?;
+            start_first_part(disk, file, sectors, perm).map(drop)
+        }
     }
+}
+
+/// Gives a file that has no part an empty one, which fills `sectors`.
+pub fn start_first_part(
+    disk: &mut Disk,
+    file: &Named,
+    sectors: Extent,
+    perm: u8,
+) -> Result<Header> {
+    let new = part::start(disk, sectors, 0, perm)?;
+    disk.patch(file.header.sector, NN_ENTRY, &new.pointer().to_le_bytes(), Stage::Length)?;
+    Ok(new)
 }
 
 /// The part that holds byte `offset`, or the last part. Chain checksums are verified on the way.
@@ -87,7 +99,7 @@ fn locate(fs: &mut LowFs, disk: &mut Disk, file: &Named, offset: u64) -> Result<
 }
 
 /// The part in which a file of `len` bytes ends.
-fn last_part(
+pub fn last_part(
     fs: &mut LowFs,
     disk: &mut Disk,
     file: &Named,
@@ -114,17 +126,14 @@ pub fn read(
     disk.read_data(filled, BODY + within, &mut buffer[..len]).map(|()| len)
 }
 
-pub fn write(
+/// Writes at `offset`, which is before the file's end.
+pub fn overwrite(
     fs: &mut LowFs,
     disk: &mut Disk,
-    node: NodeId,
+    file: Named,
     offset: u64,
     mut data: Data,
 ) -> Result<usize> {
-    let file = open(fs, disk, node)?;
-    if offset == file.len {
-        return append(fs, disk, file, data);
-    }
     let (link, part) = locate(fs, disk, &file, offset)?;
     let within = offset - link.start;
     let piece = data.take((part.count - within).min(file.len - offset));
@@ -143,70 +152,7 @@ pub fn write(
     Ok(piece.len())
 }
 
-fn append(fs: &mut LowFs, disk: &mut Disk, file: Named, mut data: Data) -> Result<usize> {
-    let mut last = last_part(fs, disk, &file, file.len)?;
-    if last.is_some_and(|(link, part)| part.nn_entry != 0 || link.start + part.count > file.len) {
-        shrink(fs, disk, file.node(), file.len)?;
-        last = last_part(fs, disk, &file, file.len)?;
-    }
-    let wanted = data.len() as u64;
-    // Every chain checksum holds the length's high half.
-    let changes_trailers = (file.len + wanted) >> 32 != file.len >> 32;
-    if changes_trailers || last.is_some_and(|(_, part)| !part.has_tail_beside_header()) {
-        unsettle(fs, disk, &file)?;
-    }
-    let perm = last.map_or(Ok(DEFAULT_PERM), |(_, part)| part.tail(disk).map(|tail| tail.perm))?;
-    let mut part = match last.map(|(_, part)| widen(fs, disk, part, wanted)).transpose()?.flatten()
-    {
-        Some(part) => part,
-        None => {
-            let sectors = part::sectors_for(wanted + file.len / SLACK_DIVISOR);
-            add_part(fs, disk, &file, last, sectors, perm)?
-        }
-    };
-    let (offset, piece) = (part.count, data.take(part::capacity(part.extent().len) - part.count));
-    part.count += piece.len() as u64;
-    part.rewrite(disk, offset, piece, perm)?;
-    fs.verified = Some(part.sector);
-    store_len(fs, disk, &file, file.len + piece.len() as u64).map(|()| piece.len())
-}
-
-/// Extends the last part to take up to `more` bytes. `None` if it has no room for even one.
-fn widen(fs: &mut LowFs, disk: &mut Disk, part: Header, more: u64) -> Result<Option<Header>> {
-    let mut sectors = part.extent();
-    let missing = part::sectors_for(part.count + more).saturating_sub(sectors.len);
-    if missing > 0 {
-        sectors.len += fs.bitmap.allocate_at(disk, sectors.end(), missing)?;
-    }
-    Ok((part::capacity(sectors.len) > part.count)
-        .then_some(Header { size: size_filling(sectors.len), ..part }))
-}
-
-/// Links an empty part of up to `sectors` behind `last`.
-fn add_part(
-    fs: &mut LowFs,
-    disk: &mut Disk,
-    file: &Named,
-    last: Option<(Link, Header)>,
-    sectors: u64,
-    perm: u8,
-) -> Result<Header> {
-    let sectors = fs.bitmap.allocate(disk, sectors)?;
-    let new = part::start(disk, sectors, last.map_or(0, |(_, part)| part.pointer()), perm)?;
-    let Some((link, last)) = last else {
-        return disk
-            .patch(file.header.sector, NN_ENTRY, &new.pointer().to_le_bytes(), Stage::Length)
-            .map(|()| new);
-    };
-    if Trailer::is_due(link.ordinal) {
-        last.seal(disk, Some(file.len))?;
-    }
-    let header = disk.edit::<EntryHeader>(last.sector, HEADER_STAGE)?;
-    (header.nn_entry, header.next_entry) = (new.pointer().into(), new.pointer().into());
-    Ok(new)
-}
-
-fn store_len(fs: &mut LowFs, disk: &mut Disk, file: &Named, len: u64) -> Result<()> {
+pub fn store_len(fs: &mut LowFs, disk: &mut Disk, file: &Named, len: u64) -> Result<()> {
     disk.patch(file.header.sector, BODY, &len.to_le_bytes(), Stage::Length)?;
     if len >> 32 == file.len >> 32 {
         return Ok(());
@@ -250,7 +196,7 @@ fn end_at(
     disk.forget_links(file.node(), link.ordinal + 1);
     fs.release_beyond(disk, &part, sectors)?;
     if part.nn_entry != 0 {
-        disk.barrier()?;
+        disk.fence()?;
         fs.release_chain(disk, (part.sector, part.nn_entry), PART)?;
     }
     Ok(())

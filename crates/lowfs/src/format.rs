@@ -40,7 +40,7 @@ pub fn locate(disk: &mut Disk) -> Result<(u64, Bitmap)> {
     );
     let sound = body.covers(place)
         && place.len >= Bitmap::size_for(sectors)
-        && header.root.get().is_multiple_of(SECTOR)
+        && header.root.get() % SECTOR == 0
         && body.contains(root)
         && !place.contains(root);
     ensure(sound, Problem::BadGeometry, 0)?;

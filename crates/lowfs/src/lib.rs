@@ -21,6 +21,7 @@
 #![forbid(unsafe_code)]
 #![deny(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
 
+mod append;
 mod check;
 mod dir;
 mod entry;
@@ -33,7 +34,7 @@ mod unsettled;
 
 pub use format::Options;
 use hobbyfs_vfs::driver::{
-    Bitmap, Blueprint, Data, Disk, Driver, Entry, Intent, Position, Rename, Result, ensure,
+    Bitmap, Blueprint, Data, Disk, Driver, Entry, Intent, Journal, Position, Rename, Result, ensure,
 };
 use hobbyfs_vfs::{Attributes, Features, Kind, Limits, Metadata, Name, NodeId, Problem, Space};
 use unsettled::Unsettled;
@@ -46,12 +47,20 @@ pub struct LowFs {
     unsettled: Unsettled,
     /// The last part whose checksum matched, so that reading on need not test it again.
     verified: Option<u64>,
+    appends_since_sync: u8,
 }
 
 impl Driver for LowFs {
     fn mount(disk: &mut Disk) -> Result<Self> {
         let (root, bitmap) = format::locate(disk)?;
-        let mut fs = Self { root, bitmap, unsettled: Unsettled::default(), verified: None };
+        let mut fs = Self {
+            root,
+            bitmap,
+            unsettled: Unsettled::default(),
+            verified: None,
+            appends_since_sync: 0,
+        };
+        Journal::recover(disk, &fs.spare(), &|sector| sector != 0)?;
         ensure(fs.named(disk, fs.root())?.kind == Kind::Directory, Problem::BadHeader, root)?;
         Intent::recover(disk, &fs.spare(), &|sector| {
             sector != 0 && !fs.bitmap.place().contains(sector)
@@ -147,14 +156,28 @@ impl Driver for LowFs {
     }
 
     fn write(&mut self, disk: &mut Disk, file: NodeId, offset: u64, data: Data) -> Result<usize> {
-        file::write(self, disk, file, offset, data)
+        let file = file::open(self, disk, file)?;
+        if offset == file.len {
+            append::append(self, disk, file, data)
+        } else {
+            file::overwrite(self, disk, file, offset, data)
+        }
     }
 
     fn shrink(&mut self, disk: &mut Disk, file: NodeId, len: u64) -> Result<()> {
         file::shrink(self, disk, file, len)
     }
 
+    fn append_room(&mut self, disk: &mut Disk, file: NodeId) -> Result<u64> {
+        append::room(self, disk, file)
+    }
+
+    fn find_journal(&mut self, disk: &mut Disk) -> Result<Option<Journal>> {
+        self.bitmap.find_journal(disk, self.spare())
+    }
+
     fn sync(&mut self, disk: &mut Disk) -> Result<()> {
+        self.appends_since_sync = 0;
         unsettled::settle_all(self, disk)
     }
 }

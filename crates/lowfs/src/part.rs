@@ -1,15 +1,11 @@
 //! One part of a file: its data, and the checksum and permissions that trail it.
 
-use hobbyfs_vfs::driver::{Data, Disk, Result, SECTOR, Sector, Stage, ensure};
+use hobbyfs_vfs::driver::{Data, Disk, Result, SECTOR, Sector, ensure};
 use hobbyfs_vfs::{Extent, Problem};
 use zerocopy::{FromZeros, IntoBytes};
 
-use crate::entry::Header;
+use crate::entry::{HEADER_STAGE, Header};
 use crate::layout::{BODY, EntryStart, MARKER, PART, PartTail, TAIL, TRAILER, size_filling};
-
-/// A part's first sector holds its size and links, so every change to it is a link. Its other
-/// sectors are plain content, and reach the disk before.
-pub const HEADER_STAGE: Stage = Stage::Link;
 
 /// The data that fits in a part of `sectors`.
 pub const fn capacity(sectors: u64) -> u64 {
@@ -49,6 +45,11 @@ impl Header {
     /// Whether the tail shares the header's sector, so that one write replaces both.
     pub fn has_tail_beside_header(&self) -> bool {
         BODY + self.count + TAIL <= SECTOR
+    }
+
+    /// The sector in which the tail starts.
+    pub fn tail_sector(&self) -> u64 {
+        self.sector + (BODY + self.count) / SECTOR
     }
 
     pub fn has_bad_checksum(&self, disk: &mut Disk) -> Result<bool> {

@@ -41,17 +41,30 @@ impl Unsettled {
     }
 }
 
-/// Names `file` in the record, unless it is there.
+/// Has the record on the disk name `file`.
 pub fn unsettle(fs: &mut LowFs, disk: &mut Disk, file: &Named) -> Result<()> {
+    let was_named = name(fs, disk, file)?;
+    if was_named && !disk.is_waiting(fs.root) { Ok(()) } else { disk.barrier() }
+}
+
+/// Like [`unsettle`], before the tail in sector `tail` is overwritten. While the disk knows nothing
+/// of that tail, the record can wait for the commit that brings it there.
+pub fn unsettle_for_append(fs: &mut LowFs, disk: &mut Disk, file: &Named, tail: u64) -> Result<()> {
+    let was_named = name(fs, disk, file)?;
+    if was_named || disk.is_new(tail) { Ok(()) } else { disk.barrier() }
+}
+
+/// Names `file` in the record, and says whether it was there already.
+fn name(fs: &mut LowFs, disk: &mut Disk, file: &Named) -> Result<bool> {
     if fs.unsettled.perm_of(file.node()).is_some() {
-        return Ok(());
+        return Ok(true);
     }
     let slot = Slot { file: (file.header.sector as u32).into(), perm: file::perm(fs, disk, file)? };
-    // The cache always holds finished parts, so the barrier before the record settles the oldest.
+    // The cache always holds finished parts, so the fence before the record settles the oldest.
     let mut record = fs.unsettled;
     record.0.rotate_right(1);
     record.0[0] = slot;
-    store(fs, disk, record)
+    store(fs, disk, record).map(|()| false)
 }
 
 /// Empties the record if it names `file`, which is about to be removed or get new permissions.
@@ -64,7 +77,7 @@ pub fn settle_all(fs: &mut LowFs, disk: &mut Disk) -> Result<()> {
 }
 
 fn store(fs: &mut LowFs, disk: &mut Disk, record: Unsettled) -> Result<()> {
-    fs.spare().store_state(disk, &record).map(|()| fs.unsettled = record)
+    fs.spare().update_state(disk, &record).map(|()| fs.unsettled = record)
 }
 
 pub fn recover(fs: &mut LowFs, disk: &mut Disk) -> Result<()> {

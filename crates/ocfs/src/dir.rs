@@ -4,7 +4,7 @@ use core::mem::offset_of;
 
 use hobbyfs_vfs::driver::{
     Allocator, Block, Blueprint, Disk, Driver, Entry, Intent, Link, Position, Rename, Result,
-    Sector, Stage, ensure, for_each_directory, store_padded, unless_damaged,
+    Sector, Stage, chunks_mut, ensure, for_each_directory, store_padded, unless_damaged,
 };
 use hobbyfs_vfs::{ErrorKind, Kind, Name, NodeId, Problem};
 
@@ -48,6 +48,7 @@ pub fn next_entry(
                 place: table.start,
             }));
         }
+        fs.saw_dangling = true;
     }
 }
 
@@ -68,10 +69,8 @@ pub fn drop_dangling(
         while slot > 0 {
             slot -= 1;
             let pointer = chain.pointers(disk, table)?[slot];
-            if let Ok(Some(sector)) = chain.decode(pointer, table.sector)
-                && disk.read(sector)?[0] != INODE
-                && visit(table)
-            {
+            let Ok(Some(sector)) = chain.decode(pointer, table.sector) else { continue };
+            if disk.read(sector)?[0] != INODE && visit(table) {
                 repack(fs, disk, dir, table, pointer, NULL)?;
                 slot = step.span as usize;
             }
@@ -92,8 +91,16 @@ pub fn sweep(fs: &mut Ocfs, disk: &mut Disk) -> Result<()> {
 
 #[inline(never)] // Keeps the walk off the stack of every later write.
 fn sweep_all(fs: &mut Ocfs, disk: &mut Disk) -> Result<()> {
-    for_each_directory(fs, disk, &mut |fs, disk, dir| drop_dangling(fs, disk, dir, &mut |_| true))?;
-    disk.barrier().map(|()| fs.swept = true)
+    // Listing every directory shows whether there is anything to drop.
+    for_each_directory(fs, disk, &mut |_, _, _| Ok(()))?;
+    if fs.saw_dangling {
+        for_each_directory(fs, disk, &mut |fs, disk, dir| {
+            drop_dangling(fs, disk, dir, &mut |_| true)
+        })?;
+        disk.barrier()?;
+    }
+    fs.swept = true;
+    Ok(())
 }
 
 /// Rewrites a table with its pointers at the front, without `gone` and with `new`.
@@ -107,8 +114,8 @@ fn repack(
 ) -> Result<()> {
     let chain = fs.chain(dir);
     let (first, count) = (chain.offset_of(table, 0) as usize, chain.pointers(disk, table)?.len());
-    let slots =
-        &mut disk.edit::<Sector>(table.sector, Stage::Content)?[first..].as_chunks_mut().0[..count];
+    let bytes = disk.edit::<Sector>(table.sector, Stage::Content)?;
+    let slots = &mut chunks_mut(&mut bytes[first..])[..count];
     let mut kept = 0;
     for index in 0..count {
         let pointer = core::mem::replace(&mut slots[index], NULL);
@@ -200,7 +207,7 @@ pub fn create(
         Err(ErrorKind::NoSpace) => return tidy(fs, disk, dir, table).and(Err(ErrorKind::NoSpace)),
         built => built?,
     };
-    disk.barrier()?;
+    disk.fence()?;
     repack(fs, disk, dir, table, NULL, fs.chain(dir).encode(node.get()))?;
     Ok(Entry { node, kind: new.kind(), place: table.start })
 }
@@ -232,7 +239,7 @@ fn build(fs: &mut Ocfs, disk: &mut Disk, name: &[u8], new: Blueprint) -> Result<
 pub fn remove(fs: &mut Ocfs, disk: &mut Disk, dir: NodeId, entry: Entry) -> Result<()> {
     let (table, _) = locate(fs, disk, dir, entry)?;
     repack(fs, disk, dir, table, fs.chain(dir).encode(entry.node.get()), NULL)?;
-    disk.barrier()?;
+    disk.fence()?;
     release(fs, disk, entry)?;
     tidy(fs, disk, dir, table)
 }
@@ -281,7 +288,7 @@ pub fn rename(fs: &mut Ocfs, disk: &mut Disk, rename: &Rename) -> Result<u64> {
     tidy(fs, disk, from, emptied.0).map(|()| home.0.start)
 }
 
-/// Frees a node that nothing on the disk leads to any more.
+/// Frees a node that nothing leads to any more.
 fn release(fs: &mut Ocfs, disk: &mut Disk, entry: Entry) -> Result<()> {
     let chain = fs.chain(entry.node);
     fs.counted = None;

@@ -1,6 +1,8 @@
 //! Files: 511 bytes behind each data sector's tag, and a length in the first extension.
 
-use hobbyfs_vfs::driver::{Block, Data, Disk, Link, Result, Run, SECTOR, Stage, ensure};
+use hobbyfs_vfs::driver::{
+    Block, Data, Disk, Link, Result, Run, SECTOR, Stage, chunks, chunks_mut, ensure,
+};
 use hobbyfs_vfs::{Extent, NodeId, Problem};
 
 use crate::layout::{DATA, EXTENSION, Extension, PAYLOAD, is_free};
@@ -77,11 +79,9 @@ pub fn read(
         return read_in_place(fs, disk, file, offset / PER_SECTOR, run, buffer);
     }
     let needed = if large { needed.take(1) } else { needed };
-    if !disk.is_bulk() && disk.continues_reading(needed.start) {
-        disk.prefetch(run.ahead(fs.space.data()))?;
-    }
+    let sectors = if disk.is_bulk() { disk.scan_run(needed)? } else { disk.read_run(needed)? };
     let mut done = 0;
-    for (number, [tag, payload @ ..]) in (needed.start..).zip(disk.read_run(needed)?) {
+    for (number, [tag, payload @ ..]) in (needed.start..).zip(sectors) {
         ensure(*tag == DATA, Problem::BadHeader, number)?;
         done += Data::bytes(&payload[core::mem::take(&mut within)..]).pour(&mut buffer[done..]);
     }
@@ -99,7 +99,7 @@ fn read_in_place(
     buffer: &mut [u8],
 ) -> Result<usize> {
     let span = run.ahead(fs.space.data()).take(MOST_IN_PLACE.min(buffer.len() as u64 / SECTOR));
-    disk.read_direct(span.start, &mut buffer.as_chunks_mut().0[..span.len as usize])?;
+    disk.read_direct(span.start, &mut chunks_mut(buffer)[..span.len as usize])?;
     let (mut sectors_done, at) = (0, |sector: u64| ((sector - span.start) * SECTOR) as usize);
     loop {
         for sector in run.sectors.start..run.sectors.end().min(span.end()) {
@@ -108,7 +108,7 @@ fn read_in_place(
             sectors_done += 1;
         }
         let Some(table) = run.table_behind().filter(|&table| span.contains(table)) else { break };
-        disk.keep(table, &buffer[at(table)..].as_chunks().0[0])?;
+        disk.keep(table, &chunks(&buffer[at(table)..])[0])?;
         run = fs.chain(file).run(disk, index + sectors_done as u64)?;
         if run.sectors.start != table + 1 {
             break;
@@ -180,7 +180,7 @@ fn overwrite(disk: &mut Disk, sectors: Extent, mut within: usize, mut data: Data
 
 pub fn shrink(fs: &mut Ocfs, disk: &mut Disk, file: NodeId, len: u64) -> Result<()> {
     // Whole sectors need no stored length, so a foreign file can be emptied on a full volume.
-    let implicit = len.is_multiple_of(PER_SECTOR) && stored_len(fs, disk, file)?.is_none();
+    let implicit = len % PER_SECTOR == 0 && stored_len(fs, disk, file)?.is_none();
     let length_sector = if implicit { None } else { Some(length_sector(fs, disk, file)?) };
     fs.counted = None;
     fs.chain(file).shrink(disk, &mut fs.space, len.div_ceil(PER_SECTOR), &mut |disk| {

@@ -18,6 +18,7 @@
 #![forbid(unsafe_code)]
 #![deny(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
 
+mod census;
 mod check;
 mod dir;
 mod file;
@@ -29,8 +30,8 @@ mod space;
 
 pub use format::{Options, set_read_only};
 use hobbyfs_vfs::driver::{
-    Blueprint, Data, Disk, Driver, Entry, Intent, Layout, PointerChain, Position, Rename, Result,
-    Stage, ensure,
+    Blueprint, Data, Disk, Driver, Entry, Intent, Journal, Layout, PointerChain, Position, Rename,
+    Result, Stage, ensure,
 };
 use hobbyfs_vfs::{
     Attributes, ErrorKind, Features, Kind, Limits, Metadata, Name, NodeId, Problem, Space,
@@ -47,6 +48,8 @@ pub struct Ocfs {
     space: FreeSpace,
     /// No directory points to a free sector, so sectors are safe to reuse.
     swept: bool,
+    /// A listing has skipped such a pointer.
+    saw_dangling: bool,
     /// The last file whose length had to be counted, because it stores none.
     counted: Option<(NodeId, u64)>,
 }
@@ -90,8 +93,9 @@ impl Driver for Ocfs {
             disk.make_read_only();
         }
         format::open_root(disk, flags)?;
+        Journal::recover(disk, &SPARE, &|sector| sector >= ROOT)?;
         Intent::recover(disk, &SPARE, &|sector| sector >= ROOT)?;
-        Ok(Self { flags, space, swept: false, counted: None })
+        Ok(Self { flags, space, swept: false, saw_dangling: false, counted: None })
     }
 
     fn limits(&self) -> Limits {
@@ -107,7 +111,10 @@ impl Driver for Ocfs {
     }
 
     fn space(&mut self, disk: &mut Disk) -> Result<Space> {
-        Ok(Space::from_sectors(disk.sectors(), self.space.free_sectors(disk)?))
+        let free = self.space.free.map_or_else(|| census::free_sectors(self, disk), Ok)?;
+        self.space.free = Some(free);
+        // One of them is kept for a rename's intent.
+        Ok(Space::from_sectors(disk.sectors(), free.saturating_sub(1)))
     }
 
     fn describe(&mut self, disk: &mut Disk, node: NodeId, name: &mut Name) -> Result<Kind> {
@@ -192,6 +199,14 @@ impl Driver for Ocfs {
 
     fn shrink(&mut self, disk: &mut Disk, file: NodeId, len: u64) -> Result<()> {
         file::shrink(self, disk, file, len)
+    }
+
+    fn append_room(&mut self, disk: &mut Disk, _: NodeId) -> Result<u64> {
+        self.space.append_room(disk)
+    }
+
+    fn find_journal(&mut self, disk: &mut Disk) -> Result<Option<Journal>> {
+        self.space.find_journal(disk)
     }
 
     fn sync(&mut self, disk: &mut Disk) -> Result<()> {

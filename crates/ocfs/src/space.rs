@@ -1,14 +1,16 @@
 //! Free space, which can only be found by reading the sectors' tags.
 
-use hobbyfs_vfs::driver::{Allocator, Disk, Result, Sector, Stage};
+use hobbyfs_vfs::driver::{Allocator, Disk, Journal, Result, Sector, Stage};
 use hobbyfs_vfs::{ErrorKind, Extent};
 use zerocopy::little_endian::U64;
 
-use crate::layout::{DATA, EXTENSION, POINTERS, ROOT, Superblock, is_free};
+use crate::layout::{DATA, EXTENSION, POINTERS, ROOT, SPARE, Superblock, is_free};
 
-/// The most sectors to look ahead. Looking shares the cache's window with the data being written,
-/// so a long write does better to look seldom and far.
-const MOST_AHEAD: u64 = 240;
+/// How far to look ahead at first, and at most. A long write does better to look seldom and far.
+const LEAST_AHEAD: u64 = 16;
+const MOST_AHEAD: u64 = 512;
+/// Free sectors that cover the appends that all files may have buffered.
+const APPEND_RESERVE: u64 = 64;
 
 /// Allocates next-fit, and only sectors that this mount has seen to be free.
 #[derive(Debug)]
@@ -17,10 +19,12 @@ pub struct FreeSpace {
     /// Seen to be free, and not yet handed out. The next search starts at its end.
     known: Extent,
     ahead: u64,
+    /// Also seen to be free, and set aside for files that grow in turns; the latest first.
+    rooms: [Extent; 8],
     /// Stays free on the disk, so that a rename has room for its intent even on a full volume.
     scratch: Option<u64>,
     /// Counted when first asked for; includes `scratch`.
-    free: Option<u64>,
+    pub free: Option<u64>,
     hints_are_stale: bool,
     /// The superblock names no free sector, so freeing one is worth telling it.
     hints_are_empty: bool,
@@ -35,7 +39,8 @@ impl FreeSpace {
         Self {
             data,
             known: Extent::new(lowest.unwrap_or(data.start), 0),
-            ahead: 1,
+            ahead: LEAST_AHEAD,
+            rooms: Default::default(),
             scratch: None,
             free: None,
             hints_are_stale: false,
@@ -53,23 +58,23 @@ impl FreeSpace {
         Ok(*self.scratch.insert(scratch))
     }
 
-    /// The sectors that files can still use.
-    pub fn free_sectors(&mut self, disk: &mut Disk) -> Result<u64> {
-        let (mut free, mut rest) = (0, self.data);
-        while self.free.is_none() && !rest.is_empty() {
-            let sectors = disk.read_run(rest)?;
-            free += sectors.iter().filter(|sector| is_free(sector)).count() as u64;
-            rest = rest.skip(sectors.len() as u64);
+    pub fn append_room(&mut self, disk: &mut Disk) -> Result<u64> {
+        self.look_ahead(disk, APPEND_RESERVE)?;
+        Ok(if self.known.len >= APPEND_RESERVE { u64::MAX } else { 0 })
+    }
+
+    pub fn find_journal(&mut self, disk: &mut Disk) -> Result<Option<Journal>> {
+        let last = self.data.skip(self.data.len.saturating_sub(Journal::SECTORS));
+        let at_end = Journal::at_end_of(free_prefix(disk, last)?, SPARE);
+        if at_end.is_none() {
+            self.look_ahead(disk, MOST_AHEAD)?;
         }
-        Ok(self.free.get_or_insert(free).saturating_sub(1))
+        Ok(at_end.or(Journal::at_end_of(self.known, SPARE)))
     }
 
     /// Frees one sector, whatever it holds.
     pub fn release_sector(&mut self, disk: &mut Disk, sector: u64) -> Result<()> {
-        disk.create::<Sector>(sector)?;
-        self.hints_are_stale |= self.hints_are_empty;
-        self.free = self.free.map(|free| free + 1);
-        Ok(())
+        self.wipe(disk, Extent::new(sector, 1))
     }
 
     /// Refills the superblock's cache of free sectors, if allocating has outdated it.
@@ -90,14 +95,33 @@ impl FreeSpace {
 
     fn take(&mut self, disk: &mut Disk, wanted: u64) -> Result<Extent> {
         if self.known.is_empty() {
-            self.known = self.search(disk)?;
+            self.look_ahead(disk, 1)?;
+        }
+        if self.known.is_empty() {
+            self.known = Extent::new(self.search(disk)?, 1);
+            self.look_ahead(disk, 2)?;
         }
         let taken = self.known.take(wanted);
         self.known = self.known.skip(taken.len);
         Ok(taken)
     }
 
-    fn search(&mut self, disk: &mut Disk) -> Result<Extent> {
+    /// Extends what is known to be free to `wanted` sectors, if that many lie together.
+    fn look_ahead(&mut self, disk: &mut Disk, wanted: u64) -> Result<()> {
+        if self.known.len < wanted {
+            let end = self.known.end();
+            let limit = self.scratch.filter(|&scratch| scratch >= end).unwrap_or(self.data.end());
+            let more = Extent::between(end, limit).take(self.ahead.max(wanted - self.known.len));
+            let found = free_prefix(disk, more)?.len;
+            self.known.len += found;
+            self.ahead =
+                if found == more.len { MOST_AHEAD.min(2 * self.ahead) } else { LEAST_AHEAD };
+        }
+        Ok(())
+    }
+
+    /// The next free sector, wherever it is.
+    fn search(&mut self, disk: &mut Disk) -> Result<u64> {
         let (from, reserved) = (self.known.start, u64::from(self.scratch.is_some()));
         if self.free.is_some_and(|free| free <= reserved) {
             return Err(ErrorKind::NoSpace);
@@ -105,28 +129,34 @@ impl FreeSpace {
         for mut rest in
             [Extent::between(from, self.data.end()), Extent::between(self.data.start, from)]
         {
-            let mut run = Extent::new(rest.start, 0);
-            while !rest.is_empty() && run.len < self.ahead {
-                let sectors = disk.read_run(rest)?;
-                for (number, sector) in (rest.start..).zip(sectors) {
-                    if is_free(sector) && Some(number) != self.scratch {
-                        run.len += 1;
-                    } else if run.is_empty() {
-                        run.start = number + 1;
-                    } else {
-                        self.ahead = 1;
-                        return Ok(run);
-                    }
+            let mut step = LEAST_AHEAD;
+            while !rest.is_empty() {
+                let sectors = disk.scan_run(rest.take(step))?;
+                let mut numbered = (rest.start..).zip(sectors);
+                let found = numbered
+                    .find(|(number, bytes)| is_free(bytes) && Some(*number) != self.scratch);
+                if let Some((number, _)) = found {
+                    return Ok(number);
                 }
-                rest = rest.skip(sectors.len() as u64);
+                (rest, step) = (rest.skip(sectors.len() as u64), MOST_AHEAD.min(2 * step));
             }
-            if !run.is_empty() {
-                self.ahead = MOST_AHEAD.min(2 * run.len);
-                return Ok(run);
-            }
+            // The next lap comes across them again.
+            self.rooms = Default::default();
         }
         self.free = Some(reserved);
         Err(ErrorKind::NoSpace)
+    }
+
+    fn count_as_taken(&mut self, taken: Extent) -> Extent {
+        self.free = self.free.map(|free| free.saturating_sub(taken.len));
+        self.hints_are_stale = true;
+        taken
+    }
+
+    fn wipe(&mut self, disk: &mut Disk, extent: Extent) -> Result<()> {
+        self.hints_are_stale |= self.hints_are_empty;
+        self.free = self.free.map(|free| free + extent.len);
+        disk.wipe(extent)
     }
 }
 
@@ -135,29 +165,60 @@ impl Allocator for FreeSpace {
     fn allocate(&mut self, disk: &mut Disk, wanted: u64) -> Result<Extent> {
         self.scratch(disk)?;
         let taken = self.take(disk, wanted)?;
-        self.free = self.free.map(|free| free.saturating_sub(taken.len));
-        self.hints_are_stale = true;
+        Ok(self.count_as_taken(taken))
+    }
+
+    fn allocate_near(
+        &mut self,
+        disk: &mut Disk,
+        goal: u64,
+        wanted: u64,
+        room: u64,
+    ) -> Result<Extent> {
+        let own = self.rooms.iter().position(|room| room.start == goal);
+        if let Some(own) = own.map(|own| &mut self.rooms[own]).filter(|own| !own.is_empty()) {
+            let taken = own.take(wanted);
+            *own = own.skip(taken.len);
+            return Ok(self.count_as_taken(taken));
+        }
+        let in_turns = self.known.start != goal;
+        let taken = self.allocate(disk, wanted)?;
+        if in_turns {
+            self.look_ahead(disk, room.min(MOST_AHEAD))?;
+            let replaced = own.unwrap_or(self.rooms.len() - 1);
+            self.rooms[..=replaced].rotate_right(1);
+            self.rooms[0] = self.known.take(room);
+            self.known = self.known.skip(self.rooms[0].len);
+        }
         Ok(taken)
     }
 
     /// Spares inodes, which only a damaged pointer can lead to.
     fn release(&mut self, disk: &mut Disk, mut extent: Extent) -> Result<()> {
-        let is_block = |sector: &Sector| matches!(sector[0], DATA | EXTENSION);
-        if extent.len == 1 {
-            let owned = is_block(disk.read(extent.start)?);
-            return if owned { self.release_sector(disk, extent.start) } else { Ok(()) };
-        }
-        self.hints_are_stale |= self.hints_are_empty;
         while !extent.is_empty() {
-            let sectors = disk.edit_run(extent)?;
-            extent = extent.skip(sectors.len() as u64);
-            for sector in sectors.iter_mut().filter(|sector| is_block(sector)) {
-                sector.fill(0);
-                self.free = self.free.map(|free| free + 1);
+            let is_block = |sector: &&Sector| matches!(sector[0], DATA | EXTENSION);
+            let blocks = disk.scan_run(extent)?.iter().take_while(is_block).count() as u64;
+            if blocks > 0 {
+                self.wipe(disk, extent.take(blocks))?;
             }
+            extent = extent.skip(blocks.max(1));
         }
         Ok(())
     }
+}
+
+/// The free sectors at the start of `within`.
+fn free_prefix(disk: &mut Disk, within: Extent) -> Result<Extent> {
+    let mut free = within.take(0);
+    while free.len < within.len {
+        let sectors = disk.scan_run(within.skip(free.len))?;
+        let count = sectors.iter().take_while(|sector| is_free(sector)).count();
+        free.len += count as u64;
+        if count < sectors.len() {
+            break;
+        }
+    }
+    Ok(free)
 }
 
 pub fn hints_for(free: Extent) -> [U64; 63] {

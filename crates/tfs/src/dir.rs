@@ -66,6 +66,10 @@ pub fn resume_listing(
     position: &mut Position,
     name: &mut Name,
 ) -> Result<Option<Entry>> {
+    // The volume keeps its own positions valid, and only they have come some way without a stamp.
+    if position.stamp == 0 && position.index > 0 {
+        return next_entry(tfs, disk, dir, position, name);
+    }
     let mut at = *position;
     if !tfs.bookmarks.restore(&mut at) {
         search(tfs, disk, dir, at.next)?.ok_or(ErrorKind::StaleHandle)?;
@@ -150,7 +154,7 @@ pub fn create(
     node.time = now.min(SCALED_TIMES - 1).into();
     node.kind = if kind == Kind::Directory { DIRECTORY } else { FILE }.into();
     store_padded(&mut node.name, name);
-    disk.barrier()?;
+    disk.fence()?;
     let parent = disk.edit::<Node>(dir.get(), Stage::Content)?;
     (parent.child, parent.size) = (block.into(), parent.size.get().saturating_add(1).into());
     Ok(Entry { node: NodeId::new(block), kind, place: 0 })
@@ -161,7 +165,7 @@ pub fn remove(tfs: &mut Tfs, disk: &mut Disk, dir: NodeId, entry: Entry) -> Resu
     let ((holder, offset), count) = (link_at(dir, hook.place), count_plus(disk, dir, -1)?);
     disk.patch(holder, offset, &hook.next.to_le_bytes(), Stage::Content)?;
     disk.patch(dir.get(), SIZE, &count, Stage::Loose)?;
-    disk.barrier()?;
+    disk.fence()?;
     hook.left(tfs, disk)?;
     release(tfs, disk, entry)
 }
@@ -213,7 +217,7 @@ pub fn rename(tfs: &mut Tfs, disk: &mut Disk, rename: &Rename) -> Result<u64> {
     })
 }
 
-/// Frees a node that nothing on the disk leads to any more.
+/// Frees a node that nothing leads to any more.
 fn release(tfs: &mut Tfs, disk: &mut Disk, entry: Entry) -> Result<()> {
     if entry.kind == Kind::File {
         file::chain(tfs, entry.node).release(disk, &mut tfs.bitmap)?;

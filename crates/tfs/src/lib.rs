@@ -28,7 +28,8 @@ mod layout;
 use bookmarks::Bookmarks;
 pub use format::Options;
 use hobbyfs_vfs::driver::{
-    Bitmap, Blueprint, Data, Disk, Driver, Entry, Intent, Position, Rename, Result, Stage, ensure,
+    Bitmap, Blueprint, Data, Disk, Driver, Entry, Intent, Journal, Position, Rename, Result, Stage,
+    ensure,
 };
 use hobbyfs_vfs::{
     Attributes, ErrorKind, Extent, Features, Kind, Limits, Metadata, Name, NodeId, Problem, Space,
@@ -64,6 +65,7 @@ impl Driver for Tfs {
         disk.restrict(geometry.blocks)?;
         let tfs = Self { geometry, bitmap: geometry.bitmap(), bookmarks: Bookmarks::default() };
         format::require_root(disk)?;
+        Journal::recover(disk, &SPARE, &|block| block >= ROOT)?;
         Intent::recover(disk, &SPARE, &|block| block == ROOT || geometry.data().contains(block))?;
         Ok(tfs)
     }
@@ -166,5 +168,13 @@ impl Driver for Tfs {
 
     fn shrink(&mut self, disk: &mut Disk, file: NodeId, len: u64) -> Result<()> {
         file::shrink(self, disk, file, len)
+    }
+
+    fn append_room(&mut self, disk: &mut Disk, _: NodeId) -> Result<u64> {
+        self.bitmap.append_room(disk)
+    }
+
+    fn find_journal(&mut self, disk: &mut Disk) -> Result<Option<Journal>> {
+        self.bitmap.find_journal(disk, SPARE)
     }
 }

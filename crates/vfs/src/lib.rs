@@ -26,28 +26,36 @@
 #![forbid(unsafe_code)]
 #![deny(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
 
+mod cache;
 mod check;
-mod disk;
+mod commit;
+mod data;
 pub mod driver;
 mod error;
-mod hints;
+mod extent;
+mod handles;
+mod index;
 mod limits;
 mod memory;
 mod name;
 mod node;
 mod options;
 mod problem;
+mod record;
+mod result;
+mod sector;
 mod session;
+mod streams;
 mod volume;
 
 pub use check::{Finding, Report, Usage};
-pub use driver::Extent;
 pub use error::{Error, ErrorKind};
+pub use extent::Extent;
+pub use handles::{Handle, OpenOptions};
 pub use limits::{Features, Limits, Space};
 pub use memory::MIN_MEMORY;
 pub use name::{Escaped, Name};
 pub use node::{Attributes, Kind, Metadata, NewNode, NodeId};
 pub use options::{Cipher, MountOptions};
 pub use problem::Problem;
-pub use session::{Handle, OpenOptions};
 pub use volume::{Cursor, DirEntry, File, FileSystem, ReadDir, Volume, format};

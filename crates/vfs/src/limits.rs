@@ -124,7 +124,7 @@ pub struct Space {
 impl Space {
     /// From counts of sectors.
     pub const fn from_sectors(total: u64, free: u64) -> Self {
-        use crate::driver::SECTOR;
+        use crate::sector::SECTOR;
         Self { total_bytes: total.saturating_mul(SECTOR), free_bytes: free.saturating_mul(SECTOR) }
     }
 }

@@ -1,73 +1,155 @@
-//! Divides the caller's memory among the caches and tables.
+//! Divides the caller's memory among the pool, the indexes and the tables.
 
+use hobbyfs_blockdev::SECTOR_SIZE;
 use zerocopy::{FromBytes, Immutable, IntoBytes};
 
 use crate::ErrorKind;
-use crate::disk::Tag;
-use crate::driver::{INTENT_CAPACITY, Result, Sector};
-use crate::hints::{Mark, NameSlot, Track};
-use crate::session::OpenFile;
+use crate::cache::{FreedRun, MOST_SLOTS, Slot};
+use crate::handles::OpenFile;
+use crate::index::{Mark, NameLayout, NameSlot, Stretch, Track};
+use crate::result::Result;
+use crate::sector::Sector;
+use crate::streams::{self, Stream};
 
 /// The least memory that mounting, formatting or checking needs, in bytes.
+///
+/// A device with [limits](hobbyfs_blockdev::DeviceLimits) needs its bounce buffer on top.
 pub const MIN_MEMORY: usize = 4096;
+
+/// With less than this, each change is committed by itself and the name index cannot grow.
+const BATCHING_MEMORY: usize = 12 << 10;
+/// A 16-bit hash tells no more names apart than this many bytes hold.
+const MOST_NAME_BYTES: usize = 600 << 10;
 
 /// How many of each thing fit. Only `files` sets a limit; the rest only set the speed.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Plan {
-    window: usize,
-    lines: usize,
-    files: usize,
-    tracks: usize,
-    marks: usize,
+    /// Bytes for the device's bounce buffer, and behind them bytes to skip for alignment.
+    bounce: u32,
+    padding: u8,
+    streams: u8,
+    pub stream_len: u16,
+    slots: u16,
+    /// Buffers that the pool gives to the name index when that outgrows its own bytes.
+    pub name_buffers: u16,
+    name_bytes: u32,
+    files: u16,
+    tracks: u16,
+    marks: u16,
+    freed: u16,
+    notes: u16,
 }
 
 /// The caller's memory, cut up by a [`Plan`].
 pub(crate) struct Parts<'a> {
-    pub window: &'a mut [Sector],
-    pub lines: &'a mut [Sector],
-    pub intent: &'a mut [u8],
-    pub tags: &'a mut [Tag],
-    pub files: &'a mut [OpenFile],
+    pub bounce: &'a mut [u8],
+    pub buffers: &'a mut [Sector],
+    pub names: &'a mut [NameSlot],
+    pub stretches: &'a mut [Stretch],
+    pub open: OpenParts<'a>,
+    pub slots: &'a mut [Slot],
     pub tracks: &'a mut [Track],
     pub marks: &'a mut [Mark],
-    pub names: &'a mut [NameSlot],
+    pub freed: &'a mut [FreedRun],
+    pub notes: &'a mut [u8],
+}
+
+/// All that a small read or append needs.
+pub(crate) struct OpenParts<'a> {
+    pub files: &'a mut [OpenFile],
+    pub streams: &'a mut [Stream],
+    pub stream_bytes: &'a mut [u8],
 }
 
 impl Plan {
-    pub fn new(bytes: usize) -> Result<Self> {
-        if bytes < MIN_MEMORY {
-            return Err(ErrorKind::TooLittleMemory);
-        }
-        // Half goes to the data window and a tenth to metadata; names get whatever is left.
+    /// A plan for `memory`, whose first `bounce` bytes are the device's.
+    pub fn new(memory: &[u8], bounce: usize) -> Result<Self> {
+        let rest = memory.get(bounce..).filter(|rest| rest.len() >= MIN_MEMORY);
+        let rest = rest.ok_or(ErrorKind::TooLittleMemory)?;
+        let (bytes, padding) = (rest.len(), rest.as_ptr().align_offset(align_of::<u64>()));
+        let share = |divisor: usize, least, most| (bytes / divisor).clamp(least, most) as u16;
+        let batches = bytes >= BATCHING_MEMORY;
         // The caps are where a linear search of the table starts to cost more than it saves.
-        Ok(Self {
-            window: ((bytes - 2048) / 1000).min(512),
-            lines: (2 + bytes / 5000).clamp(3, 96),
-            files: (bytes / 2048).clamp(16, 1024),
-            tracks: (bytes / 12_000).clamp(2, 64),
-            marks: (bytes / 1600).clamp(4, 512),
-        })
+        let mut plan = Self {
+            bounce: bounce as u32,
+            padding: padding as u8,
+            streams: share(16_000, 0, streams::MOST_STREAMS) as u8,
+            stream_len: share(64, 1024, streams::MOST_BYTES) / 8 * 8,
+            slots: 0,
+            name_buffers: 0,
+            name_bytes: 0,
+            files: share(2048, 16, 1024),
+            tracks: share(12_000, 2, 64),
+            marks: share(1600, 4, 512),
+            freed: if batches { share(1500, 0, 256) } else { 0 },
+            notes: share(48 * 8, 16, 4096) * 8,
+        };
+        let tables = usize::from(plan.files) * size_of::<OpenFile>()
+            + usize::from(plan.streams) * (size_of::<Stream>() + usize::from(plan.stream_len))
+            + usize::from(plan.tracks) * size_of::<Track>()
+            + usize::from(plan.marks) * size_of::<Mark>()
+            + usize::from(plan.freed) * size_of::<FreedRun>()
+            + usize::from(plan.notes);
+        // The name index gets a twentieth, and what is too little for another slot.
+        let left = bytes - padding - tables;
+        let per_slot = SECTOR_SIZE + size_of::<Slot>();
+        let slots =
+            ((left - (bytes / 20).clamp(420, MOST_NAME_BYTES)) / per_slot).clamp(5, MOST_SLOTS);
+        let name_bytes = (left - slots * per_slot).min(MOST_NAME_BYTES) / 8 * 8;
+        (plan.slots, plan.name_bytes) = (slots as u16, name_bytes as u32);
+        if batches {
+            let grown = (bytes / 32 * 11).min(MOST_NAME_BYTES);
+            plan.name_buffers = (grown.saturating_sub(name_bytes) / SECTOR_SIZE) as u16;
+        }
+        Ok(plan)
     }
 
-    pub fn cut<'a>(&self, memory: &'a mut [u8]) -> Parts<'a> {
-        let misaligned = memory.as_ptr().align_offset(align_of::<u64>());
-        let rest = &mut memory.get_mut(misaligned..).unwrap_or_default();
+    pub fn cut<'a>(&self, memory: &'a mut [u8], layout: NameLayout) -> Parts<'a> {
+        let lent = if layout == NameLayout::Small { 0 } else { usize::from(self.name_buffers) };
+        let name_bytes = self.name_bytes as usize + lent * SECTOR_SIZE;
+        let stretches = match layout {
+            NameLayout::Filtered => (name_bytes - name_bytes / 8) / size_of::<Stretch>(),
+            _ => 0,
+        };
+        let rest = &mut &mut *memory;
+        let bounce = take(rest, self.bounce as usize);
+        take::<u8>(rest, self.padding.into());
+        let buffers = take(rest, usize::from(self.slots) - lent);
+        let index = &mut take::<u8>(rest, name_bytes);
+        let stretches = take(index, stretches);
+        let names = index.len() / size_of::<NameSlot>();
         Parts {
-            window: take(rest, self.window),
-            lines: take(rest, self.lines),
-            intent: take(rest, INTENT_CAPACITY),
-            tags: take(rest, self.lines),
-            files: take(rest, self.files),
-            tracks: take(rest, self.tracks),
-            marks: take(rest, self.marks),
-            names: {
-                let count = rest.len() / size_of::<NameSlot>();
-                take(rest, count)
-            },
+            bounce,
+            buffers,
+            stretches,
+            names: take(index, names),
+            open: self.take_open(rest),
+            slots: take(rest, self.slots.into()),
+            tracks: take(rest, self.tracks.into()),
+            marks: take(rest, self.marks.into()),
+            freed: take(rest, self.freed.into()),
+            notes: take(rest, self.notes.into()),
+        }
+    }
+
+    #[inline]
+    pub fn cut_open<'a>(&self, memory: &'a mut [u8]) -> OpenParts<'a> {
+        let before = self.bounce as usize + usize::from(self.padding) + self.name_bytes as usize;
+        let start = before + usize::from(self.slots) * SECTOR_SIZE;
+        self.take_open(&mut memory.get_mut(start..).unwrap_or_default())
+    }
+
+    #[inline]
+    fn take_open<'a>(&self, rest: &mut &'a mut [u8]) -> OpenParts<'a> {
+        OpenParts {
+            files: take(rest, self.files.into()),
+            streams: take(rest, self.streams.into()),
+            stream_bytes: take(rest, usize::from(self.streams) * usize::from(self.stream_len)),
         }
     }
 }
 
+#[inline]
 fn take<'a, T: FromBytes + IntoBytes + Immutable>(
     memory: &mut &'a mut [u8],
     count: usize,
@@ -84,14 +166,21 @@ mod tests {
 
     #[test]
     fn every_size_and_alignment_holds_its_plan() {
-        let memory = &mut [0; 80_000];
-        for size in (MIN_MEMORY..70_000).step_by(7) {
-            let plan = Plan::new(size).unwrap();
-            let parts = plan.cut(&mut memory[size % 8..][..size]);
-            assert!(parts.window.len() >= 2 && parts.lines.len() >= 3, "{size}");
-            assert_eq!(parts.marks.len(), plan.marks, "{size}");
-            assert!(parts.names.len() >= 16, "{size}");
+        extern crate std;
+        let memory = &mut std::vec![0; 41 << 20];
+        let large = (70_000..40 << 20).step_by(9973);
+        for size in (MIN_MEMORY..70_000).step_by(7).chain(large) {
+            let memory = &mut memory[size % 8..][..size];
+            let plan = Plan::new(memory, 0).unwrap();
+            let layouts = [NameLayout::Small, NameLayout::Grown, NameLayout::Filtered];
+            for layout in layouts.into_iter().take(if plan.name_buffers > 0 { 3 } else { 1 }) {
+                let parts = plan.cut(memory, layout);
+                assert!(parts.buffers.len() >= 5 && parts.names.len() >= 16, "{size}");
+                assert_eq!(parts.notes.len(), plan.notes.into(), "{size}");
+                let files = parts.open.files.as_ptr();
+                assert_eq!(plan.cut_open(memory).files.as_ptr(), files, "{size}");
+            }
         }
-        assert_eq!(Plan::new(MIN_MEMORY - 1).unwrap_err(), ErrorKind::TooLittleMemory);
+        assert_eq!(Plan::new(&memory[..MIN_MEMORY], 1).unwrap_err(), ErrorKind::TooLittleMemory);
     }
 }

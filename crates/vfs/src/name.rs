@@ -34,7 +34,7 @@ impl Name {
         let field = &field[..field.len().min(Self::CAPACITY)];
         self.0.clear();
         // Cannot fail: the length was clamped above.
-        let _ = self.0.extend_from_slice(crate::driver::until_nul(field));
+        let _ = self.0.extend_from_slice(crate::sector::until_nul(field));
     }
 }
 

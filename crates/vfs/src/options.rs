@@ -2,7 +2,8 @@
 
 use core::fmt;
 
-use crate::driver::{Extent, Sector};
+use crate::Extent;
+use crate::sector::Sector;
 use crate::volume::Verifier;
 
 /// Encrypts and decrypts single sectors, for a format that can be encrypted.

@@ -35,8 +35,10 @@ fn reading_writes_nothing<F: Mountable>(rig: &mut Rig<F>) -> Result {
     let time = rig.history().time();
     rig.checked("remount; verify; repair")?;
     rig.space()?;
-    rig.sync()?;
     assert_eq!(rig.history().time(), time);
+    // A mount's first sync flushes what the one before may have left, and no later one does.
+    rig.run("sync; sync")?;
+    assert_eq!(rig.history().time(), time + 1);
     Ok(())
 }
 

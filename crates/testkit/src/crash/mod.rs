@@ -57,12 +57,12 @@ pub struct Tally {
 /// Cuts the power throughout the built-in workloads, and then throughout random ones until at least
 /// `states` disks have been examined. Those take turns: a few operations of any kind, on volumes up
 /// to wholly full; long runs on open files; long runs of changes to names with no sync; and
-/// generations of cuts with no repair between them.
+/// generations of cuts with no repair between them. It includes [`remounts`].
 ///
 /// # Errors
 /// The first broken promise.
 pub fn power_cuts<F: Mountable>(subject: &Subject<F>, states: u64) -> Result<Tally> {
-    let mut tally = Tally::default();
+    let mut tally = remounts(subject)?;
     for workload in scripts::all(subject)? {
         for memory in MEMORY_SIZES {
             tally += workload.cut_power(subject, memory)?;

@@ -62,7 +62,7 @@ pub(crate) fn conclude(
     let purpose = if repairs { Purpose::Repair } else { Purpose::Report };
     let mut checker = Checker::new(claims, purpose, survey);
     (checker.observer, checker.report) = (Observer::Findings(observer), *report);
-    if disk.state.overlay != 0 {
+    if disk.has_overlay() {
         let _ = checker.flaw(Problem::Unfinished, driver.sector_of(driver.root()));
     }
     if survey.found || (repairs && survey.untidy) {

@@ -1,11 +1,16 @@
 //! An on-disk map with one bit for each sector.
 
-use super::{Allocator, BitOrder, Checker, Disk, Extent, Result, SECTOR, Sector, Stage};
+use super::{
+    Allocator, BitOrder, Checker, Disk, Extent, Journal, Result, SECTOR, Sector, SpareArea, Stage,
+};
 use crate::{ErrorKind, Problem};
 
 const BITS: u64 = SECTOR * 8;
 /// How far past the first free sector to look for a run that fits whole.
 const SEARCH_AHEAD: u64 = 2 * BITS;
+
+/// Free sectors that cover the appends that all files may have buffered.
+const APPEND_RESERVE: u64 = 128;
 
 /// Allocates from a bitmap, next-fit.
 #[derive(Debug, Clone)]
@@ -46,7 +51,7 @@ impl Bitmap {
         self.data.covers(extent) && !self.fixed.overlaps(extent) && !self.place.overlaps(extent)
     }
 
-    /// Sets or clears the bits of `extent`. Marks are [`Stage::Content`], so links wait for them.
+    /// Sets or clears the bits of `extent`. Links wait for the marks.
     ///
     /// # Errors
     /// See [`Disk`].
@@ -55,7 +60,8 @@ impl Bitmap {
         while !rest.is_empty() {
             let (sector, from) = (self.place.start + rest.start / BITS, rest.start % BITS);
             let to = BITS.min(from + rest.len);
-            let bytes = disk.edit::<Sector>(sector, Stage::Content)?;
+            let bytes =
+                disk.edit::<Sector>(sector, if used { Stage::Loose } else { Stage::Content })?;
             let changed = self.order.fill(bytes, from, to, used);
             self.free = self.free.filter(|_| self.manages(extent)).and_then(|free| {
                 if used { free.checked_sub(changed) } else { free.checked_add(changed) }
@@ -98,6 +104,34 @@ impl Bitmap {
         }
         let run = Extent::between(start, self.find(disk, wanted, true)?);
         self.take(disk, run).map(|run| run.len)
+    }
+
+    /// For [`Driver::append_room`](super::Driver::append_room), on a format whose files take only
+    /// the sectors that they need.
+    ///
+    /// # Errors
+    /// See [`Disk`].
+    pub fn append_room(&self, disk: &mut Disk) -> Result<u64> {
+        let ahead = self.first_managed(Extent::new(self.rover, APPEND_RESERVE));
+        let is_ample = ahead.len == APPEND_RESERVE && self.find(disk, ahead, true)? == ahead.end();
+        Ok(if is_ample { u64::MAX } else { 0 })
+    }
+
+    /// A journal in free space, near the end if it can be.
+    ///
+    /// # Errors
+    /// See [`Disk`].
+    pub fn find_journal(&self, disk: &mut Disk, record: SpareArea) -> Result<Option<Journal>> {
+        let last = self.data.skip(self.data.len.saturating_sub(Journal::SECTORS));
+        for mut within in [last, Extent::between(self.rover, self.data.end()), self.data] {
+            while let Some(run) = self.free_run(disk, within, BITS)? {
+                if let Some(journal) = Journal::at_end_of(run, record) {
+                    return Ok(Some(journal));
+                }
+                within = Extent::between(run.end(), within.end());
+            }
+        }
+        Ok(None)
     }
 
     /// Counts the free sectors.
@@ -205,7 +239,7 @@ impl Bitmap {
 
     fn take(&mut self, disk: &mut Disk, run: Extent) -> Result<Extent> {
         self.mark(disk, run, true)?;
-        if !run.is_empty() {
+        if run.contains(self.rover) {
             self.rover = run.end();
         }
         Ok(run)
@@ -232,11 +266,29 @@ impl Allocator for Bitmap {
             }
             searched = run.end();
         }
+        self.rover = best.start;
         self.take(disk, best)
+    }
+
+    fn allocate_near(
+        &mut self,
+        disk: &mut Disk,
+        goal: u64,
+        wanted: u64,
+        room: u64,
+    ) -> Result<Extent> {
+        let len = self.allocate_at(disk, goal, wanted)?;
+        if len > 0 {
+            return Ok(Extent::new(goal, len));
+        }
+        let run = self.allocate(disk, wanted)?;
+        self.rover = self.find(disk, self.first_managed(Extent::new(run.end(), room)), true)?;
+        Ok(run)
     }
 
     fn release(&mut self, disk: &mut Disk, extent: Extent) -> Result<()> {
         super::ensure(self.manages(extent), Problem::OutOfRange, extent.start)?;
-        self.mark(disk, extent, false)
+        self.mark(disk, extent, false)?;
+        disk.discard(extent)
     }
 }

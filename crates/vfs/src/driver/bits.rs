@@ -1,5 +1,7 @@
 //! Searching and setting runs of bits, a word at a time.
 
+use crate::sector::{chunks, chunks_mut};
+
 /// Which bit of a byte stands for the lowest sector.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum BitOrder {
@@ -12,7 +14,7 @@ pub enum BitOrder {
 impl BitOrder {
     /// The first bit in `from..to` that equals `value`, or `to`.
     pub(crate) fn find(self, bytes: &[u8], from: u64, to: u64, value: bool) -> u64 {
-        let (words, flip) = (bytes.as_chunks::<8>().0, if value { 0 } else { u64::MAX });
+        let (words, flip) = (chunks::<8>(bytes), if value { 0 } else { u64::MAX });
         for (index, mask) in self.masks(from, to) {
             let hits = words.get(index).map_or(0, |word| mask & (u64::from_le_bytes(*word) ^ flip));
             if hits != 0 {
@@ -28,7 +30,7 @@ impl BitOrder {
 
     /// Sets the bits in `from..to` to `value`, and says how many changed.
     pub(crate) fn fill(self, bytes: &mut [u8], from: u64, to: u64, value: bool) -> u64 {
-        let words = bytes.as_chunks_mut::<8>().0;
+        let words = chunks_mut::<8>(bytes);
         let mut changed = 0;
         for (index, mask) in self.masks(from, to) {
             let Some(word) = words.get_mut(index) else { break };

@@ -1,13 +1,13 @@
 //! The traits that a driver implements.
 
-use super::{Blueprint, Data, Disk, Entry, LinkTarget, Position, Rename, Result};
+use super::{Blueprint, Data, Disk, Entry, Journal, LinkTarget, Position, Rename, Result};
 use crate::{Attributes, ErrorKind, Kind, Limits, Metadata, Name, NodeId, Space};
 
 /// One on-disk format.
 ///
 /// The volume has checked names, limits and the rules of each operation before it calls a driver,
 /// and sets modification times afterwards. A driver checks whatever it reads from the disk, and
-/// orders its writes with [`Stage`](super::Stage)s, barriers and [`Intent`](super::Intent)s.
+/// orders its writes with [`Stage`](super::Stage)s, fences and [`Intent`](super::Intent)s.
 ///
 /// # Errors
 /// Any method may pass on a [`Disk`]'s error or report damage. A node id that names a removed node
@@ -81,7 +81,7 @@ pub trait Driver {
         new: Blueprint,
     ) -> Result<Entry>;
 
-    /// Unlinks a file, link or empty directory atomically, and after a barrier frees its space.
+    /// Unlinks a file, link or empty directory atomically, and behind a fence frees its space.
     fn remove(&mut self, disk: &mut Disk, dir: NodeId, entry: Entry) -> Result<()>;
 
     /// Renames atomically, and returns the entry's new [`place`](Entry::place).
@@ -108,6 +108,8 @@ pub trait Driver {
     fn write(&mut self, disk: &mut Disk, file: NodeId, offset: u64, data: Data) -> Result<usize>;
 
     /// Cuts a file to `len`, which is at most its length, and frees what it owns beyond.
+    ///
+    /// The volume keeps later writes from overtaking the new length.
     fn shrink(&mut self, disk: &mut Disk, file: NodeId, len: u64) -> Result<()>;
 
     /// Where a link leads; a stored path goes into `path`.
@@ -119,6 +121,23 @@ pub trait Driver {
     ) -> Result<LinkTarget> {
         let _ = (disk, link, path);
         Err(ErrorKind::Unsupported("this format has no links"))
+    }
+
+    /// Finds free space for a journal, with which many changes share one commit. Without one, each
+    /// [`fence`](Disk::fence) is a barrier.
+    ///
+    /// A driver that offers one must [`discard`](Disk::discard) all that it frees, and call
+    /// [`Journal::recover`] when it mounts.
+    fn find_journal(&mut self, disk: &mut Disk) -> Result<Option<Journal>> {
+        let _ = disk;
+        Ok(None)
+    }
+
+    /// How many bytes can surely be appended to `file`, even if seven other files first get what
+    /// this promises them. The volume buffers small appends up to that, and never more than 2 KiB.
+    fn append_room(&mut self, disk: &mut Disk, file: NodeId) -> Result<u64> {
+        let _ = (disk, file);
+        Ok(0)
     }
 
     /// Stores whatever the driver has kept back. The volume follows it with a barrier.

@@ -1,65 +1,19 @@
 //! Changes to several sectors that happen wholly or not at all.
 //!
-//! An intent is a list of byte patches. It is stored in the state record, applied, and cleared;
-//! after a cut the next mount applies it again. A new name would not fit in the record, so one
-//! change may be the *trigger* instead: it is made in place, and the patches count only once the
-//! disk shows it.
+//! An intent is a list of byte patches. With a journal they simply share a commit. Without, the
+//! list is stored in the state record, applied, and cleared; after a cut the next mount applies it
+//! again. A new name would not fit in the record, so one change may be the *trigger* instead: it is
+//! made in place, and the patches count only once the disk shows it.
 
 use hobbyfs_blockdev::SECTOR_SIZE;
-use static_assertions::assert_eq_size;
-use zerocopy::little_endian::{U16, U32, U64};
-use zerocopy::{FromBytes, FromZeros, Immutable, IntoBytes, KnownLayout, Unaligned};
+use zerocopy::{FromBytes, FromZeros, IntoBytes};
 
-use super::record::crc32;
 use super::{Disk, Result, Sector, SpareArea, Stage};
 use crate::ErrorKind;
-use crate::disk::pieces;
-
-/// The most bytes in an intent: a [`Span`] for the trigger, then each patch's span and bytes.
-pub(crate) const INTENT_CAPACITY: usize = 456;
-
-#[derive(Clone, Copy, FromBytes, IntoBytes, Immutable, KnownLayout, Unaligned)]
-#[repr(C)]
-struct Span {
-    sector: U64,
-    offset: U16,
-    len: U16,
-    /// Of a patch's old bytes, or the trigger's new ones.
-    crc: U32,
-}
-assert_eq_size!(Span, [u8; 16]);
-
-impl Span {
-    fn new(sector: u64, offset: usize, bytes: &[u8]) -> Self {
-        let (offset, len) = ((offset as u16).into(), (bytes.len() as u16).into());
-        Self { sector: sector.into(), offset, len, crc: crc32(bytes).into() }
-    }
-
-    fn range(&self) -> core::ops::Range<usize> {
-        let offset = usize::from(self.offset.get());
-        offset..offset + usize::from(self.len.get())
-    }
-}
-
-fn patches(intent: &[u8]) -> impl Iterator<Item = (&Span, &[u8])> {
-    let mut rest = intent.get(size_of::<Span>()..).unwrap_or_default();
-    core::iter::from_fn(move || {
-        let (span, after) = Span::ref_from_prefix(rest).ok()?;
-        let bytes;
-        (bytes, rest) = after.split_at_checked(span.len.get().into())?;
-        Some((span, bytes))
-    })
-}
-
-/// Lays an intent over sectors just read from `first` on.
-pub(crate) fn apply_intent(intent: &[u8], first: u64, sectors: &mut [Sector]) {
-    for (span, bytes) in patches(intent) {
-        let index = span.sector.get().checked_sub(first).and_then(|i| usize::try_from(i).ok());
-        if let Some(old) = index.and_then(|index| sectors.get_mut(index)?.get_mut(span.range())) {
-            old.copy_from_slice(bytes);
-        }
-    }
-}
+use crate::cache::Overlay;
+use crate::record::intent::{Span, patches};
+use crate::record::{CAPACITY, Pending, Reference, SCRATCH_OFFSET, crc32};
+use crate::sector::pieces;
 
 /// An atomic change in the making. Nothing happens until [`commit`](Self::commit).
 #[derive(Debug)]
@@ -86,10 +40,10 @@ impl<'a> Intent<'a> {
     /// # Errors
     /// [`ErrorKind::Unsupported`] past about 400 bytes in all, or see [`Disk`].
     pub fn patch(&mut self, disk: &mut Disk, sector: u64, offset: u64, bytes: &[u8]) -> Result<()> {
-        disk.with_intent(|disk, intent| {
+        with_buffer(disk, &mut |disk, intent| {
             for (sector, within, part) in pieces(sector, offset, bytes.len()) {
                 let new = &bytes[part];
-                let old = &disk.read(sector)?[within..][..new.len()];
+                let old = &disk.read_alone(sector)?[within..][..new.len()];
                 if old != new {
                     let room = intent.get_mut(self.len..self.len + size_of::<Span>() + new.len());
                     let room =
@@ -115,33 +69,34 @@ impl<'a> Intent<'a> {
         self.scratch = Some(scratch);
     }
 
-    /// Makes all earlier changes durable, and then these, atomically.
+    /// Makes the changes atomically, between two [fences](Disk::fence).
     ///
     /// # Errors
     /// See [`Disk`].
     pub fn commit(self, disk: &mut Disk, area: &SpareArea) -> Result<()> {
-        let trigger = match self.trigger {
-            Some((sector, offset, bytes)) => Span::new(sector, offset, bytes),
-            None => Span::new_zeroed(),
-        };
-        let needs_record = disk.with_intent(|_, intent| {
-            intent[..size_of::<Span>()].copy_from_slice(trigger.as_bytes());
-            let spans = patches(&intent[..self.len]).map(|(span, _)| span.sector.get());
-            let mut sectors = spans.chain(self.trigger.map(|(sector, ..)| sector));
-            Ok(sectors.next().is_some_and(|first| sectors.any(|sector| sector != first)))
-        })?;
-        disk.barrier()?;
-        if needs_record {
-            area.store_intent(disk, self.len, self.scratch)?;
-        }
-        if let Some((sector, offset, bytes)) = self.trigger {
-            disk.patch(sector, offset as u64, bytes, Stage::Content)?;
-        }
-        if needs_record {
+        with_buffer(disk, &mut |disk, buffer| {
+            let intent = &mut buffer[..self.len];
+            let (mut last, mut sectors) = (self.trigger.map(|(sector, ..)| sector), 0);
+            for (span, _) in patches(intent) {
+                sectors += usize::from(last.replace(span.sector.get()) != Some(span.sector.get()));
+            }
+            sectors += usize::from(self.trigger.is_some());
+            disk.fence()?;
+            if sectors <= 1 || disk.state.commit.begin_atomic(&mut disk.cache, sectors)? {
+                let applied = self.pull_trigger(disk).and_then(|()| apply(disk, intent));
+                // Half of it must never be committed.
+                applied.inspect_err(|_| disk.cache.port.state.broken |= sectors > 1)?;
+                return disk.fence();
+            }
+            let trigger = self.trigger.map(|(sector, at, bytes)| Span::new(sector, at, bytes));
+            intent[..size_of::<Span>()]
+                .copy_from_slice(trigger.unwrap_or(Span::new_zeroed()).as_bytes());
             disk.barrier()?;
-        }
-        write_patches(disk, self.len)?;
-        if needs_record { area.store_intent(disk, 0, None) } else { Ok(()) }
+            self.record(disk, area, intent)?;
+            self.pull_trigger(disk)?;
+            disk.barrier()?;
+            finish(disk, area, intent)
+        })
     }
 
     /// Finishes the intent that a cut left in `area`; on a read-only disk, in memory alone.
@@ -152,29 +107,91 @@ impl<'a> Intent<'a> {
     /// # Errors
     /// See [`Disk`].
     pub fn recover(disk: &mut Disk, area: &SpareArea, allowed: &dyn Fn(u64) -> bool) -> Result<()> {
-        let Some(len) = area.load_intent(disk)? else { return Ok(()) };
-        let holds = disk.with_intent(|disk, intent| still_holds(disk, &intent[..len], allowed))?;
-        let len = if holds { len } else { 0 };
-        if disk.is_read_only() {
-            disk.drop_sectors();
-            disk.state.overlay = len;
+        let record = area.decode(disk.read(area.sector)?);
+        if !matches!(record, Some((_, Pending::Intent(_) | Pending::SpilledIntent(_)))) {
             return Ok(());
         }
-        // What was just read may only be in the drive's cache, if the kernel crashed but the
-        // power stayed on. It must be durable before anything builds on it.
-        disk.port.flush()?;
-        write_patches(disk, len)?;
-        area.store_intent(disk, 0, None)
+        with_buffer(disk, &mut |disk, buffer| {
+            let len = load(disk, area, buffer)?;
+            let len = if still_holds(disk, &buffer[..len], allowed)? { len } else { 0 };
+            if !disk.is_read_only() {
+                return finish(disk, area, &buffer[..len]);
+            }
+            if len > 0 {
+                disk.cache.pool.clear();
+                disk.cache.state.overlay = Overlay::Intent { len };
+            }
+            Ok(())
+        })
+    }
+
+    fn pull_trigger(&self, disk: &mut Disk) -> Result<()> {
+        let Some((sector, offset, bytes)) = self.trigger else { return Ok(()) };
+        disk.patch(sector, offset as u64, bytes, Stage::Content)
+    }
+
+    fn record(&self, disk: &mut Disk, area: &SpareArea, intent: &[u8]) -> Result<()> {
+        let len = intent.len();
+        let pending = match self.scratch {
+            Some(sector) => {
+                disk.create::<Sector>(sector)?[SCRATCH_OFFSET..][..len].copy_from_slice(intent);
+                Pending::SpilledIntent(Reference { sector, len, checksum: crc32(intent) })
+            }
+            None if len <= area.room() => Pending::Intent(intent),
+            None => return Err(ErrorKind::Unsupported("a change too large for the state record")),
+        };
+        store(disk, area, pending)
     }
 }
 
-fn write_patches(disk: &mut Disk, len: usize) -> Result<()> {
-    disk.with_intent(|disk, intent| {
-        patches(&intent[..len]).try_for_each(|(span, bytes)| {
-            disk.patch(span.sector.get(), span.offset.get().into(), bytes, Stage::Content)
-        })
-    })?;
+/// Lends out the disk's buffer for intents. An overlay needs it, but exists only after mounting,
+/// and only on a volume that cannot change.
+fn with_buffer(
+    disk: &mut Disk,
+    work: &mut dyn FnMut(&mut Disk, &mut [u8]) -> Result<()>,
+) -> Result<()> {
+    if disk.has_overlay() {
+        return Err(ErrorKind::ReadOnly);
+    }
+    disk.take_pending()?;
+    let buffer = core::mem::take(&mut disk.cache.pending);
+    let result = work(disk, &mut buffer[..CAPACITY]);
+    disk.cache.pending = buffer;
+    result
+}
+
+fn apply(disk: &mut Disk, intent: &[u8]) -> Result<()> {
+    for (span, bytes) in patches(intent) {
+        disk.patch(span.sector.get(), span.offset.get().into(), bytes, Stage::Content)?;
+    }
+    Ok(())
+}
+
+fn finish(disk: &mut Disk, area: &SpareArea, intent: &[u8]) -> Result<()> {
+    apply(disk, intent)?;
+    disk.barrier()?;
+    store(disk, area, Pending::Nothing)
+}
+
+fn store(disk: &mut Disk, area: &SpareArea, pending: Pending) -> Result<()> {
+    area.encode(disk.edit(area.sector, Stage::Content)?, None, pending);
     disk.barrier()
+}
+
+/// Copies a pending intent to `buffer`, and says how long it is. 0 means that it never reached its
+/// scratch sector.
+fn load(disk: &mut Disk, area: &SpareArea, buffer: &mut [u8]) -> Result<usize> {
+    let sectors = disk.sectors();
+    let intent = match area.decode(disk.read(area.sector)?) {
+        Some((_, Pending::Intent(intent))) if intent.len() <= CAPACITY => intent,
+        Some((_, Pending::SpilledIntent(to))) if to.len <= CAPACITY && to.sector < sectors => {
+            let intent = &disk.read(to.sector)?[SCRATCH_OFFSET..][..to.len];
+            if crc32(intent) == to.checksum { intent } else { &[] }
+        }
+        _ => &[],
+    };
+    buffer[..intent.len()].copy_from_slice(intent);
+    Ok(intent.len())
 }
 
 fn still_holds(disk: &mut Disk, intent: &[u8], allowed: &dyn Fn(u64) -> bool) -> Result<bool> {

@@ -198,9 +198,9 @@ impl<'t> Walk<'t> {
     fn ascend(&mut self, driver: &mut dyn Driver, disk: &mut Disk, name: &mut Name) -> Result<()> {
         if self.ancestors.len == 0 {
             // Retracing is not a sign of cross-links, so it does not count against the operation.
-            let fuel = disk.port.state.fuel;
+            let allowance = disk.cache.port.state.allowance;
             self.retrace(driver, disk, name, &mut |_| Ok(()))?;
-            disk.port.state.fuel = fuel;
+            disk.cache.port.state.allowance = allowance;
         }
         self.here = self.ancestors.pop().unwrap_or(self.here);
         let trail = &self.trail[..self.trail_len];

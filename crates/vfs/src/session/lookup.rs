@@ -1,9 +1,12 @@
-//! Finding a name in a directory: by the index where it can, by a scan that fills it where not.
+//! Finding a name in a directory: by the index, by the filters, or by a scan that fills them.
 
 use super::Session;
 use crate::driver::{Entry, NameHash, Position, Result};
-use crate::hints::Coverage;
+use crate::index::Coverage;
 use crate::{ErrorKind, Features, Name, NodeId};
+
+/// What a scan has in constant use. The smallest pool has this many only with nothing held.
+const SCAN_SLOTS: usize = 5;
 
 /// An entry that has the name, or on a format that ignores case, nearly has it.
 #[derive(Clone, Copy)]
@@ -21,15 +24,16 @@ pub(crate) enum Purpose {
     Create,
 }
 
-struct Search<'a> {
+pub(super) struct Search<'a> {
     purpose: Purpose,
     wanted: &'a [u8],
+    pub hash: NameHash,
     ignores_case: bool,
     best: Option<Match>,
 }
 
 impl Search<'_> {
-    fn consider(&mut self, entry: Entry, name: &[u8]) {
+    pub fn consider(&mut self, entry: Entry, name: &[u8]) {
         let exact = name == self.wanted;
         let near =
             self.best.is_none() && self.ignores_case && name.eq_ignore_ascii_case(self.wanted);
@@ -38,7 +42,7 @@ impl Search<'_> {
         }
     }
 
-    fn is_over(&self) -> bool {
+    pub fn is_over(&self) -> bool {
         self.best.is_some_and(|best| best.exact)
     }
 }
@@ -64,8 +68,8 @@ impl Session<'_, '_> {
         purpose: Purpose,
     ) -> Result<Option<Match>> {
         let ignores_case = self.driver.limits().features.contains(Features::IGNORES_CASE);
-        let mut search = Search { purpose, wanted, ignores_case, best: None };
         let (hash, mut name, mut nth) = (NameHash::of(wanted), Name::new(), 0);
+        let mut search = Search { purpose, wanted, hash, ignores_case, best: None };
         while let Some((node, place)) = self.disk.names.candidate(dir, hash, nth) {
             let kind = self.driver.describe(self.disk, node, &mut name)?;
             search.consider(Entry { node, kind, place }, &name);
@@ -74,31 +78,61 @@ impl Session<'_, '_> {
             }
             nth += 1;
         }
-        if self.disk.names.coverage(dir) != Some(Coverage::All) {
-            self.scan(dir, &mut search, &mut name)?;
-            // The index filled up with other directories and was emptied; now this one has room.
-            if self.disk.names.coverage(dir).is_none() && self.disk.names.can_index(dir) {
+        // A first scan may find the index full of other directories, and empty it for the second.
+        for _ in 0..2 {
+            if self.disk.names.coverage(dir) == Some(Coverage::All) {
+                break;
+            }
+            if !self.search_stretches(dir, &mut search, &mut name)? {
                 self.scan(dir, &mut search, &mut name)?;
+            }
+            if self.disk.filters.is_enabled() {
+                search.best.inspect(|found| self.remember(dir, hash, &found.entry));
+                break;
+            }
+            let is_growing = self.disk.names.is_outgrown();
+            if is_growing
+                || self.disk.names.coverage(dir).is_some()
+                || !self.disk.names.can_index(dir)
+            {
+                break;
             }
         }
         Ok(search.best)
     }
 
-    /// The first scan of a directory goes on past a match for as long as the index takes entries.
+    /// A scan goes on past a match for as long as the filters or the index take its entries.
     fn scan(&mut self, dir: NodeId, search: &mut Search, name: &mut Name) -> Result<()> {
-        let first = self.disk.names.coverage(dir).is_none();
+        if self.disk.cache.pool.len() - self.disk.cache.pool.held() < SCAN_SLOTS {
+            self.disk.fence()?;
+        }
+        let filtering = self.disk.filters.is_enabled();
+        let first = !filtering && self.disk.names.coverage(dir).is_none();
         let (mut position, mut count, mut damage, mut indexing) = (Position::START, 0, None, first);
-        if first {
+        if filtering {
+            self.disk.filters.begin(dir);
+        } else if first {
             self.disk.names.set_coverage(dir, Coverage::Some);
         }
-        while indexing || !search.is_over() {
+        while filtering || indexing || !search.is_over() {
+            let before = position;
             match position.advance(self.driver, self.disk, dir, name) {
                 Ok(Some(entry)) => {
                     search.consider(entry, name);
                     count += 1;
-                    indexing = indexing
-                        && count <= self.disk.names.share()
-                        && self.disk.names.insert(dir, NameHash::of(name), &entry);
+                    if filtering {
+                        self.disk.filters.listed(dir, NameHash::of(name), entry.node, before);
+                    } else if count > self.disk.names.share() {
+                        self.disk.names.outgrow();
+                        indexing = false;
+                    } else if indexing {
+                        indexing = self.disk.names.insert(
+                            dir,
+                            NameHash::of(name),
+                            entry.node,
+                            entry.place,
+                        );
+                    }
                 }
                 Ok(None) => break,
                 // The rest of the directory is lost, and a new entry might overwrite the way to it.
@@ -107,16 +141,20 @@ impl Session<'_, '_> {
                 }
                 Err(error) if error.is_corrupt() => damage = damage.or(Some(error)),
                 Err(error) => {
-                    self.disk.names.clear();
+                    self.disk.forget_names();
                     return Err(error);
                 }
             }
+        }
+        if damage.is_some() {
+            self.disk.filters.forget(dir);
         }
         match damage {
             Some(error) if search.best.is_none() && search.purpose == Purpose::Use => {
                 return Err(error);
             }
             Some(_) => {}
+            None if filtering => {}
             None if indexing => self.disk.names.set_coverage(dir, Coverage::All),
             // It was too large to index, and has shrunk since: start over.
             None if !first && position == Position::END && count <= self.disk.names.share() / 2 => {
@@ -127,10 +165,19 @@ impl Session<'_, '_> {
         Ok(())
     }
 
-    /// Keeps a complete index complete.
+    /// Keeps a complete index or filter complete.
     pub(super) fn index(&mut self, dir: NodeId, name: &[u8], entry: &Entry) {
-        if self.disk.names.coverage(dir) == Some(Coverage::All) {
-            self.disk.names.insert(dir, NameHash::of(name), entry);
+        let name = NameHash::of(name);
+        if self.disk.filters.is_enabled() {
+            self.disk.filters.added(dir, name);
+            self.remember(dir, name, entry);
+        } else if self.disk.names.coverage(dir) == Some(Coverage::All) {
+            self.disk.names.insert(dir, name, entry.node, entry.place);
         }
+    }
+
+    fn remember(&mut self, dir: NodeId, name: NameHash, entry: &Entry) {
+        self.disk.names.set_coverage(dir, Coverage::Some);
+        self.disk.names.insert(dir, name, entry.node, entry.place);
     }
 }

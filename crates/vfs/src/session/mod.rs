@@ -1,19 +1,22 @@
 //! The rules of every operation, written once for all formats and all devices.
 
+mod ancestors;
 mod contents;
 mod handles;
 mod lookup;
 mod namespace;
 mod resolve;
 mod search;
+mod streaming;
+mod stretches;
 mod tree;
 
-pub(crate) use handles::OpenFile;
-pub use handles::{Handle, OpenOptions};
 pub(crate) use resolve::LastLink;
 
-use crate::driver::{Disk, Driver, Result};
-use crate::{Attributes, ErrorKind, Features, NodeId};
+use crate::driver::{Disk, Driver, Result, unless_damaged};
+use crate::handles::{HandleTable, Mode, WRITES};
+use crate::streams::Streams;
+use crate::{Attributes, ErrorKind, Features, Handle, NodeId};
 
 /// What a volume keeps between operations, besides its caches.
 #[derive(Debug, Default)]
@@ -22,17 +25,11 @@ pub(crate) struct SessionState {
     pub failed: bool,
     /// The driver's state may not match the disk, so it must be mounted again before use.
     pub needs_reload: bool,
-    /// Tells each opening of a file from all others.
-    serial: u32,
     /// The disk's count of changes when the last removal ended.
     changes_at_removal: u64,
 }
 
 impl SessionState {
-    pub fn new(files: &mut [OpenFile]) -> Self {
-        Self { serial: handles::close_all(files), ..Self::default() }
-    }
-
     pub fn require_writable(&self, read_only: bool) -> Result<()> {
         match (self.failed, read_only) {
             (true, _) => Err(ErrorKind::ReadOnlyAfterError),
@@ -42,11 +39,37 @@ impl SessionState {
     }
 }
 
+/// The handles and their buffers, which serve most small calls by themselves.
+pub(crate) struct OpenFiles<'a> {
+    pub handles: HandleTable<'a>,
+    pub streams: Streams<'a>,
+}
+
+impl OpenFiles<'_> {
+    /// Reads at a handle's position if the bytes are buffered, and says whether they were.
+    #[inline]
+    pub fn read(&mut self, handle: Handle, buffer: &mut [u8]) -> bool {
+        let Ok(file) = self.handles.get(handle, Mode::READ) else { return false };
+        let done = self.streams.read(handle.node(), file.position, buffer);
+        file.position += if done { buffer.len() as u64 } else { 0 };
+        done
+    }
+
+    /// Buffers an append at a handle's position if it can, and says whether it did.
+    #[inline]
+    pub fn append(&mut self, handle: Handle, data: &[u8], clock: Option<fn() -> u64>) -> bool {
+        let Ok(file) = self.handles.get(handle, WRITES) else { return false };
+        let end = self.streams.append(handle.node(), file.write_offset(), data, clock);
+        end.map(|end| file.position = end).is_some()
+    }
+}
+
 /// A volume for the length of one operation, with the types of its device and driver erased.
 pub(crate) struct Session<'s, 'd> {
     pub disk: &'s mut Disk<'d>,
     pub driver: &'s mut dyn Driver,
-    pub files: &'s mut [OpenFile],
+    pub handles: HandleTable<'d>,
+    pub streams: Streams<'d>,
     pub state: &'s mut SessionState,
 }
 
@@ -55,7 +78,8 @@ impl Session<'_, '_> {
         self.state.require_writable(self.disk.is_read_only())
     }
 
-    pub fn sync(&mut self) -> Result<()> {
+    /// Makes this mount's changes durable.
+    pub fn commit(&mut self) -> Result<()> {
         if self.disk.is_read_only() && !self.state.failed {
             return Ok(());
         }
@@ -64,19 +88,47 @@ impl Session<'_, '_> {
         self.disk.barrier()
     }
 
+    /// Also makes durable what an earlier mount may have left in the drive's cache.
+    pub fn sync(&mut self) -> Result<()> {
+        self.commit()?;
+        if self.disk.is_read_only() { Ok(()) } else { self.disk.cache.port.flush() }
+    }
+
+    /// Gives up the streams and the journal, before the driver works on the volume by itself.
+    pub fn step_aside(&mut self) -> Result<()> {
+        self.streams.clear();
+        self.disk.barrier()?;
+        self.disk.state.commit.drop_journal();
+        Ok(())
+    }
+
     pub fn set_attributes(&mut self, node: NodeId, attributes: &Attributes) -> Result<()> {
         self.require_writable()?;
         self.driver.limits().check_attributes(attributes)?;
         self.driver.set_attributes(self.disk, node, attributes)
     }
 
+    /// Runs before `node` changes or goes, or a directory's entries do.
+    fn begin_change(&mut self, node: NodeId) -> Result<()> {
+        self.streams.forget(node);
+        if self.disk.state.commit.wants_journal() && !self.disk.cache.freed.runs.is_empty() {
+            let journal = unless_damaged(self.driver.find_journal(self.disk))?.flatten();
+            self.disk.state.commit.set_journal(journal);
+        }
+        Ok(())
+    }
+
     /// Sets a node's modification time to now, if it has one.
     fn touch(&mut self, node: NodeId) -> Result<()> {
+        self.touch_at(node, self.disk.now())
+    }
+
+    fn touch_at(&mut self, node: NodeId, time: u64) -> Result<()> {
         let limits = self.driver.limits();
         if !limits.features.contains(Features::MODIFIED) {
             return Ok(());
         }
-        let now = Attributes::new().with_modified(self.disk.now().min(limits.max_time));
+        let now = Attributes::new().with_modified(time.min(limits.max_time));
         match self.driver.set_attributes(self.disk, node, &now) {
             Err(ErrorKind::Unsupported(_)) => Ok(()),
             other => other,

@@ -31,6 +31,7 @@ impl Session<'_, '_> {
     ) -> Result<NodeId> {
         self.require_writable()?;
         self.driver.limits().check_name(name)?;
+        self.begin_change(dir)?;
         let entry = self.driver.create(self.disk, dir, name, new)?;
         self.index(dir, name, &entry);
         self.touch(dir)?;
@@ -68,12 +69,14 @@ impl Session<'_, '_> {
     }
 
     pub(super) fn remove_entry(&mut self, dir: NodeId, name: NameHash, entry: Entry) -> Result<()> {
+        self.begin_change(dir)?;
         // "Write the new file, remove the old" must not lose both. Removals in a row need no order
-        // among themselves, which saves each a flush.
+        // among themselves, which saves each a flush where there is no journal.
         if self.disk.state.changes != self.state.changes_at_removal {
-            self.disk.barrier()?;
+            self.disk.fence()?;
         }
-        self.driver.remove(self.disk, dir, entry)?;
+        self.before_leaving(dir, entry.node)?;
+        self.driver.remove(self.disk, dir, entry).inspect_err(|_| self.disk.forget_names())?;
         self.forget(dir, name, entry);
         self.touch(dir)?;
         self.state.changes_at_removal = self.disk.state.changes;
@@ -101,7 +104,9 @@ impl Session<'_, '_> {
                 _ => self.require_removable(replaced)?,
             }
         }
-        entry.place = self.driver.rename(self.disk, &Rename { from, entry, to, name, replaced })?;
+        self.begin_change(from)?;
+        let renamed = self.move_entry(&Rename { from, entry, to, name, replaced });
+        entry.place = renamed.inspect_err(|_| self.disk.forget_names())?;
         self.disk.names.remove(from, NameHash::of(old_name), entry.node);
         if let Some(replaced) = replaced {
             self.forget(to, NameHash::of(name), replaced);
@@ -109,6 +114,14 @@ impl Session<'_, '_> {
         self.index(to, name, &entry);
         self.touch(from)?;
         self.touch(to)
+    }
+
+    fn move_entry(&mut self, rename: &Rename) -> Result<u64> {
+        self.before_leaving(rename.from, rename.entry.node)?;
+        if let Some(replaced) = rename.replaced {
+            self.before_leaving(rename.to, replaced.node)?;
+        }
+        self.driver.rename(self.disk, rename)
     }
 
     #[inline(never)] // Keeps its name buffer off the stack while the caller goes on.
@@ -126,6 +139,8 @@ impl Session<'_, '_> {
     fn forget(&mut self, dir: NodeId, name: NameHash, entry: Entry) {
         self.disk.names.remove(dir, name, entry.node);
         self.disk.names.forget_dir(entry.node);
+        self.disk.filters.forget(entry.node);
         self.disk.forget_links(entry.node, 0);
+        self.streams.forget(entry.node);
     }
 }

@@ -2,9 +2,8 @@
 
 use core::ops::Range;
 
-use heapless::Deque;
-
 use super::Session;
+use super::ancestors::Ancestors;
 use super::lookup::Purpose;
 use crate::driver::{Blueprint, LinkTarget, Result};
 use crate::{ErrorKind, Kind, Name, NodeId};
@@ -91,7 +90,7 @@ impl Session<'_, '_> {
         let root = self.driver.root();
         let mut pending = Pending { targets: [0; Name::CAPACITY], start: Name::CAPACITY, path };
         // The way back up. Beyond these, `..` has to search for the parent.
-        let mut ancestors = Deque::<NodeId, 8>::new();
+        let mut ancestors = Ancestors::<NodeId, 8>::new();
         let (mut node, mut kind, mut links) = (from, Kind::Directory, 0);
         match path.first() {
             Some(b'/') => node = root,
@@ -107,7 +106,7 @@ impl Session<'_, '_> {
             (node, kind) = match name {
                 b"." => continue,
                 b".." => {
-                    node = ancestors.pop_back().map_or_else(|| self.parent_of(dir), Ok)?;
+                    node = ancestors.pop().map_or_else(|| self.parent_of(dir), Ok)?;
                     continue;
                 }
                 _ => match (self.find(dir, name, purpose)?, create) {
@@ -120,11 +119,7 @@ impl Session<'_, '_> {
                 },
             };
             if kind != Kind::Symlink {
-                if ancestors.is_full() {
-                    ancestors.pop_front();
-                }
-                // Cannot fail: room was just made.
-                let _ = ancestors.push_back(dir);
+                ancestors.push(dir);
             }
             while kind == Kind::Symlink && (continues || last == LastLink::Follow) {
                 links += 1;

@@ -1,7 +1,6 @@
 //! Path operations that take several steps.
 
-use heapless::Deque;
-
+use super::ancestors::Ancestors;
 use super::{LastLink, Session};
 use crate::driver::{Blueprint, CycleGuard, Entry, NameHash, Position, Result, ensure};
 use crate::{ErrorKind, Kind, Name, NewNode, NodeId, Problem};
@@ -94,7 +93,7 @@ impl Session<'_, '_> {
     /// Removes all below `top`. A subdirectory is met twice: it is emptied, and then removed.
     fn empty(&mut self, top: NodeId) -> Result<()> {
         // Where to pick up in the nearest ancestors. Beyond these it starts again from `top`.
-        let mut ancestors = Deque::<(NodeId, Position), 4>::new();
+        let mut ancestors = Ancestors::<(NodeId, Position), 4>::new();
         let (mut dir, mut position) = (top, Position::START);
         let (mut descents, mut guard) = (0, CycleGuard::new());
         let most_nodes = self.disk.sectors().saturating_add(1024);
@@ -105,7 +104,7 @@ impl Session<'_, '_> {
                 if dir == top {
                     return Ok(());
                 }
-                (dir, position) = ancestors.pop_back().unwrap_or((top, Position::START));
+                (dir, position) = ancestors.pop().unwrap_or((top, Position::START));
                 (descents, guard) = (0, CycleGuard::new());
                 continue;
             };
@@ -114,11 +113,7 @@ impl Session<'_, '_> {
             {
                 descents += 1;
                 guard.visit(descents, entry.node.get(), most_nodes)?;
-                if ancestors.is_full() {
-                    ancestors.pop_front();
-                }
-                // Cannot fail: room was just made.
-                let _ = ancestors.push_back((dir, before));
+                ancestors.push((dir, before));
                 (dir, position) = (entry.node, Position::START);
             } else {
                 removed += 1;

@@ -81,7 +81,7 @@ impl<D: BlockDevice, F: Maintainable> Volume<'_, D, F> {
         }
         self.require_sound(scratch)?;
         let grown = self.maintain(|driver, disk| {
-            disk.port.state.sectors = sectors;
+            disk.cache.port.state.sectors = sectors;
             driver.grow(disk).and_then(|()| disk.barrier())
         });
         self.state.needs_reload = true;
@@ -101,7 +101,7 @@ impl<D: BlockDevice, F: Maintainable> Volume<'_, D, F> {
         }
         self.require_sound(scratch)?;
         self.maintain(|driver, disk| driver.compact(disk))?;
-        self.sync()
+        self.commit()
     }
 
     /// Arranges the volume as its format's own system needs it, safely against a cut. On a
@@ -162,12 +162,12 @@ impl<D: BlockDevice, F: Maintainable> Volume<'_, D, F> {
         if scratch.len() < MIN_MEMORY {
             return Err(ErrorKind::TooLittleMemory.into());
         }
-        if self.is_read_only() { Ok(()) } else { self.sync() }
+        if self.is_read_only() { Ok(()) } else { self.commit() }
     }
 
     /// For after changes that went around what the driver and the indexes remember.
     fn sync_and_reload(&mut self) -> Result<(), D> {
-        self.sync()?;
+        self.commit()?;
         self.state.needs_reload = true;
         Ok(())
     }
@@ -177,6 +177,6 @@ impl<D: BlockDevice, F: Maintainable> Volume<'_, D, F> {
         &mut self,
         work: impl FnOnce(&mut dyn Maintain, &mut Disk) -> driver::Result<T>,
     ) -> Result<T, D> {
-        self.run_on_driver(|driver, disk, _, _| work(driver.maintainer(), disk))
+        self.run_on_driver(|driver, disk| work(driver.maintainer(), disk))
     }
 }

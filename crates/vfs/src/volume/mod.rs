@@ -16,11 +16,10 @@ pub(crate) use maintenance::Verifier;
 pub use nodes::FileSystem;
 use store::Store;
 pub use store::{format, with_disk};
-use zerocopy::FromZeros;
 
-use crate::disk::{Attached, Disk, ErasedDevice};
-use crate::driver::{self, Mountable};
-use crate::session::{OpenFile, Session, SessionState};
+use crate::cache::{Attached, ErasedDevice};
+use crate::driver::{self, Disk, Driver, Mountable};
+use crate::session::{OpenFiles, Session, SessionState};
 use crate::{Error, ErrorKind, Limits, MountOptions, Space};
 
 /// The result of an operation on a volume over the device `D`.
@@ -60,12 +59,11 @@ impl<'m, D: BlockDevice, F: Mountable> Volume<'m, D, F> {
     #[inline(never)] // Its frame holds a whole volume, which detection should not sit on top of.
     fn assemble(device: D, memory: &'m mut [u8], options: &MountOptions<'m>) -> Result<Self, D> {
         let mut attached = Attached::new(device);
-        let mut store = Store::new(memory, options)?;
-        store.attach(&mut attached)?;
-        let (mut disk, files) = store.open(&mut attached);
-        let state = SessionState::new(files);
+        let mut store = Store::new(&mut attached, memory, options)?;
+        let (mut disk, mut open) = store.open(&mut attached);
+        open.handles.close_all();
         match F::mount_on(&mut disk) {
-            Ok(driver) => Ok(Self { attached, store, state, driver }),
+            Ok(driver) => Ok(Self { attached, store, state: SessionState::default(), driver }),
             Err(kind) => Err(attached.explain(kind)),
         }
     }
@@ -77,19 +75,18 @@ impl<'m, D: BlockDevice, F: Mountable> Volume<'m, D, F> {
     /// [`into_parts`](Self::into_parts).
     pub fn unmount(mut self) -> Result<D, D> {
         self.sync()?;
-        Ok(self.attached.device)
+        Ok(self.attached.into_device())
     }
 
     /// Gives the device and the memory back, without syncing.
     pub fn into_parts(self) -> (D, &'m mut [u8]) {
-        (self.attached.device, self.store.memory)
+        (self.attached.into_device(), self.store.memory)
     }
 
-    /// Makes every change so far durable.
+    /// Makes every change so far durable, an earlier mount's too.
     ///
     /// # Errors
     /// [`ErrorKind::ReadOnlyAfterError`] once a device error has interrupted a change.
-    #[inline(never)] // Keeps its cache handle out of the frames of repairing and growing.
     pub fn sync(&mut self) -> Result<(), D> {
         self.run(|session| session.sync())
     }
@@ -99,7 +96,7 @@ impl<'m, D: BlockDevice, F: Mountable> Volume<'m, D, F> {
         self.driver.driver().limits()
     }
 
-    /// How full the volume is. The first call may have to count, which on OCFS reads every sector.
+    /// How full the volume is. The first call may have to count.
     ///
     /// # Errors
     /// See [`Volume`].
@@ -114,12 +111,12 @@ impl<'m, D: BlockDevice, F: Mountable> Volume<'m, D, F> {
 
     /// The device.
     pub fn device(&self) -> &D {
-        &self.attached.device
+        self.attached.device()
     }
 
     /// The device, for example to enlarge it. Writing to the volume's sectors corrupts it.
     pub fn device_mut(&mut self) -> &mut D {
-        &mut self.attached.device
+        self.attached.device_mut()
     }
 
     /// The driver, for what is peculiar to its format.
@@ -127,70 +124,104 @@ impl<'m, D: BlockDevice, F: Mountable> Volume<'m, D, F> {
         &self.driver
     }
 
-    /// Runs one operation.
-    fn run<T>(&mut self, work: impl FnOnce(&mut Session) -> driver::Result<T>) -> Result<T, D> {
-        self.run_on_driver(|driver, disk, files, state| {
-            work(&mut Session { disk, driver: driver.driver_mut(), files, state })
-        })
+    /// Like [`sync`](Self::sync), but costs no command if this mount has changed nothing.
+    fn commit(&mut self) -> Result<(), D> {
+        self.run(|session| session.commit())
     }
 
-    fn run_on_driver<T>(
-        &mut self,
-        work: impl FnOnce(&mut F, &mut Disk, &mut [OpenFile], &mut SessionState) -> driver::Result<T>,
-    ) -> Result<T, D> {
-        if self.state.needs_reload {
-            self.reload()?;
-        }
-        let changes = self.store.disk.changes;
-        let (mut disk, files) = self.store.open(&mut self.attached);
-        let result = work(&mut self.driver, &mut disk, files, &mut self.state);
-        result.map_err(|kind| self.fail(kind, changes))
+    /// Runs one operation.
+    #[inline]
+    fn run<T>(&mut self, mut work: impl FnMut(&mut Session) -> driver::Result<T>) -> Result<T, D> {
+        let mut value = None;
+        self.dispatch(&mut |session| work(session).map(|done| value = Some(done)))?;
+        value.ok_or(ErrorKind::StaleHandle.into())
     }
 
     #[inline(never)] // Shared by every operation.
+    fn dispatch(&mut self, work: Work) -> Result<(), D> {
+        if self.state.needs_reload {
+            self.reload()?;
+        }
+        let driver = self.driver.driver_mut();
+        let result =
+            run_session(&mut self.store, &mut self.attached, &mut self.state, driver, work);
+        result.map_err(|kind| self.attached.explain(kind))
+    }
+
+    /// Runs work that the volume's rules know nothing of, one commit for each fence.
+    fn run_on_driver<T>(
+        &mut self,
+        work: impl FnOnce(&mut F, &mut Disk) -> driver::Result<T>,
+    ) -> Result<T, D> {
+        self.run(|session| session.step_aside())?;
+        let changes = self.store.disk.changes;
+        let (mut disk, _) = self.store.open(&mut self.attached);
+        work(&mut self.driver, &mut disk).map_err(|kind| self.fail(kind, changes))
+    }
+
     fn fail(&mut self, kind: ErrorKind, changes_before: u64) -> Error<D::Error> {
-        let begun = self.store.disk.changes != changes_before;
-        contain(&mut self.store, &mut self.attached, &mut self.state, kind, begun);
+        contain(&mut self.store, &mut self.attached, &mut self.state, kind, changes_before);
         self.attached.explain(kind)
     }
 
     #[inline(never)] // Keeps a second driver off the stack of every operation.
     fn reload(&mut self) -> Result<(), D> {
         let changes = self.store.disk.changes;
+        self.store.reset(&mut self.attached);
         let (mut disk, _) = self.store.open(&mut self.attached);
-        disk.reset();
         self.driver = F::mount_on(&mut disk).map_err(|kind| self.fail(kind, changes))?;
         self.state.needs_reload = false;
         Ok(())
     }
 }
 
+type Work<'a> = &'a mut dyn FnMut(&mut Session) -> driver::Result<()>;
+
+fn run_session(
+    store: &mut Store,
+    device: &mut dyn ErasedDevice,
+    state: &mut SessionState,
+    driver: &mut dyn Driver,
+    work: Work,
+) -> driver::Result<()> {
+    let mut changes = store.disk.changes;
+    let result = store.grow_names(device).and_then(|()| {
+        let (mut disk, OpenFiles { handles, streams }) = store.open(device);
+        let mut session = Session { disk: &mut disk, driver, handles, streams, state };
+        session.empty_streams()?;
+        changes = session.disk.state.changes;
+        work(&mut session)
+    });
+    result.inspect_err(|&kind| contain(store, device, state, kind, changes))
+}
+
 /// Deals with an operation that stopped halfway by treating it as a power cut, which every driver
 /// survives: what is cached goes out in its safe order, and the driver is mounted again.
+#[inline(never)]
 fn contain(
     store: &mut Store,
     device: &mut dyn ErasedDevice,
     state: &mut SessionState,
     kind: ErrorKind,
-    begun: bool,
+    changes_before: u64,
 ) {
-    let (mut disk, files) = store.open(device);
-    let flush_failed = core::mem::take(&mut disk.port.state.flush_failed);
+    let (begun, broken) = (store.disk.changes != changes_before, store.port.broken);
     let device_failed = matches!(kind, ErrorKind::Device);
-    if !(flush_failed || begun && (device_failed || kind.is_corrupt())) {
+    if !(broken || begun && (device_failed || kind.is_corrupt())) {
         return;
     }
-    let saved = !flush_failed && disk.barrier().is_ok();
+    let (mut disk, mut open) = store.open(device);
+    open.streams.clear();
+    let saved = !broken && disk.barrier().is_ok();
     if !saved {
         // An open file may be among what was lost.
-        files.zero();
-        disk.port.state.flush_failed = false;
+        open.handles.close_all();
     }
     if device_failed || !saved {
         state.failed = true;
         disk.make_read_only();
     }
-    state.needs_reload = true;
+    (store.port.broken, state.needs_reload) = (false, true);
 }
 
 impl<D: BlockDevice, F: Mountable> fmt::Debug for Volume<'_, D, F> {

@@ -95,7 +95,7 @@ impl<D: BlockDevice, F: Mountable> Volume<'_, D, F> {
     /// Runs an operation on a node id from the caller, who is to blame if it names freed space.
     fn run_on_node<T>(
         &mut self,
-        work: impl FnOnce(&mut Session) -> driver::Result<T>,
+        work: impl FnMut(&mut Session) -> driver::Result<T>,
     ) -> Result<T, Self> {
         self.run(work).map_err(blame_caller)
     }
@@ -154,10 +154,17 @@ impl<D: BlockDevice, F: Mountable> FileSystem for Volume<'_, D, F> {
     }
 
     fn read_at(&mut self, file: NodeId, offset: u64, buffer: &mut [u8]) -> Result<usize, Self> {
+        if self.store.open_files().streams.read(file, offset, buffer) {
+            return Ok(buffer.len());
+        }
         self.run_on_node(|session| session.read(file, offset, buffer))
     }
 
     fn write_at(&mut self, file: NodeId, offset: u64, data: &[u8]) -> Result<(), Self> {
+        let clock = self.store.disk.clock;
+        if self.store.open_files().streams.append(file, Some(offset), data, clock).is_some() {
+            return Ok(());
+        }
         self.run_on_node(|session| session.write(file, offset, data))
     }
 

@@ -66,6 +66,9 @@ impl<'m, D: BlockDevice, F: Mountable> Volume<'m, D, F> {
     /// # Errors
     /// [`ErrorKind::StaleHandle`] or [`ErrorKind::WrongMode`].
     pub fn read_handle(&mut self, handle: Handle, buffer: &mut [u8]) -> Result<usize, D> {
+        if self.store.open_files().read(handle, buffer) {
+            return Ok(buffer.len());
+        }
         self.run(|session| session.read_handle(handle, buffer))
     }
 
@@ -74,6 +77,10 @@ impl<'m, D: BlockDevice, F: Mountable> Volume<'m, D, F> {
     /// # Errors
     /// Those of [`read_handle`](Self::read_handle) and of [`write`](Self::write).
     pub fn write_handle(&mut self, handle: Handle, data: &[u8]) -> Result<(), D> {
+        let clock = self.store.disk.clock;
+        if self.store.open_files().append(handle, data, clock) {
+            return Ok(());
+        }
         self.run(|session| session.write_handle(handle, data))
     }
 
@@ -82,7 +89,7 @@ impl<'m, D: BlockDevice, F: Mountable> Volume<'m, D, F> {
     /// # Errors
     /// [`ErrorKind::StaleHandle`].
     pub fn close(&mut self, handle: Handle) -> Result<(), D> {
-        self.run(|session| session.close(handle))
+        Ok(self.store.open_files().handles.close(handle)?)
     }
 
     /// Reads a whole file into the start of `buffer`, and returns that part.

@@ -2,14 +2,19 @@
 
 use hobbyfs_blockdev::BlockDevice;
 
-use crate::disk::{Attached, Disk, DiskState, ErasedDevice, Port, PortState};
-use crate::driver::{Extent, Layout, Result};
-use crate::hints::{Chains, NameState, Names};
-use crate::memory::Plan;
-use crate::session::OpenFile;
+use crate::cache::{
+    Attached, Cache, CacheState, ErasedDevice, Freed, Overlay, Pool, PoolState, Port, PortState,
+};
+use crate::driver::{Disk, DiskState, Extent, Layout, Result, Transfer};
+use crate::handles::HandleTable;
+use crate::index::{ChainIndex, NameFilters, NameIndex, NameLayout, NameState};
+use crate::memory::{OpenParts, Plan};
+use crate::session::OpenFiles;
+use crate::streams::Streams;
 use crate::{Cipher, Error, ErrorKind, MountOptions};
 
-/// Everything about a device that does not depend on its type.
+/// Everything about a device that does not depend on its type. The tables are in `memory`, and
+/// what else they need is here.
 pub(super) struct Store<'m> {
     pub memory: &'m mut [u8],
     plan: Plan,
@@ -17,60 +22,125 @@ pub(super) struct Store<'m> {
     pub region: Option<Extent>,
     pub port: PortState,
     pub disk: DiskState,
+    cache: CacheState,
+    pool: PoolState,
     names: NameState,
+    stretches: usize,
+    freed: usize,
+    handle_serial: u32,
 }
 
 impl<'m> Store<'m> {
-    pub fn new(memory: &'m mut [u8], options: &MountOptions<'m>) -> Result<Self> {
-        let plan = Plan::new(memory.len())?;
-        let mut disk = DiskState::default();
-        (disk.clock, disk.read_only) = (options.clock, options.read_only);
-        let (key, region) = (options.key, options.region);
-        Ok(Self {
-            memory,
-            plan,
-            key,
-            region,
-            port: PortState::default(),
-            disk,
-            names: NameState::default(),
-        })
-    }
-
     /// Starts afresh on `device`, with all of the region in reach.
-    pub fn attach(&mut self, device: &mut dyn ErasedDevice) -> Result<()> {
+    pub fn new(
+        device: &mut dyn ErasedDevice,
+        memory: &'m mut [u8],
+        options: &MountOptions<'m>,
+    ) -> Result<Self> {
+        let plan = Plan::new(memory, device.take_bounce(memory)?)?;
         let whole = Extent::new(0, device.sector_count());
-        let region = self.region.unwrap_or(whole);
+        let region = options.region.unwrap_or(whole);
         if !whole.covers(region) {
             return Err(ErrorKind::Truncated);
         }
-        (self.port.start, self.port.sectors) = (region.start, region.len);
-        self.disk.read_only |= device.is_read_only();
-        self.open(device).0.reset();
-        Ok(())
+        let read_only = options.read_only || device.is_read_only();
+        let mut store = Self {
+            memory,
+            plan,
+            key: options.key,
+            region: options.region,
+            port: PortState { start: region.start, sectors: region.len, ..PortState::default() },
+            disk: DiskState { clock: options.clock, read_only, ..DiskState::default() },
+            cache: CacheState::default(),
+            pool: PoolState::default(),
+            names: NameState::default(),
+            stretches: 0,
+            freed: 0,
+            handle_serial: 0,
+        };
+        store.reset(device);
+        Ok(store)
+    }
+
+    /// Forgets all that was learned from the disk, and every change that has not reached it.
+    pub fn reset(&mut self, device: &mut dyn ErasedDevice) {
+        (self.names, self.cache) = Default::default();
+        let (mut disk, mut open) = self.assemble(device);
+        disk.reset();
+        open.streams.clear();
     }
 
     /// Assembles the cache for one operation.
+    pub fn open<'a>(&'a mut self, device: &'a mut dyn ErasedDevice) -> (Disk<'a>, OpenFiles<'a>) {
+        let (mut disk, open) = self.assemble(device);
+        disk.cache.pool.reclaim();
+        disk.refuel();
+        (disk, open)
+    }
+
+    /// The open files alone, for a call that may not need the cache.
+    #[inline]
+    pub fn open_files(&mut self) -> OpenFiles<'_> {
+        open_files(self.plan.cut_open(self.memory), &self.plan, &mut self.handle_serial)
+    }
+
+    /// Gives the name index the room that it asked for in the last operation.
+    #[inline]
+    pub fn grow_names(&mut self, device: &mut dyn ErasedDevice) -> Result<()> {
+        if self.names.wanted == self.names.layout { Ok(()) } else { self.lay_out_names(device) }
+    }
+
+    #[inline(never)]
+    fn lay_out_names(&mut self, device: &mut dyn ErasedDevice) -> Result<()> {
+        let (count, is_small) =
+            (self.plan.name_buffers.into(), self.names.layout == NameLayout::Small);
+        let (mut disk, _) = self.open(device);
+        if is_small {
+            // Fewer sectors may be held in a smaller pool.
+            if disk.cache.pool.held() > (disk.cache.pool.len() - count) / 2 {
+                disk.barrier()?;
+            }
+            disk.take_buffers(count)?;
+        }
+        disk.forget_names();
+        self.names.layout = self.names.wanted;
+        Ok(())
+    }
+
     #[inline(never)] // Keeps its temporaries out of every operation's frame.
-    pub fn open<'a>(
-        &'a mut self,
-        device: &'a mut dyn ErasedDevice,
-    ) -> (Disk<'a>, &'a mut [OpenFile]) {
-        let parts = self.plan.cut(self.memory);
-        let mut port = Port { device, key: self.key, state: &mut self.port };
-        port.refuel();
+    fn assemble<'a>(&'a mut self, device: &'a mut dyn ErasedDevice) -> (Disk<'a>, OpenFiles<'a>) {
+        let parts = self.plan.cut(self.memory, self.names.layout);
+        // An overlay keeps the last buffer, where the name index would grow to.
+        let has_overlay = self.cache.overlay != Overlay::None;
+        let can_grow = self.plan.name_buffers > 0 && !has_overlay;
+        let pooled = parts.buffers.len() - usize::from(has_overlay);
+        let (buffers, pending) = parts.buffers.split_at_mut(pooled);
         let disk = Disk {
-            port,
+            cache: Cache {
+                port: Port { device, bounce: parts.bounce, key: self.key, state: &mut self.port },
+                pool: Pool { slots: parts.slots, buffers, state: &mut self.pool },
+                freed: Freed { runs: parts.freed, len: &mut self.freed },
+                pending: pending.as_flattened_mut(),
+                state: &mut self.cache,
+            },
             state: &mut self.disk,
-            window: parts.window,
+            chains: ChainIndex { tracks: parts.tracks, marks: parts.marks },
+            names: NameIndex { slots: parts.names, state: &mut self.names, can_grow },
+            filters: NameFilters { stretches: parts.stretches, len: &mut self.stretches },
+            notes: parts.notes,
             scratch: &mut [],
-            lines: parts.lines,
-            tags: parts.tags,
-            intent: parts.intent,
-            chains: Chains { tracks: parts.tracks, marks: parts.marks },
-            names: Names { slots: parts.names, state: &mut self.names },
+            transfer: Transfer::default(),
         };
-        (disk, parts.files)
+        (disk, open_files(parts.open, &self.plan, &mut self.handle_serial))
+    }
+}
+
+#[inline]
+fn open_files<'a>(parts: OpenParts<'a>, plan: &Plan, serial: &'a mut u32) -> OpenFiles<'a> {
+    let buffer_len = plan.stream_len.into();
+    OpenFiles {
+        handles: HandleTable { files: parts.files, serial },
+        streams: Streams { streams: parts.streams, bytes: parts.stream_bytes, buffer_len },
     }
 }
 
@@ -86,8 +156,7 @@ pub fn with_disk<D: BlockDevice, T>(
     work: impl FnOnce(&mut Disk) -> Result<T>,
 ) -> core::result::Result<T, Error<D::Error>> {
     let mut attached = Attached::new(device);
-    let mut store = Store::new(memory, options)?;
-    store.attach(&mut attached)?;
+    let mut store = Store::new(&mut attached, memory, options)?;
     let (mut disk, _) = store.open(&mut attached);
     let result = work(&mut disk).and_then(|value| disk.barrier().map(|()| value));
     result.map_err(|kind| attached.explain(kind))

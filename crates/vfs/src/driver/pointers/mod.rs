@@ -6,8 +6,14 @@ mod run;
 pub use owned::Block;
 pub use run::Run;
 
-use super::{Allocator, Disk, Extent, Link, Result, Sector, Stage, Step, ensure};
+use super::{
+    Allocator, Disk, Extent, Link, Result, Sector, Stage, Step, chunks, chunks_mut, ensure,
+};
 use crate::{NodeId, Problem};
+
+/// The room that a file gets ahead of it when it grows in turns: its own size, within these.
+const LEAST_ROOM: u64 = 64;
+const MOST_ROOM: u64 = 4096;
 
 /// Where a sector keeps its 64-bit pointers.
 #[derive(Debug, Clone, Copy)]
@@ -54,15 +60,15 @@ impl PointerChain {
             // A bad pointer to the next table fails only a seek that has to follow it.
             let in_range = link.ordinal == 0 || self.data.contains(link.sector);
             ensure(in_range, Problem::OutOfRange, self.owner.get())?;
-            let bytes = disk.hold(link.sector)?;
+            let bytes = disk.read_alone(link.sector)?;
             self.require_tag(bytes, link)?;
             let next = u64::from_le_bytes(self.stored_next(bytes, link));
             let next = (next != 0).then(|| next - self.layout.bias);
             let behind = Extent::new(link.sector + 1, self.table(link).count as u64);
-            let solid = index - link.start >= behind.len
+            let packed = index - link.start >= behind.len
                 && next == Some(behind.end())
                 && self.run_in(self.slots(bytes, link), link) == Ok(behind);
-            Ok(Step { span: behind.len, next, solid })
+            Ok(Step { span: behind.len, next, packed })
         })
     }
 
@@ -91,7 +97,7 @@ impl PointerChain {
 
     /// The run that starts at pointer `index`. A chain too short to have one is damaged.
     pub fn run(&self, disk: &mut Disk, index: u64) -> Result<Run> {
-        if let Some(link) = disk.chains.solid_link(self.owner, index) {
+        if let Some(link) = disk.chains.packed_link(self.owner, index) {
             let behind = Extent::new(link.sector + 1, self.table(link).count as u64);
             return Ok(Run { sectors: behind.skip(index - link.start), table_behind: true });
         }
@@ -113,19 +119,37 @@ impl PointerChain {
         wanted: u64,
     ) -> Result<(Link, Extent)> {
         let (mut link, step) = self.seek(disk, index)?;
-        if index - link.start >= step.span {
-            ensure(index - link.start == step.span, Problem::BadLength, self.owner.get())?;
-            link = self.append_table(disk, space, link)?;
+        ensure(index - link.start <= step.span, Problem::BadLength, self.owner.get())?;
+        let slot = (index - link.start) as usize;
+        let mut last = match slot.checked_sub(1) {
+            Some(before) => self.decode(self.pointers(disk, link)?[before], link.sector)?,
+            None => None,
+        };
+        let mut take = |disk: &mut Disk, last: Option<u64>, wanted| match last {
+            Some(last) => {
+                space.allocate_near(disk, last + 1, wanted, index.clamp(LEAST_ROOM, MOST_ROOM))
+            }
+            None => space.allocate(disk, wanted),
+        };
+        if slot as u64 == step.span {
+            let sector = take(disk, last, 1)?.start;
+            link = self.link_table(disk, link, sector)?;
+            last = last.and(Some(sector));
+        } else if slot == 0 && index > 0 {
+            // A table that came with the node, as the one with the length does.
+            let (before, _) = self.seek(disk, index - 1)?;
+            let pointer = self.pointers(disk, before)?.last().copied().unwrap_or_default();
+            last = self.decode(pointer, before.sector)?;
         }
         let room = link.start + self.table(link).count as u64 - index;
-        Ok((link, space.allocate(disk, wanted.min(room))?))
+        Ok((link, take(disk, last, wanted.min(room))?))
     }
 
     /// Stores pointers to `sectors` in a table, from `index` on.
     pub fn point(&self, disk: &mut Disk, link: Link, index: u64, sectors: Extent) -> Result<()> {
         let first = self.offset_of(link, (index - link.start) as usize) as usize;
         let bytes = &mut disk.edit::<Sector>(link.sector, self.stage(link))?[first..];
-        for (slot, sector) in bytes.as_chunks_mut().0.iter_mut().zip(sectors.start..sectors.end()) {
+        for (slot, sector) in chunks_mut(bytes).iter_mut().zip(sectors.start..sectors.end()) {
             *slot = self.encode(sector);
         }
         Ok(())
@@ -138,7 +162,12 @@ impl PointerChain {
         space: &mut dyn Allocator,
         last: Link,
     ) -> Result<Link> {
-        let (sector, table) = (space.allocate(disk, 1)?.start, self.table(last));
+        let sector = space.allocate(disk, 1)?.start;
+        self.link_table(disk, last, sector)
+    }
+
+    fn link_table(&self, disk: &mut Disk, last: Link, sector: u64) -> Result<Link> {
+        let table = self.table(last);
         disk.create::<Sector>(sector)?[0] = self.layout.tag.unwrap_or(0);
         disk.patch(last.sector, table.next as u64, &self.encode(sector), self.stage(last))?;
         Ok(last.followed_by(table.count as u64, sector))
@@ -155,7 +184,7 @@ impl PointerChain {
 
     fn slots<'b>(&self, bytes: &'b Sector, link: Link) -> &'b [[u8; 8]] {
         let table = self.table(link);
-        &bytes[table.first..].as_chunks().0[..table.count]
+        &chunks(&bytes[table.first..])[..table.count]
     }
 
     fn stored_next(&self, bytes: &Sector, link: Link) -> [u8; 8] {

@@ -51,7 +51,7 @@ impl PointerChain {
     }
 
     /// Keeps the first `count` pointers, and the table with the length. `store_len` runs once the
-    /// chain is known to be sound that far, and its change is durable before anything is cut.
+    /// chain is known to be sound that far, and its change goes before anything is cut.
     pub fn shrink(
         &self,
         disk: &mut Disk,
@@ -93,12 +93,12 @@ impl PointerChain {
         if gone.iter().all(|&byte| byte == 0) {
             return Ok(());
         }
-        disk.barrier()?;
+        disk.fence()?;
         let bytes = disk.edit::<Sector>(link.sector, Stage::Content)?;
         bytes[pointers].fill(0);
         bytes[next].fill(0);
         disk.forget_links(self.owner, link.ordinal + 1);
-        disk.barrier()?;
+        disk.fence()?;
         self.release_from(disk, space, link, &mut gone)
     }
 

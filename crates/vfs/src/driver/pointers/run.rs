@@ -2,7 +2,7 @@
 
 use hobbyfs_blockdev::SECTOR_SIZE;
 
-use crate::driver::{Disk, Extent, Result};
+use crate::driver::{Disk, Extent, Result, chunks_mut};
 
 /// Consecutive pointers of one table that lead to consecutive sectors.
 #[derive(Debug, Clone, Copy)]
@@ -35,7 +35,7 @@ impl Run {
     pub fn read(&self, disk: &mut Disk, offset: usize, buffer: &mut [u8]) -> Result<usize> {
         let count = self.sectors.len.max(1) as usize;
         let len = buffer.len().min(count * SECTOR_SIZE - offset);
-        match buffer.as_chunks_mut().0.get_mut(..=count) {
+        match chunks_mut(buffer).get_mut(..=count) {
             _ if self.sectors.is_empty() => buffer[..len].fill(0),
             Some(both) if self.table_behind && offset == 0 && disk.is_bulk() => {
                 // The buffer's next sector is borrowed, to fetch the table with the same command.

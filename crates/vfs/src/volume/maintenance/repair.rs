@@ -47,7 +47,7 @@ impl<D: BlockDevice, F: Maintainable> Volume<'_, D, F> {
         self.maintain(|driver, disk| {
             check::conclude(driver, disk, scratch, (&mut survey, true), (&mut report, observer))
         })?;
-        self.sync()?;
+        self.commit()?;
         // What the driver counted or located may predate the repairs.
         let tidied = core::mem::take(&mut report.untidy);
         self.state.needs_reload = report.repaired > 0 || tidied;
@@ -76,7 +76,7 @@ impl<D: BlockDevice, F: Maintainable> Volume<'_, D, F> {
             *if moved { &mut report.repaired } else { &mut report.remaining } += 1;
             after = dir.get();
         }
-        self.sync()
+        self.commit()
     }
 
     /// The directory becomes `/lost+found`, or else goes into it, or else stays under a final name.

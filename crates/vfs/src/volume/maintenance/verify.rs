@@ -4,7 +4,7 @@ use hobbyfs_blockdev::BlockDevice;
 
 use super::super::store::Store;
 use super::Result;
-use crate::disk::{Attached, ErasedDevice};
+use crate::cache::{Attached, ErasedDevice};
 use crate::driver::{self, Maintainable};
 use crate::{MIN_MEMORY, MountOptions, check};
 
@@ -42,7 +42,7 @@ pub(in crate::volume) fn verify<D: BlockDevice>(
     let Some(verifier) = options.verifier else { return Ok(device) };
     let mut attached = Attached::new(device);
     verifier(&mut attached, memory, options).map_err(|kind| attached.explain(kind))?;
-    Ok(attached.device)
+    Ok(attached.into_device())
 }
 
 /// Mounts in half of `memory`, and keeps the claims in the other.
@@ -51,10 +51,10 @@ fn verify_as<F: Maintainable>(
     memory: &mut [u8],
     options: &MountOptions,
 ) -> driver::Result<()> {
-    let for_cache = if memory.len() < 2 * MIN_MEMORY { memory.len() } else { memory.len() / 2 };
+    let least = MIN_MEMORY + device.limits().min_bounce_len();
+    let for_cache = if memory.len() < 2 * least { memory.len() } else { memory.len() / 2 };
     let (memory, scratch) = memory.split_at_mut(for_cache);
-    let mut store = Store::new(memory, options)?;
-    store.attach(device)?;
+    let mut store = Store::new(device, memory, options)?;
     let (mut disk, _) = store.open(device);
     let mut mounted = F::mount_on(&mut disk)?;
     let driver = mounted.maintainer();

@@ -2,8 +2,8 @@
 
 use zerocopy::{FromBytes, Immutable, IntoBytes};
 
-use super::{Result, ensure};
 use crate::Problem;
+use crate::result::{Result, ensure};
 
 /// Notices a cycle within about three laps, in constant memory (Brent's method).
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, FromBytes, IntoBytes, Immutable)]

@@ -2,8 +2,8 @@
 
 use zerocopy::{FromBytes, FromZeros, Immutable, IntoBytes};
 
+use super::CycleGuard;
 use crate::NodeId;
-use crate::driver::{CycleGuard, Disk, Result};
 
 /// One element of a chain.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, FromBytes, IntoBytes, Immutable)]
@@ -27,13 +27,13 @@ pub struct Step {
     pub next: Option<u64>,
     /// What it holds is exactly the sectors between it and the next link, so that the index can
     /// answer for it without reading it.
-    pub(crate) solid: bool,
+    pub(crate) packed: bool,
 }
 
 impl Step {
     /// A link that holds `span`, and is followed by `next`.
     pub const fn new(span: u64, next: Option<u64>) -> Self {
-        Self { span, next, solid: false }
+        Self { span, next, packed: false }
     }
 }
 
@@ -56,7 +56,7 @@ impl Link {
 pub(crate) struct Track {
     owner: u64,
     /// Where the last seek ended, which makes sequential access free. Ordinal 0 means nowhere.
-    finger: Link,
+    latest: Link,
     guard: CycleGuard,
     /// The least distance between marks; it doubles whenever they are thinned. 0 means unused.
     stride: u32,
@@ -74,8 +74,8 @@ pub(crate) struct Mark {
     span: u32,
     run: u32,
     distance: u16,
-    /// Nonzero if each link of the run but the last is [`solid`](Step::solid).
-    solid: u8,
+    /// Nonzero if each link of the run but the last is [`packed`](Step::packed).
+    packed: u8,
     /// One more than the index of its [`Track`]; 0 means unused.
     track: u8,
 }
@@ -90,14 +90,14 @@ impl Mark {
     }
 
     /// Takes in `link`, which directly follows the run, if it keeps the run's rhythm.
-    fn absorb(&mut self, link: Link, after_solid: bool) -> bool {
+    fn absorb(&mut self, link: Link, after_packed: bool) -> bool {
         if self.run == 0 {
-            self.solid = after_solid.into();
+            self.packed = after_packed.into();
             self.distance = link.sector.wrapping_sub(self.sector).try_into().unwrap_or(0);
             self.span = (link.start - self.start).try_into().unwrap_or(0);
         }
         let fits = self.run < u32::MAX
-            && self.solid == u8::from(after_solid)
+            && self.packed == u8::from(after_packed)
             && self.link(u64::from(self.run) + 1) == link;
         self.run += u32::from(fits);
         fits
@@ -105,12 +105,12 @@ impl Mark {
 }
 
 /// The marks in use are at the front, each track's in chain order.
-pub(crate) struct Chains<'a> {
+pub(crate) struct ChainIndex<'a> {
     pub tracks: &'a mut [Track],
     pub marks: &'a mut [Mark],
 }
 
-impl Chains<'_> {
+impl ChainIndex<'_> {
     pub fn clear(&mut self) {
         self.tracks.zero();
         self.marks.zero();
@@ -132,37 +132,37 @@ impl Chains<'_> {
         Some(index)
     }
 
-    /// The link that holds `target`, if it is known to be solid.
-    pub fn solid_link(&mut self, owner: NodeId, target: u64) -> Option<Link> {
+    /// The link that holds `target`, if it is known to be packed.
+    pub fn packed_link(&mut self, owner: NodeId, target: u64) -> Option<Link> {
         let index = self.touch(owner)?;
         let (_, mark) = self.marks_of(index).filter(|(_, mark)| mark.start <= target).last()?;
         let nth = (target - mark.start).checked_div(mark.span.into())?;
-        (mark.solid != 0 && nth < mark.run.into()).then(|| mark.link(nth))
+        (mark.packed != 0 && nth < mark.run.into()).then(|| mark.link(nth))
     }
 
     /// The nearest known link at or before `target`.
-    fn nearest(&mut self, owner: NodeId, target: u64) -> Option<(Link, CycleGuard)> {
+    pub fn nearest(&mut self, owner: NodeId, target: u64) -> Option<(Link, CycleGuard)> {
         let index = self.touch(owner)?;
-        let Track { finger, guard, .. } = self.tracks[index];
-        let mut best = (finger.ordinal > 0 && finger.start <= target).then_some((finger, guard));
+        let Track { latest, guard, .. } = self.tracks[index];
+        let mut best = (latest.ordinal > 0 && latest.start <= target).then_some((latest, guard));
         if let Some((_, mark)) = self.marks_of(index).filter(|(_, m)| m.start <= target).last() {
             let nth = (target - mark.start).checked_div(mark.span.into()).unwrap_or(0);
             let link = mark.link(nth.min(mark.run.into()));
-            if best.is_none_or(|(finger, _)| finger.ordinal < link.ordinal) {
+            if best.is_none_or(|(latest, _)| latest.ordinal < link.ordinal) {
                 best = Some((link, CycleGuard::new()));
             }
         }
         best
     }
 
-    fn visit(&mut self, owner: NodeId, link: Link, guard: CycleGuard, after_solid: bool) {
+    pub fn visit(&mut self, owner: NodeId, link: Link, guard: CycleGuard, after_packed: bool) {
         let index = self.track_of(owner).unwrap_or_else(|| self.adopt(owner));
-        (self.tracks[index].finger, self.tracks[index].guard) = (link, guard);
+        (self.tracks[index].latest, self.tracks[index].guard) = (link, guard);
         let Ok(ordinal) = u32::try_from(link.ordinal) else { return };
         let mut known = 0;
         if let Some((last, mark)) = self.marks_of(index).last() {
             known = u64::from(mark.ordinal) + u64::from(mark.run);
-            if link.ordinal == known + 1 && self.marks[last].absorb(link, after_solid) {
+            if link.ordinal == known + 1 && self.marks[last].absorb(link, after_packed) {
                 return;
             }
         }
@@ -174,6 +174,23 @@ impl Chains<'_> {
                 let (sector, start, track) = (link.sector, link.start, index as u8 + 1);
                 *mark = Mark { sector, start, ordinal, track, ..Mark::new_zeroed() };
             }
+        }
+    }
+
+    /// Forgets the links of `owner`'s chain from the `ordinal`th on.
+    pub fn forget(&mut self, owner: NodeId, ordinal: u64) {
+        let Some(index) = self.track_of(owner) else { return };
+        self.retain(index, &mut |mark| {
+            let before = ordinal.saturating_sub(mark.ordinal.into());
+            mark.run = u64::from(mark.run).min(before.saturating_sub(1)) as u32;
+            before > 0
+        });
+        let track = &mut self.tracks[index];
+        track.guard = CycleGuard::new();
+        if ordinal == 0 {
+            track.stride = 0;
+        } else if track.latest.ordinal >= ordinal {
+            track.latest.ordinal = 0;
         }
     }
 
@@ -214,57 +231,6 @@ impl Chains<'_> {
                 self.marks[kept] = mark;
                 kept += 1;
             }
-        }
-    }
-}
-
-impl Disk<'_> {
-    /// Finds the link of `owner`'s chain that holds `target`, or its last link if it ends before.
-    ///
-    /// The walk starts from the nearest remembered link, or else from `head`, and calls `step` for
-    /// each link on its way.
-    ///
-    /// # Errors
-    /// Whatever `step` returns, or [`Problem::Cycle`](crate::Problem::Cycle).
-    pub fn seek(
-        &mut self,
-        owner: NodeId,
-        head: u64,
-        target: u64,
-        step: &mut dyn FnMut(&mut Disk, Link) -> Result<Step>,
-    ) -> Result<(Link, Step)> {
-        let nearest = self.chains.nearest(owner, target);
-        let (mut link, mut guard) = nearest.unwrap_or((Link::head(head), CycleGuard::new()));
-        loop {
-            let found = step(self, link)?;
-            match found.next {
-                Some(next) if target - link.start >= found.span => {
-                    link = link.followed_by(found.span, next);
-                    guard.visit(link.ordinal, next, self.sectors())?;
-                    // The second link is one read from the head, and not worth a track.
-                    if link.ordinal > 1 {
-                        self.chains.visit(owner, link, guard, found.solid);
-                    }
-                }
-                _ => return Ok((link, found)),
-            }
-        }
-    }
-
-    /// Forgets the links of `owner`'s chain from the `ordinal`th on, because they moved or went.
-    pub fn forget_links(&mut self, owner: NodeId, ordinal: u64) {
-        let Some(index) = self.chains.track_of(owner) else { return };
-        self.chains.retain(index, &mut |mark| {
-            let before = ordinal.saturating_sub(mark.ordinal.into());
-            mark.run = u64::from(mark.run).min(before.saturating_sub(1)) as u32;
-            before > 0
-        });
-        let track = &mut self.chains.tracks[index];
-        track.guard = CycleGuard::new();
-        if ordinal == 0 {
-            track.stride = 0;
-        } else if track.finger.ordinal >= ordinal {
-            track.finger.ordinal = 0;
         }
     }
 }

@@ -7,7 +7,6 @@
 use zerocopy::{FromBytes, FromZeros, Immutable, IntoBytes};
 
 use crate::NodeId;
-use crate::driver::{Disk, Entry};
 
 /// Set in `node` for a slot that says something about a directory, rather than naming an entry.
 const NOTE: u32 = 1 << 31;
@@ -15,7 +14,7 @@ const ODD: u16 = 0x9E37;
 
 /// A name, reduced to what the index needs.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct NameHash(u16);
+pub struct NameHash(u32);
 
 impl NameHash {
     /// Hashes `name`, ignoring ASCII case so that one index serves every format.
@@ -23,7 +22,12 @@ impl NameHash {
         let fnv = |hash: u32, byte: &u8| {
             (hash ^ u32::from(byte.to_ascii_lowercase())).wrapping_mul(0x0100_0193)
         };
-        Self((name.iter().fold(0x811C_9DC5, fnv).wrapping_mul(0x9E37_79B1) >> 16) as u16)
+        let hash = name.iter().fold(0x811C_9DC5, fnv).wrapping_mul(0x9E37_79B1);
+        Self(hash ^ hash >> 15)
+    }
+
+    pub(super) fn get(self) -> u32 {
+        self.0
     }
 }
 
@@ -51,21 +55,36 @@ enum Note {
     Vacancy,
 }
 
+/// How the memory for names is used. Each layout follows when the one before overflows.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum NameLayout {
+    #[default]
+    Small,
+    /// With a share of the pool's buffers.
+    Grown,
+    /// Most of it holds [filters](super::filters), and the table only names in recent use.
+    Filtered,
+}
+
 #[derive(Debug, Default)]
 pub(crate) struct NameState {
+    pub layout: NameLayout,
+    /// The layout for the next operation.
+    pub wanted: NameLayout,
     /// At 0 the slots hold junk. They are zeroed on first use, to keep mounting quick.
     len: usize,
     serial: u16,
 }
 
-pub(crate) struct Names<'a> {
+pub(crate) struct NameIndex<'a> {
     pub slots: &'a mut [NameSlot],
     pub state: &'a mut NameState,
+    pub can_grow: bool,
 }
 
-impl Names<'_> {
+impl NameIndex<'_> {
     pub fn clear(&mut self) {
-        *self.state = NameState::default();
+        (self.state.len, self.state.serial) = (0, 0);
     }
 
     /// The most entries that one directory may add. The rest is kept for the path that leads to it.
@@ -76,6 +95,18 @@ impl Names<'_> {
     /// Linear probing needs some slots to stay empty.
     fn capacity(&self) -> usize {
         (self.slots.len() - self.slots.len() / 20).saturating_sub(1)
+    }
+
+    /// Asks for more room, from the next operation on.
+    pub fn outgrow(&mut self) {
+        if self.can_grow {
+            let is_small = self.state.layout == NameLayout::Small;
+            self.state.wanted = if is_small { NameLayout::Grown } else { NameLayout::Filtered };
+        }
+    }
+
+    pub fn is_outgrown(&self) -> bool {
+        self.state.wanted != self.state.layout
     }
 
     pub fn can_index(&self, dir: NodeId) -> bool {
@@ -115,11 +146,17 @@ impl Names<'_> {
 
     /// Adds or updates an entry, and says whether it could. If not, `dir` is no longer fully covered.
     /// A full table forgets everything, so that it refills with what is in use now.
-    pub fn insert(&mut self, dir: NodeId, name: NameHash, entry: &Entry) -> bool {
+    pub fn insert(&mut self, dir: NodeId, name: NameHash, node: NodeId, place: u64) -> bool {
         let Some(hash) = self.hash_in(dir, name) else { return false };
-        match (packed(entry.node), u32::try_from(entry.place)) {
+        match (packed(node), u32::try_from(place)) {
             (Some(node), Ok(place)) if self.store((hash, node), place) => return true,
-            (Some(_), Ok(_)) => self.clear(),
+            (Some(_), Ok(_)) => {
+                // Filters pay only for one directory that is too large, not for many.
+                if self.state.layout == NameLayout::Small {
+                    self.outgrow();
+                }
+                self.clear();
+            }
             _ => self.set_coverage(dir, Coverage::Some),
         }
         false
@@ -129,9 +166,24 @@ impl Names<'_> {
         self.delete(self.hash_in(dir, name).zip(packed(node)));
     }
 
+    /// Gives an entry a new place, if it is in the table.
+    pub fn update(&mut self, dir: NodeId, name: NameHash, node: NodeId, place: u64) {
+        if self.hash_in(dir, name).zip(packed(node)).and_then(|key| self.find(key)).is_some() {
+            self.insert(dir, name, node, place);
+        }
+    }
+
+    pub fn vacancy(&self, dir: NodeId) -> u64 {
+        self.note(dir, Note::Vacancy).map_or(0, u64::from)
+    }
+
+    pub fn set_vacancy(&mut self, dir: NodeId, position: u64) {
+        self.set_note(dir, Note::Vacancy, position.try_into().unwrap_or(u32::MAX));
+    }
+
     fn hash_in(&self, dir: NodeId, name: NameHash) -> Option<u16> {
         let serial = self.note(dir, Note::Index)? as u16;
-        Some(name.0.wrapping_add(serial.wrapping_mul(ODD)))
+        Some(((name.0 >> 16) as u16).wrapping_add(serial.wrapping_mul(ODD)))
     }
 
     fn note(&self, dir: NodeId, note: Note) -> Option<u32> {
@@ -207,25 +259,4 @@ fn note_key(dir: NodeId, note: Note) -> Option<(u16, u32)> {
     let node = packed(dir)?;
     let hash = (node.wrapping_mul(0x9E37_79B1) >> 16) as u16;
     Some((hash.wrapping_add((note as u16).wrapping_mul(ODD)), node | NOTE))
-}
-
-impl Disk<'_> {
-    /// Reports that an entry of `dir` has a new [`place`](Entry::place), as a side effect of a
-    /// change to its neighbour.
-    pub fn entry_moved(&mut self, dir: NodeId, name: NameHash, entry: &Entry) {
-        let key = self.names.hash_in(dir, name).zip(packed(entry.node));
-        if key.and_then(|key| self.names.find(key)).is_some() {
-            self.names.insert(dir, name, entry);
-        }
-    }
-
-    /// What [`set_vacancy`](Self::set_vacancy) last stored for `dir`, or 0 if that is forgotten.
-    pub fn vacancy(&self, dir: NodeId) -> u64 {
-        self.names.note(dir, Note::Vacancy).map_or(0, u64::from)
-    }
-
-    /// Remembers that `dir` has no room before `position`, so that creating need not scan it.
-    pub fn set_vacancy(&mut self, dir: NodeId, position: u64) {
-        self.names.set_note(dir, Note::Vacancy, position.try_into().unwrap_or(u32::MAX));
-    }
 }

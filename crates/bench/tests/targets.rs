@@ -1,0 +1,98 @@
+//! Holds every format to the targets for a running kernel's work, and to the first release's costs.
+
+use std::sync::LazyLock;
+
+use hobbyfs::Format;
+use hobbyfs_bench::{Measurement, Scenario, Setting, Subject, first_release_cost, target};
+
+const SMALLEST: usize = 4 << 10;
+const MEMORIES: [usize; 3] = [SMALLEST, 64 << 10, 1 << 20];
+
+struct Case {
+    workload: &'static str,
+    subject: Subject,
+    measured: Measurement,
+}
+
+/// Measured once for all the tests. The slow workloads take millions of commands with 4 KiB, and
+/// are left out there.
+static CASES: LazyLock<Vec<Case>> = LazyLock::new(|| {
+    let (mut setting, mut cases) = (Setting::new(1), Vec::new());
+    for scenario in Scenario::all() {
+        let memories = MEMORIES.iter().filter(|&&memory| !(scenario.is_slow && memory == SMALLEST));
+        let subjects: Vec<_> = memories
+            .flat_map(|&memory| Format::ALL.iter().map(move |&it| Subject::Hobbyfs(it, memory)))
+            .collect();
+        let results = setting.compare(&scenario, &subjects, 1).expect("correct results");
+        for (subject, result) in subjects.into_iter().zip(results) {
+            cases.extend(result.map(|measured| Case {
+                workload: scenario.name,
+                subject,
+                measured,
+            }));
+        }
+    }
+    cases
+});
+
+#[derive(Default)]
+struct Misses(Vec<String>);
+
+impl Misses {
+    fn limit(&mut self, case: &Case, what: &str, count: u64, most: u64) {
+        if count > most {
+            let (format, kib) = (case.subject.name(), case.subject.memory() >> 10);
+            let workload = case.workload;
+            self.0.push(format!("{workload}, {format}, {kib} KiB: {what} {count}, at most {most}"));
+        }
+    }
+
+    fn assert_none(self) {
+        assert!(self.0.is_empty(), "{} misses:\n{}", self.0.len(), self.0.join("\n"));
+    }
+}
+
+fn a_quarter_more(cost: u64) -> u64 {
+    cost + cost / 4
+}
+
+#[test]
+fn every_format_meets_every_target() {
+    let mut misses = Misses::default();
+    for case in CASES.iter() {
+        let Some(target) = target(case.workload, case.subject.memory()) else { continue };
+        let counts = case.measured.counts;
+        misses.limit(case, "commands", counts.commands(), target.commands);
+        if let Some(most) = target.flushes {
+            misses.limit(case, "flushes", counts.flushes, most);
+        }
+    }
+    misses.assert_none();
+}
+
+#[test]
+fn nothing_costs_a_quarter_more_than_in_the_first_release() {
+    let mut misses = Misses::default();
+    for case in CASES.iter() {
+        let before = first_release_cost(case.workload, case.subject).expect("a recorded cost");
+        // The smallest costs leave no room for what the first release wrongly went without: a flush
+        // of what an earlier mount left, and when mounting a look for a partition table.
+        let owed = if case.workload == "mount" { 2 } else { 1 };
+        let most = a_quarter_more(before).max(before + owed);
+        misses.limit(case, "cost", case.measured.cost(), most);
+    }
+    misses.assert_none();
+}
+
+#[test]
+fn unrelated_links_add_little_to_the_cost_of_removal() {
+    let cases =
+        |workload| CASES.iter().filter(|case| case.workload == workload).collect::<Vec<_>>();
+    let (with_links, without) = (cases("links-unrelated"), cases("links-none"));
+    assert_eq!((with_links.len(), without.len()), (2, 2));
+    let mut misses = Misses::default();
+    for (case, without) in with_links.into_iter().zip(without) {
+        misses.limit(case, "cost", case.measured.cost(), a_quarter_more(without.measured.cost()));
+    }
+    misses.assert_none();
+}

@@ -1,0 +1,143 @@
+//! Growing a file: its last part grows in place while the sectors behind it are free.
+//!
+//! That overwrites the part's tail, which is safe only while the tail is beside the header or the
+//! file is [unsettled](crate::unsettled). A small append to a part that is on the disk as it stands
+//! starts a new part instead, so that a log that is synced after each line needs no state record.
+
+use hobbyfs_vfs::driver::{Allocator, Data, Disk, Link, Result, SECTOR};
+use hobbyfs_vfs::{ErrorKind, Extent, NodeId};
+
+use crate::entry::{HEADER_STAGE, Header, Named};
+use crate::layout::{DEFAULT_PERM, EntryHeader, Trailer, size_filling};
+use crate::unsettled::{unsettle, unsettle_for_append};
+use crate::{LowFs, file, part};
+
+/// The largest append that starts a part of its own.
+const SMALL_APPEND: u64 = 4096;
+/// More appends than this between two syncs share the cost of the record.
+const FEW_APPENDS: u8 = 4;
+/// A file that grows in turns with others gets as much room again as it has, within these bytes, or
+/// a quarter of it. It then still ends up with few parts.
+const LEAST_SLACK: u64 = 8 << 10;
+const DOUBLING_LIMIT: u64 = 256 << 10;
+/// The most that a part grows ahead of small appends, so that the volume can buffer them.
+const MOST_AHEAD: u64 = 32 << 10;
+
+type Last = Option<(Link, Header)>;
+
+/// What is left of the last part.
+pub fn room(fs: &mut LowFs, disk: &mut Disk, node: NodeId) -> Result<u64> {
+    let file = file::open(fs, disk, node)?;
+    let last = file::last_part(fs, disk, &file, file.len)?;
+    Ok(last.map_or(0, |(_, part)| part::capacity(part.extent().len).saturating_sub(part.count)))
+}
+
+pub fn append(fs: &mut LowFs, disk: &mut Disk, file: Named, mut data: Data) -> Result<usize> {
+    let mut last = file::last_part(fs, disk, &file, file.len)?;
+    if last.is_some_and(|(link, part)| part.nn_entry != 0 || link.start + part.count > file.len) {
+        file::shrink(fs, disk, file.node(), file.len)?;
+        last = file::last_part(fs, disk, &file, file.len)?;
+    }
+    let wanted = data.len() as u64;
+    // Every chain checksum holds the length's high half.
+    if (file.len + wanted) >> 32 != file.len >> 32 {
+        unsettle(fs, disk, &file)?;
+    }
+    let perm = last.map_or(Ok(DEFAULT_PERM), |(_, part)| part.tail(disk).map(|tail| tail.perm))?;
+    let mut part = part_for(fs, disk, &file, last, wanted, perm)?;
+    let (offset, piece) = (part.count, data.take(part::capacity(part.extent().len) - part.count));
+    part.count += piece.len() as u64;
+    part.rewrite(disk, offset, piece, perm)?;
+    fs.verified = Some(part.sector);
+    file::store_len(fs, disk, &file, file.len + piece.len() as u64).map(|()| piece.len())
+}
+
+/// A last part with room for at least one of `wanted` bytes.
+fn part_for(
+    fs: &mut LowFs,
+    disk: &mut Disk,
+    file: &Named,
+    last: Last,
+    wanted: u64,
+    perm: u8,
+) -> Result<Header> {
+    fs.appends_since_sync = fs.appends_since_sync.saturating_add(1);
+    if let Some((_, part)) = last {
+        let is_log_line = wanted <= SMALL_APPEND && fs.appends_since_sync <= FEW_APPENDS;
+        if is_log_line && is_better_left_alone(fs, disk, file, &part, wanted) {
+            match add_part(fs, disk, file, last, (wanted, file.len / 4), perm) {
+                Err(ErrorKind::NoSpace) => {}
+                added => return added,
+            }
+        }
+        let ahead = if wanted <= SMALL_APPEND { MOST_AHEAD.min(file.len / 8) } else { 0 };
+        if let Some(widened) = widen(fs, disk, part, wanted, ahead)? {
+            if !part.has_tail_beside_header() {
+                unsettle_for_append(fs, disk, file, part.tail_sector())?;
+            }
+            return Ok(widened);
+        }
+    }
+    let slack = if file.len < SECTOR { 0 } else { file.len.clamp(LEAST_SLACK, DOUBLING_LIMIT) };
+    add_part(fs, disk, file, last, (wanted, slack.max(file.len / 4)), perm)
+}
+
+/// Whether growing `part` in place would take the state record, now or at the next append.
+fn is_better_left_alone(fs: &LowFs, disk: &Disk, file: &Named, part: &Header, more: u64) -> bool {
+    if fs.unsettled.perm_of(file.node()).is_some() || part.count == 0 {
+        false
+    } else if part.has_tail_beside_header() {
+        part.count + more > part::capacity(1) && !disk.is_waiting(part.sector)
+    } else {
+        !disk.is_new(part.tail_sector())
+    }
+}
+
+/// Extends a part to take up to `more` bytes, and if it must grow for those, `ahead` more. `None` if
+/// it has no room for even one.
+fn widen(
+    fs: &mut LowFs,
+    disk: &mut Disk,
+    part: Header,
+    more: u64,
+    ahead: u64,
+) -> Result<Option<Header>> {
+    let mut sectors = part.extent();
+    let missing = part::sectors_for(part.count + more).saturating_sub(sectors.len);
+    if missing > 0 {
+        sectors.len += fs.bitmap.allocate_at(disk, sectors.end(), missing + ahead / SECTOR)?;
+    }
+    Ok((part::capacity(sectors.len) > part.count)
+        .then_some(Header { size: size_filling(sectors.len), ..part }))
+}
+
+/// Links an empty part behind `last`, for `wanted` bytes and `slack` more. It takes what `last`
+/// owns and does not need, if that is enough.
+fn add_part(
+    fs: &mut LowFs,
+    disk: &mut Disk,
+    file: &Named,
+    last: Last,
+    (wanted, slack): (u64, u64),
+    perm: u8,
+) -> Result<Header> {
+    let Some((link, mut last)) = last else {
+        let sectors = fs.bitmap.allocate(disk, part::sectors_for(wanted))?;
+        return file::start_first_part(disk, file, sectors, perm);
+    };
+    let needed = part::sectors_for(last.count);
+    let mut sectors: Extent = last.extent().skip(needed);
+    if sectors.len >= part::sectors_for(wanted) {
+        last.size = size_filling(needed);
+    } else {
+        sectors = fs.bitmap.allocate(disk, part::sectors_for(wanted + slack))?;
+    }
+    let new = part::start(disk, sectors, last.pointer(), perm)?;
+    if Trailer::is_due(link.ordinal) {
+        last.seal(disk, Some(file.len))?;
+    }
+    let header = disk.edit::<EntryHeader>(last.sector, HEADER_STAGE)?;
+    (header.nn_entry, header.next_entry) = (new.pointer().into(), new.pointer().into());
+    header.size = last.size.into();
+    Ok(new)
+}

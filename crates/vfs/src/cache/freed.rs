@@ -1,0 +1,78 @@
+//! Space that is free in memory, while the disk still leads to it.
+
+use zerocopy::{FromBytes, Immutable, IntoBytes};
+
+use crate::Extent;
+
+#[derive(Clone, Copy, FromBytes, IntoBytes, Immutable)]
+#[repr(C)]
+pub(crate) struct FreedRun {
+    start: u64,
+    len: u32,
+    /// Nonzero if the sectors are to be zeroed once they are free on the disk.
+    wipe: u32,
+}
+
+impl FreedRun {
+    pub fn extent(&self) -> Extent {
+        Extent::new(self.start, self.len.into())
+    }
+
+    pub fn is_wiped(&self) -> bool {
+        self.wipe != 0
+    }
+}
+
+/// What has been freed since the last commit. None of it may be written before the next.
+pub(crate) struct Freed<'a> {
+    pub runs: &'a mut [FreedRun],
+    pub len: &'a mut usize,
+}
+
+impl Freed<'_> {
+    pub fn runs(&self) -> &[FreedRun] {
+        &self.runs[..*self.len]
+    }
+
+    pub fn overlaps(&self, extent: Extent) -> bool {
+        self.runs().iter().any(|run| run.extent().overlaps(extent))
+    }
+
+    /// Adds `extent`, and says whether there was room.
+    pub fn push(&mut self, mut extent: Extent, wipe: bool) -> bool {
+        // It may close the gap between two runs.
+        let (mut index, wipe) = (0, u32::from(wipe));
+        while let Some(run) = self.runs().get(index).copied() {
+            let touches = run.extent().end() == extent.start || extent.end() == run.start;
+            if touches && run.wipe == wipe && extent.len + run.extent().len <= u32::MAX.into() {
+                extent = Extent::new(extent.start.min(run.start), extent.len + run.extent().len);
+                *self.len -= 1;
+                self.runs[index] = self.runs[*self.len];
+            } else {
+                index += 1;
+            }
+        }
+        let (Some(run), Ok(len)) = (self.runs.get_mut(*self.len), extent.len.try_into()) else {
+            return false;
+        };
+        *run = FreedRun { start: extent.start, len, wipe };
+        *self.len += 1;
+        true
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use zerocopy::FromZeros;
+
+    use super::*;
+
+    #[test]
+    fn neighbours_of_one_kind_share_a_run() {
+        let mut freed = Freed { runs: &mut [FreedRun::new_zeroed(); 2], len: &mut 0 };
+        assert!(freed.push(Extent::new(10, 2), false) && freed.push(Extent::new(14, 2), false));
+        assert!(!freed.overlaps(Extent::new(12, 2)) && !freed.push(Extent::new(12, 2), true));
+        assert!(freed.push(Extent::new(12, 2), false));
+        assert!(freed.runs().iter().map(FreedRun::extent).eq([Extent::new(10, 6)]));
+    }
+}

@@ -1,0 +1,269 @@
+//! The cache: one [`Pool`] of sectors, data and metadata alike, in front of the [`Port`].
+//!
+//! It reads ahead, and writes dirty neighbours with one command whenever it needs their room. It
+//! never writes a *held* sector; when those may go is for [`Commit`](crate::commit::Commit) to say.
+
+mod device;
+mod freed;
+mod pool;
+mod port;
+mod read_ahead;
+
+use core::ops::Range;
+
+pub(crate) use device::{Attached, ErasedDevice};
+pub(crate) use freed::{Freed, FreedRun};
+pub(crate) use pool::{Dirt, MOST_SLOTS, Pool, PoolState, Slot, SlotId};
+pub(crate) use port::{DriveCache, Port, PortState};
+pub(crate) use read_ahead::Company;
+use read_ahead::ReadAhead;
+
+use crate::Extent;
+use crate::record::{intent, journal};
+use crate::result::Result;
+use crate::sector::Sector;
+
+/// Beyond this a longer command saves little, and takes longer to line up.
+const LONGEST_RUN: usize = 256;
+/// Reads without read-ahead after a failed one, so that a bad sector spoils only what lies on it.
+const EXACT_READS_AFTER_ERROR: u8 = 32;
+
+/// An unfinished change that a read-only mount lays over what it reads. It is described by the
+/// first bytes of [`Cache::pending`].
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub(crate) enum Overlay {
+    #[default]
+    None,
+    Intent {
+        len: usize,
+    },
+    Journal {
+        len: usize,
+        first_copy: u64,
+    },
+}
+
+#[derive(Debug)]
+pub(crate) struct CacheState {
+    pub overlay: Overlay,
+    read_ahead: ReadAhead,
+    /// The next reads that bring only what is needed.
+    exact_reads: u8,
+}
+
+impl Default for CacheState {
+    fn default() -> Self {
+        // Probing and mounting look at single sectors.
+        Self { overlay: Overlay::None, read_ahead: ReadAhead::default(), exact_reads: 3 }
+    }
+}
+
+pub(crate) struct Cache<'a> {
+    pub port: Port<'a>,
+    pub pool: Pool<'a>,
+    pub freed: Freed<'a>,
+    /// An intent, or a journal's list. It is empty until it is taken from the pool.
+    pub pending: &'a mut [u8],
+    pub state: &'a mut CacheState,
+}
+
+impl Cache<'_> {
+    /// The most sectors that one run may take, so that what is in constant use stays cached.
+    pub fn longest_run(&self) -> u64 {
+        let unheld = self.pool.len() - self.pool.held();
+        let share = (self.pool.len() * 7 / 10).min(self.pool.len() - 3);
+        share.min(unheld - unheld / 8).clamp(1, LONGEST_RUN) as u64
+    }
+
+    /// The slot of a sector of metadata.
+    #[inline]
+    pub fn metadata(&mut self, sector: u64, company: Company) -> Result<SlotId> {
+        match self.pool.find(sector) {
+            Some(id) => {
+                self.port.charge(1, sector)?;
+                self.pool.touch(id);
+                Ok(id)
+            }
+            None => {
+                let wanted = self.state.read_ahead.around(sector, self.longest_run(), company);
+                self.load(Extent::new(sector, 1), wanted).inspect(|&id| self.pool.touch(id))
+            }
+        }
+    }
+
+    /// The slot of the first of the `needed` sectors of a file. If it is missing, they are read,
+    /// and `ahead` in all, once, or as many as the file's history suggests, but no more than `left`.
+    pub fn data(&mut self, needed: Extent, ahead: &mut u32, left: u64) -> Result<SlotId> {
+        if let Some(id) = self.pool.find(needed.start) {
+            return Ok(id);
+        }
+        let ahead = u64::from(core::mem::take(ahead));
+        let most = self.longest_run();
+        let history =
+            if left > 0 { read_ahead::from_history(&self.pool, needed.start, most) } else { 0 };
+        let len = ahead.max(history).min(left).max(needed.len).min(most);
+        self.load(needed.take(most), Extent::new(needed.start, len))
+    }
+
+    /// Reads the first of the `needed` sectors, which is missing, and with the same command as much
+    /// of `wanted` as lies around it and is not changed in memory.
+    fn load(&mut self, needed: Extent, mut wanted: Extent) -> Result<SlotId> {
+        self.port.locate(needed.take(1))?;
+        if self.state.exact_reads > 0 {
+            (wanted, self.state.exact_reads) = (needed, self.state.exact_reads - 1);
+        }
+        let wanted = self.port.within_reach(wanted, needed.start);
+        let pool = &self.pool;
+        let is_clean = |sector: &u64| pool.dirt_of(*sector) == Dirt::CLEAN;
+        let is_missing = |sector: &u64| pool.find(*sector).is_none();
+        let first =
+            (wanted.start..needed.start).rev().take_while(is_clean).filter(is_missing).last();
+        let last = (needed.start..wanted.end()).take_while(is_clean).filter(is_missing).last();
+        let run = Extent::between(first.unwrap_or(needed.start), last.unwrap_or(needed.start) + 1);
+        let buffers = self.place(run)?;
+        let id = self.pool.owner(buffers.start + (needed.start - run.start) as usize);
+        let overlay = (self.state.overlay, &*self.pending, &self.freed);
+        let fetched = fetch(&mut self.port, overlay, run.start, &mut self.pool.buffers[buffers]);
+        if fetched.is_err() {
+            self.forget(run);
+            self.state.exact_reads = EXACT_READS_AFTER_ERROR;
+        }
+        self.state.read_ahead.note(run);
+        fetched.map(|()| id)
+    }
+
+    /// Gives the sectors of `run` consecutive buffers. Those that were missing hold anything, so
+    /// the caller must fill or forget them.
+    pub fn place(&mut self, run: Extent) -> Result<Range<usize>> {
+        self.port.locate(run)?;
+        let mut missing = 0;
+        for sector in run.start..run.end() {
+            match self.pool.find(sector) {
+                Some(id) => self.pool.touch(id),
+                None => missing += 1,
+            }
+        }
+        self.clean_oldest(missing)?;
+        for sector in run.start..run.end() {
+            if missing == run.len as usize || self.pool.find(sector).is_none() {
+                self.pool.claim(sector);
+            }
+        }
+        Ok(self.pool.line_up(run.start, run.len as usize))
+    }
+
+    /// Writes whatever is dirty among the `count` slots that are next to be reused.
+    pub fn clean_oldest(&mut self, count: usize) -> Result<()> {
+        let mut id = self.pool.oldest();
+        for _ in 0..count {
+            self.write_back(id)?;
+            id = self.pool[id].newer();
+        }
+        Ok(())
+    }
+
+    /// Writes every dirty sector that is not held.
+    pub fn write_all(&mut self) -> Result<()> {
+        // The newest slots are the likeliest to be dirty, so this mostly ends early.
+        let mut id = self.pool.oldest();
+        while self.pool.writable() > 0 {
+            id = self.pool[id].older();
+            self.write_back(id)?;
+        }
+        Ok(())
+    }
+
+    /// If a slot may be written, writes it together with its dirty neighbours.
+    #[inline]
+    pub fn write_back(&mut self, id: SlotId) -> Result<()> {
+        if self.pool[id].dirt().is_writable() {
+            self.write_around(self.pool[id].sector())
+        } else {
+            Ok(())
+        }
+    }
+
+    fn write_around(&mut self, sector: u64) -> Result<()> {
+        let joins = |other: &u64| self.pool.dirt_of(*other).is_writable();
+        let before = (0..sector).rev().take(LONGEST_RUN - 1).take_while(joins).count();
+        let count = before + (sector..).take(LONGEST_RUN - before).take_while(joins).count();
+        let first = sector - before as u64;
+        let buffers = self.pool.line_up(first, count);
+        self.port.write(first, &mut self.pool.buffers[buffers.clone()])?;
+        for buffer in buffers {
+            let id = self.pool.owner(buffer);
+            self.pool.set_dirt(id, Dirt::CLEAN);
+            self.pool[id].on_disk = 0;
+        }
+        Ok(())
+    }
+
+    /// Reads with one command, into the caller's buffer instead of the pool.
+    pub fn read_direct(&mut self, start: u64, buffer: &mut [Sector]) -> Result<()> {
+        fetch(&mut self.port, (self.state.overlay, self.pending, &self.freed), start, buffer)?;
+        if self.pool.writable() + self.pool.held() > 0 {
+            for (sector, bytes) in (start..).zip(buffer) {
+                if let Some(id) = self.pool.find(sector) {
+                    *bytes = *self.pool.bytes(id);
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Drops the sectors of `extent`, changed or not.
+    pub fn forget(&mut self, mut extent: Extent) {
+        while let Some(id) = self.pool.find_within(&mut extent) {
+            self.pool.forget(self.pool[id].sector());
+        }
+    }
+
+    /// Writes and drops the sectors of `extent`. Says whether it could: it stops at one that is held.
+    pub fn evict(&mut self, mut extent: Extent) -> Result<bool> {
+        while let Some(id) = self.pool.find_within(&mut extent) {
+            if self.pool[id].dirt().is_held() {
+                return Ok(false);
+            }
+            self.write_back(id)?;
+            self.pool.forget(self.pool[id].sector());
+        }
+        Ok(true)
+    }
+}
+
+/// Reads from the device, and shows what is unfinished or yet to be wiped as if that were done.
+fn fetch(
+    port: &mut Port,
+    (overlay, pending, freed): (Overlay, &[u8], &Freed),
+    start: u64,
+    buffer: &mut [Sector],
+) -> Result<()> {
+    port.read(start, buffer)?;
+    let read = Extent::new(start, buffer.len() as u64);
+    let index_of = |sector: u64| read.contains(sector).then(|| (sector - start) as usize);
+    match overlay {
+        Overlay::None => {}
+        Overlay::Intent { len } => {
+            for (span, bytes) in intent::patches(&pending[..len]) {
+                if let Some(index) = index_of(span.sector.get()) {
+                    buffer[index][span.range()].copy_from_slice(bytes);
+                }
+            }
+        }
+        Overlay::Journal { len, first_copy } => {
+            for (copy, entry) in (first_copy..).zip(journal::entries(&pending[..len])) {
+                if let Some(index) = index_of(entry.sector()) {
+                    port.read(copy, &mut buffer[index..=index])?;
+                    entry.restore_head(&mut buffer[index]);
+                }
+            }
+        }
+    }
+    for run in freed.runs().iter().filter(|run| run.is_wiped()) {
+        let wiped = run.extent().intersection(read);
+        if let Some(index) = index_of(wiped.start) {
+            buffer[index..][..wiped.len as usize].as_flattened_mut().fill(0);
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,343 @@
+//! The sectors in memory, found by number and kept by least recent use. It does no I/O.
+//!
+//! A [`Slot`] describes one sector and points to the buffer that holds it. A command needs its
+//! sectors side by side, so slots trade buffers when they are [lined up](Pool::line_up).
+
+use core::ops::Range;
+
+use zerocopy::{FromBytes, Immutable, IntoBytes};
+
+use crate::Extent;
+use crate::sector::Sector;
+
+/// Names a slot.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, FromBytes, IntoBytes, Immutable)]
+#[repr(transparent)]
+pub(crate) struct SlotId(u16);
+
+const NO_SLOT: SlotId = SlotId(u16::MAX);
+const NO_SECTOR: u64 = u64::MAX;
+pub(crate) const MOST_SLOTS: usize = NO_SLOT.0 as usize;
+
+/// Whether a sector differs from the disk, and when it may be written.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, FromBytes, IntoBytes, Immutable)]
+#[repr(transparent)]
+pub(crate) struct Dirt(u8);
+
+impl Dirt {
+    pub const CLEAN: Self = Self(0);
+    /// These two may be written at any time.
+    pub const LOOSE: Self = Self(1);
+    pub const CONTENT: Self = Self(2);
+    /// These two are *held*: they stay in memory until a commit writes them.
+    pub const LINK: Self = Self(3);
+    pub const LENGTH: Self = Self(4);
+
+    pub fn is_held(self) -> bool {
+        self >= Self::LINK
+    }
+
+    pub fn is_writable(self) -> bool {
+        self != Self::CLEAN && !self.is_held()
+    }
+}
+
+#[derive(Clone, Copy, FromBytes, IntoBytes, Immutable)]
+#[repr(C)]
+pub(crate) struct Slot {
+    sector: u64,
+    /// The checksum of what the disk holds instead, or 0 if that is not known.
+    pub on_disk: u32,
+    /// The commit for which the sector was allocated. Until that one, nothing leads to it.
+    pub born: u32,
+    /// Neighbours in the ring of slots that may be reused. Held slots are not in it.
+    newer: SlotId,
+    older: SlotId,
+    /// The next slot whose sector has the same hash.
+    next: SlotId,
+    buffer: u16,
+    /// Two more tables of the same length ride in the slots: by hash the first slot, and by buffer
+    /// the slot that has it.
+    bucket: SlotId,
+    owner: SlotId,
+    dirt: Dirt,
+    _padding: [u8; 3],
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct PoolState {
+    oldest: SlotId,
+    /// Slots that have a buffer. The last buffers may be [lent](Pool::lend_oldest).
+    len: usize,
+    held: usize,
+    writable: usize,
+}
+
+pub(crate) struct Pool<'a> {
+    pub slots: &'a mut [Slot],
+    pub buffers: &'a mut [Sector],
+    pub state: &'a mut PoolState,
+}
+
+impl Pool<'_> {
+    /// Forgets every sector, changed or not. The slots may hold anything.
+    pub fn clear(&mut self) {
+        for (index, slot) in (0..).zip(self.slots.iter_mut()) {
+            *slot = Slot {
+                sector: NO_SECTOR,
+                on_disk: 0,
+                born: 0,
+                newer: SlotId(index),
+                older: SlotId(index),
+                next: NO_SLOT,
+                buffer: index,
+                bucket: NO_SLOT,
+                owner: SlotId(index),
+                dirt: Dirt::CLEAN,
+                _padding: [0; 3],
+            };
+        }
+        *self.state = PoolState { len: self.buffers.len(), ..PoolState::default() };
+        (1..self.len() as u16).for_each(|index| self.link(SlotId(index)));
+    }
+
+    pub fn len(&self) -> usize {
+        self.state.len
+    }
+
+    pub fn held(&self) -> usize {
+        self.state.held
+    }
+
+    pub fn writable(&self) -> usize {
+        self.state.writable
+    }
+
+    /// Every slot, for a pass that may move them about.
+    pub fn ids(&self) -> impl Iterator<Item = SlotId> + use<> {
+        (0..self.slots.len() as u16).map(SlotId)
+    }
+
+    #[inline]
+    pub fn find(&self, sector: u64) -> Option<SlotId> {
+        let mut id = self.slots[self.bucket_of(sector)].bucket;
+        loop {
+            let slot = self.slots.get(usize::from(id.0))?;
+            if slot.sector == sector {
+                return Some(id);
+            }
+            id = slot.next;
+        }
+    }
+
+    /// Some slot within `extent`, which it may shorten by sectors that are not cached.
+    pub fn find_within(&self, extent: &mut Extent) -> Option<SlotId> {
+        if extent.len > self.slots.len() as u64 / 2 {
+            let is_within = |slot: &Slot| slot.sector.wrapping_sub(extent.start) < extent.len;
+            return self.slots.iter().position(is_within).map(|index| SlotId(index as u16));
+        }
+        while !extent.is_empty() {
+            if let Some(id) = self.find(extent.start) {
+                return Some(id);
+            }
+            *extent = extent.skip(1);
+        }
+        None
+    }
+
+    /// A sector that is not cached is clean.
+    pub fn dirt_of(&self, sector: u64) -> Dirt {
+        self.find(sector).map_or(Dirt::CLEAN, |id| self[id].dirt)
+    }
+
+    /// The slot that is next to be reused.
+    pub fn oldest(&self) -> SlotId {
+        self.state.oldest
+    }
+
+    pub fn bytes(&mut self, id: SlotId) -> &mut Sector {
+        &mut self.buffers[usize::from(self.slots[usize::from(id.0)].buffer)]
+    }
+
+    /// Makes a slot the last to be reused.
+    #[inline]
+    pub fn touch(&mut self, id: SlotId) {
+        if !self[id].dirt.is_held() && self[id].newer != self.state.oldest {
+            self.unlink(id);
+            self.link(id);
+        }
+    }
+
+    /// Makes a slot the next to be reused, unless some are still empty.
+    pub fn demote(&mut self, id: SlotId) {
+        if !self[id].dirt.is_held() && self[self.state.oldest].sector != NO_SECTOR {
+            self.touch(id);
+            self.state.oldest = id;
+        }
+    }
+
+    /// Gives the oldest slot, which must be clean, to `sector`. Its bytes are left as they are.
+    pub fn claim(&mut self, sector: u64) -> SlotId {
+        let id = self.state.oldest;
+        self.empty(id);
+        let bucket = self.bucket_of(sector);
+        self[id].next = core::mem::replace(&mut self.slots[bucket].bucket, id);
+        self[id].sector = sector;
+        self.state.oldest = self[id].newer;
+        id
+    }
+
+    /// Drops `sector`, changed or not.
+    pub fn forget(&mut self, sector: u64) {
+        if let Some(id) = self.find(sector) {
+            self.set_dirt(id, Dirt::CLEAN);
+            self.empty(id);
+            self.touch(id);
+            self.state.oldest = id;
+        }
+    }
+
+    pub fn set_dirt(&mut self, id: SlotId, dirt: Dirt) {
+        let old = core::mem::replace(&mut self[id].dirt, dirt);
+        self.state.writable += usize::from(dirt.is_writable());
+        self.state.writable -= usize::from(old.is_writable());
+        if dirt.is_held() && !old.is_held() {
+            self.unlink(id);
+            self.state.held += 1;
+        } else if old.is_held() && !dirt.is_held() {
+            self.link(id);
+            self.state.held -= 1;
+        }
+    }
+
+    /// Puts `count` cached sectors from `first` on into consecutive buffers.
+    pub fn line_up(&mut self, first: u64, count: usize) -> Range<usize> {
+        let start = self.find(first).map_or(0, |id| usize::from(self[id].buffer));
+        let start = start.min(self.len() - count);
+        for (sector, buffer) in (first..).zip(start..start + count) {
+            if let Some(id) = self.find(sector) {
+                self.move_to(id, buffer);
+            }
+        }
+        start..start + count
+    }
+
+    /// The buffers of `first` and of the sectors that already lie behind it, `most` at most.
+    pub fn lined_up(&self, first: SlotId, most: usize) -> Range<usize> {
+        let start = usize::from(self[first].buffer);
+        let buffers = start..self.len().min(start + most);
+        let follows = |&(buffer, sector): &(usize, u64)| self[self.owner(buffer)].sector == sector;
+        start..start + buffers.zip(self[first].sector..).take_while(follows).count()
+    }
+
+    pub fn owner(&self, buffer: usize) -> SlotId {
+        self.slots[buffer].owner
+    }
+
+    /// Trades buffers with whichever slot has `buffer`.
+    pub fn move_to(&mut self, id: SlotId, buffer: usize) {
+        let (from, other) = (usize::from(self[id].buffer), self.owner(buffer));
+        if from != buffer {
+            let (low, high) = self.buffers.split_at_mut(from.max(buffer));
+            core::mem::swap(&mut low[from.min(buffer)], &mut high[0]);
+            (self[id].buffer, self[other].buffer) = (buffer as u16, from as u16);
+            (self.slots[buffer].owner, self.slots[from].owner) = (id, other);
+        }
+    }
+
+    /// Gives up the last buffer, by retiring the oldest slot, which must be clean.
+    pub fn lend_oldest(&mut self) {
+        let id = self.state.oldest;
+        self.empty(id);
+        self.unlink(id);
+        self.state.len -= 1;
+        self.move_to(id, self.state.len);
+    }
+
+    /// Takes back the lent buffers that are in `buffers` again.
+    pub fn reclaim(&mut self) {
+        while self.state.len < self.buffers.len() {
+            let id = self.owner(self.state.len);
+            self.link(id);
+            (self.state.oldest, self.state.len) = (id, self.state.len + 1);
+        }
+    }
+
+    fn bucket_of(&self, sector: u64) -> usize {
+        let hash = (sector as u32).wrapping_mul(0x9E37_79B1);
+        ((u64::from(hash) * self.slots.len() as u64) >> 32) as usize
+    }
+
+    /// Takes a slot out of its bucket.
+    fn empty(&mut self, id: SlotId) {
+        let Slot { sector, next, .. } = self[id];
+        if sector == NO_SECTOR {
+            return;
+        }
+        let bucket = self.bucket_of(sector);
+        let mut before = self.slots[bucket].bucket;
+        if before == id {
+            self.slots[bucket].bucket = next;
+        } else {
+            while self[before].next != id {
+                before = self[before].next;
+            }
+            self[before].next = next;
+        }
+        let slot = &mut self[id];
+        (slot.sector, slot.on_disk, slot.born) = (NO_SECTOR, 0, 0);
+    }
+
+    fn unlink(&mut self, id: SlotId) {
+        let Slot { newer, older, .. } = self[id];
+        (self[older].newer, self[newer].older) = (newer, older);
+        if self.state.oldest == id {
+            self.state.oldest = newer;
+        }
+    }
+
+    /// Adds a slot to the ring as its newest.
+    fn link(&mut self, id: SlotId) {
+        let oldest = self.state.oldest;
+        let newest = self[oldest].older;
+        (self[id].older, self[id].newer) = (newest, oldest);
+        (self[newest].newer, self[oldest].older) = (id, id);
+    }
+}
+
+impl Slot {
+    pub fn sector(&self) -> u64 {
+        self.sector
+    }
+
+    pub fn dirt(&self) -> Dirt {
+        self.dirt
+    }
+
+    /// The slot that is reused after this one.
+    pub fn newer(&self) -> SlotId {
+        self.newer
+    }
+
+    /// The slot that is reused before this one; for the oldest, the newest.
+    pub fn older(&self) -> SlotId {
+        self.older
+    }
+}
+
+impl core::ops::Index<SlotId> for Pool<'_> {
+    type Output = Slot;
+
+    fn index(&self, id: SlotId) -> &Slot {
+        &self.slots[usize::from(id.0)]
+    }
+}
+
+impl core::ops::IndexMut<SlotId> for Pool<'_> {
+    fn index_mut(&mut self, id: SlotId) -> &mut Slot {
+        &mut self.slots[usize::from(id.0)]
+    }
+}
+
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,62 @@
+use zerocopy::FromZeros;
+
+use super::*;
+
+fn with_pool(test: impl FnOnce(&mut Pool)) {
+    let (slots, buffers) = (&mut [Slot::new_zeroed(); 8], &mut [[0; 512]; 8]);
+    let mut pool = Pool { slots, buffers, state: &mut PoolState::default() };
+    pool.clear();
+    test(&mut pool);
+}
+
+fn put(pool: &mut Pool, sector: u64) -> SlotId {
+    let id = pool.claim(sector);
+    pool.bytes(id).fill(sector as u8);
+    id
+}
+
+fn cached(pool: &Pool, sectors: Range<u64>) -> heapless::Vec<u64, 8> {
+    sectors.filter(|&sector| pool.find(sector).is_some()).collect()
+}
+
+#[test]
+fn the_least_recently_used_goes_first_and_the_held_never() {
+    with_pool(|pool| {
+        let ids = [0, 1, 2, 3, 4, 5, 6, 7].map(|sector| put(pool, sector));
+        pool.touch(ids[0]);
+        pool.set_dirt(ids[1], Dirt::LINK);
+        pool.demote(ids[7]);
+        (8..11).for_each(|sector| _ = put(pool, sector));
+        assert_eq!(cached(pool, 0..11), [0, 1, 4, 5, 6, 8, 9, 10]);
+        (11..30).for_each(|sector| _ = put(pool, sector));
+        assert_eq!(cached(pool, 0..23), [1]);
+    });
+}
+
+#[test]
+fn lining_up_keeps_every_sector_with_its_bytes() {
+    with_pool(|pool| {
+        let sectors = [13, 40, 11, 41, 12, 42, 43, 10];
+        sectors.iter().for_each(|&sector| _ = put(pool, sector));
+        let run = pool.line_up(10, 4);
+        assert!(pool.buffers[run.clone()].iter().map(|bytes| bytes[511]).eq(10..14));
+        assert_eq!(pool.lined_up(pool.find(10).unwrap(), 8), run);
+        for sector in sectors {
+            assert_eq!(pool.bytes(pool.find(sector).unwrap())[0], sector as u8);
+        }
+    });
+}
+
+#[test]
+fn lending_costs_the_oldest_and_spares_the_rest() {
+    with_pool(|pool| {
+        (0..8).for_each(|sector| _ = put(pool, sector));
+        (0..2).for_each(|_| pool.lend_oldest());
+        pool.buffers[6..].fill([0xEE; 512]);
+        pool.reclaim();
+        (8..10).for_each(|sector| _ = put(pool, sector));
+        for sector in 2..10 {
+            assert_eq!(pool.bytes(pool.find(sector).unwrap())[0], sector as u8);
+        }
+    });
+}

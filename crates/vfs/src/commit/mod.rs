@@ -1,0 +1,258 @@
+//! The order in which changes reach the disk. Every power-cut promise rests on this module.
+//!
+//! A driver orders its changes with [`Stage`]s and fences, so that a cut between any two is safe.
+//! A change that must follow others is *held* in memory, and a commit writes what is held:
+//!
+//! - If only stages order it, one stage at a time, with a flush before each.
+//! - If a fence has come between, all at once, through the [`journal`]. The disk then goes from one
+//!   safe state to a later one and skips those between, so one commit serves any number of fences.
+//!
+//! Without a journal, as on a full volume, each fence commits. So no commit ever needs space.
+
+mod journal;
+
+pub use journal::Journal;
+pub(crate) use journal::replay;
+
+use crate::Extent;
+use crate::cache::{Cache, Company, Dirt, DriveCache, SlotId};
+use crate::record::journal::checksum;
+use crate::result::Result;
+
+/// Fences to pay for in full before a volume that had no room for a journal is asked again.
+const FENCES_BETWEEN_SEARCHES: u8 = 32;
+
+/// When a change may reach the disk: only once every earlier change of an earlier stage is durable.
+///
+/// An append fills sectors (`Content`), points to them (`Link`) and then stores the new length
+/// (`Length`). Stages let any number of appends share one round of flushes. Changes within one
+/// stage are not ordered; to order those, put a [`fence`](crate::driver::Disk::fence) between them.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Stage {
+    /// Follows nothing, and is harmless by itself: a time, a count, or a mark that space is used.
+    Loose = 1,
+    /// May be written at once: data, allocation marks, and structures that nothing points to yet.
+    Content = 2,
+    /// Points to content.
+    Link = 3,
+    /// Makes content and links part of a file.
+    Length = 4,
+}
+
+impl Stage {
+    fn dirt(self) -> Dirt {
+        match self {
+            Self::Loose => Dirt::LOOSE,
+            Self::Content => Dirt::CONTENT,
+            Self::Link => Dirt::LINK,
+            Self::Length => Dirt::LENGTH,
+        }
+    }
+}
+
+/// The commit that is being gathered.
+#[derive(Debug)]
+pub(crate) struct Commit {
+    /// Counts commits, and is never 0.
+    number: u32,
+    /// A fence has come between its changes, so what is held must land at once.
+    atomic: bool,
+    journal: Option<Journal>,
+    /// At 0 a journal is worth looking for. It starts at 1, so that a lone change needs none.
+    fences_until_search: u8,
+}
+
+impl Default for Commit {
+    fn default() -> Self {
+        Self { number: 1, atomic: false, journal: None, fences_until_search: 1 }
+    }
+}
+
+impl Commit {
+    pub fn has_journal(&self) -> bool {
+        self.journal.is_some()
+    }
+
+    pub fn wants_journal(&self) -> bool {
+        self.journal.is_none() && self.fences_until_search == 0
+    }
+
+    /// Stops using the journal. Nothing may be waiting for it.
+    pub fn drop_journal(&mut self) {
+        *self = Self { number: self.number, ..Self::default() };
+    }
+
+    /// Takes the result of a search for a journal.
+    pub fn set_journal(&mut self, journal: Option<Journal>) {
+        self.fences_until_search = if journal.is_some() { 0 } else { FENCES_BETWEEN_SEARCHES };
+        self.journal = journal;
+    }
+
+    /// Whether nothing on the disk leads to a slot's sector yet.
+    pub fn is_new(&self, cache: &Cache, id: SlotId) -> bool {
+        cache.pool[id].born == self.number
+    }
+
+    pub fn mark_new(&self, cache: &mut Cache, id: SlotId) {
+        cache.pool[id].born = self.number;
+    }
+
+    /// Keeps every later change to metadata from reaching the disk before an earlier change.
+    pub fn fence(&mut self, cache: &mut Cache) -> Result<()> {
+        let is_durable = cache.pool.writable() + cache.pool.held() == 0
+            && cache.port.state.drive_cache != DriveCache::Written;
+        if is_durable {
+            return Ok(());
+        }
+        if self.journal.is_some() && cache.pool.held() <= self.most_held(cache) {
+            self.atomic = true;
+            return Ok(());
+        }
+        self.fences_until_search = self.fences_until_search.saturating_sub(1);
+        self.barrier(cache)
+    }
+
+    /// Makes sure that the next changes, to at most `sectors`, land together, if there is a journal.
+    pub fn begin_atomic(&mut self, cache: &mut Cache, sectors: usize) -> Result<bool> {
+        if self.journal.is_none() || sectors > self.most_held(cache) {
+            return Ok(false);
+        }
+        if cache.pool.held() + sectors > self.most_held(cache) {
+            self.make_room(cache)?;
+        }
+        self.atomic = true;
+        Ok(true)
+    }
+
+    /// The slot of `sector`, which is about to change at `stage`.
+    pub fn change(&mut self, cache: &mut Cache, sector: u64, stage: Stage) -> Result<SlotId> {
+        loop {
+            let id = cache.metadata(sector, Company::Unlikely)?;
+            let (old, is_new) = (cache.pool[id].dirt(), self.is_new(cache, id));
+            let dirt = match stage {
+                Stage::Loose => old.max(Dirt::LOOSE),
+                _ if self.atomic && is_new => old.max(Dirt::CONTENT),
+                _ if self.atomic => Dirt::LENGTH,
+                Stage::Link if is_new && !old.is_held() => Dirt::CONTENT,
+                // A sector has one stage. Merging two would let one change overtake another.
+                _ if old > Dirt::LOOSE && old != stage.dirt() => {
+                    self.fence(cache)?;
+                    continue;
+                }
+                _ => stage.dirt(),
+            };
+            if dirt.is_held() && !old.is_held() && cache.pool.held() >= self.most_held(cache) {
+                self.make_room(cache)?;
+                continue;
+            }
+            if old == Dirt::CLEAN && self.journal.is_some() {
+                cache.pool[id].on_disk = checksum(0, cache.pool.bytes(id));
+            }
+            cache.pool.set_dirt(id, dirt);
+            return Ok(id);
+        }
+    }
+
+    /// Readies `extent` for contents, which may reach the disk at any time.
+    pub fn prepare_contents(&mut self, cache: &mut Cache, extent: Extent) -> Result<()> {
+        cache.port.locate(extent)?;
+        let takes_journal = self.journal.is_some_and(|journal| journal.area.overlaps(extent));
+        if cache.freed.overlaps(extent) || takes_journal {
+            self.barrier(cache)?;
+        }
+        if takes_journal {
+            self.journal = None;
+        }
+        Ok(())
+    }
+
+    /// Notes that a cached sector is about to get contents.
+    pub fn change_contents(&mut self, cache: &mut Cache, id: SlotId) {
+        if !cache.pool[id].dirt().is_held() {
+            cache.pool.set_dirt(id, Dirt::CONTENT);
+        }
+    }
+
+    /// Notes that nothing leads to `extent` behind the last fence. With `wipe` it is also zeroed.
+    pub fn discard(&mut self, cache: &mut Cache, extent: Extent, wipe: bool) -> Result<()> {
+        cache.port.locate(extent)?;
+        if self.journal.is_some() {
+            self.fence(cache)?;
+        }
+        if self.atomic && !cache.freed.push(extent, wipe) {
+            self.make_room(cache)?;
+        }
+        match (wipe, self.atomic) {
+            (true, true) => cache.forget(extent),
+            (true, false) => zero(cache, extent)?,
+            (false, _) => {}
+        }
+        Ok(())
+    }
+
+    /// Makes every change so far durable.
+    pub fn barrier(&mut self, cache: &mut Cache) -> Result<()> {
+        self.make_room(cache)?;
+        cache.write_all()?;
+        cache.port.flush_writes()
+    }
+
+    /// Commits. What merely tidies up afterwards is left for the next flush.
+    #[inline(never)]
+    fn make_room(&mut self, cache: &mut Cache) -> Result<()> {
+        cache.write_all()?;
+        match self.journal {
+            Some(journal) if self.atomic && cache.pool.held() > 1 => {
+                // Halfway through, the cache no longer knows what the disk holds.
+                journal.commit(cache).inspect_err(|_| cache.port.state.broken = true)?;
+            }
+            _ => {
+                for stage in [Dirt::LINK, Dirt::LENGTH] {
+                    if cache.pool.held() > 0 {
+                        cache.port.flush_writes()?;
+                        release(cache, stage);
+                        cache.write_all()?;
+                    }
+                }
+                cache.port.flush_writes()?;
+            }
+        }
+        (self.atomic, self.number) = (false, self.number.checked_add(1).unwrap_or(1));
+        for index in 0..core::mem::take(cache.freed.len) {
+            let run = cache.freed.runs[index];
+            if run.is_wiped() {
+                zero(cache, run.extent()).inspect_err(|_| cache.port.state.broken = true)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Held sectors leave the others a third of the pool, and must fit the journal.
+    fn most_held(&self, cache: &Cache) -> usize {
+        let share = cache.pool.len() * 2 / 3;
+        self.journal.map_or(share, |journal| share.min(journal.capacity()))
+    }
+}
+
+/// Lets the cache write the held sectors up to `stage`.
+fn release(cache: &mut Cache, stage: Dirt) {
+    for id in cache.pool.ids() {
+        let dirt = cache.pool[id].dirt();
+        if dirt.is_held() && dirt <= stage {
+            cache.pool.set_dirt(id, Dirt::CONTENT);
+        }
+    }
+}
+
+fn zero(cache: &mut Cache, mut extent: Extent) -> Result<()> {
+    while !extent.is_empty() {
+        let run = extent.take(cache.longest_run());
+        for buffer in cache.place(run)? {
+            cache.pool.buffers[buffer].fill(0);
+            cache.pool.set_dirt(cache.pool.owner(buffer), Dirt::CONTENT);
+        }
+        extent = extent.skip(run.len);
+    }
+    Ok(())
+}

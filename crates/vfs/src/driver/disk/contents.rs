@@ -1,0 +1,240 @@
+//! File contents: large transfers go straight to the caller's buffer, small ones through the pool.
+
+use core::ops::Range;
+
+use hobbyfs_blockdev::SECTOR_SIZE;
+
+use super::Disk;
+use crate::driver::{Data, Extent, Result, SECTOR, Sector, chunks_mut};
+
+/// The most sectors that a transfer needs in order to go around the pool.
+const ALWAYS_BULK: usize = 256;
+/// A file that is read from its start is expected to be read this many times as far, up to 32 KiB.
+const FIRST_READ_AHEAD: u64 = 8;
+const LONG_FILL: u64 = 16;
+
+/// What the caller is doing, which a driver may cut into small pieces. All in sectors.
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct Transfer {
+    /// It is large enough to go around the pool.
+    bulk: bool,
+    /// Worth reading with the first command.
+    ahead: u32,
+    /// What is left of the file, and so the most that is worth reading.
+    left: u32,
+}
+
+#[allow(clippy::missing_errors_doc, reason = "described once, on the type")]
+impl Disk<'_> {
+    pub(crate) fn expect_write(&mut self, bytes: usize) {
+        let bulk = bytes / SECTOR_SIZE >= (self.cache.pool.len() / 4).clamp(1, ALWAYS_BULK);
+        self.transfer = Transfer { bulk, ahead: 0, left: 0 };
+    }
+
+    /// Announces a read of `bytes` at `offset`, in a file that has `left` from there on.
+    pub(crate) fn expect_read(&mut self, offset: u64, bytes: usize, left: u64) {
+        self.expect_write(bytes);
+        if !self.is_bulk() {
+            // Headers and tables may lie among a file's sectors.
+            let sectors = |bytes: u64| (bytes.min(1 << 30) / SECTOR * 9 / 8 + 1) as u32;
+            let ahead =
+                if offset == 0 { sectors(FIRST_READ_AHEAD * (bytes as u64).min(4096)) } else { 0 };
+            (self.transfer.ahead, self.transfer.left) = (ahead, sectors(left));
+        }
+    }
+
+    /// Whether the caller's transfer is too large to gain from reading ahead.
+    pub fn is_bulk(&self) -> bool {
+        self.transfer.bulk
+    }
+
+    /// Whether `sector` continues an earlier read, so that reading ahead is likely to pay.
+    pub fn continues_reading(&self, sector: u64) -> bool {
+        // One sector of metadata may lie between two runs of data.
+        [1, 2].into_iter().any(|back| self.cache.pool.find(sector.wrapping_sub(back)).is_some())
+    }
+
+    /// Reads file data from `offset` bytes into `extent`, perhaps reading ahead.
+    pub fn read_data(&mut self, extent: Extent, offset: u64, mut buffer: &mut [u8]) -> Result<()> {
+        let mut sector = extent.start.saturating_add(offset / SECTOR);
+        let mut within = (offset % SECTOR) as usize;
+        while !buffer.is_empty() {
+            let needed = (within + buffer.len()).div_ceil(SECTOR_SIZE) as u64;
+            let whole = chunks_mut(buffer);
+            let is_cached = |sector| self.cache.pool.find(sector).is_some();
+            let is_direct = self.is_bulk() && within == 0;
+            let len = if is_direct && !(0..whole.len() as u64).all(|nth| is_cached(sector + nth)) {
+                self.read_direct(sector, whole)?;
+                size_of_val(whole)
+            } else {
+                let needed = Extent::new(sector, if self.is_bulk() { 1 } else { needed });
+                Data::bytes(&self.read_run(needed)?.as_flattened()[within..]).pour(buffer)
+            };
+            sector += ((within + len) / SECTOR_SIZE) as u64;
+            (buffer, within) = (&mut buffer[len..], 0);
+        }
+        Ok(())
+    }
+
+    /// Reads sectors with one command and without caching them.
+    pub fn read_direct(&mut self, start: u64, buffer: &mut [Sector]) -> Result<()> {
+        self.cache.read_direct(start, buffer)
+    }
+
+    /// Reads the first sectors of `wanted` with at most one command: at least one, and as many as
+    /// memory allows.
+    pub fn read_run(&mut self, wanted: Extent) -> Result<&[Sector]> {
+        let buffers = self.load_run(wanted)?;
+        Ok(&self.cache.pool.buffers[buffers])
+    }
+
+    /// Like [`read_run`](Self::read_run), for sectors that are looked at once and should not push
+    /// others out of the cache.
+    pub fn scan_run(&mut self, wanted: Extent) -> Result<&[Sector]> {
+        let was_cached = self.cache.pool.find(wanted.start).is_some();
+        let buffers = self.load_run(wanted)?;
+        if !was_cached {
+            self.demote(buffers.clone());
+        }
+        Ok(&self.cache.pool.buffers[buffers])
+    }
+
+    /// Unless its first sector is cached, reads as much of `wanted` as one command can, for
+    /// [`read`](Self::read) to find.
+    pub fn prefetch(&mut self, wanted: Extent) -> Result<()> {
+        self.cache.data(wanted, &mut 0, 0).map(|id| self.cache.pool.touch(id))
+    }
+
+    /// Writes file data at `offset` bytes past the start of sector `start`, at
+    /// [`Stage::Content`](crate::driver::Stage::Content).
+    ///
+    /// The first `valid` bytes there hold contents. A sector beyond them is padded with zeros
+    /// instead of being read.
+    pub fn write_data(
+        &mut self,
+        start: u64,
+        offset: u64,
+        mut data: Data,
+        valid: u64,
+    ) -> Result<()> {
+        let (mut at, end) = (offset, offset + data.len() as u64);
+        let sector_of = |at: u64| start.saturating_add(at / SECTOR);
+        if !self.is_bulk()
+            && !data.is_empty()
+            && at % SECTOR != 0
+            && end % SECTOR != 0
+            && end < valid
+        {
+            // One command brings both of the sectors that are changed in part.
+            self.prefetch(Extent::between(sector_of(at), sector_of(end).saturating_add(1)))?;
+        }
+        let direct = self.is_bulk() && self.cache.port.state.encrypted_from.is_none();
+        while !data.is_empty() {
+            let whole = Extent::new(sector_of(at), (data.len() / SECTOR_SIZE) as u64);
+            let within = at % SECTOR;
+            at += if within != 0 || whole.is_empty() {
+                let keep = at - within < valid;
+                data.pour(&mut self.partial_sector(whole.start, keep)?[within as usize..]) as u64
+            } else if direct && data.as_bytes().is_some() {
+                let bytes = data.take(whole.len * SECTOR).as_bytes().unwrap_or_default();
+                self.prepare_bypass(whole)?;
+                self.cache.port.write_plain(whole.start, bytes)?;
+                whole.len * SECTOR
+            } else {
+                data.pour(self.replace_run(whole)?.as_flattened_mut()) as u64
+            };
+        }
+        Ok(())
+    }
+
+    /// One data sector that is about to be partly overwritten: as it is with `keep`, else zeroed.
+    pub fn partial_sector(&mut self, sector: u64, keep: bool) -> Result<&mut Sector> {
+        let buffer = self.change_run(Extent::new(sector, 1), keep)?.start;
+        if !keep {
+            let id = self.cache.pool.owner(buffer);
+            self.state.commit.mark_new(&mut self.cache, id);
+            self.cache.pool.buffers[buffer].fill(0);
+        }
+        Ok(&mut self.cache.pool.buffers[buffer])
+    }
+
+    /// Like [`read_run`](Self::read_run), to change the sectors as file contents.
+    pub fn edit_run(&mut self, wanted: Extent) -> Result<&mut [Sector]> {
+        let buffers = self.change_run(wanted, true)?;
+        Ok(&mut self.cache.pool.buffers[buffers])
+    }
+
+    /// Like [`edit_run`](Self::edit_run) without reading: fill every byte that it returns.
+    pub fn replace_run(&mut self, wanted: Extent) -> Result<&mut [Sector]> {
+        let buffers = self.change_run(wanted, false)?;
+        if self.is_bulk() {
+            self.demote(buffers.clone());
+        }
+        Ok(&mut self.cache.pool.buffers[buffers])
+    }
+
+    /// Sets every byte of `extent` to `byte`.
+    pub fn fill(&mut self, extent: Extent, byte: u8) -> Result<()> {
+        let mut rest = extent;
+        while !rest.is_empty() {
+            let run = self.replace_run(rest)?;
+            run.as_flattened_mut().fill(byte);
+            rest = rest.skip(run.len() as u64);
+        }
+        // Kept apart from its neighbours, a long run of zeros can leave a sparse image sparse.
+        if extent.len >= LONG_FILL { self.cache.write_all() } else { Ok(()) }
+    }
+
+    /// Copies the sectors of `from` to `to`, which must not overlap them.
+    pub fn copy(&mut self, mut from: Extent, mut to: u64) -> Result<()> {
+        self.prepare_bypass(Extent::new(to, from.len))?;
+        while !from.is_empty() {
+            let run = from.take(self.cache.longest_run());
+            self.prefetch(run)?;
+            let is_cached = |sector: &u64| self.cache.pool.find(*sector).is_some();
+            let count = (run.start..run.end()).take_while(is_cached).count();
+            let buffers = self.cache.pool.line_up(run.start, count);
+            self.cache.port.write(to, &mut self.cache.pool.buffers[buffers.clone()])?;
+            self.demote(buffers);
+            (from, to) = (from.skip(count as u64), to + count as u64);
+        }
+        Ok(())
+    }
+
+    fn load_run(&mut self, wanted: Extent) -> Result<Range<usize>> {
+        let first = self.cache.data(wanted, &mut self.transfer.ahead, self.transfer.left.into())?;
+        Ok(self.cache.pool.lined_up(first, wanted.len.clamp(1, u16::MAX.into()) as usize))
+    }
+
+    fn change_run(&mut self, wanted: Extent, load: bool) -> Result<Range<usize>> {
+        self.begin_change()?;
+        let run = Extent::new(wanted.start, wanted.len.clamp(1, self.cache.longest_run()));
+        self.state.commit.prepare_contents(&mut self.cache, run)?;
+        // Contents in a held sector would have to wait, though other changes may rely on them.
+        if (run.start..run.end()).any(|sector| self.cache.pool.dirt_of(sector).is_held()) {
+            self.fence()?;
+        }
+        let buffers = if load { self.load_run(run)? } else { self.cache.place(run)? };
+        for buffer in buffers.clone() {
+            let id = self.cache.pool.owner(buffer);
+            self.state.commit.change_contents(&mut self.cache, id);
+        }
+        Ok(buffers)
+    }
+
+    /// Gets `extent` out of the cache's way, before a write that goes around it.
+    fn prepare_bypass(&mut self, extent: Extent) -> Result<()> {
+        self.begin_change()?;
+        self.state.commit.prepare_contents(&mut self.cache, extent)?;
+        while !self.cache.evict(extent)? {
+            self.barrier()?;
+        }
+        Ok(())
+    }
+
+    fn demote(&mut self, buffers: Range<usize>) {
+        for buffer in buffers.rev() {
+            self.cache.pool.demote(self.cache.pool.owner(buffer));
+        }
+    }
+}

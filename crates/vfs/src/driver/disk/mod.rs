@@ -1,0 +1,394 @@
+//! A driver's one door to the cache, the commit and the indexes.
+//!
+//! Metadata and the order of changes are here, and file contents in [`contents`].
+
+mod contents;
+
+use core::fmt;
+
+pub(crate) use contents::Transfer;
+use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout, Unaligned};
+
+use super::{CycleGuard, Entry, Extent, Link, NameHash, Result, Sector, Stage, Step};
+use crate::cache::{Cache, Company, DriveCache, Overlay};
+use crate::commit::Commit;
+use crate::index::{ChainIndex, NameFilters, NameIndex};
+use crate::sector::pieces;
+use crate::{ErrorKind, NodeId, Problem};
+
+/// A volume's sectors, as a driver reaches them: cached, bounded and written in a safe order.
+///
+/// Sector numbers count from the start of the volume. Unless it says otherwise, a method fails
+/// with [`ErrorKind::Device`], with [`ErrorKind::Corrupt`] for a sector outside the volume, or,
+/// if it makes a change, with [`ErrorKind::ReadOnly`].
+pub struct Disk<'a> {
+    pub(crate) cache: Cache<'a>,
+    pub(crate) state: &'a mut DiskState,
+    pub(crate) chains: ChainIndex<'a>,
+    pub(crate) names: NameIndex<'a>,
+    pub(crate) filters: NameFilters<'a>,
+    pub(crate) notes: &'a mut [u8],
+    /// Taken from the pool when a tree walk first needs it.
+    pub(crate) scratch: &'a mut [Sector],
+    pub(crate) transfer: Transfer,
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct DiskState {
+    pub clock: Option<fn() -> u64>,
+    pub read_only: bool,
+    /// Counts changes, so that a failed operation can tell whether it had begun any.
+    pub changes: u64,
+    pub commit: Commit,
+}
+
+/// The volume as a whole.
+#[allow(clippy::missing_errors_doc, reason = "described once, on the type")]
+impl Disk<'_> {
+    /// The sectors within reach.
+    pub fn sectors(&self) -> u64 {
+        self.cache.port.state.sectors
+    }
+
+    /// Puts everything past the volume's own size out of reach. Fails with
+    /// [`ErrorKind::Truncated`] if the device is smaller than that.
+    pub fn restrict(&mut self, sectors: u64) -> Result<()> {
+        if sectors > self.sectors() {
+            return Err(ErrorKind::Truncated);
+        }
+        self.cache.forget(Extent::between(sectors, self.sectors()));
+        self.cache.port.state.sectors = sectors;
+        Ok(())
+    }
+
+    /// Requires room for a new volume of at least `minimum` sectors, or fails with
+    /// [`ErrorKind::TooSmall`].
+    pub fn require_sectors(&self, minimum: u64) -> Result<()> {
+        if self.sectors() < minimum { Err(ErrorKind::TooSmall { minimum }) } else { Ok(()) }
+    }
+
+    /// The time in Unix seconds, or 0 without a clock.
+    pub fn now(&self) -> u64 {
+        self.state.clock.map_or(0, |clock| clock())
+    }
+
+    /// Renews the current operation's allowance of reads, a few times the volume's size, past which
+    /// it fails as corrupt. Only for long work that is sure to be making progress.
+    pub fn refuel(&mut self) {
+        self.cache.port.renew_allowance();
+    }
+
+    /// Whether changes are refused.
+    pub fn is_read_only(&self) -> bool {
+        self.state.read_only
+    }
+
+    /// Refuses all further changes, for a volume that asks for that.
+    pub fn make_read_only(&mut self) {
+        self.state.read_only = true;
+    }
+
+    /// Whether the caller supplied a key.
+    pub fn has_key(&self) -> bool {
+        self.cache.port.key.is_some()
+    }
+
+    /// Passes `first` and every later sector through the caller's key. Fails with
+    /// [`ErrorKind::KeyRequired`] if there is none.
+    pub fn encrypt_from(&mut self, first: u64) -> Result<()> {
+        self.cache.port.key.ok_or(ErrorKind::KeyRequired)?;
+        self.barrier()?;
+        self.cache.pool.clear();
+        self.cache.port.state.encrypted_from = Some(first);
+        Ok(())
+    }
+
+    /// Memory for the driver's own use, until it is mounted again: at least 128 bytes, and more as
+    /// the volume has more. It starts out holding anything.
+    pub fn notes(&mut self) -> &mut [u8] {
+        self.notes
+    }
+
+    /// Whether a read-only mount is showing an unfinished change as if it were finished.
+    pub(crate) fn has_overlay(&self) -> bool {
+        self.cache.state.overlay != Overlay::None
+    }
+
+    /// Forgets all that was learned from the disk, and every change that has not reached it.
+    pub(crate) fn reset(&mut self) {
+        self.cache.pool.clear();
+        *self.cache.freed.len = 0;
+        let port = &mut self.cache.port.state;
+        (port.encrypted_from, port.drive_cache) = (None, DriveCache::Inherited);
+        self.state.commit = Commit::default();
+        self.forget_hints();
+    }
+
+    /// Lends `work` a twelfth of the pool, and at least a sector, to spare the stack. The pool
+    /// stays that much smaller until the operation ends.
+    pub(crate) fn with_scratch<T>(
+        &mut self,
+        work: impl FnOnce(&mut Self, &mut [u8]) -> Result<T>,
+    ) -> Result<T> {
+        if self.scratch.is_empty() && self.cache.pool.len() > 3 {
+            self.scratch = self.take_buffers(self.cache.pool.slots.len().div_ceil(12).min(64))?;
+        }
+        let scratch = core::mem::take(&mut self.scratch);
+        let result = work(self, scratch.as_flattened_mut());
+        self.scratch = scratch;
+        result
+    }
+
+    /// Makes sure of a buffer for an intent or a journal's list, until the operation ends.
+    pub(crate) fn take_pending(&mut self) -> Result<()> {
+        if self.cache.pending.is_empty() {
+            self.cache.pending = self.take_buffers(1)?.as_flattened_mut();
+        }
+        Ok(())
+    }
+
+    fn begin_change(&mut self) -> Result<()> {
+        if self.state.read_only {
+            return Err(ErrorKind::ReadOnly);
+        }
+        self.state.changes += 1;
+        Ok(())
+    }
+}
+
+impl<'a> Disk<'a> {
+    /// Takes the pool's last buffers. It takes them back in the first operation that has them again.
+    pub(crate) fn take_buffers(&mut self, count: usize) -> Result<&'a mut [Sector]> {
+        if self.cache.pool.len() - self.cache.pool.held() < count + 2 {
+            self.barrier()?;
+        }
+        self.cache.clean_oldest(count)?;
+        let pool = &mut self.cache.pool;
+        (0..count).for_each(|_| pool.lend_oldest());
+        let (len, lent);
+        len = pool.len();
+        (pool.buffers, lent) = core::mem::take(&mut pool.buffers).split_at_mut(len);
+        Ok(lent)
+    }
+}
+
+/// Metadata.
+#[allow(clippy::missing_errors_doc, reason = "described once, on the type")]
+impl Disk<'_> {
+    /// Views the start of a sector as an on-disk structure.
+    pub fn view<T: FromBytes + Immutable + KnownLayout + Unaligned>(
+        &mut self,
+        sector: u64,
+    ) -> Result<&T> {
+        let bytes = self.read(sector)?;
+        T::ref_from_prefix(bytes).map(|(view, _)| view).map_err(|_| too_large(sector))
+    }
+
+    /// Views the start of a sector in order to change it.
+    pub fn edit<T: FromBytes + IntoBytes + KnownLayout + Unaligned>(
+        &mut self,
+        sector: u64,
+        stage: Stage,
+    ) -> Result<&mut T> {
+        let bytes = self.modify(sector, stage)?;
+        T::mut_from_prefix(bytes).map(|(view, _)| view).map_err(|_| too_large(sector))
+    }
+
+    /// Starts a zeroed structure in a newly allocated sector, without reading it.
+    ///
+    /// Point to it only at a later [`Stage`] than `Content`, behind a fence, or from another new
+    /// sector.
+    pub fn create<T: FromBytes + IntoBytes + KnownLayout + Unaligned>(
+        &mut self,
+        sector: u64,
+    ) -> Result<&mut T> {
+        let bytes = self.partial_sector(sector, false)?;
+        T::mut_from_prefix(bytes).map(|(view, _)| view).map_err(|_| too_large(sector))
+    }
+
+    /// A sector's bytes.
+    pub fn read(&mut self, sector: u64) -> Result<&Sector> {
+        let id = self.cache.metadata(sector, Company::Likely)?;
+        Ok(self.cache.pool.bytes(id))
+    }
+
+    /// Like [`read`](Self::read), for a sector whose neighbours are unlikely to be wanted.
+    pub(crate) fn read_alone(&mut self, sector: u64) -> Result<&Sector> {
+        let id = self.cache.metadata(sector, Company::Unlikely)?;
+        Ok(self.cache.pool.bytes(id))
+    }
+
+    /// Like [`read`](Self::read), for a sector whose next neighbours are wanted too.
+    pub fn read_leading(&mut self, sector: u64) -> Result<&Sector> {
+        let id = self.cache.metadata(sector, Company::Certain)?;
+        Ok(self.cache.pool.bytes(id))
+    }
+
+    /// Copies metadata from `offset` bytes past the start of `sector`, across sectors if need be.
+    pub fn read_bytes(&mut self, sector: u64, offset: u64, buffer: &mut [u8]) -> Result<()> {
+        for (sector, within, part) in pieces(sector, offset, buffer.len()) {
+            let len = part.len();
+            buffer[part].copy_from_slice(&self.read(sector)?[within..][..len]);
+        }
+        Ok(())
+    }
+
+    /// The little-endian number at `offset` bytes past the start of `sector`.
+    pub fn read_u64(&mut self, sector: u64, offset: u64) -> Result<u64> {
+        let mut bytes = [0; 8];
+        self.read_bytes(sector, offset, &mut bytes)?;
+        Ok(u64::from_le_bytes(bytes))
+    }
+
+    /// Stores metadata as [`read_bytes`](Self::read_bytes) reads it. A sector that already holds
+    /// the bytes is left unwritten.
+    pub fn patch(&mut self, sector: u64, offset: u64, bytes: &[u8], stage: Stage) -> Result<()> {
+        for (sector, within, part) in pieces(sector, offset, bytes.len()) {
+            let bytes = &bytes[part];
+            if self.read_alone(sector)?[within..][..bytes.len()] != *bytes {
+                self.modify(sector, stage)?[within..][..bytes.len()].copy_from_slice(bytes);
+            }
+        }
+        Ok(())
+    }
+
+    /// Caches a sector of metadata that a [`read_direct`](Self::read_direct) just brought along.
+    pub fn keep(&mut self, sector: u64, bytes: &Sector) -> Result<()> {
+        if self.cache.pool.find(sector).is_none() {
+            let buffer = self.cache.place(Extent::new(sector, 1))?.start;
+            self.cache.pool.buffers[buffer] = *bytes;
+        }
+        Ok(())
+    }
+
+    fn modify(&mut self, sector: u64, stage: Stage) -> Result<&mut Sector> {
+        // A failure to read it has changed nothing.
+        self.cache.metadata(sector, Company::Unlikely)?;
+        self.begin_change()?;
+        let id = self.state.commit.change(&mut self.cache, sector, stage)?;
+        Ok(self.cache.pool.bytes(id))
+    }
+}
+
+/// The order of changes.
+#[allow(clippy::missing_errors_doc, reason = "described once, on the type")]
+impl Disk<'_> {
+    /// Keeps every later [`edit`](Self::edit) and [`patch`](Self::patch) from reaching the disk
+    /// before an earlier change. New sectors, file contents and [`Stage::Loose`] may still pass.
+    ///
+    /// It costs nothing on a volume with a [journal](super::Driver::find_journal), and is otherwise
+    /// a [`barrier`](Self::barrier).
+    pub fn fence(&mut self) -> Result<()> {
+        self.state.commit.fence(&mut self.cache)
+    }
+
+    /// Makes every change so far durable. It costs nothing when there is none.
+    pub fn barrier(&mut self) -> Result<()> {
+        self.state.commit.barrier(&mut self.cache)
+    }
+
+    /// Notes that nothing leads to `extent` behind the last fence. Its next use then waits until
+    /// that is so on the disk too.
+    pub fn discard(&mut self, extent: Extent) -> Result<()> {
+        self.state.commit.discard(&mut self.cache, extent, false)
+    }
+
+    /// Like [`discard`](Self::discard), and zeroes the sectors once nothing on the disk leads to
+    /// them. They read as zeros at once.
+    pub fn wipe(&mut self, extent: Extent) -> Result<()> {
+        self.begin_change()?;
+        self.state.commit.discard(&mut self.cache, extent, true)
+    }
+
+    /// Whether fences share commits at present, and so whether [`discard`](Self::discard) delays
+    /// the reuse of anything.
+    pub fn has_journal(&self) -> bool {
+        self.state.commit.has_journal()
+    }
+
+    /// Whether `sector` is known to have been allocated since the last commit.
+    pub fn is_new(&self, sector: u64) -> bool {
+        self.cache.pool.find(sector).is_some_and(|id| self.state.commit.is_new(&self.cache, id))
+    }
+
+    /// Whether `sector` has a change that is waiting for the next commit.
+    pub fn is_waiting(&self, sector: u64) -> bool {
+        self.cache.pool.dirt_of(sector).is_held() || self.is_new(sector)
+    }
+}
+
+/// The indexes.
+impl Disk<'_> {
+    /// Finds the link of `owner`'s chain that holds `target`, or its last link if it ends before.
+    ///
+    /// The walk starts from the nearest remembered link, or else from `head`, and calls `step` for
+    /// each link on its way.
+    ///
+    /// # Errors
+    /// Whatever `step` returns, or [`Problem::Cycle`].
+    pub fn seek(
+        &mut self,
+        owner: NodeId,
+        head: u64,
+        target: u64,
+        step: &mut dyn FnMut(&mut Disk, Link) -> Result<Step>,
+    ) -> Result<(Link, Step)> {
+        let nearest = self.chains.nearest(owner, target);
+        let (mut link, mut guard) = nearest.unwrap_or((Link::head(head), CycleGuard::new()));
+        loop {
+            let found = step(self, link)?;
+            match found.next {
+                Some(next) if target - link.start >= found.span => {
+                    link = link.followed_by(found.span, next);
+                    guard.visit(link.ordinal, next, self.sectors())?;
+                    // The second link is one read from the head, and not worth a track.
+                    if link.ordinal > 1 {
+                        self.chains.visit(owner, link, guard, found.packed);
+                    }
+                }
+                _ => return Ok((link, found)),
+            }
+        }
+    }
+
+    /// Forgets the links of `owner`'s chain from the `ordinal`th on, because they moved or went.
+    pub fn forget_links(&mut self, owner: NodeId, ordinal: u64) {
+        self.chains.forget(owner, ordinal);
+    }
+
+    /// Reports that an entry of `dir` has a new [`place`](Entry::place), as a side effect of a
+    /// change to its neighbour.
+    pub fn entry_moved(&mut self, dir: NodeId, name: NameHash, entry: &Entry) {
+        self.names.update(dir, name, entry.node, entry.place);
+    }
+
+    /// What [`set_vacancy`](Self::set_vacancy) last stored for `dir`, or 0 if that is forgotten.
+    pub fn vacancy(&self, dir: NodeId) -> u64 {
+        self.names.vacancy(dir)
+    }
+
+    /// Remembers that `dir` has no room before `position`, so that creating need not scan it.
+    pub fn set_vacancy(&mut self, dir: NodeId, position: u64) {
+        self.names.set_vacancy(dir, position);
+    }
+
+    pub(crate) fn forget_hints(&mut self) {
+        self.chains.clear();
+        self.forget_names();
+    }
+
+    pub(crate) fn forget_names(&mut self) {
+        self.names.clear();
+        *self.filters.len = 0;
+    }
+}
+
+fn too_large(sector: u64) -> ErrorKind {
+    ErrorKind::corrupt(Problem::BadHeader, sector)
+}
+
+impl fmt::Debug for Disk<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Disk").field("sectors", &self.sectors()).finish_non_exhaustive()
+    }
+}

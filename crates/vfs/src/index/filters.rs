@@ -1,0 +1,184 @@
+//! What is kept of directories too large for the name index: for each stretch of entries, where it
+//! starts and a Bloom filter of its names.
+//!
+//! A lookup lists only the stretches that may hold its name. As directories grow the stretches get
+//! longer and their filters fuller, so the cost rises gradually.
+
+use zerocopy::{FromBytes, FromZeros, Immutable, IntoBytes};
+
+use super::{NameHash, Position};
+use crate::NodeId;
+
+const FILTER_BYTES: usize = 452;
+const SHORTEST_STRETCH: u32 = 16;
+/// Rather than give a name less than a byte, other directories are forgotten.
+const CROWDED: u32 = FILTER_BYTES as u32;
+
+#[derive(Clone, Copy, FromBytes, IntoBytes, Immutable)]
+#[repr(C)]
+pub(crate) struct Stretch {
+    dir: u64,
+    /// Its first entry, at which the stretch before it ends.
+    first: u64,
+    /// Where a listing stood before that entry. The end stands for names that were added since the
+    /// directory was listed, and may be anywhere.
+    pub position: Position,
+    names: u32,
+    filter: [u8; FILTER_BYTES],
+}
+
+impl Stretch {
+    pub fn first(&self) -> NodeId {
+        NodeId::new(self.first)
+    }
+
+    pub fn is_placed(&self) -> bool {
+        self.position != Position::END
+    }
+
+    pub fn may_hold(&self, name: NameHash) -> bool {
+        bits(name).into_iter().all(|(byte, bit)| self.filter[byte] & bit != 0)
+    }
+
+    fn insert(&mut self, name: NameHash) {
+        bits(name).into_iter().for_each(|(byte, bit)| self.filter[byte] |= bit);
+        self.names = self.names.saturating_add(1);
+    }
+}
+
+fn bits(name: NameHash) -> [(usize, u8); 3] {
+    [0x9E37_79B1_u32, 0x85EB_CA6B, 0xC2B2_AE35].map(|odd| {
+        let bit = (u64::from(name.get().wrapping_mul(odd)) * (FILTER_BYTES as u64 * 8)) >> 32;
+        (bit as usize / 8, 1 << (bit % 8))
+    })
+}
+
+/// Each directory's stretches lie together and in order, behind one for its added names.
+pub(crate) struct NameFilters<'a> {
+    pub stretches: &'a mut [Stretch],
+    pub len: &'a mut usize,
+}
+
+impl NameFilters<'_> {
+    pub fn is_enabled(&self) -> bool {
+        self.stretches.len() >= 4
+    }
+
+    /// The `nth` stretch of `dir`. If there is a first, they cover all its names.
+    pub fn get(&self, dir: NodeId, nth: usize) -> Option<&Stretch> {
+        self.used().get(self.index_of(dir)? + nth).filter(|stretch| stretch.dir == dir.get())
+    }
+
+    /// All the stretches of `dir`.
+    pub fn of(&self, dir: NodeId) -> impl Iterator<Item = &Stretch> {
+        self.used().iter().filter(move |stretch| stretch.dir == dir.get())
+    }
+
+    /// Starts on a directory. Each of its entries must then be [listed](Self::listed) in turn.
+    pub fn begin(&mut self, dir: NodeId) {
+        self.forget(dir);
+        self.push(dir, NodeId::new(u64::MAX), Position::END);
+    }
+
+    pub fn listed(&mut self, dir: NodeId, name: NameHash, node: NodeId, before: Position) {
+        let last = *self.len - 1;
+        let is_long_enough = |stretch: &Stretch| {
+            let earlier = self.stretches[last - 1].names;
+            stretch.names >= SHORTEST_STRETCH.max(earlier / 2 + 1)
+        };
+        if !self.stretches[last].is_placed() || is_long_enough(&self.stretches[last]) {
+            self.push(dir, node, before);
+        }
+        self.stretches[*self.len - 1].insert(name);
+    }
+
+    pub fn added(&mut self, dir: NodeId, name: NameHash) {
+        if let Some(index) = self.index_of(dir) {
+            self.stretches[index].insert(name);
+        }
+    }
+
+    /// Has the `nth` stretch of `dir` start at another entry, or with `None` drops it.
+    pub fn restart(&mut self, dir: NodeId, nth: usize, start: Option<(NodeId, Position)>) {
+        let Some(index) = self.index_of(dir).map(|first| first + nth) else { return };
+        match start {
+            Some((first, position)) => {
+                (self.stretches[index].first, self.stretches[index].position) =
+                    (first.get(), position);
+            }
+            None => self.remove(index, 1),
+        }
+    }
+
+    pub fn forget(&mut self, dir: NodeId) {
+        if let Some(index) = self.index_of(dir) {
+            self.remove(index, self.of(dir).count());
+        }
+    }
+
+    fn used(&self) -> &[Stretch] {
+        &self.stretches[..*self.len]
+    }
+
+    fn index_of(&self, dir: NodeId) -> Option<usize> {
+        self.used().iter().position(|stretch| stretch.dir == dir.get())
+    }
+
+    fn remove(&mut self, index: usize, count: usize) {
+        self.stretches.copy_within(index + count..*self.len, index);
+        *self.len -= count;
+    }
+
+    fn push(&mut self, dir: NodeId, first: NodeId, position: Position) {
+        if *self.len == self.stretches.len() {
+            self.make_room(dir);
+        }
+        let (dir, first) = (dir.get(), first.get());
+        self.stretches[*self.len] = Stretch { dir, first, position, ..Stretch::new_zeroed() };
+        *self.len += 1;
+    }
+
+    /// Joins the two neighbours with the fewest names, or forgets the oldest other directory.
+    fn make_room(&mut self, dir: NodeId) {
+        let (mut lightest, mut fewest) = (0, u32::MAX);
+        for (index, pair) in self.used().windows(2).enumerate() {
+            let names = pair[0].names.saturating_add(pair[1].names);
+            if pair[0].is_placed() && pair[1].is_placed() && names < fewest {
+                (lightest, fewest) = (index, names);
+            }
+        }
+        let oldest = NodeId::new(self.stretches[0].dir);
+        if fewest > CROWDED && oldest != dir {
+            return self.forget(oldest);
+        }
+        for byte in 0..FILTER_BYTES {
+            self.stretches[lightest].filter[byte] |= self.stretches[lightest + 1].filter[byte];
+        }
+        self.stretches[lightest].names = fewest;
+        self.remove(lightest + 1, 1);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn each_name_is_in_its_own_stretch_and_in_few_others() {
+        let (dir, hash) = (NodeId::new(1), |number: u64| NameHash::of(&number.to_le_bytes()));
+        let mut filters = NameFilters { stretches: &mut [Stretch::new_zeroed(); 14], len: &mut 0 };
+        filters.begin(dir);
+        for index in 0..3000 {
+            let before = Position { index, ..Position::START };
+            filters.listed(dir, hash(index), NodeId::new(index), before);
+        }
+        let mut false_alarms = 0;
+        for index in 0..3000 {
+            let placed = filters.of(dir).filter(|stretch| stretch.is_placed());
+            let own = placed.filter(|stretch| stretch.position.index <= index).last().unwrap();
+            assert!(own.may_hold(hash(index)) && own.names <= 512, "{index}");
+            false_alarms += filters.of(dir).filter(|s| s.may_hold(hash(index + 3000))).count();
+        }
+        assert!(false_alarms < 3000 * 14 / 50, "{false_alarms}");
+    }
+}

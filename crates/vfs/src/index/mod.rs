@@ -1,0 +1,15 @@
+//! What is remembered to turn walks into look-ups. All of it can be forgotten at any time.
+
+mod chains;
+mod cycle;
+mod filters;
+mod names;
+mod position;
+
+pub(crate) use chains::{ChainIndex, Mark, Track};
+pub use chains::{Link, Step};
+pub use cycle::CycleGuard;
+pub(crate) use filters::{NameFilters, Stretch};
+pub use names::NameHash;
+pub(crate) use names::{Coverage, NameIndex, NameLayout, NameSlot, NameState};
+pub use position::Position;

@@ -1,0 +1,31 @@
+//! A listing's position.
+
+use zerocopy::{FromBytes, Immutable, IntoBytes};
+
+use super::CycleGuard;
+
+/// How far a listing has come. It starts as the default; the driver gives the fields their meaning.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, FromBytes, IntoBytes, Immutable)]
+#[non_exhaustive]
+#[repr(C)]
+pub struct Position {
+    /// A count of entries, slots or sectors.
+    pub index: u64,
+    /// The sector to visit next.
+    pub next: u64,
+    /// The sector visited last.
+    pub previous: u64,
+    /// Tells one step of one listing from all others.
+    pub stamp: u64,
+    /// For a directory that is a linked list.
+    pub guard: CycleGuard,
+}
+
+impl Position {
+    /// Before the first entry.
+    pub const START: Self =
+        Self { index: 0, next: 0, previous: 0, stamp: 0, guard: CycleGuard::new() };
+
+    /// Past the end of any directory.
+    pub(crate) const END: Self = Self { index: u64::MAX, ..Self::START };
+}

@@ -1,0 +1,79 @@
+//! Listing parts of a directory that is known only by its [filters](crate::index::NameFilters).
+
+use super::Session;
+use super::lookup::Search;
+use crate::driver::{Entry, Position, Result};
+use crate::{ErrorKind, Name, NodeId};
+
+impl Session<'_, '_> {
+    /// Searches the stretches of `dir` that may hold the name, and says whether that settles it.
+    pub(super) fn search_stretches(
+        &mut self,
+        dir: NodeId,
+        search: &mut Search,
+        name: &mut Name,
+    ) -> Result<bool> {
+        let Some(added) = self.disk.filters.get(dir, 0) else { return Ok(false) };
+        let (may_be_added, mut nth) = (added.may_hold(search.hash), 1);
+        while let Some(stretch) = self.disk.filters.get(dir, nth) {
+            nth += 1;
+            if !stretch.may_hold(search.hash) {
+                continue;
+            }
+            let mut position = stretch.position;
+            let end = self.disk.filters.get(dir, nth).map(|next| next.first());
+            let mut listed = self.resume(dir, &mut position, name);
+            while let Some(entry) = listed.unwrap_or(None).filter(|entry| Some(entry.node) != end) {
+                search.consider(entry, name);
+                if search.is_over() {
+                    return Ok(true);
+                }
+                listed = self.driver.next_entry(self.disk, dir, &mut position, name);
+            }
+            match listed {
+                Err(ErrorKind::Device) => return Err(ErrorKind::Device),
+                Err(_) => return Ok(false),
+                Ok(_) => {}
+            }
+        }
+        Ok(!may_be_added)
+    }
+
+    /// Readies the filters for `node` to leave its place in `dir`: a stretch that starts with it
+    /// starts with the next entry instead. If it then stays after all, forget the filters.
+    pub(super) fn before_leaving(&mut self, dir: NodeId, node: NodeId) -> Result<()> {
+        let found =
+            self.disk.filters.of(dir).enumerate().find(|(_, stretch)| stretch.first() == node);
+        let Some((nth, position)) = found.map(|(nth, stretch)| (nth, stretch.position)) else {
+            return Ok(());
+        };
+        let end = self.disk.filters.get(dir, nth + 1).map(|next| next.first());
+        match self.entry_behind(dir, position, node) {
+            Ok(next) => {
+                self.disk.filters.restart(dir, nth, next.filter(|next| Some(next.0) != end))
+            }
+            Err(ErrorKind::Device) => return Err(ErrorKind::Device),
+            Err(_) => self.disk.filters.forget(dir),
+        }
+        Ok(())
+    }
+
+    /// The entry that follows `node`, and the position before it.
+    #[inline(never)] // Keeps its name buffer off the stack while the caller goes on.
+    fn entry_behind(
+        &mut self,
+        dir: NodeId,
+        mut position: Position,
+        node: NodeId,
+    ) -> Result<Option<(NodeId, Position)>> {
+        let name = &mut Name::new();
+        while self.resume(dir, &mut position, name)?.ok_or(ErrorKind::StaleHandle)?.node != node {}
+        let before = position;
+        let next = self.driver.next_entry(self.disk, dir, &mut position, name)?;
+        Ok(next.map(|entry| (entry.node, before)))
+    }
+
+    fn resume(&mut self, dir: NodeId, at: &mut Position, name: &mut Name) -> Result<Option<Entry>> {
+        self.driver.resume_listing(self.disk, dir, at, name)
+    }
+}
