@@ -86,13 +86,18 @@ fn unusable_devices<F: Mountable>(rig: &mut Rig<F>) -> Result {
     let mut disk = rig.history().disk().clone();
     assert_eq!(mount_error(rig, disk.clone(), MIN_MEMORY - 1), Some(ErrorKind::TooLittleMemory));
     disk.resize(1);
-    assert_eq!(mount_error(rig, disk, MIN_MEMORY), Some(ErrorKind::Truncated));
+    // With larger sectors, that leaves none.
+    if disk.sector_count() == 1 {
+        assert_eq!(mount_error(rig, disk, MIN_MEMORY), Some(ErrorKind::Truncated));
+    }
     Ok(())
 }
 
 fn the_smallest_volume<F: Mountable>(rig: &mut Rig<F>) -> Result {
     let fewest = rig.subject.fewest_sectors();
-    let one_less = rig.subject.volume_of(fewest - 1).map_err(|error| error.kind());
+    let per_sector = rig.device().device_limits().sector_size() as u64 / SECTOR;
+    let one_less =
+        rig.subject.volume_of((fewest - 1) / per_sector * per_sector).map_err(|error| error.kind());
     assert_eq!(one_less.err(), Some(ErrorKind::too_small(fewest)));
     rig.checked("replace /a 1; mkdir /d")
 }

@@ -1,5 +1,6 @@
 //! Full volumes, and space that comes back.
 
+use hobbyfs_blockdev::BlockDevice;
 use hobbyfs_vfs::driver::{Mountable, SECTOR};
 use hobbyfs_vfs::{ErrorKind, Features, FileSystem};
 
@@ -99,7 +100,8 @@ fn growing<F: Mountable>(rig: &mut Rig<F>) -> Result {
     rig.checked("replace /a 3000")?;
     rig.fill()?;
     // The last steps take a bitmap past its first sector.
-    for sectors in [0, 1, 300, 3400, 5000] {
+    let per_sector = rig.device().device_limits().sector_size() as u64 / SECTOR;
+    for sectors in [0, 1, 300, 3400, 5000].map(|count: u64| count.next_multiple_of(per_sector)) {
         let (before, grow) = (rig.space()?, Op::Grow(sectors));
         if !rig.supports(&grow) || rig.apply(&grow)?.is_some() {
             return Ok(());

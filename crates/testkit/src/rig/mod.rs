@@ -37,7 +37,9 @@ pub fn tick() -> u64 {
 /// The device and memory that a [`Rig`] borrows, and that outlast a failed mount.
 pub struct Machine {
     pub device: Device,
-    pub memory: Vec<u8>,
+    /// With room to lend `memory_len` bytes that are aligned for the device.
+    memory: Vec<u8>,
+    memory_len: usize,
 }
 
 impl Machine {
@@ -47,9 +49,10 @@ impl Machine {
 
     pub fn recording(disk: Recording, memory: usize) -> Self {
         NOW.set(EPOCH);
-        let memory = memory + disk.device_limits().min_bounce_len();
+        let limits = disk.device_limits();
+        let memory_len = memory + limits.min_bounce_len().min(limits.sector_size());
         let device = Failing::new(Bounded::new(disk, Extent::new(0, u64::MAX), u64::MAX));
-        Self { device, memory: vec![0xA5; memory] }
+        Self { device, memory: vec![0xA5; memory_len + limits.alignment() - 1], memory_len }
     }
 
     pub fn history(&self) -> &Recording {
@@ -62,7 +65,10 @@ impl Machine {
         read_only: bool,
     ) -> Result<Mounted<'a, F>> {
         let options = subject.options.read_only(read_only);
-        Volume::mount(&mut self.device, &mut self.memory, &options).during("mounting")
+        // Otherwise the size of the cache would depend on where the allocator put it.
+        let start = self.memory.as_ptr().align_offset(self.device.device_limits().alignment());
+        let memory = &mut self.memory[start..][..self.memory_len];
+        Volume::mount(&mut self.device, memory, &options).during("mounting")
     }
 
     /// Mounts read-write, with a model of `tree`, or of whatever the volume holds.
