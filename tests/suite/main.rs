@@ -18,6 +18,7 @@ macro_rules! on_every_format {
 mod allocation;
 mod checker;
 mod detection;
+mod device_limits;
 mod drivers;
 mod flaws;
 mod fuzzing;
