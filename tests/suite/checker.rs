@@ -135,7 +135,7 @@ fn cross_linked_directories_end_the_walk() -> Result {
     Ok(())
 }
 
-/// The least scratch covers 28,672 sectors in a pass, so this damage is in the third.
+/// The least scratch covers 24,960 sectors in a pass, so this damage is in the third.
 fn little_scratch_finds_the_same(format: Format) -> Result {
     let patient = patient(format, 60_000)?;
     assert_eq!(inspect(&patient.disk, MIN_MEMORY, false)?.0, []);

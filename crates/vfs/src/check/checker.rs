@@ -4,7 +4,7 @@ use core::fmt;
 
 use super::survey::Survey;
 use super::{Finding, Report, Usage};
-use crate::driver::{BitOrder, Extent, Result, ensure};
+use crate::driver::{BitOrder, Extent, Result, ensure, store_padded};
 use crate::{Name, NodeId, Problem};
 
 const ORDER: BitOrder = BitOrder::LeastFirst;
@@ -41,7 +41,8 @@ pub struct Checker<'a> {
     /// The lowest sector behind the window that this pass has claimed.
     pub(super) next_claim: u64,
     pub(super) node: Option<NodeId>,
-    pub(super) name: Name,
+    /// That node's name, padded with NULs. It lies in the scratch memory, to spare the stack.
+    pub(super) name: &'a mut [u8],
     /// The node and sector of the last wreck. What else is wrong there is no news.
     pub(super) last_wreck: Option<(NodeId, u64)>,
     pub(super) suspect: Option<(NodeId, u64)>,
@@ -50,9 +51,12 @@ pub struct Checker<'a> {
 }
 
 impl<'a> Checker<'a> {
-    pub(super) fn new(claims: &'a mut [u8], purpose: Purpose, survey: &Survey) -> Self {
+    pub(super) fn new(memory: &'a mut [u8], purpose: Purpose, survey: &Survey) -> Self {
+        let (name, claims) = memory.split_at_mut(Name::CAPACITY.min(memory.len() / 4));
+        let whole_words = claims.len() / 8 * 8;
+        name.fill(0);
         Self {
-            claims,
+            claims: &mut claims[..whole_words],
             window: Extent::default(),
             observer: Observer::Nobody,
             purpose,
@@ -61,7 +65,7 @@ impl<'a> Checker<'a> {
             budget: 0,
             next_claim: u64::MAX,
             node: None,
-            name: Name::new(),
+            name,
             last_wreck: None,
             suspect: None,
             echo: None,
@@ -82,6 +86,12 @@ impl<'a> Checker<'a> {
     /// Whether leaks matter. If not, a driver may skip a costly search for them.
     pub fn wants_leaks(&self) -> bool {
         self.purpose != Purpose::Verify || self.suspect.is_some()
+    }
+
+    /// Says what the findings from now on are about.
+    pub(super) fn focus(&mut self, node: Option<NodeId>, name: &[u8]) {
+        self.node = node;
+        store_padded(self.name, &name[..name.len().min(self.name.len())]);
     }
 
     pub(super) fn is_first_pass(&self) -> bool {

@@ -14,10 +14,11 @@ pub(super) fn check(
     driver: &mut dyn Driver,
     disk: &mut Disk,
     dir: NodeId,
+    name: &mut Name,
     checker: &mut Checker,
 ) -> Result<()> {
     let (mut position, mut count) = (Position::START, 0);
-    while next(driver, disk, dir, &mut position, &mut checker.name)?.is_some() {
+    while next(driver, disk, dir, &mut position, name)?.is_some() {
         count += 1;
     }
     // A directory too large for the filter is checked in rounds, each for a share of the hashes.
@@ -29,15 +30,15 @@ pub(super) fn check(
         disk.refuel();
         checker.claims[..len].fill(0);
         let (mut position, mut earlier) = (Position::START, 0);
-        while let Some(entry) = next(driver, disk, dir, &mut position, &mut checker.name)? {
-            let hash = hash(&checker.name);
+        while let Some(entry) = next(driver, disk, dir, &mut position, name)? {
+            let hash = hash(name);
             if (hash >> 40) % rounds == round
                 && insert(&mut checker.claims[..len], hash)
                 && alarms < MOST_ALARMS
             {
                 alarms += 1;
-                if is_among_first(driver, disk, dir, earlier, &checker.name)? {
-                    checker.node = Some(entry.node);
+                if is_among_first(driver, disk, dir, earlier, name)? {
+                    checker.focus(Some(entry.node), name);
                     checker.damage(Problem::DuplicateName, driver.sector_of(entry.node));
                 }
             }

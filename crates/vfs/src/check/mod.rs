@@ -24,29 +24,26 @@ pub(crate) use survey::Survey;
 use crate::driver::{Disk, Extent, Maintain, Result};
 use crate::{ErrorKind, Problem};
 
-/// Divides scratch memory into a walk's trail and the bits for claims.
+/// Divides scratch memory into a walk's trail and the checker's own.
 fn divide(scratch: &mut [u8]) -> (&mut [u8], &mut [u8]) {
     let trail_len = (scratch.len() / 8).max(512).min(scratch.len() / 2);
-    let (trail, claims) = scratch.split_at_mut(trail_len);
-    let whole_words = claims.len() / 8 * 8;
-    (trail, &mut claims[..whole_words])
+    scratch.split_at_mut(trail_len)
 }
 
-/// Checks without a word, passing over the first `hopeless` wrecks. It also counts the nodes.
+/// Checks without a word, anew but for the count of wrecks that are hopeless.
 #[inline(never)] // Each step has the stack to itself.
 pub(crate) fn survey(
     driver: &mut dyn Maintain,
     disk: &mut Disk,
     scratch: &mut [u8],
-    hopeless: u16,
-    report: &mut Report,
-) -> Result<Survey> {
-    let (trail, claims) = divide(scratch);
-    let mut checker = Checker::new(claims, Purpose::Survey, &Survey::default());
-    checker.survey.hopeless = hopeless;
+    survey: &mut Survey,
+) -> Result<()> {
+    let (trail, memory) = divide(scratch);
+    let mut checker = Checker::new(memory, Purpose::Survey, &Survey::default());
+    checker.survey.hopeless = survey.hopeless;
     walk::check_windows(driver, disk, trail, &mut checker)?;
-    report.nodes = checker.report.nodes;
-    Ok(checker.survey)
+    *survey = checker.survey;
+    Ok(())
 }
 
 /// Reports what the survey found, mending it if `repairs`, and looks for duplicate names.
@@ -58,9 +55,9 @@ pub(crate) fn conclude(
     (survey, repairs): (&mut Survey, bool),
     (report, observer): (&mut Report, &mut dyn FnMut(&Finding)),
 ) -> Result<()> {
-    let (trail, claims) = divide(scratch);
+    let (trail, memory) = divide(scratch);
     let purpose = if repairs { Purpose::Repair } else { Purpose::Report };
-    let mut checker = Checker::new(claims, purpose, survey);
+    let mut checker = Checker::new(memory, purpose, survey);
     (checker.observer, checker.report) = (Observer::Findings(observer), *report);
     if disk.has_overlay() {
         let _ = checker.flaw(Problem::Unfinished, driver.sector_of(driver.root()));
@@ -70,7 +67,7 @@ pub(crate) fn conclude(
     }
     walk::check_names(driver, disk, trail, &mut checker)?;
     *survey = checker.survey;
-    *report = Report { untidy: survey.untidy, ..checker.report };
+    *report = Report { nodes: survey.nodes, untidy: survey.untidy, ..checker.report };
     Ok(())
 }
 
@@ -81,8 +78,8 @@ pub(crate) fn free_leaks(
     disk: &mut Disk,
     scratch: &mut [u8],
 ) -> Result<()> {
-    let (trail, claims) = divide(scratch);
-    let mut checker = Checker::new(claims, Purpose::Repair, &Survey::default());
+    let (trail, memory) = divide(scratch);
+    let mut checker = Checker::new(memory, Purpose::Repair, &Survey::default());
     walk::check_windows(driver, disk, trail, &mut checker)
 }
 
@@ -94,8 +91,8 @@ pub(crate) fn map(
     scratch: &mut [u8],
     visit: &mut dyn FnMut(Extent, Usage),
 ) -> Result<()> {
-    let (trail, claims) = divide(scratch);
-    let mut checker = Checker::new(claims, Purpose::Report, &Survey::default());
+    let (trail, memory) = divide(scratch);
+    let mut checker = Checker::new(memory, Purpose::Report, &Survey::default());
     checker.observer = Observer::Claims(visit);
     walk::claim_all(driver, disk, trail, &mut checker)
 }
@@ -113,8 +110,8 @@ pub(crate) fn verify_allocation(
             refusal.get_or_insert((finding.problem, finding.sectors.start));
         }
     };
-    let (trail, claims) = divide(scratch);
-    let mut checker = Checker::new(claims, Purpose::Verify, &Survey::default());
+    let (trail, memory) = divide(scratch);
+    let mut checker = Checker::new(memory, Purpose::Verify, &Survey::default());
     checker.observer = Observer::Findings(&mut note);
     walk::check_windows(driver, disk, trail, &mut checker)?;
     let wreck = checker.survey.next_wreck().map(|wreck| (wreck.problem, wreck.sector));

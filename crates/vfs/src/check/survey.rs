@@ -25,6 +25,7 @@ pub(crate) struct Wreck {
 #[derive(Debug, Clone, Copy, Default)]
 pub(crate) struct Survey {
     pub(super) trust: Trust,
+    pub(super) nodes: u64,
     /// Whether there is any finding.
     pub(super) found: bool,
     /// Whether there is something legal that a repair tidies even so.
@@ -34,7 +35,7 @@ pub(crate) struct Survey {
     /// How many wrecks there are.
     pub(super) wrecks: u16,
     /// How many of the first wrecks have defied salvage.
-    pub(super) hopeless: u16,
+    pub hopeless: u16,
     /// The first of the others.
     pub(super) wreck: Option<Wreck>,
 }

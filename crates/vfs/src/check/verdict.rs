@@ -3,7 +3,7 @@
 use super::checker::{Observer, Purpose};
 use super::survey::{Trust, Wreck};
 use super::{Checker, Finding};
-use crate::driver::{Extent, Result};
+use crate::driver::{Extent, Result, until_nul};
 use crate::{ErrorKind, NodeId, Problem};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -176,7 +176,7 @@ impl Checker<'_> {
         let (repaired, mendable) = (verdict == Verdict::Mend, verdict != Verdict::Unmendable);
         self.survey.found = true;
         if let Observer::Findings(report) = &mut self.observer {
-            let (node, name) = (self.node, &*self.name);
+            let (node, name) = (self.node, until_nul(self.name));
             report(&Finding { problem, sectors, node, name, slot, repaired, mendable });
             *if repaired { &mut self.report.repaired } else { &mut self.report.remaining } += 1;
         }

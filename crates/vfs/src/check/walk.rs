@@ -3,10 +3,11 @@
 use super::checker::Purpose;
 use super::survey::Trust;
 use super::{Checker, duplicates, lost};
-use crate::driver::{Disk, Extent, Maintain, Result, Walk};
-use crate::{Kind, Problem};
+use crate::driver::{Disk, Entry, Extent, Maintain, Result, Walk};
+use crate::{Kind, Name, NodeId, Problem};
 
 /// Walks the tree once for each window of sectors.
+#[inline(never)] // Shared by four callers.
 pub(super) fn check_windows(
     driver: &mut dyn Maintain,
     disk: &mut Disk,
@@ -32,7 +33,7 @@ pub(super) fn check_windows(
     Ok(())
 }
 
-#[inline]
+#[inline(always)] // One frame for both loops takes less stack.
 pub(super) fn claim_all(
     driver: &mut dyn Maintain,
     disk: &mut Disk,
@@ -41,55 +42,53 @@ pub(super) fn claim_all(
 ) -> Result<()> {
     disk.refuel();
     checker.budget = disk.sectors().saturating_mul(4).saturating_add(1024);
-    (checker.report.nodes, checker.next_claim) = (1, u64::MAX);
+    (checker.survey.nodes, checker.next_claim) = (1, u64::MAX);
     let checked = driver.check_volume(disk, checker);
     checker.tolerate(checked)?;
-    claim_tree(driver, disk, trail, checker)
-}
-
-#[inline(never)] // Keeps its walk off the stack while the volume's own structures are checked.
-fn claim_tree(
-    driver: &mut dyn Maintain,
-    disk: &mut Disk,
-    trail: &mut [u8],
-    checker: &mut Checker,
-) -> Result<()> {
     let root = driver.root();
     checker.node = Some(root);
     let checked = driver.check_node(disk, None, root, checker);
     checker.tolerate(checked)?;
     let mut walk = Walk::new(root, trail, disk.sectors());
     while checker.budget > 0 {
-        let entry = match walk.next(driver.as_driver(), disk, &mut checker.name) {
-            Ok(Some(entry)) => entry,
+        match advance(&mut walk, driver, disk, checker) {
+            Ok(Some((parent, node))) => {
+                let checked = driver.check_node(disk, Some(parent), node, checker);
+                checker.tolerate(checked)?;
+            }
             Ok(None) => break,
-            Err(error) => {
-                checker.node = Some(walk.dir());
-                checker.name.set(b"");
-                checker.tolerate::<()>(Err(error))?;
-                continue;
-            }
-        };
-        checker.node = Some(entry.node);
-        checker.report.nodes += 1;
-        if !checker.name.is_valid() {
-            checker.damage(Problem::BadName, driver.sector_of(entry.node));
+            Err(error) => drop(checker.tolerate::<()>(Err(error))?),
         }
-        let parent = walk.dir();
-        if entry.kind == Kind::Directory {
-            if checker.tolerate(walk.descend(entry.node))?.is_none() {
-                continue;
-            }
-            if lost::is_rebuilt(entry.node, &checker.name) {
-                checker.lost_directory(driver.sector_of(entry.node));
-            }
-        }
-        let checked = driver.check_node(disk, Some(parent), entry.node, checker);
-        checker.tolerate(checked)?;
     }
-    checker.node = None;
-    checker.name.set(b"");
+    checker.focus(None, b"");
     Ok(())
+}
+
+/// Steps to the next node, and returns its parent and itself.
+#[inline(never)] // Keeps its name off the stack while the node is checked.
+fn advance(
+    walk: &mut Walk,
+    driver: &mut dyn Maintain,
+    disk: &mut Disk,
+    checker: &mut Checker,
+) -> Result<Option<(NodeId, NodeId)>> {
+    let mut name = Name::new();
+    let entry = walk.next(driver.as_driver(), disk, &mut name);
+    let entry = entry.inspect_err(|_| checker.focus(Some(walk.dir()), b""))?;
+    let Some(Entry { node, kind, .. }) = entry else { return Ok(None) };
+    checker.focus(Some(node), &name);
+    checker.survey.nodes += 1;
+    if !name.is_valid() {
+        checker.damage(Problem::BadName, driver.sector_of(node));
+    }
+    let parent = walk.dir();
+    if kind == Kind::Directory {
+        walk.descend(node)?;
+        if lost::is_rebuilt(node, &name) {
+            checker.lost_directory(driver.sector_of(node));
+        }
+    }
+    Ok(Some((parent, node)))
 }
 
 #[inline(never)] // Keeps its walk off the stack during the main one.
@@ -106,10 +105,11 @@ pub(super) fn check_names(
     disk.refuel();
     checker.window = Extent::default();
     let (root, driver) = (driver.root(), driver.as_driver());
-    duplicates::check(driver, disk, root, checker)?;
+    let mut name = Name::new();
+    duplicates::check(driver, disk, root, &mut name, checker)?;
     let mut walk = Walk::new(root, trail, disk.sectors());
-    while let Some((_, dir)) = walk.next_directory(driver, disk, &mut checker.name)? {
-        duplicates::check(driver, disk, dir, checker)?;
+    while let Some((_, dir)) = walk.next_directory(driver, disk, &mut name)? {
+        duplicates::check(driver, disk, dir, &mut name, checker)?;
     }
     Ok(())
 }

@@ -195,6 +195,7 @@ impl<'t> Walk<'t> {
         Ok(())
     }
 
+    #[inline(never)] // Keeps what retracing needs off the stack of every listing.
     fn ascend(&mut self, driver: &mut dyn Driver, disk: &mut Disk, name: &mut Name) -> Result<()> {
         if self.ancestors.len == 0 {
             // Retracing is not a sign of cross-links, so it does not count against the operation.

@@ -13,7 +13,7 @@ use crate::driver::{self, Disk, Maintain, Maintainable};
 use crate::{ErrorKind, Extent, FileSystem, Finding, MIN_MEMORY, NodeId, Report, Usage, check};
 
 /// `scratch` may hold anything, and be any size from [`MIN_MEMORY`] up. One pass
-/// over the tree covers seven sectors for each byte of it.
+/// over the tree covers six to seven sectors for each byte of it.
 impl<D: BlockDevice, F: Maintainable> Volume<'_, D, F> {
     /// Checks the whole volume, and passes each finding to `report`. It changes nothing; if the
     /// caller has unsynced changes, they are synced first.
@@ -28,7 +28,8 @@ impl<D: BlockDevice, F: Maintainable> Volume<'_, D, F> {
         self.prepare(scratch)?;
         let mut sum = Report::default();
         self.maintain(|driver, disk| {
-            let mut survey = check::survey(driver, disk, scratch, 0, &mut sum)?;
+            let mut survey = check::Survey::default();
+            check::survey(driver, disk, scratch, &mut survey)?;
             check::conclude(driver, disk, scratch, (&mut survey, false), (&mut sum, &mut report))
         })?;
         Ok(sum)
@@ -172,8 +173,20 @@ impl<D: BlockDevice, F: Maintainable> Volume<'_, D, F> {
         Ok(())
     }
 
-    #[inline(never)] // Each step of growing has the stack to itself.
+    #[inline(always)]
     fn maintain<T>(
+        &mut self,
+        work: impl FnOnce(&mut dyn Maintain, &mut Disk) -> driver::Result<T>,
+    ) -> Result<T, D> {
+        // Here a pending reload does not sit on top of a cache handle.
+        if self.state.needs_reload {
+            self.reload()?;
+        }
+        self.run_maintainer(work)
+    }
+
+    #[inline(never)] // Each step of growing has the stack to itself.
+    fn run_maintainer<T>(
         &mut self,
         work: impl FnOnce(&mut dyn Maintain, &mut Disk) -> driver::Result<T>,
     ) -> Result<T, D> {

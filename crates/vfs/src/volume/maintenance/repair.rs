@@ -3,7 +3,7 @@
 use hobbyfs_blockdev::BlockDevice;
 
 use super::{Result, Volume};
-use crate::check::{self, LOST_AND_FOUND, LostName};
+use crate::check::{self, LOST_AND_FOUND, LostName, Survey};
 use crate::driver::Maintainable;
 use crate::{ErrorKind, FileSystem, Finding, NodeId, Problem, Report};
 
@@ -27,14 +27,12 @@ impl<D: BlockDevice, F: Maintainable> Volume<'_, D, F> {
     ) -> Result<Report, D> {
         self.state.require_writable(self.is_read_only())?;
         self.prepare(scratch)?;
-        let (mut report, mut hopeless) = (Report::default(), 0);
+        let (mut report, mut survey) = (Report::default(), Survey::default());
         let mut salvages = if wrecks == Wrecks::Salvage { MOST_SALVAGES } else { 0 };
-        let mut survey = loop {
-            let survey = self.maintain(|driver, disk| {
-                check::survey(driver, disk, scratch, hopeless, &mut report)
-            })?;
+        loop {
+            self.maintain(|driver, disk| check::survey(driver, disk, scratch, &mut survey))?;
             if survey.next_wreck().is_none() || salvages == 0 {
-                break survey;
+                break;
             }
             salvages -= 1;
             let salvaged = self.maintain(|driver, disk| {
@@ -42,8 +40,8 @@ impl<D: BlockDevice, F: Maintainable> Volume<'_, D, F> {
             })?;
             self.state.needs_reload = true;
             report.repaired += u64::from(salvaged);
-            hopeless += u16::from(!salvaged);
-        };
+            survey.hopeless += u16::from(!salvaged);
+        }
         self.maintain(|driver, disk| {
             check::conclude(driver, disk, scratch, (&mut survey, true), (&mut report, observer))
         })?;

@@ -27,7 +27,7 @@ impl MountOptions<'_> {
     /// two files that share a sector, does not stop it.
     ///
     /// It reads all metadata, and on OCFS all data too, since each sector holds its own mark. From
-    /// 8 KiB of memory up, one walk of the tree covers three sectors for each byte lent.
+    /// 8 KiB of memory up, one walk of the tree covers about three sectors for each byte lent.
     #[must_use]
     pub const fn verify_allocation<F: Maintainable>(self) -> Self {
         Self { verifier: Some(verify_as::<F>), ..self }
