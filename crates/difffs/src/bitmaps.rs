@@ -77,7 +77,7 @@ pub fn check(geometry: &Geometry, disk: &mut Disk, checker: &mut Checker) -> Res
 fn visit_slots(geometry: &Geometry, disk: &mut Disk, visit: &mut Visit) -> Result<()> {
     let place = geometry.table_bitmap;
     Slot::all().try_for_each(|slot| {
-        let used = geometry.scan(disk, slot)?.is_some();
+        let used = geometry.occupant(disk, slot)?.is_some();
         visit(
             disk,
             &mut bitmap(place),

@@ -1,7 +1,7 @@
 //! Directories, which exist only as the `parent_id` of their entries.
 
 use hobbyfs_vfs::driver::{
-    Blueprint, Disk, Driver, Entry, Intent, Position, Rename, Result, store_padded,
+    Blueprint, Disk, Driver, Entry, Intent, Position, Rename, Result, TAG_LEN, is_tag, store_padded,
 };
 use hobbyfs_vfs::{ErrorKind, Extent, Kind, Name, NodeId};
 use zerocopy::little_endian::U32;
@@ -27,7 +27,11 @@ pub fn prepare(fs: &mut DiffFs, disk: &mut Disk) -> Result<()> {
     }
     let (mut used, mut irregular) = ([false; SLOTS as usize], false);
     for slot in Slot::all() {
-        used[slot.index()] = fs.geometry.scan(disk, slot)?.is_some();
+        used[slot.index()] = fs.geometry.occupant(disk, slot)?.is_some();
+        // The tag that a cut has left on a nameless entry must never be taken for one of ours.
+        if !used[slot.index()] && is_tag(&fs.geometry.read::<[u8; 4]>(disk, slot, field::NAME)?) {
+            erase_tag(fs, disk, slot)?;
+        }
     }
     fs.geometry.slots_in_use =
         used.iter().rposition(|&used| used).map_or(0, |last| last as u16 + 1);
@@ -41,6 +45,10 @@ pub fn prepare(fs: &mut DiffFs, disk: &mut Disk) -> Result<()> {
     bitmaps::rewrite(&fs.geometry, disk)?;
     fs.census = Some(Census { first_free, irregular });
     Ok(())
+}
+
+fn erase_tag(fs: &DiffFs, disk: &mut Disk, slot: Slot) -> Result<()> {
+    fs.geometry.patch(disk, slot, field::NAME, &[0; TAG_LEN], TABLE_STAGE)
 }
 
 /// The `entry_id` of a directory.
@@ -58,6 +66,10 @@ pub fn next_entry(
     name: &mut Name,
 ) -> Result<Option<Entry>> {
     let id = fs.motion.final_id(id_of(fs, disk, dir)?);
+    if id == 0 {
+        // It is nameless.
+        return Ok(None);
+    }
     // The root may be its own parent.
     for slot in Slot::all().skip(position.index as usize).filter(|&slot| slot != fs.root) {
         if fs
@@ -73,12 +85,22 @@ pub fn next_entry(
     Ok(None)
 }
 
+/// The directory that holds `node`, if that is in the usual slot for its id.
+pub fn parent(fs: &DiffFs, disk: &mut Disk, node: NodeId) -> Result<Option<NodeId>> {
+    let (slot, _) = fs.geometry.node(disk, node)?;
+    let id: U32 = fs.geometry.read(disk, slot, field::PARENT_ID)?;
+    let Some(usual) = Slot::of(NodeId::new(id.into())) else { return Ok(None) };
+    let head: Head = fs.geometry.read(disk, usual, 0)?;
+    Ok((head.id == id && head.kind == DIRECTORY).then(|| usual.node()))
+}
+
 /// The lowest free slot, and an id that nothing uses or names as its parent.
 fn vacancy(fs: &mut DiffFs, disk: &mut Disk) -> Result<(Slot, u32)> {
     let (geometry, census) = (&fs.geometry, fs.census.get_or_insert_default());
     let slot = loop {
         let slot = Slot(census.first_free.try_into().map_err(|_| ErrorKind::TooManyEntries)?);
-        if !geometry.read::<Head>(disk, slot, 0)?.is_used() {
+        let is_named = geometry.read::<Head>(disk, slot, 0)?.is_used();
+        if !is_named && geometry.nameless_head(disk, slot)?.is_none() {
             break slot;
         }
         census.first_free += 1;
@@ -132,41 +154,65 @@ pub fn create(
 }
 
 /// A slot that is about to be emptied, and the sectors that go with it.
-fn doomed(fs: &DiffFs, disk: &mut Disk, node: NodeId) -> Result<(Slot, Extent)> {
-    let (slot, _) = fs.geometry.node(disk, node)?;
-    let head = fs.geometry.read(disk, slot, 0)?;
-    Ok((slot, fs.geometry.holding(disk, slot, head)?))
+#[derive(Clone, Copy)]
+struct Doomed {
+    slot: Slot,
+    kind: U32,
+    sectors: Extent,
+}
+
+impl Doomed {
+    fn find(fs: &DiffFs, disk: &mut Disk, node: NodeId) -> Result<Self> {
+        let (slot, _) = fs.geometry.node(disk, node)?;
+        let head = match fs.geometry.nameless_head(disk, slot)? {
+            Some(head) => head,
+            None => fs.geometry.read(disk, slot, 0)?,
+        };
+        Ok(Self { slot, kind: head.kind, sectors: fs.geometry.holding(disk, slot, head)? })
+    }
+
+    /// Runs once the head is empty. What is `kept` only needs its type noted elsewhere.
+    fn dispose(self, fs: &mut DiffFs, disk: &mut Disk, kept: bool) -> Result<()> {
+        if kept {
+            let kind = self.kind.as_bytes();
+            return fs.geometry.patch(disk, self.slot, field::NAMELESS_KIND, kind, TABLE_STAGE);
+        }
+        if let Some(census) = &mut fs.census {
+            census.first_free = census.first_free.min(self.slot.index());
+        }
+        bitmaps::mark_slot(&fs.geometry, disk, self.slot, false)?;
+        space::release(fs, disk, self.sectors)
+    }
 }
 
 /// Clearing either the id or the type frees a slot, so the two need no order.
-pub fn remove(fs: &mut DiffFs, disk: &mut Disk, node: NodeId) -> Result<()> {
-    let (slot, sectors) = doomed(fs, disk, node)?;
+pub fn remove(fs: &mut DiffFs, disk: &mut Disk, node: NodeId, kept: bool) -> Result<()> {
+    let doomed = Doomed::find(fs, disk, node)?;
     prepare(fs, disk)?;
-    fs.geometry.patch(disk, slot, 0, Head::new_zeroed().as_bytes(), TABLE_STAGE)?;
+    fs.geometry.patch(disk, doomed.slot, 0, Head::new_zeroed().as_bytes(), TABLE_STAGE)?;
     disk.fence()?;
-    release(fs, disk, slot, sectors)
+    doomed.dispose(fs, disk, kept)
+}
+
+pub fn release(fs: &mut DiffFs, disk: &mut Disk, node: NodeId) -> Result<()> {
+    let doomed = Doomed::find(fs, disk, node)?;
+    prepare(fs, disk)?;
+    erase_tag(fs, disk, doomed.slot)?;
+    doomed.dispose(fs, disk, false)
 }
 
 pub fn rename(fs: &mut DiffFs, disk: &mut Disk, rename: &Rename) -> Result<()> {
     let (geometry, parent_id) = (fs.geometry, id_of(fs, disk, rename.to)?);
     let (slot, _) = geometry.node(disk, rename.entry.node)?;
-    let replaced = rename.replaced.map(|entry| doomed(fs, disk, entry.node)).transpose()?;
+    let replaced = rename.replaced.map(|entry| Doomed::find(fs, disk, entry.node)).transpose()?;
     prepare(fs, disk)?;
     let (mut name, mut intent) = ([0; NAME_BYTES], Intent::new());
     store_padded(&mut name, rename.name);
     geometry.intend(disk, &mut intent, slot, field::PARENT_ID, parent_id.as_bytes())?;
     geometry.intend(disk, &mut intent, slot, field::NAME, &name)?;
-    if let Some((slot, _)) = replaced {
-        geometry.intend(disk, &mut intent, slot, 0, Head::new_zeroed().as_bytes())?;
+    if let Some(replaced) = replaced {
+        geometry.intend(disk, &mut intent, replaced.slot, 0, Head::new_zeroed().as_bytes())?;
     }
     intent.commit(disk, &SPARE)?;
-    replaced.map_or(Ok(()), |(slot, sectors)| release(fs, disk, slot, sectors))
-}
-
-fn release(fs: &mut DiffFs, disk: &mut Disk, slot: Slot, sectors: Extent) -> Result<()> {
-    if let Some(census) = &mut fs.census {
-        census.first_free = census.first_free.min(slot.index());
-    }
-    bitmaps::mark_slot(&fs.geometry, disk, slot, false)?;
-    space::release(fs, disk, sectors)
+    replaced.map_or(Ok(()), |replaced| replaced.dispose(fs, disk, rename.keeps_replaced))
 }

@@ -124,7 +124,8 @@ pub fn write(
         || file.reserve(fs, disk, needed)?
         || (space::reclaim(fs, disk, Some(file.slot))? && file.reserve(fs, disk, needed)?);
     if !fits {
-        let enough = space::free_sectors(fs, disk)? + file.len.div_ceil(SECTOR) >= needed;
+        let free = space::measure(fs, disk)?.free_bytes / SECTOR;
+        let enough = free + file.len.div_ceil(SECTOR) >= needed;
         return Err(if enough { ErrorKind::Fragmented } else { ErrorKind::NoSpace });
     }
     disk.write_data(file.sectors.start, offset, data, file.len)?;

@@ -104,6 +104,8 @@ pub mod field {
     pub const PARENT_ID: usize = offset_of!(Head, parent_id);
     pub const KIND: usize = offset_of!(Head, kind);
     pub const NAME: usize = offset_of!(FileEntry, name);
+    /// A nameless entry has the volume's tag in place of its name, and behind that its type.
+    pub const NAMELESS_KIND: usize = NAME + hobbyfs_vfs::driver::TAG_LEN;
     pub const DATA: usize = offset_of!(FileEntry, data);
     /// The count of sectors and the length behind it. They are aligned, so they never straddle.
     pub const CAPACITY: usize = DATA + offset_of!(Region, sectors);

@@ -97,7 +97,7 @@ impl Driver for DiffFs {
     }
 
     fn space(&mut self, disk: &mut Disk) -> Result<Space> {
-        Ok(Space::from_sectors(self.geometry.data.end(), space::free_sectors(self, disk)?))
+        space::measure(self, disk)
     }
 
     fn describe(&mut self, disk: &mut Disk, node: NodeId, name: &mut Name) -> Result<Kind> {
@@ -157,6 +157,23 @@ impl Driver for DiffFs {
         dir::next_entry(self, disk, dir, position, name)
     }
 
+    fn entry_after(
+        &mut self,
+        disk: &mut Disk,
+        dir: NodeId,
+        offset: &mut u64,
+        name: &mut Name,
+    ) -> Result<Option<Entry>> {
+        let mut position = Position::at(*offset);
+        let listed = self.next_entry(disk, dir, &mut position, name);
+        *offset = position.index;
+        listed
+    }
+
+    fn parent(&mut self, disk: &mut Disk, node: NodeId) -> Result<Option<NodeId>> {
+        dir::parent(self, disk, node)
+    }
+
     fn create(
         &mut self,
         disk: &mut Disk,
@@ -168,7 +185,19 @@ impl Driver for DiffFs {
     }
 
     fn remove(&mut self, disk: &mut Disk, _: NodeId, entry: Entry) -> Result<()> {
-        dir::remove(self, disk, entry.node)
+        dir::remove(self, disk, entry.node, false)
+    }
+
+    fn tag_place(&self, node: NodeId) -> Option<(u64, u64)> {
+        Slot::of(node).map(|slot| (self.geometry.table.start, slot.offset(field::NAME)))
+    }
+
+    fn unlink(&mut self, disk: &mut Disk, _: NodeId, entry: Entry) -> Result<()> {
+        dir::remove(self, disk, entry.node, true)
+    }
+
+    fn release(&mut self, disk: &mut Disk, node: NodeId) -> Result<()> {
+        dir::release(self, disk, node)
     }
 
     fn rename(&mut self, disk: &mut Disk, rename: &Rename) -> Result<u64> {

@@ -1,10 +1,10 @@
 //! Free space, which is whatever the table's files do not hold.
 
-use hobbyfs_vfs::Extent;
 use hobbyfs_vfs::driver::{Disk, Journal, Result, SECTOR, unless_damaged};
+use hobbyfs_vfs::{Extent, Space};
 
 use crate::file::File;
-use crate::layout::{FILE, Geometry, SPARE};
+use crate::layout::{FILE, Geometry, SLOTS, SPARE};
 use crate::table::Slot;
 use crate::{DiffFs, bitmaps};
 
@@ -28,7 +28,7 @@ impl Holdings {
     pub fn next(&mut self, geometry: &Geometry, disk: &mut Disk) -> Result<Option<(Slot, Extent)>> {
         if self.batch.is_empty() && self.more {
             for slot in Slot::all() {
-                let Some(head) = geometry.scan(disk, slot)? else { continue };
+                let Some(head) = geometry.occupant(disk, slot)? else { continue };
                 let sectors = geometry.holding(disk, slot, head)?;
                 let holding = (sectors.start as u32, slot, sectors.len as u32);
                 if !sectors.is_empty() && Some(holding) > self.last {
@@ -70,7 +70,7 @@ pub fn largest_gap(geometry: &Geometry, disk: &mut Disk, from: u64) -> Result<Ex
 pub fn gap_at(geometry: &Geometry, disk: &mut Disk, start: u64, own: Slot) -> Result<Extent> {
     let mut gap = Extent::between(start, geometry.data.end());
     for slot in Slot::all().filter(|&slot| slot != own) {
-        let Some(head) = geometry.scan(disk, slot)? else { continue };
+        let Some(head) = geometry.occupant(disk, slot)? else { continue };
         let held = geometry.holding(disk, slot, head)?;
         if held.overlaps(gap) {
             gap = Extent::between(start, held.start);
@@ -80,17 +80,20 @@ pub fn gap_at(geometry: &Geometry, disk: &mut Disk, start: u64, own: Slot) -> Re
 }
 
 /// Room that files hold beyond their length counts as free: it is taken back when needed.
-pub fn free_sectors(fs: &DiffFs, disk: &mut Disk) -> Result<u64> {
-    let mut free = fs.geometry.data.len;
+pub fn measure(fs: &DiffFs, disk: &mut Disk) -> Result<Space> {
+    let (mut free, mut free_slots) = (fs.geometry.data.len, u64::from(SLOTS));
     for slot in Slot::all() {
-        let Some(head) = fs.geometry.scan(disk, slot)? else { continue };
+        let Some(head) = fs.geometry.occupant(disk, slot)? else { continue };
         let used = match unless_damaged(sound_file(fs, disk, slot))?.flatten() {
             Some(file) => file.len.div_ceil(SECTOR),
             None => fs.geometry.holding(disk, slot, head)?.len,
         };
         free = free.saturating_sub(used);
+        free_slots -= 1;
     }
-    Ok(free)
+    let mut space = Space::from_sectors(fs.geometry.data.end(), free);
+    space.free_nodes = Some(free_slots);
+    Ok(space)
 }
 
 /// Takes back the room that files other than `except` hold beyond their length, and says whether
@@ -108,7 +111,7 @@ pub fn reclaim(fs: &mut DiffFs, disk: &mut Disk, except: Option<Slot>) -> Result
 }
 
 fn sound_file(fs: &DiffFs, disk: &mut Disk, slot: Slot) -> Result<Option<File>> {
-    let head = fs.geometry.scan(disk, slot)?.filter(|head| head.kind == FILE);
+    let head = fs.geometry.occupant(disk, slot)?.filter(|head| head.kind == FILE);
     head.map(|_| File::load(fs, disk, slot.node())).transpose()
 }
 

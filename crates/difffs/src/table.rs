@@ -1,8 +1,8 @@
 //! Reading and changing the file table, one field at a time.
 
-use hobbyfs_vfs::driver::{Disk, Intent, Result, SECTOR, Stage, ensure};
+use hobbyfs_vfs::driver::{Disk, Intent, Result, SECTOR, Stage};
 use hobbyfs_vfs::{ErrorKind, Extent, Kind, Name, NodeId, Problem};
-use zerocopy::{FromBytes, IntoBytes};
+use zerocopy::{FromBytes, FromZeros, IntoBytes};
 
 use crate::layout::{Contents, DIRECTORY, FILE, FileEntry, Geometry, Head, SLOTS, SYMLINK, field};
 
@@ -108,6 +108,23 @@ impl Geometry {
         Ok(Some(self.read(disk, slot, 0)?).filter(Head::is_used))
     }
 
+    /// Like [`scan`](Self::scan), but a nameless entry counts too. On the disk its head is empty, so
+    /// that a cut frees it; the head given here has a type and no ids.
+    pub fn occupant(&self, disk: &mut Disk, slot: Slot) -> Result<Option<Head>> {
+        match self.scan(disk, slot)? {
+            None if u16::from(slot.0) < self.slots_in_use => self.nameless_head(disk, slot),
+            head => Ok(head),
+        }
+    }
+
+    pub fn nameless_head(&self, disk: &mut Disk, slot: Slot) -> Result<Option<Head>> {
+        if !disk.is_nameless(self.table.start, slot.offset(field::NAME))? {
+            return Ok(None);
+        }
+        let kind = self.read(disk, slot, field::NAMELESS_KIND)?;
+        Ok(Some(Head { kind, ..Head::new_zeroed() }))
+    }
+
     /// The sectors of the data area that a slot holds. An entry of unknown type may be a file.
     pub fn holding(&self, disk: &mut Disk, slot: Slot, head: Head) -> Result<Extent> {
         if matches!(head.kind.get(), DIRECTORY | SYMLINK) {
@@ -118,7 +135,6 @@ impl Geometry {
     }
 
     pub fn kind(&self, slot: Slot, head: Head) -> Result<Kind> {
-        ensure(head.is_used(), Problem::Dangling, self.sector_of(slot))?;
         match head.kind.get() {
             FILE => Ok(Kind::File),
             DIRECTORY => Ok(Kind::Directory),
@@ -129,7 +145,11 @@ impl Geometry {
 
     pub fn node(&self, disk: &mut Disk, node: NodeId) -> Result<(Slot, Kind)> {
         let slot = Slot::of(node).ok_or(ErrorKind::StaleHandle)?;
-        let head = self.read(disk, slot, 0)?;
+        let mut head: Head = self.read(disk, slot, 0)?;
+        if !head.is_used() {
+            let gone = ErrorKind::corrupt(Problem::Dangling, self.sector_of(slot));
+            head = self.nameless_head(disk, slot)?.ok_or(gone)?;
+        }
         Ok((slot, self.kind(slot, head)?))
     }
 }

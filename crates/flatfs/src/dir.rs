@@ -124,10 +124,8 @@ pub fn create(
     // A file starts as a bare header, since nothing says yet how large its first block should be.
     let (kind, sectors, target) = match new {
         Blueprint::File => (BlockType::File, 0, None),
-        Blueprint::NodeLink(target, Kind::Directory) => {
-            (BlockType::DirectoryLink, 1, Some(target.get()))
-        }
-        Blueprint::NodeLink(target, _) => (BlockType::FileLink, 1, Some(target.get())),
+        Blueprint::NodeLink(target, kind) => (BlockType::link_to(kind), 1, Some(target.get())),
+        Blueprint::DanglingLink => (BlockType::FileLink, 1, Some(0)),
         _ => (BlockType::Directory, 1, None),
     };
     let block = match fs.tiling.allocate(disk, kind, sectors, 0) {
@@ -153,17 +151,37 @@ pub fn create(
     Ok(Entry { node: NodeId::new(block.sector), kind: new.kind(), place: slot.index })
 }
 
-pub fn remove(fs: &mut FlatFs, disk: &mut Disk, dir: NodeId, entry: Entry) -> Result<()> {
+/// Empties an entry's slot, and then frees it unless it is `kept`.
+pub fn remove(
+    fs: &mut FlatFs,
+    disk: &mut Disk,
+    dir: NodeId,
+    entry: Entry,
+    kept: bool,
+) -> Result<()> {
+    if kept {
+        sweep_before_keeping(fs, disk, entry)?;
+    }
     let slot = slots::locate(fs, disk, dir, entry.place, entry.node)?;
-    link::unlinking(fs, disk, entry.node, slot, &mut |disk| {
+    link::unlinking(fs, disk, (entry.node, slot), None, &mut |disk| {
         slot.set(disk, 0).and_then(|()| disk.fence())
     })?;
-    release(fs, disk, entry)?;
+    if !kept {
+        release(fs, disk, entry.node)?;
+    }
     slots::tidy(fs, disk, dir, slot.index)
+}
+
+/// A later sweep would not reach the pointers of a node that has left the tree.
+fn sweep_before_keeping(fs: &mut FlatFs, disk: &mut Disk, entry: Entry) -> Result<()> {
+    if entry.kind == Kind::File { Ok(()) } else { sweep(fs, disk) }
 }
 
 pub fn rename(fs: &mut FlatFs, disk: &mut Disk, rename: &Rename) -> Result<u64> {
     let Rename { from, to, entry, replaced, .. } = *rename;
+    if let Some(replaced) = replaced.filter(|_| rename.keeps_replaced) {
+        sweep_before_keeping(fs, disk, replaced)?;
+    }
     let source = slots::locate(fs, disk, from, entry.place, entry.node)?;
     let target = match replaced {
         Some(replaced) => slots::locate(fs, disk, to, replaced.place, replaced.node)?,
@@ -184,8 +202,13 @@ pub fn rename(fs: &mut FlatFs, disk: &mut Disk, rename: &Rename) -> Result<u64> 
         intent.commit(disk, &SPARE)
     };
     match replaced {
-        Some(replaced) => link::unlinking(fs, disk, replaced.node, target, commit)
-            .and_then(|()| release(fs, disk, replaced))?,
+        Some(replaced) => {
+            let heir = rename.links_follow.then_some(entry.node);
+            link::unlinking(fs, disk, (replaced.node, target), heir, commit)?;
+            if !rename.keeps_replaced {
+                release(fs, disk, replaced.node)?;
+            }
+        }
         None => commit(disk)?,
     }
     if moves {
@@ -195,9 +218,9 @@ pub fn rename(fs: &mut FlatFs, disk: &mut Disk, rename: &Rename) -> Result<u64> 
 }
 
 /// Frees a node that nothing leads to any more, and the hidden links that it holds.
-fn release(fs: &mut FlatFs, disk: &mut Disk, entry: Entry) -> Result<()> {
-    if entry.kind == Kind::Directory {
-        for_each_child(fs, disk, entry.node, &mut |fs, disk, _, block| {
+pub fn release(fs: &mut FlatFs, disk: &mut Disk, node: NodeId) -> Result<()> {
+    if fs.node(disk, node)?.1 == Kind::Directory {
+        for_each_child(fs, disk, node, &mut |fs, disk, _, block| {
             if !block.is_hidden() {
                 return Ok(());
             }
@@ -205,5 +228,5 @@ fn release(fs: &mut FlatFs, disk: &mut Disk, entry: Entry) -> Result<()> {
             fs.tiling.release_chain(disk, Link::head(block.sector))
         })?;
     }
-    fs.tiling.release_chain(disk, Link::head(entry.node.get()))
+    fs.tiling.release_chain(disk, Link::head(node.get()))
 }

@@ -8,8 +8,6 @@ use static_assertions::{assert_eq_size, const_assert_eq};
 use zerocopy::little_endian::{U16, U64};
 use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout, Unaligned};
 
-use crate::link::Dying;
-
 pub const SIGNATURE: u16 = 0xF053;
 /// The tiling starts with the root.
 pub const ROOT: u64 = 1;
@@ -46,6 +44,8 @@ pub struct Header {
 assert_eq_size!(Header, Sector);
 const_assert_eq!(offset_of!(Header, file_size), 2 + 0x1CC);
 const_assert_eq!(offset_of!(Header, sectors), 0x1F0);
+
+pub const NAME: usize = offset_of!(Header, name);
 
 /// Times and permissions.
 #[derive(Clone, Copy, PartialEq, Eq, FromBytes, IntoBytes, Immutable, KnownLayout, Unaligned)]
@@ -91,6 +91,48 @@ impl Stamps {
     }
 }
 
+/// The driver's part of the state record: a node that is being removed while links point at it.
+/// Once its slot no longer holds it, its links lead to its heir, whether or not they say so yet.
+#[derive(Debug, Clone, Copy, Default, FromBytes, IntoBytes, Immutable)]
+#[repr(C)]
+pub struct Dying {
+    pub node: U64,
+    pub slot_sector: U64,
+    pub slot_offset: U16,
+    /// The header of the node that replaces it, or 0 if its links are to dangle.
+    heir: [u8; 6],
+}
+assert_eq_size!(Dying, [u8; 24]);
+
+impl Dying {
+    pub fn new(node: u64, (sector, offset): (u64, u64), heir: u64) -> Self {
+        let heir = match heir.to_le_bytes() {
+            [low @ .., 0, 0] => low,
+            _ => [0; 6],
+        };
+        Self {
+            node: node.into(),
+            slot_sector: sector.into(),
+            slot_offset: (offset as u16).into(),
+            heir,
+        }
+    }
+
+    pub fn is_pending(&self) -> bool {
+        self.node != 0
+    }
+
+    pub fn heir(&self) -> u64 {
+        let mut bytes = [0; 8];
+        bytes[..6].copy_from_slice(&self.heir);
+        u64::from_le_bytes(bytes)
+    }
+
+    pub fn disinherit(&mut self) {
+        self.heir = [0; 6];
+    }
+}
+
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[repr(u16)]
 pub enum BlockType {
@@ -109,6 +151,10 @@ impl BlockType {
         [File, Directory, FileLink, DirectoryLink, Root, Continuation, Free]
             .into_iter()
             .find(|&kind| kind as u16 == stored)
+    }
+
+    pub fn link_to(target: Kind) -> Self {
+        if target == Kind::Directory { Self::DirectoryLink } else { Self::FileLink }
     }
 
     pub fn node_kind(self) -> Option<Kind> {

@@ -36,8 +36,7 @@ use hobbyfs_vfs::driver::{
 use hobbyfs_vfs::{
     Attributes, ErrorKind, Extent, Features, Kind, Limits, Metadata, Name, NodeId, Problem, Space,
 };
-use layout::{Block, BlockType, Header, ROOT, SPARE};
-use link::Dying;
+use layout::{Block, BlockType, Dying, Header, ROOT, SPARE};
 use space::Tiling;
 
 /// The bytes at the start of sector 0 that flat_fs leaves to boot code.
@@ -163,6 +162,19 @@ impl Driver for FlatFs {
         dir::next_entry(self, disk, dir, position, name)
     }
 
+    fn entry_after(
+        &mut self,
+        disk: &mut Disk,
+        dir: NodeId,
+        offset: &mut u64,
+        name: &mut Name,
+    ) -> Result<Option<Entry>> {
+        let mut position = Position::at(*offset);
+        let listed = self.next_entry(disk, dir, &mut position, name);
+        *offset = position.index;
+        listed
+    }
+
     fn create(
         &mut self,
         disk: &mut Disk,
@@ -174,7 +186,19 @@ impl Driver for FlatFs {
     }
 
     fn remove(&mut self, disk: &mut Disk, dir: NodeId, entry: Entry) -> Result<()> {
-        dir::remove(self, disk, dir, entry)
+        dir::remove(self, disk, dir, entry, false)
+    }
+
+    fn tag_place(&self, node: NodeId) -> Option<(u64, u64)> {
+        Some((node.get(), layout::NAME as u64))
+    }
+
+    fn unlink(&mut self, disk: &mut Disk, dir: NodeId, entry: Entry) -> Result<()> {
+        dir::remove(self, disk, dir, entry, true)
+    }
+
+    fn release(&mut self, disk: &mut Disk, node: NodeId) -> Result<()> {
+        dir::release(self, disk, node)
     }
 
     fn rename(&mut self, disk: &mut Disk, rename: &Rename) -> Result<u64> {
@@ -213,5 +237,14 @@ impl Driver for FlatFs {
 
     fn link_target(&mut self, disk: &mut Disk, link: NodeId, _: &mut Name) -> Result<LinkTarget> {
         link::target(self, disk, link)
+    }
+
+    fn set_link(
+        &mut self,
+        disk: &mut Disk,
+        link: NodeId,
+        target: Option<(NodeId, Kind)>,
+    ) -> Result<()> {
+        link::set(self, disk, link, target)
     }
 }

@@ -1,30 +1,12 @@
-//! Links, which point at a header. When that is removed they must dangle, and never reach whatever
-//! takes its place.
+//! Links, which point at a header. When that is removed they must dangle or pass to its heir, and
+//! never reach whatever takes its space.
 
-use hobbyfs_vfs::driver::{Disk, LinkTarget, Result, Stage, ensure, unless_damaged};
-use hobbyfs_vfs::{NodeId, Problem};
-use zerocopy::little_endian::U64;
-use zerocopy::{FromBytes, Immutable, IntoBytes};
+use hobbyfs_vfs::driver::{Disk, Intent, LinkTarget, Result, Stage, ensure, unless_damaged};
+use hobbyfs_vfs::{Kind, NodeId, Problem};
 
-use crate::layout::{Block, BlockType, SPARE};
+use crate::layout::{Block, BlockType, Dying, SPARE};
 use crate::slots::Slot;
 use crate::{FlatFs, space, targets};
-
-/// The driver's part of the state record: a node that is being removed while links point at it.
-/// Once its slot no longer holds it, its links dangle, whether or not they have been cleared yet.
-#[derive(Debug, Clone, Copy, Default, FromBytes, IntoBytes, Immutable)]
-#[repr(C)]
-pub struct Dying {
-    node: U64,
-    slot_sector: U64,
-    slot_offset: U64,
-}
-
-impl Dying {
-    pub fn is_pending(&self) -> bool {
-        self.node != 0
-    }
-}
 
 /// Where `block` points, if it is a link that points anywhere.
 pub fn stored_target(disk: &mut Disk, block: &Block) -> Result<Option<u64>> {
@@ -34,14 +16,41 @@ pub fn stored_target(disk: &mut Disk, block: &Block) -> Result<Option<u64>> {
     Ok(Some(disk.read_u64(block.body.start, 0)?).filter(|&target| target != 0))
 }
 
-pub fn target(fs: &FlatFs, disk: &mut Disk, link: NodeId) -> Result<LinkTarget> {
+fn open(fs: &FlatFs, disk: &mut Disk, link: NodeId) -> Result<Block> {
     let (block, _) = fs.node(disk, link)?;
     ensure(block.is_link() && !block.body.is_empty(), Problem::BadLength, block.sector)?;
-    let target = stored_target(disk, &block)?.filter(|&target| fs.dying.node != target);
-    let Some(node) = target.map(NodeId::new) else { return Ok(LinkTarget::Dangling) };
-    if points_to_free(disk, &block)? {
+    Ok(block)
+}
+
+/// A link's type has to match its target's, and lies in another sector than the pointer.
+pub fn set(
+    fs: &FlatFs,
+    disk: &mut Disk,
+    link: NodeId,
+    target: Option<(NodeId, Kind)>,
+) -> Result<()> {
+    let (block, mut intent) = (open(fs, disk, link)?, Intent::new());
+    let (pointer, kind) = match target {
+        Some((node, kind)) => (node.get(), BlockType::link_to(kind)),
+        None => (0, block.kind),
+    };
+    targets::insert(disk, pointer);
+    intent.patch(disk, block.sector, 0, &(kind as u16).to_le_bytes())?;
+    intent.patch(disk, block.body.start, 0, &pointer.to_le_bytes())?;
+    intent.commit(disk, &SPARE)
+}
+
+pub fn target(fs: &FlatFs, disk: &mut Disk, link: NodeId) -> Result<LinkTarget> {
+    let block = open(fs, disk, link)?;
+    let node = match stored_target(disk, &block)? {
+        Some(target) if fs.dying.node == target => fs.dying.heir(),
+        Some(target) if !points_to_free(disk, &block)? => target,
+        _ => 0,
+    };
+    if node == 0 {
         return Ok(LinkTarget::Dangling);
     }
+    let node = NodeId::new(node);
     let (target, kind) = fs.node(disk, node)?;
     Ok(if target.is_hidden() { LinkTarget::Dangling } else { LinkTarget::Node(node, kind) })
 }
@@ -64,51 +73,61 @@ fn may_be_target(fs: &mut FlatFs, disk: &mut Disk, node: u64) -> Result<bool> {
 
 /// Clears every link to `node`, before a fence.
 pub fn clear_all_to(fs: &mut FlatFs, disk: &mut Disk, node: u64) -> Result<()> {
+    redirect_all(fs, disk, node, 0)
+}
+
+/// Points every link to `node` at `heir` instead, before a fence.
+fn redirect_all(fs: &mut FlatFs, disk: &mut Disk, node: u64, heir: u64) -> Result<()> {
     if !may_be_target(fs, disk, node)? {
         return Ok(());
     }
     // On a broken tiling nothing is allocated, so links that this misses cannot come alive.
     unless_damaged(space::for_each_tile(disk, &mut |disk, block| {
-        if stored_target(disk, &block)? == Some(node) { clear(disk, &block) } else { Ok(()) }
+        if stored_target(disk, &block)? != Some(node) {
+            return Ok(());
+        }
+        targets::insert(disk, heir);
+        disk.patch(block.body.start, 0, &heir.to_le_bytes(), Stage::Content)
     }))?;
     disk.fence()
 }
 
-/// Runs `unlink`, which takes `node` out of `slot` before a fence, and clears the links to it.
+/// Runs `unlink`, which takes `node` out of `slot` before a fence, and passes the links to it on
+/// to `heir`. Without one they dangle.
 pub fn unlinking(
     fs: &mut FlatFs,
     disk: &mut Disk,
-    node: NodeId,
-    slot: Slot,
+    (node, slot): (NodeId, Slot),
+    heir: Option<NodeId>,
     unlink: &mut dyn FnMut(&mut Disk) -> Result<()>,
 ) -> Result<()> {
     if !may_be_target(fs, disk, node.get())? {
         return unlink(disk);
     }
-    let dying = Dying {
-        node: node.get().into(),
-        slot_sector: slot.sector.into(),
-        slot_offset: slot.offset.into(),
-    };
+    let dying = Dying::new(node.get(), (slot.sector, slot.offset), heir.map_or(0, NodeId::get));
     SPARE.update_state(disk, &dying)?;
     unlink(disk)?;
-    clear_all_to(fs, disk, node.get())?;
+    redirect_all(fs, disk, node.get(), dying.heir())?;
     SPARE.update_state(disk, &Dying::default())
 }
 
 pub fn recover(fs: &mut FlatFs, disk: &mut Disk) -> Result<()> {
-    let dying: Dying = SPARE.load_state(disk)?;
+    let mut dying: Dying = SPARE.load_state(disk)?;
     if !dying.is_pending() {
         return Ok(());
     }
-    let slot = unless_damaged(disk.read_u64(dying.slot_sector.get(), dying.slot_offset.get()))?;
+    let slot = unless_damaged(disk.read_u64(dying.slot_sector.get(), dying.slot_offset.into()))?;
+    // Another system may have removed the heir since.
+    if dying.heir() != 0 && unless_damaged(fs.node(disk, NodeId::new(dying.heir())))?.is_none() {
+        dying.disinherit();
+    }
     let is_gone = slot.is_some_and(|slot| dying.node != slot);
     match (disk.is_read_only(), is_gone) {
         (true, true) => fs.dying = dying,
         (true, false) => {}
         (false, _) => {
             if is_gone {
-                clear_all_to(fs, disk, dying.node.get())?;
+                redirect_all(fs, disk, dying.node.get(), dying.heir())?;
             }
             SPARE.store_state(disk, &Dying::default())?;
         }

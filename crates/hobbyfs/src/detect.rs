@@ -6,7 +6,7 @@ use hobbyfs_vfs::driver::with_disk;
 
 use crate::partitions::{readable_part, table_error};
 use crate::precedence::{Precedence, weigh};
-use crate::{Error, ErrorKind, Extent, Format, MountOptions, Volume};
+use crate::{Error, ErrorKind, Extent, Format, MountError, MountOptions, Volume};
 
 /// A volume that [`volumes`] found.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -37,7 +37,7 @@ impl VolumeInfo {
 /// Mounts the first volume on `disk`, read-write if it can be, with no clock.
 ///
 /// `memory` may hold anything, and be any size from [`MIN_MEMORY`](crate::MIN_MEMORY) up; 64 KiB
-/// is plenty. To keep the disk if mounting fails, pass `&mut disk`.
+/// is plenty. To keep the disk and the memory if mounting fails, use [`try_mount`].
 ///
 /// # Errors
 /// As for [`mount_with`].
@@ -54,11 +54,55 @@ pub fn mount_with<'m, D: BlockDevice>(
     memory: &'m mut [u8],
     options: &MountOptions<'m>,
 ) -> Result<Volume<'m, D>, Error<D::Error>> {
-    let options = match options.chosen_region() {
-        Some(_) => *options,
-        None => first_volume(&mut disk, memory)?.select(*options),
-    };
+    let options = narrow(&mut disk, memory, options)?;
     Volume::mount(disk, memory, &options)
+}
+
+/// Like [`mount_with`], but a failure gives the disk and the memory back: to format the disk, or to
+/// try the next.
+///
+/// ```
+/// use hobbyfs::{ErrorKind, Format, Memory, MountError, MountOptions, blockdev::MemDisk};
+///
+/// static MEMORY: Memory<{ 16 << 10 }> = Memory::new();
+///
+/// let (disk, options) = (MemDisk::new(vec![0; 2 << 20]), MountOptions::new());
+/// let volume: hobbyfs::Volume<'static, _> =
+///     match hobbyfs::try_mount(disk, MEMORY.take().unwrap(), &options) {
+///         Err(MountError { error, mut device, memory, .. })
+///             if error.kind() == ErrorKind::UnknownFormat =>
+///         {
+///             hobbyfs::format(&mut device, memory, Format::Tfs)?;
+///             hobbyfs::mount_with(device, memory, &options)?
+///         }
+///         mounted => mounted?,
+///     };
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+///
+/// # Errors
+/// As for [`mount_with`].
+pub fn try_mount<'m, D: BlockDevice>(
+    mut disk: D,
+    memory: &'m mut [u8],
+    options: &MountOptions<'m>,
+) -> Result<Volume<'m, D>, MountError<'m, D>> {
+    match narrow(&mut disk, memory, options) {
+        Ok(options) => Volume::try_mount(disk, memory, &options),
+        Err(error) => Err(MountError::new(error, disk, memory)),
+    }
+}
+
+/// Narrows `options` to the first volume, unless they have chosen one.
+fn narrow<'m, D: BlockDevice>(
+    disk: &mut D,
+    memory: &mut [u8],
+    options: &MountOptions<'m>,
+) -> Result<MountOptions<'m>, Error<D::Error>> {
+    match options.chosen_region() {
+        Some(_) => Ok(*options),
+        None => Ok(first_volume(disk, memory)?.select(*options)),
+    }
 }
 
 #[inline(never)] // Leaves the stack before mounting starts.

@@ -24,6 +24,7 @@
 //! - [`Memory`] and [`MountTable`] let volumes live in a `static`, and [`Handle`]s go in a
 //!   descriptor table.
 //! - [`FileSystem`] is the node level, for a kernel with a VFS of its own.
+//! - [`MountOptions::posix`] and [`At`] serve Unix system calls.
 //! - [`volumes`] lists the volumes on a partitioned disk.
 //! - [`blockdev`] has the device trait, ATA PIO and RAM disks.
 //!
@@ -47,7 +48,7 @@ mod table;
 mod weak_key;
 
 pub use any::AnyDriver;
-pub use detect::{VolumeInfo, Volumes, mount, mount_with, volumes};
+pub use detect::{VolumeInfo, Volumes, mount, mount_with, try_mount, volumes};
 pub use embedded_io;
 pub use foreign::Foreign;
 pub use format::Format;
@@ -64,9 +65,10 @@ pub use hobbyfs_ocfs as ocfs;
 pub use hobbyfs_tfs as tfs;
 pub use hobbyfs_vfs as vfs;
 pub use hobbyfs_vfs::{
-    Attributes, Cursor, DirEntry, Error, ErrorKind, Escaped, Extent, Features, FileSystem, Finding,
-    Handle, Kind, Limits, MIN_MEMORY, Metadata, MountOptions, Name, NewNode, NodeId, OpenOptions,
-    Problem, Report, Space, Usage,
+    At, Attributes, Clock, Cursor, DirEntry, Error, ErrorKind, Escaped, Extent, Features,
+    FileSystem, Finding, Handle, Kind, LastLink, Limits, MIN_MEMORY, Metadata, MountError,
+    MountOptions, Name, NewNode, NodeId, OpenOptions, PathWalk, Problem, Reached, Report, Space,
+    Usage,
 };
 pub use memory::Memory;
 pub use mkfs::{FormatOptions, format, format_with};

@@ -11,7 +11,7 @@ use hobbyfs_vfs::{ErrorKind, Extent, Kind, NodeId, Problem, Usage};
 use salvage::Break;
 use zerocopy::IntoBytes;
 
-use crate::entry::{Header, Named};
+use crate::entry::{Header, Named, remnant};
 use crate::layout::{EntryHeader, NEXT_ENTRY, NN_ENTRY, PREVIOUS, TRAILER, Trailer, VACANT};
 use crate::{LowFs, dir, file, format};
 
@@ -34,6 +34,9 @@ impl Maintain for LowFs {
         checker: &mut Checker,
     ) -> Result<()> {
         let named = self.named(disk, node)?;
+        if named.is_nameless {
+            return check_nameless(self, disk, &named, checker);
+        }
         let name_len = named.header.count as u32;
         if disk.view::<EntryHeader>(node.get())?.name_len != name_len
             && checker.flaw(Problem::WrongCount, node.get())
@@ -82,6 +85,19 @@ impl Maintain for LowFs {
     }
 }
 
+/// Its entry is claimed as a vacant one, for as long as it is in a directory's chain.
+fn check_nameless(
+    fs: &mut LowFs,
+    disk: &mut Disk,
+    named: &Named,
+    checker: &mut Checker,
+) -> Result<()> {
+    if remnant(disk, named.header.sector)?.dir == 0 {
+        checker.claim(named.header.extent(), Usage::Metadata)?;
+    }
+    if named.kind == Kind::File { check_file(fs, disk, named, checker) } else { Ok(()) }
+}
+
 fn check_previous(
     disk: &mut Disk,
     entry: &Header,
@@ -97,7 +113,7 @@ fn check_previous(
 /// Reports the overwritten entry that breaks the chain of `named`, if that is what does.
 #[inline(never)] // Rarely needed.
 fn check_break(fs: &LowFs, disk: &mut Disk, named: &Named, checker: &mut Checker) -> Result<()> {
-    if checker.wants_findings() {
+    if checker.wants_findings() && !named.is_nameless {
         match unless_damaged(Break::find(fs, disk, named))?.flatten() {
             Some(Break { sector: Some(sector), .. }) => {
                 checker.wreck(Problem::BadHeader, named.node(), sector);
@@ -113,12 +129,12 @@ fn check_break(fs: &LowFs, disk: &mut Disk, named: &Named, checker: &mut Checker
 #[inline(never)] // Keeps its locals off the stack while files are checked.
 fn check_tail(fs: &mut LowFs, disk: &mut Disk, dir: &Named, checker: &mut Checker) -> Result<()> {
     let (mut last_used, mut last) = (None, None);
-    let walked = fs.walk(disk, dir.chain(), &mut |_, _, link, entry| {
-        last = Some(entry);
-        last_used = if entry.kind == VACANT { last_used } else { Some(link) };
+    let walked = fs.walk(disk, dir.chain(), &mut |_, disk, link, entry| {
+        last = entry.is_free(disk)?.then_some(entry);
+        last_used = if last.is_some() { last_used } else { Some(link) };
         Ok(())
     });
-    let Some(last) = unless_damaged(walked)?.and(last).filter(|last| last.kind == VACANT) else {
+    let Some(last) = unless_damaged(walked)?.and(last) else {
         return Ok(());
     };
     // Other systems may leave such entries for good. Only we seal the last of a chain.

@@ -5,9 +5,10 @@ use hobbyfs_vfs::driver::{
     unless_damaged,
 };
 use hobbyfs_vfs::{ErrorKind, Extent, Kind, Name, NodeId, Problem};
+use zerocopy::IntoBytes;
 
-use crate::entry::{Header, Named, compose};
-use crate::layout::{DIRECTORY, FILE, NEXT_ENTRY, NN_ENTRY, PART, VACANT};
+use crate::entry::{Header, Named, compose, remnant};
+use crate::layout::{BODY, DIRECTORY, FILE, NEXT_ENTRY, NN_ENTRY, PART, Remnant, VACANT};
 use crate::{LowFs, part, unsettled};
 
 /// The `ordinal`th entry of `dir`, or its last. Only the entries' next pointers have to be sound.
@@ -50,6 +51,28 @@ pub fn next_entry(
     Ok(None)
 }
 
+/// The offset is twice the position's index, plus its stamp.
+pub fn entry_after(
+    fs: &mut LowFs,
+    disk: &mut Disk,
+    dir: NodeId,
+    offset: &mut u64,
+    name: &mut Name,
+) -> Result<Option<Entry>> {
+    let mut position = Position::at(*offset / 2);
+    position.stamp = *offset % 2;
+    let listed = next_entry(fs, disk, dir, &mut position, name);
+    *offset = 2 * position.index + position.stamp;
+    listed
+}
+
+fn if_free(disk: &mut Disk, entry: Option<Header>) -> Result<Option<Header>> {
+    match entry {
+        Some(entry) if entry.is_free(disk)? => Ok(Some(entry)),
+        _ => Ok(None),
+    }
+}
+
 /// Where a new entry can go.
 pub struct Opening {
     pub ordinal: u64,
@@ -66,8 +89,8 @@ pub fn opening(fs: &LowFs, disk: &mut Disk, dir: NodeId) -> Result<Opening> {
         if link.ordinal < ordinal {
             break Opening { ordinal: link.ordinal + 1, vacant: None };
         }
-        let vacant =
-            unless_damaged(fs.header(disk, link.sector))?.filter(|header| header.kind == VACANT);
+        let header = unless_damaged(fs.header(disk, link.sector))?;
+        let vacant = if_free(disk, header)?;
         if vacant.is_some() {
             break Opening { ordinal, vacant };
         }
@@ -148,19 +171,70 @@ pub fn create(
     Ok(Entry { node: NodeId::new(header.sector), kind: new.kind(), place: ordinal })
 }
 
-pub fn remove(fs: &mut LowFs, disk: &mut Disk, dir: NodeId, entry: Entry) -> Result<()> {
-    unsettled::settle(fs, disk, entry.node)?;
-    let named = fs.named(disk, entry.node)?;
-    compose(disk.edit(named.header.sector, Stage::Content)?, &named.header.vacated(), b"", 0, 0);
-    disk.fence()?;
-    release(fs, disk, &named)?;
+/// Makes an entry vacant, and then frees what it held unless it is `kept`.
+pub fn remove(
+    fs: &mut LowFs,
+    disk: &mut Disk,
+    dir: NodeId,
+    entry: Entry,
+    kept: bool,
+) -> Result<()> {
+    let named = vacate(fs, disk, entry.node)?;
+    if kept {
+        return keep(fs, disk, &named, dir, entry.place);
+    }
+    free(fs, disk, &named)?;
     tidy(fs, disk, dir, entry.place, named.header.vacated())
 }
 
+pub fn release(fs: &mut LowFs, disk: &mut Disk, node: NodeId) -> Result<()> {
+    let Remnant { dir, ordinal, .. } = remnant(disk, node.get())?;
+    let named = vacate(fs, disk, node)?;
+    free(fs, disk, &named)?;
+    match dir.get() {
+        0 => fs.bitmap.release(disk, named.header.extent()),
+        dir => tidy(fs, disk, NodeId::new(dir), ordinal.get(), named.header.vacated()),
+    }
+}
+
+/// Turns a node's entry into a plain vacant one, before a fence, and returns what it was.
+fn vacate(fs: &mut LowFs, disk: &mut Disk, node: NodeId) -> Result<Named> {
+    unsettled::settle(fs, disk, node)?;
+    let named = fs.named(disk, node)?;
+    compose(disk.edit(node.get(), Stage::Content)?, &named.header.vacated(), b"", 0, 0);
+    disk.fence().map(|()| named)
+}
+
 /// Frees all of a node but its first sector, which is a vacant entry by now.
-pub fn release(fs: &mut LowFs, disk: &mut Disk, named: &Named) -> Result<()> {
+pub fn free(fs: &mut LowFs, disk: &mut Disk, named: &Named) -> Result<()> {
     fs.release_beyond(disk, &named.header, 1)?;
     fs.release_chain(disk, named.chain(), if named.kind == Kind::File { PART } else { VACANT })
+}
+
+/// Lets a node live on in its first sector, which is the vacant `ordinal`th entry of `dir` by now.
+pub fn keep(
+    fs: &mut LowFs,
+    disk: &mut Disk,
+    named: &Named,
+    dir: NodeId,
+    ordinal: u64,
+) -> Result<()> {
+    let mut nn_entry = named.header.nn_entry;
+    if named.kind == Kind::File {
+        fs.release_beyond(disk, &named.header, 1)?;
+    } else {
+        free(fs, disk, named)?;
+        nn_entry = 0;
+    }
+    let remnant = Remnant {
+        len: named.len.into(),
+        nn_entry: nn_entry.into(),
+        dir: dir.get().into(),
+        ordinal: ordinal.into(),
+        kind: named.header.kind,
+        flag: named.flag,
+    };
+    disk.patch(named.header.sector, BODY, remnant.as_bytes(), Stage::Content)
 }
 
 /// Notes that the `ordinal`th entry is `vacant` now. If it is the last, frees it and the vacant
@@ -177,9 +251,7 @@ pub fn tidy(
         return Ok(());
     }
     let mut first = vacant;
-    while let Some(before) =
-        predecessor(fs, disk, dir, ordinal, &first)?.filter(|entry| entry.kind == VACANT)
-    {
+    while let Some(before) = free_predecessor(fs, disk, dir, ordinal, &first)? {
         (first, ordinal) = (before, ordinal - 1);
     }
     let hook = Hook::before(fs, disk, dir, ordinal)?;
@@ -194,8 +266,8 @@ pub fn tidy(
     fs.release_chain(disk, (hook.sector, first.pointer()), VACANT)
 }
 
-/// The entry before the `ordinal`th: by its `previous` if that agrees, which saves a seek.
-fn predecessor(
+/// The entry before the `ordinal`th, if it is free. A `previous` that agrees saves a seek.
+fn free_predecessor(
     fs: &LowFs,
     disk: &mut Disk,
     dir: NodeId,
@@ -209,5 +281,6 @@ fn predecessor(
         Ok(Some(sector)) if disk.read_u64(sector, NEXT_ENTRY)? == entry.pointer() => sector,
         _ => Hook::before(fs, disk, dir, ordinal)?.sector,
     };
-    unless_damaged(fs.header(disk, sector))
+    let header = unless_damaged(fs.header(disk, sector))?;
+    if_free(disk, header)
 }

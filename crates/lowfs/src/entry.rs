@@ -9,8 +9,9 @@ use zerocopy::{FromZeros, IntoBytes};
 
 use crate::LowFs;
 use crate::layout::{
-    BODY, DIRECTORY, EntryHeader, EntryStart, FILE, HEADER, MARKER, PART, SPARE_BYTES, TAIL,
-    TRAILER, Trailer, VACANT, size_filling,
+    BODY, DIRECTORY, EntryHeader, EntryStart, FILE, HEADER, MARKER, NN_ENTRY, PART, REMNANT_DIR,
+    REMNANT_FLAG, REMNANT_NN_ENTRY, Remnant, SPARE_BYTES, TAG, TAIL, TRAILER, Trailer, VACANT,
+    size_filling,
 };
 use crate::unsettled::Unsettled;
 
@@ -53,6 +54,11 @@ impl Header {
             next_entry: self.next_entry,
             ..Self::unlinked(self.sector, VACANT)
         }
+    }
+
+    /// Whether the entry is vacant, and not still in use by a nameless node.
+    pub fn is_free(&self, disk: &mut Disk) -> Result<bool> {
+        Ok(self.kind == VACANT && !disk.is_nameless(self.sector, TAG)?)
     }
 
     /// A pointer to the entry.
@@ -104,6 +110,13 @@ pub struct Named {
     pub len: u64,
     /// The byte behind the name: a directory's `perm`, or a file's `encrypt`.
     pub flag: u8,
+    /// On the disk it is a vacant entry with a [`Remnant`].
+    pub is_nameless: bool,
+}
+
+pub fn remnant(disk: &mut Disk, sector: u64) -> Result<Remnant> {
+    let mut remnant = Remnant::new_zeroed();
+    disk.read_bytes(sector, BODY, remnant.as_mut_bytes()).map(|()| remnant)
 }
 
 fn name_offset(kind: u8) -> usize {
@@ -120,6 +133,11 @@ impl Named {
         (self.header.sector, self.header.nn_entry)
     }
 
+    /// Where the pointer to that chain is stored.
+    pub fn chain_offset(&self) -> u64 {
+        if self.is_nameless { REMNANT_NN_ENTRY } else { NN_ENTRY }
+    }
+
     pub fn name<'d>(&self, disk: &'d mut Disk) -> Result<&'d [u8]> {
         let Header { sector, kind, count, .. } = self.header;
         Ok(&disk.read(sector)?[name_offset(kind)..][..count as usize - 1])
@@ -127,6 +145,9 @@ impl Named {
 
     /// The flag can be among the bits that the chain checksum covers; then they share a sector.
     pub fn set_flag(&self, disk: &mut Disk, flag: u8) -> Result<()> {
+        if self.is_nameless {
+            return disk.patch(self.header.sector, REMNANT_FLAG, &[flag], Stage::Content);
+        }
         let offset = name_offset(self.header.kind) as u64 + self.header.count;
         disk.patch(self.header.sector, offset, &[flag], Stage::Content)?;
         // A last entry needs none, and the root's could land on the state record.
@@ -155,6 +176,13 @@ pub fn compose(sector: &mut Sector, links: &Header, name: &[u8], len: u64, flag:
     sector[offset..][..name.len()].copy_from_slice(name);
     sector[offset + name.len() + 1] = flag;
     sector[trailer..].copy_from_slice(Trailer::new(0, None).as_bytes());
+}
+
+/// Leaves a nameless node's entry in no chain. It follows itself, so that no salvage links it again.
+fn detach(disk: &mut Disk, entry: &Header) -> Result<()> {
+    let stored = disk.edit::<EntryHeader>(entry.sector, Stage::Content)?;
+    (stored.previous, stored.next_entry) = (entry.pointer().into(), 0.into());
+    disk.patch(entry.sector, REMNANT_DIR, &[0; 8], Stage::Content)
 }
 
 impl LowFs {
@@ -210,7 +238,13 @@ impl LowFs {
 
     pub(crate) fn named(&self, disk: &mut Disk, node: NodeId) -> Result<Named> {
         let header = self.header(disk, node.get())?;
-        ensure(header.kind != VACANT, Problem::Dangling, header.sector)?;
+        if header.kind == VACANT {
+            ensure(!header.is_free(disk)?, Problem::Dangling, header.sector)?;
+            let Remnant { len, nn_entry, kind, flag, .. } = remnant(disk, header.sector)?;
+            let header = Header { kind, nn_entry: nn_entry.get(), count: 1, ..header };
+            let kind = if kind == FILE { Kind::File } else { Kind::Directory };
+            return Ok(Named { header, kind, len: len.get(), flag, is_nameless: true });
+        }
         ensure(header.kind != PART, Problem::BadHeader, header.sector)?;
         let flag_at = name_offset(header.kind) as u64 + header.count;
         // Our own entries put a trailer behind two bytes of padding, and the root a state record.
@@ -221,12 +255,11 @@ impl LowFs {
         };
         ensure(header.count > 0 && flag_at < limit, Problem::BadName, header.sector)?;
         let flag = disk.read(header.sector)?[flag_at as usize];
-        Ok(match header.kind {
-            FILE => {
-                Named { header, kind: Kind::File, len: disk.read_u64(header.sector, BODY)?, flag }
-            }
-            _ => Named { header, kind: Kind::Directory, len: 0, flag },
-        })
+        let (kind, len) = match header.kind {
+            FILE => (Kind::File, disk.read_u64(header.sector, BODY)?),
+            _ => (Kind::Directory, 0),
+        };
+        Ok(Named { header, kind, len, flag, is_nameless: false })
     }
 
     /// Visits each entry of the chain that `first`, found in `holder`, points to. `visit` may free it.
@@ -259,6 +292,9 @@ impl LowFs {
         self.verified = None;
         let released = self.walk(disk, chain, &mut |fs, disk, _, header| {
             ensure(header.kind == kind, Problem::BadHeader, header.sector)?;
+            if kind == VACANT && !header.is_free(disk)? {
+                return detach(disk, &header);
+            }
             fs.bitmap.release(disk, header.extent())
         });
         unless_damaged(released).map(drop)

@@ -7,7 +7,7 @@ use hobbyfs_vfs::{ErrorKind, Extent, Kind, NodeId, Problem};
 
 use crate::LowFs;
 use crate::entry::{Header, Named};
-use crate::layout::{BODY, DEFAULT_PERM, NN_ENTRY, PART, TAIL, Trailer, size_filling};
+use crate::layout::{BODY, DEFAULT_PERM, PART, TAIL, Trailer, size_filling};
 use crate::part;
 use crate::unsettled::{settle, unsettle};
 
@@ -69,7 +69,12 @@ pub fn start_first_part(
     perm: u8,
 ) -> Result<Header> {
     let new = part::start(disk, sectors, 0, perm)?;
-    disk.patch(file.header.sector, NN_ENTRY, &new.pointer().to_le_bytes(), Stage::Length)?;
+    disk.patch(
+        file.header.sector,
+        file.chain_offset(),
+        &new.pointer().to_le_bytes(),
+        Stage::Length,
+    )?;
     Ok(new)
 }
 

@@ -84,6 +84,29 @@ pub const PREVIOUS: u64 = offset_of!(EntryHeader, previous) as u64;
 pub const NEXT_ENTRY: u64 = offset_of!(EntryHeader, next_entry) as u64;
 pub const SIZE: u64 = offset_of!(EntryHeader, size) as u64;
 
+/// What a nameless node keeps in the padding of the vacant entry that it has become.
+///
+/// An entry that leaves its chain needs another to take its place, which a full volume has no room
+/// for. So it stays where it is, vacant to every other reader, and is not reused until it is released.
+#[derive(Clone, Copy, FromBytes, IntoBytes, Immutable, KnownLayout, Unaligned)]
+#[repr(C)]
+pub struct Remnant {
+    /// At [`BODY`], where a named file has it.
+    pub len: U64,
+    pub nn_entry: U64,
+    /// The directory whose chain it is in; 0 once that has been removed.
+    pub dir: U64,
+    pub ordinal: U64,
+    pub kind: u8,
+    pub flag: u8,
+}
+
+pub const REMNANT_NN_ENTRY: u64 = BODY + offset_of!(Remnant, nn_entry) as u64;
+pub const REMNANT_DIR: u64 = BODY + offset_of!(Remnant, dir) as u64;
+pub const REMNANT_FLAG: u64 = BODY + offset_of!(Remnant, flag) as u64;
+/// Where the volume tags a nameless node.
+pub const TAG: u64 = BODY + size_of::<Remnant>() as u64;
+
 /// What follows a part's data.
 #[derive(Clone, Copy, PartialEq, Eq, FromBytes, IntoBytes, Immutable, KnownLayout, Unaligned)]
 #[repr(C)]

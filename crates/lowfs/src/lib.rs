@@ -123,6 +123,16 @@ impl Driver for LowFs {
         dir::next_entry(self, disk, dir, position, name)
     }
 
+    fn entry_after(
+        &mut self,
+        disk: &mut Disk,
+        dir: NodeId,
+        offset: &mut u64,
+        name: &mut Name,
+    ) -> Result<Option<Entry>> {
+        dir::entry_after(self, disk, dir, offset, name)
+    }
+
     fn create(
         &mut self,
         disk: &mut Disk,
@@ -134,7 +144,19 @@ impl Driver for LowFs {
     }
 
     fn remove(&mut self, disk: &mut Disk, dir: NodeId, entry: Entry) -> Result<()> {
-        dir::remove(self, disk, dir, entry)
+        dir::remove(self, disk, dir, entry, false)
+    }
+
+    fn tag_place(&self, node: NodeId) -> Option<(u64, u64)> {
+        Some((node.get(), layout::TAG))
+    }
+
+    fn unlink(&mut self, disk: &mut Disk, dir: NodeId, entry: Entry) -> Result<()> {
+        dir::remove(self, disk, dir, entry, true)
+    }
+
+    fn release(&mut self, disk: &mut Disk, node: NodeId) -> Result<()> {
+        dir::release(self, disk, node)
     }
 
     fn rename(&mut self, disk: &mut Disk, rename: &Rename) -> Result<u64> {

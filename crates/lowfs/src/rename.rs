@@ -78,23 +78,27 @@ pub fn rename(fs: &mut LowFs, disk: &mut Disk, rename: &Rename) -> Result<u64> {
     intent.commit(disk, &fs.spare())?;
 
     fs.release_beyond(disk, &named.header, 1)?;
-    match (replaced, target.vacant) {
-        (Some(replaced), _) => dir::release(fs, disk, &replaced)?,
-        (None, Some(vacant)) => fs.release_beyond(disk, &vacant, 1)?,
-        (None, None) => {}
-    }
     let (emptied, place) =
         if from == to { (target.ordinal, entry.place) } else { (entry.place, target.ordinal) };
     if from != to {
         disk.forget_links(from, emptied);
         disk.forget_links(to, place);
     }
+    match (replaced, target.vacant) {
+        (Some(replaced), _) if rename.keeps_replaced => {
+            return dir::keep(fs, disk, &replaced, from, emptied).map(|()| place);
+        }
+        (Some(replaced), _) => dir::free(fs, disk, &replaced)?,
+        (None, Some(vacant)) => fs.release_beyond(disk, &vacant, 1)?,
+        (None, None) => {}
+    }
     // If the entry was its chain's last, the one before it is now, and may be vacant.
     let last = match (left_behind, emptied.checked_sub(1)) {
         (Some(vacant), _) => Some((emptied, vacant)),
         (None, Some(before)) if from != to => {
             let sector = Hook::before(fs, disk, from, emptied)?.sector;
-            Some((before, fs.header(disk, sector)?)).filter(|(_, header)| header.kind == VACANT)
+            let header = fs.header(disk, sector)?;
+            header.is_free(disk)?.then_some((before, header))
         }
         (None, _) => None,
     };

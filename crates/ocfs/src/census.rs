@@ -44,6 +44,11 @@ fn owned_by_tree(fs: &mut Ocfs, disk: &mut Disk) -> Result<u64> {
             }
         }
     })?;
+    let mut nameless = disk.nameless();
+    while let Some(node) = nameless.next(fs, disk)? {
+        let (_, kind) = fs.inode(disk, node)?;
+        count_blocks(fs, disk, node, kind, &mut owned)?;
+    }
     // The root lies before the data area.
     Ok(owned.saturating_sub(1))
 }

@@ -10,7 +10,8 @@ use hobbyfs_vfs::{ErrorKind, Kind, Name, NodeId, Problem};
 
 use crate::Ocfs;
 use crate::layout::{
-    DIRECTORY, EXTENSION, Extension, FILE, INODE, Inode, MILLISECOND_TIMES, NAME_BYTES, SPARE,
+    DIRECTORY, EXTENSION, Extension, FILE, INODE, Inode, MILLISECOND_TIMES, NAME_BYTES, POINTERS,
+    SPARE,
 };
 
 const NULL: [u8; 8] = [0; 8];
@@ -50,6 +51,26 @@ pub fn next_entry(
         }
         fs.saw_dangling = true;
     }
+}
+
+/// The offset counts through every value that a pointer may have, in each table in turn. One more
+/// value stands for all that are out of range.
+pub fn entry_after(
+    fs: &mut Ocfs,
+    disk: &mut Disk,
+    dir: NodeId,
+    offset: &mut u64,
+    name: &mut Name,
+) -> Result<Option<Entry>> {
+    let (wild, per_table) = (disk.sectors() + POINTERS.bias, POINTERS.more.count as u64);
+    let (table, value) = (*offset / (wild + 1), *offset % (wild + 1));
+    let short_by = per_table - POINTERS.head.count as u64;
+    let mut position = Position::at(table.saturating_mul(per_table).saturating_sub(short_by));
+    position.previous = if value == wild { u64::MAX } else { value };
+    let listed = next_entry(fs, disk, dir, &mut position, name);
+    let table_start = position.index.div_ceil(per_table).saturating_mul(wild + 1);
+    *offset = table_start.saturating_add(position.previous.min(wild));
+    listed
 }
 
 /// Passes `visit` each table of `dir` and each pointer there that leads to something other than an
@@ -236,12 +257,23 @@ fn build(fs: &mut Ocfs, disk: &mut Disk, name: &[u8], new: Blueprint) -> Result<
     Ok(node)
 }
 
-pub fn remove(fs: &mut Ocfs, disk: &mut Disk, dir: NodeId, entry: Entry) -> Result<()> {
+/// Takes an entry out of its table, and then frees it unless it is `kept`.
+pub fn remove(fs: &mut Ocfs, disk: &mut Disk, dir: NodeId, entry: Entry, kept: bool) -> Result<()> {
+    if kept {
+        sweep_before_keeping(fs, disk, entry)?;
+    }
     let (table, _) = locate(fs, disk, dir, entry)?;
     repack(fs, disk, dir, table, fs.chain(dir).encode(entry.node.get()), NULL)?;
     disk.fence()?;
-    release(fs, disk, entry)?;
+    if !kept {
+        release(fs, disk, entry.node)?;
+    }
     tidy(fs, disk, dir, table)
+}
+
+/// A later sweep would not reach a directory that has left the tree.
+fn sweep_before_keeping(fs: &mut Ocfs, disk: &mut Disk, entry: Entry) -> Result<()> {
+    if entry.kind == Kind::Directory { sweep(fs, disk) } else { Ok(()) }
 }
 
 pub fn rename(fs: &mut Ocfs, disk: &mut Disk, rename: &Rename) -> Result<u64> {
@@ -254,8 +286,10 @@ pub fn rename(fs: &mut Ocfs, disk: &mut Disk, rename: &Rename) -> Result<u64> {
         return intent.commit(disk, &SPARE).map(|()| entry.place);
     }
     // The scratch sector stays free, so only a new table needs the sweep.
-    if replaced.is_none() {
-        sweep(fs, disk)?;
+    match replaced {
+        None => sweep(fs, disk)?,
+        Some(replaced) if rename.keeps_replaced => sweep_before_keeping(fs, disk, replaced)?,
+        Some(_) => {}
     }
     intent.spill_to(fs.space.scratch(disk)?);
     let target = match replaced {
@@ -282,17 +316,17 @@ pub fn rename(fs: &mut Ocfs, disk: &mut Disk, rename: &Rename) -> Result<u64> {
             repack(fs, disk, dir, table, NULL, NULL)?;
         }
     }
-    if let Some(replaced) = replaced {
-        release(fs, disk, replaced)?;
+    if let Some(replaced) = replaced.filter(|_| !rename.keeps_replaced) {
+        release(fs, disk, replaced.node)?;
     }
     tidy(fs, disk, from, emptied.0).map(|()| home.0.start)
 }
 
 /// Frees a node that nothing leads to any more.
-fn release(fs: &mut Ocfs, disk: &mut Disk, entry: Entry) -> Result<()> {
-    let chain = fs.chain(entry.node);
+pub fn release(fs: &mut Ocfs, disk: &mut Disk, node: NodeId) -> Result<()> {
+    let (chain, (_, kind)) = (fs.chain(node), fs.inode(disk, node)?);
     fs.counted = None;
-    if entry.kind == Kind::File {
+    if kind == Kind::File {
         chain.release(disk, &mut fs.space)?;
     } else {
         // What an empty directory still points to dangles, and is not its to free.
@@ -301,5 +335,5 @@ fn release(fs: &mut Ocfs, disk: &mut Disk, entry: Entry) -> Result<()> {
             Block::Data(..) => Ok(()),
         }))?;
     }
-    fs.space.release_sector(disk, entry.node.get())
+    fs.space.release_sector(disk, node.get())
 }

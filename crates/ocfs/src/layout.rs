@@ -85,6 +85,8 @@ assert_eq_size!(Inode, Sector);
 const_assert_eq!(offset_of!(Inode, modified), 12);
 const_assert_eq!(offset_of!(Inode, pointers), 64);
 
+pub const NAME: usize = offset_of!(Inode, name);
+
 impl Inode {
     pub fn validate(&self, sector: u64) -> Result<Kind> {
         ensure(self.tag == INODE, Problem::Dangling, sector)?;

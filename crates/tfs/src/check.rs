@@ -10,7 +10,7 @@ use hobbyfs_vfs::driver::{
 use hobbyfs_vfs::{Extent, Kind, NodeId, Problem, Usage};
 use list::List;
 
-use crate::layout::{Geometry, Node, POINTERS, Superblock};
+use crate::layout::{Geometry, Node, POINTERS, ROOT, Superblock};
 use crate::{RESERVED_AREA, Tfs, file};
 
 impl Maintain for Tfs {
@@ -36,7 +36,7 @@ impl Maintain for Tfs {
             checker.claim(Extent::new(block, 1), Usage::Metadata)?;
             return check_file(self, disk, id, checker);
         }
-        if parent == 0 {
+        if block == ROOT {
             // The bitmap's own blocks are exempt: the author's tool leaves them unmarked.
             self.bitmap.check_marked(disk, Extent::new(0, block + 1), checker)?;
         }

@@ -1,98 +1,18 @@
-//! Directories: singly linked lists of nodes. An entry's place is the sibling before it, or 0.
+//! Creating, removing and renaming.
 
 use core::mem::offset_of;
 
 use hobbyfs_vfs::driver::{
-    Allocator, Disk, Entry, Intent, NameHash, Position, Rename, Result, Stage, ensure,
-    store_padded, unless_damaged, until_nul,
+    Allocator, Disk, Entry, Intent, NameHash, Rename, Result, Stage, TAG_LEN, store_padded,
+    unless_damaged, until_nul,
 };
-use hobbyfs_vfs::{ErrorKind, Extent, Kind, Name, NodeId, Problem};
+use hobbyfs_vfs::{ErrorKind, Extent, Kind, NodeId, Problem};
 
-use crate::layout::{DIRECTORY, FILE, NAME_BYTES, Node, SCALED_TIMES, SPARE};
+use crate::layout::{
+    DIRECTORY, FILE, NAME, NAME_BYTES, NEXT, Node, PARENT, SCALED_TIMES, SIZE, SPARE,
+};
+use crate::list::{link_at, search};
 use crate::{Tfs, file};
-
-const PARENT: u64 = offset_of!(Node, parent) as u64;
-const CHILD: u64 = offset_of!(Node, child) as u64;
-const NEXT: u64 = offset_of!(Node, next) as u64;
-const SIZE: u64 = offset_of!(Node, size) as u64;
-
-/// The block and offset of the pointer that leads to the entry behind `place`.
-fn link_at(dir: NodeId, place: u64) -> (u64, u64) {
-    if place == 0 { (dir.get(), CHILD) } else { (place, NEXT) }
-}
-
-/// Steps to the next child, and returns its block and place. The child itself may be damaged.
-pub fn step(
-    tfs: &Tfs,
-    disk: &mut Disk,
-    dir: NodeId,
-    position: &mut Position,
-) -> Result<Option<(u64, u64)>> {
-    let (node, kind) = tfs.node(disk, dir.get())?;
-    kind.require_dir()?;
-    let block = if position.index == 0 { node.child.get() } else { position.next };
-    if block == 0 {
-        return Ok(None);
-    }
-    let place = position.previous;
-    ensure(tfs.geometry.data().contains(block), Problem::OutOfRange, link_at(dir, place).0)?;
-    let mut guard = position.guard;
-    guard.visit(position.index + 1, block, disk.sectors())?;
-    let child = disk.view::<Node>(block)?;
-    // A node with one bad field still leads to its siblings; one that is garbage does not.
-    ensure(child.index == block || child.parent == dir.get(), Problem::BadHeader, block)?;
-    (position.next, position.previous, position.guard) = (child.next.get(), block, guard);
-    position.index += 1;
-    Ok(Some((block, place)))
-}
-
-pub fn next_entry(
-    tfs: &Tfs,
-    disk: &mut Disk,
-    dir: NodeId,
-    position: &mut Position,
-    name: &mut Name,
-) -> Result<Option<Entry>> {
-    let Some((block, place)) = step(tfs, disk, dir, position)? else { return Ok(None) };
-    let (node, kind) = tfs.node(disk, block)?;
-    name.set(&node.name);
-    Ok(Some(Entry { node: NodeId::new(block), kind, place }))
-}
-
-pub fn resume_listing(
-    tfs: &mut Tfs,
-    disk: &mut Disk,
-    dir: NodeId,
-    position: &mut Position,
-    name: &mut Name,
-) -> Result<Option<Entry>> {
-    // The volume keeps its own positions valid, and only they have come some way without a stamp.
-    if position.stamp == 0 && position.index > 0 {
-        return next_entry(tfs, disk, dir, position, name);
-    }
-    let mut at = *position;
-    if !tfs.bookmarks.restore(&mut at) {
-        search(tfs, disk, dir, at.next)?.ok_or(ErrorKind::StaleHandle)?;
-    }
-    let before = at;
-    let entry = next_entry(tfs, disk, dir, &mut at, name);
-    if at != before {
-        tfs.bookmarks.save(&before, &mut at);
-        *position = at;
-    }
-    entry
-}
-
-/// The place of `wanted` in `dir`, found by walking.
-fn search(tfs: &Tfs, disk: &mut Disk, dir: NodeId, wanted: u64) -> Result<Option<u64>> {
-    let mut position = Position::START;
-    while let Some((block, place)) = step(tfs, disk, dir, &mut position)? {
-        if block == wanted {
-            return Ok(Some(place));
-        }
-    }
-    Ok(None)
-}
 
 /// Where an entry hangs in its list.
 struct Hook {
@@ -121,6 +41,7 @@ impl Hook {
     /// Tells listings and the name index that the entry has left its list.
     fn left(&self, tfs: &mut Tfs, disk: &mut Disk) -> Result<()> {
         tfs.bookmarks.forward(self.block, self.next);
+        tfs.merges.left(disk, self.block, self.next);
         moved(tfs, disk, self.dir, self.next, self.place)
     }
 }
@@ -157,17 +78,19 @@ pub fn create(
     disk.fence()?;
     let parent = disk.edit::<Node>(dir.get(), Stage::Content)?;
     (parent.child, parent.size) = (block.into(), parent.size.get().saturating_add(1).into());
+    tfs.merges.arrived(disk, dir, block);
     Ok(Entry { node: NodeId::new(block), kind, place: 0 })
 }
 
-pub fn remove(tfs: &mut Tfs, disk: &mut Disk, dir: NodeId, entry: Entry) -> Result<()> {
+/// Takes an entry out of its list, and then frees it unless it is `kept`.
+pub fn remove(tfs: &mut Tfs, disk: &mut Disk, dir: NodeId, entry: Entry, kept: bool) -> Result<()> {
     let hook = Hook::find(tfs, disk, dir, entry)?;
     let ((holder, offset), count) = (link_at(dir, hook.place), count_plus(disk, dir, -1)?);
     disk.patch(holder, offset, &hook.next.to_le_bytes(), Stage::Content)?;
     disk.patch(dir.get(), SIZE, &count, Stage::Loose)?;
     disk.fence()?;
     hook.left(tfs, disk)?;
-    release(tfs, disk, entry)
+    dispose(tfs, disk, entry, kept)
 }
 
 pub fn rename(tfs: &mut Tfs, disk: &mut Disk, rename: &Rename) -> Result<u64> {
@@ -205,10 +128,13 @@ pub fn rename(tfs: &mut Tfs, disk: &mut Disk, rename: &Rename) -> Result<u64> {
     }
     if let Some((_, next)) = arrival {
         moved(tfs, disk, to, next, source.block)?;
+        tfs.merges.arrived(disk, to, source.block);
     }
     if let Some((hook, replaced)) = target.as_ref().zip(rename.replaced) {
         tfs.bookmarks.forward(hook.block, source.block);
-        release(tfs, disk, replaced)?;
+        tfs.merges.left(disk, hook.block, hook.next);
+        tfs.merges.arrived(disk, to, hook.next);
+        dispose(tfs, disk, replaced, rename.keeps_replaced)?;
     }
     Ok(match (arrival, target) {
         (Some((place, _)), _) => place,
@@ -217,11 +143,25 @@ pub fn rename(tfs: &mut Tfs, disk: &mut Disk, rename: &Rename) -> Result<u64> {
     })
 }
 
-/// Frees a node that nothing leads to any more.
-fn release(tfs: &mut Tfs, disk: &mut Disk, entry: Entry) -> Result<()> {
-    if entry.kind == Kind::File {
-        file::chain(tfs, entry.node).release(disk, &mut tfs.bitmap)?;
+/// A node that is kept loses its parent, so that no salvage takes it for a lost child.
+fn dispose(tfs: &mut Tfs, disk: &mut Disk, entry: Entry, kept: bool) -> Result<()> {
+    match kept {
+        true => disk.patch(entry.node.get(), PARENT, &[0; 8], Stage::Content),
+        false => free(tfs, disk, entry.node, entry.kind),
     }
-    disk.edit::<Node>(entry.node.get(), Stage::Content)?.index = 0.into();
-    tfs.bitmap.release(disk, Extent::new(entry.node.get(), 1))
+}
+
+pub fn release(tfs: &mut Tfs, disk: &mut Disk, node: NodeId) -> Result<()> {
+    let (_, kind) = tfs.node(disk, node.get())?;
+    disk.patch(node.get(), NAME, &[0; TAG_LEN], Stage::Content)?;
+    free(tfs, disk, node, kind)
+}
+
+/// Frees a node that nothing leads to any more.
+fn free(tfs: &mut Tfs, disk: &mut Disk, node: NodeId, kind: Kind) -> Result<()> {
+    if kind == Kind::File {
+        file::chain(tfs, node).release(disk, &mut tfs.bitmap)?;
+    }
+    disk.edit::<Node>(node.get(), Stage::Content)?.index = 0.into();
+    tfs.bitmap.release(disk, Extent::new(node.get(), 1))
 }

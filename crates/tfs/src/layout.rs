@@ -63,6 +63,12 @@ assert_eq_size!(Node, Sector);
 const_assert_eq!(offset_of!(Node, size), 0x20);
 const_assert_eq!(offset_of!(Node, name), 0x34);
 
+pub const PARENT: u64 = offset_of!(Node, parent) as u64;
+pub const CHILD: u64 = offset_of!(Node, child) as u64;
+pub const NEXT: u64 = offset_of!(Node, next) as u64;
+pub const SIZE: u64 = offset_of!(Node, size) as u64;
+pub const NAME: u64 = offset_of!(Node, name) as u64;
+
 impl Node {
     pub fn validate(&self, block: u64) -> Result<Kind> {
         ensure(self.index != 0, Problem::Dangling, block)?;
@@ -71,6 +77,12 @@ impl Node {
             DIRECTORY if self.index == block => Ok(Kind::Directory),
             _ => Err(ErrorKind::corrupt(Problem::BadHeader, block)),
         }
+    }
+
+    /// Whether the list of `dir` can go on through this node, which is in `block`. One bad field
+    /// still leads to its siblings; garbage does not.
+    pub fn is_sibling(&self, block: u64, dir: u64) -> bool {
+        self.index == block || self.parent == dir
     }
 
     pub fn seconds(&self) -> u64 {

@@ -24,6 +24,9 @@ mod dir;
 mod file;
 mod format;
 mod layout;
+mod list;
+mod listing;
+mod runs;
 
 use bookmarks::Bookmarks;
 pub use format::Options;
@@ -35,6 +38,7 @@ use hobbyfs_vfs::{
     Attributes, ErrorKind, Extent, Features, Kind, Limits, Metadata, Name, NodeId, Problem, Space,
 };
 use layout::{Geometry, Node, ROOT, SPARE};
+use runs::Merges;
 
 /// The blocks between the superblock and the root, which TFS leaves to a boot loader or kernel.
 pub const RESERVED_AREA: Extent = Extent::between(1, ROOT);
@@ -48,6 +52,7 @@ pub struct Tfs {
     geometry: Geometry,
     bitmap: Bitmap,
     bookmarks: Bookmarks,
+    merges: Merges,
 }
 
 impl Tfs {
@@ -63,7 +68,12 @@ impl Driver for Tfs {
     fn mount(disk: &mut Disk) -> Result<Self> {
         let geometry = Geometry::read(disk)?.ok_or(ErrorKind::UnknownFormat)?;
         disk.restrict(geometry.blocks)?;
-        let tfs = Self { geometry, bitmap: geometry.bitmap(), bookmarks: Bookmarks::default() };
+        let tfs = Self {
+            geometry,
+            bitmap: geometry.bitmap(),
+            bookmarks: Bookmarks::default(),
+            merges: Merges::default(),
+        };
         format::require_root(disk)?;
         Journal::recover(disk, &SPARE, &|block| block >= ROOT)?;
         Intent::recover(disk, &SPARE, &|block| block == ROOT || geometry.data().contains(block))?;
@@ -117,7 +127,7 @@ impl Driver for Tfs {
         position: &mut Position,
         name: &mut Name,
     ) -> Result<Option<Entry>> {
-        dir::next_entry(self, disk, dir, position, name)
+        listing::next_entry(self, disk, dir, position, name)
     }
 
     fn resume_listing(
@@ -127,7 +137,25 @@ impl Driver for Tfs {
         position: &mut Position,
         name: &mut Name,
     ) -> Result<Option<Entry>> {
-        dir::resume_listing(self, disk, dir, position, name)
+        listing::resume_listing(self, disk, dir, position, name)
+    }
+
+    fn has_lasting_positions(&self) -> bool {
+        false
+    }
+
+    fn entry_after(
+        &mut self,
+        disk: &mut Disk,
+        dir: NodeId,
+        offset: &mut u64,
+        name: &mut Name,
+    ) -> Result<Option<Entry>> {
+        listing::entry_after(self, disk, dir, offset, name)
+    }
+
+    fn parent(&mut self, disk: &mut Disk, node: NodeId) -> Result<Option<NodeId>> {
+        list::parent(self, disk, node)
     }
 
     fn create(
@@ -141,7 +169,19 @@ impl Driver for Tfs {
     }
 
     fn remove(&mut self, disk: &mut Disk, dir: NodeId, entry: Entry) -> Result<()> {
-        dir::remove(self, disk, dir, entry)
+        dir::remove(self, disk, dir, entry, false)
+    }
+
+    fn tag_place(&self, node: NodeId) -> Option<(u64, u64)> {
+        Some((node.get(), layout::NAME))
+    }
+
+    fn unlink(&mut self, disk: &mut Disk, dir: NodeId, entry: Entry) -> Result<()> {
+        dir::remove(self, disk, dir, entry, true)
+    }
+
+    fn release(&mut self, disk: &mut Disk, node: NodeId) -> Result<()> {
+        dir::release(self, disk, node)
     }
 
     fn rename(&mut self, disk: &mut Disk, rename: &Rename) -> Result<u64> {

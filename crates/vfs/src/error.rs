@@ -92,6 +92,10 @@ pub enum ErrorKind {
     BufferTooSmall,
     /// A rename cannot leave its volume.
     CrossesVolumes,
+    /// The handle is not open. Only in [posix mode](crate::MountOptions::posix).
+    BadHandle,
+    /// The format cannot hold what the text names. Only in [posix mode](crate::MountOptions::posix).
+    NotPermitted(&'static str),
 }
 
 impl ErrorKind {
@@ -113,9 +117,10 @@ impl ErrorKind {
     /// The nearest errno, in Linux's numbering.
     pub const fn errno(self) -> i32 {
         match self {
+            Self::NotPermitted(_) => 1,
             Self::NotFound | Self::DanglingLink => 2,
             Self::Device | Self::Truncated => 5,
-            Self::WrongMode => 9,
+            Self::WrongMode | Self::BadHandle => 9,
             Self::TooLittleMemory => 12,
             Self::Busy => 16,
             Self::AlreadyExists | Self::CaseCollision => 17,
@@ -150,7 +155,7 @@ impl fmt::Display for ErrorKind {
                 return write!(f, "device is too small: the format needs {minimum} sectors");
             }
             Self::Unsupported(what) => return write!(f, "unsupported: {what}"),
-            Self::InvalidInput(why) => why,
+            Self::InvalidInput(why) | Self::NotPermitted(why) => why,
             Self::Device => "device error",
             Self::UnknownFormat => "no known filesystem found",
             Self::Truncated => "volume is truncated: it is larger than its device",
@@ -176,6 +181,7 @@ impl fmt::Display for ErrorKind {
             Self::Busy => "in use",
             Self::TooManyOpen => "too many open files or mounts",
             Self::StaleHandle => "stale handle",
+            Self::BadHandle => "handle is not open",
             Self::WrongMode => "file is not open for that kind of access",
             Self::BufferTooSmall => "buffer is too small",
             Self::CrossesVolumes => "cannot rename across volumes",
@@ -192,15 +198,17 @@ impl From<ErrorKind> for embedded_io::ErrorKind {
             K::NotFound | K::DanglingLink => Self::NotFound,
             K::AlreadyExists | K::CaseCollision => Self::AlreadyExists,
             K::Corrupt { .. } | K::UnknownFormat | K::Truncated => Self::InvalidData,
-            K::Unsupported(_) => Self::Unsupported,
+            K::Unsupported(_) | K::NotPermitted(_) => Self::Unsupported,
             K::TooLittleMemory => Self::OutOfMemory,
             K::NoSpace | K::Fragmented | K::TooManyEntries | K::FileTooLarge => Self::WriteZero,
             K::ReadOnly | K::ReadOnlyAfterError | K::WrongMode | K::KeyRequired | K::WrongKey => {
                 Self::PermissionDenied
             }
-            K::InvalidName | K::NameTooLong | K::InvalidInput(_) | K::StaleHandle => {
-                Self::InvalidInput
-            }
+            K::InvalidName
+            | K::NameTooLong
+            | K::InvalidInput(_)
+            | K::StaleHandle
+            | K::BadHandle => Self::InvalidInput,
             _ => Self::Other,
         }
     }

@@ -4,6 +4,7 @@
 //!
 //! - [`Volume`] is a mounted filesystem, with methods named after `std::fs`.
 //! - [`FileSystem`] is the same volume at node level, for a kernel with a VFS of its own.
+//! - [`At`] is the path level from any directory, and [`MountOptions::posix`] gives Unix's rules.
 //! - [`driver`] is what a driver implements, and the parts it is built from.
 //!
 //! Code written against [`FileSystem`] works on any format:
@@ -28,6 +29,7 @@
 
 mod cache;
 mod check;
+mod clock;
 mod commit;
 mod data;
 pub mod driver;
@@ -40,6 +42,7 @@ mod memory;
 mod name;
 mod node;
 mod options;
+mod path;
 mod problem;
 mod record;
 mod result;
@@ -49,6 +52,7 @@ mod streams;
 mod volume;
 
 pub use check::{Finding, Report, Usage};
+pub use clock::Clock;
 pub use error::{Error, ErrorKind};
 pub use extent::Extent;
 pub use handles::{Handle, OpenOptions};
@@ -57,5 +61,6 @@ pub use memory::MIN_MEMORY;
 pub use name::{Escaped, Name};
 pub use node::{Attributes, Kind, Metadata, NewNode, NodeId};
 pub use options::{Cipher, MountOptions};
+pub use path::{LastLink, PathWalk, Reached};
 pub use problem::Problem;
-pub use volume::{Cursor, DirEntry, File, FileSystem, ReadDir, Volume, format};
+pub use volume::{At, Cursor, DirEntry, File, FileSystem, MountError, ReadDir, Volume, format};

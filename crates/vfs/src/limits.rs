@@ -82,6 +82,16 @@ impl Limits {
         Ok(())
     }
 
+    /// As much of `wanted` as the format can keep: its nine permission bits, and no time too late.
+    pub fn nearest_attributes(&self, wanted: &Attributes) -> Attributes {
+        let mut kept = wanted.kept_by(self.features);
+        kept.mode = kept.mode.map(|mode| mode & 0o777);
+        for time in [&mut kept.accessed, &mut kept.modified, &mut kept.created] {
+            *time = time.map(|time| time.min(self.max_time));
+        }
+        kept
+    }
+
     /// Tests whether the format can keep these attributes.
     ///
     /// # Errors
@@ -119,12 +129,18 @@ pub struct Space {
     pub total_bytes: u64,
     /// The size of its free sectors. New files spend some of it on their own structures.
     pub free_bytes: u64,
+    /// How many more nodes fit, on a format that has room for only [so many](Limits::max_nodes).
+    pub free_nodes: Option<u64>,
 }
 
 impl Space {
     /// From counts of sectors.
     pub const fn from_sectors(total: u64, free: u64) -> Self {
         use crate::sector::SECTOR;
-        Self { total_bytes: total.saturating_mul(SECTOR), free_bytes: free.saturating_mul(SECTOR) }
+        Self {
+            total_bytes: total.saturating_mul(SECTOR),
+            free_bytes: free.saturating_mul(SECTOR),
+            free_nodes: None,
+        }
     }
 }

@@ -6,7 +6,7 @@ use zerocopy::{FromBytes, Immutable, IntoBytes};
 use crate::ErrorKind;
 use crate::cache::{FreedRun, MOST_SLOTS, Slot};
 use crate::handles::OpenFile;
-use crate::index::{Mark, NameLayout, NameSlot, Stretch, Track};
+use crate::index::{Listing, Mark, NameLayout, NameSlot, Stretch, Track};
 use crate::result::Result;
 use crate::sector::Sector;
 use crate::streams::{self, Stream};
@@ -16,6 +16,8 @@ use crate::streams::{self, Stream};
 /// A device with [limits](hobbyfs_blockdev::DeviceLimits) needs its bounce buffer on top.
 pub const MIN_MEMORY: usize = 4096;
 
+/// The handles that fit in [`MIN_MEMORY`].
+const FEWEST_FILES: usize = 16;
 /// With less than this, each change is committed by itself and the name index cannot grow.
 const BATCHING_MEMORY: usize = 12 << 10;
 /// A 16-bit hash tells no more names apart than this many bytes hold.
@@ -37,6 +39,7 @@ pub(crate) struct Plan {
     tracks: u16,
     marks: u16,
     freed: u16,
+    listings: u8,
     notes: u16,
 }
 
@@ -51,6 +54,7 @@ pub(crate) struct Parts<'a> {
     pub tracks: &'a mut [Track],
     pub marks: &'a mut [Mark],
     pub freed: &'a mut [FreedRun],
+    pub listings: &'a mut [Listing],
     pub notes: &'a mut [u8],
 }
 
@@ -63,10 +67,13 @@ pub(crate) struct OpenParts<'a> {
 
 impl Plan {
     /// A plan for `memory`, whose first `bounce` bytes are the device's.
-    pub fn new(memory: &[u8], bounce: usize) -> Result<Self> {
-        let rest = memory.get(bounce..).filter(|rest| rest.len() >= MIN_MEMORY);
+    pub fn new(memory: &[u8], bounce: usize, files: Option<u16>) -> Result<Self> {
+        let more_files = usize::from(files.unwrap_or(0)).saturating_sub(FEWEST_FILES);
+        let set_aside = more_files * size_of::<OpenFile>();
+        let rest = memory.get(bounce..).filter(|rest| rest.len() >= MIN_MEMORY + set_aside);
         let rest = rest.ok_or(ErrorKind::TooLittleMemory)?;
-        let (bytes, padding) = (rest.len(), rest.as_ptr().align_offset(align_of::<u64>()));
+        let padding = rest.as_ptr().align_offset(align_of::<u64>());
+        let bytes = rest.len() - set_aside;
         let share = |divisor: usize, least, most| (bytes / divisor).clamp(least, most) as u16;
         let batches = bytes >= BATCHING_MEMORY;
         // The caps are where a linear search of the table starts to cost more than it saves.
@@ -78,10 +85,11 @@ impl Plan {
             slots: 0,
             name_buffers: 0,
             name_bytes: 0,
-            files: share(2048, 16, 1024),
+            files: files.unwrap_or(share(2048, FEWEST_FILES, 1024)),
             tracks: share(12_000, 2, 64),
             marks: share(1600, 4, 512),
             freed: if batches { share(1500, 0, 256) } else { 0 },
+            listings: share(8192, 1, 64) as u8,
             notes: share(48 * 8, 16, 4096) * 8,
         };
         let tables = usize::from(plan.files) * size_of::<OpenFile>()
@@ -89,9 +97,10 @@ impl Plan {
             + usize::from(plan.tracks) * size_of::<Track>()
             + usize::from(plan.marks) * size_of::<Mark>()
             + usize::from(plan.freed) * size_of::<FreedRun>()
+            + usize::from(plan.listings) * size_of::<Listing>()
             + usize::from(plan.notes);
         // The name index gets a twentieth, and what is too little for another slot.
-        let left = bytes - padding - tables;
+        let left = rest.len() - padding - tables;
         let per_slot = SECTOR_SIZE + size_of::<Slot>();
         let slots =
             ((left - (bytes / 20).clamp(420, MOST_NAME_BYTES)) / per_slot).clamp(5, MOST_SLOTS);
@@ -128,6 +137,7 @@ impl Plan {
             tracks: take(rest, self.tracks.into()),
             marks: take(rest, self.marks.into()),
             freed: take(rest, self.freed.into()),
+            listings: take(rest, self.listings.into()),
             notes: take(rest, self.notes.into()),
         }
     }
@@ -171,7 +181,9 @@ mod tests {
         let large = (70_000..40 << 20).step_by(9973);
         for size in (MIN_MEMORY..70_000).step_by(7).chain(large) {
             let memory = &mut memory[size % 8..][..size];
-            let plan = Plan::new(memory, 0).unwrap();
+            let most_files = (size - MIN_MEMORY) / size_of::<OpenFile>() + FEWEST_FILES;
+            let files = [None, Some(0), Some(most_files as u16)][size % 3];
+            let plan = Plan::new(memory, 0, files).unwrap();
             let layouts = [NameLayout::Small, NameLayout::Grown, NameLayout::Filtered];
             for layout in layouts.into_iter().take(if plan.name_buffers > 0 { 3 } else { 1 }) {
                 let parts = plan.cut(memory, layout);
@@ -181,6 +193,9 @@ mod tests {
                 assert_eq!(plan.cut_open(memory).files.as_ptr(), files, "{size}");
             }
         }
-        assert_eq!(Plan::new(&memory[..MIN_MEMORY], 1).unwrap_err(), ErrorKind::TooLittleMemory);
+        for (bounce, files) in [(1, None), (0, Some(17))] {
+            let refusal = Plan::new(&memory[..MIN_MEMORY], bounce, files).unwrap_err();
+            assert_eq!(refusal, ErrorKind::TooLittleMemory);
+        }
     }
 }

@@ -39,7 +39,7 @@ impl Name {
 }
 
 pub(crate) fn is_valid(name: &[u8]) -> bool {
-    !matches!(name, b"" | b"." | b"..") && !name.iter().any(|byte| matches!(byte, b'/' | 0))
+    !crate::path::is_special(name) && !name.iter().any(|byte| matches!(byte, b'/' | 0))
 }
 
 impl Deref for Name {

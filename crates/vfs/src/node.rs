@@ -4,8 +4,9 @@ use crate::Features;
 
 /// Identifies a file, directory or link within its volume, as an inode number does.
 ///
-/// It survives renames and remounts. Once the node is removed, a later one may take the number;
-/// an open [`Handle`](crate::Handle) prevents that by keeping the node from being removed.
+/// It survives renames and remounts. Once the node is freed, a later one may take the number. To
+/// prevent that, hold a [`Handle`](crate::Handle), or remove names only with
+/// [`unlink_at`](crate::FileSystem::unlink_at) and its kin.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct NodeId(u64);
 
@@ -33,6 +34,17 @@ pub enum Kind {
     Symlink,
 }
 
+impl Kind {
+    /// The permissions that a new node starts with.
+    pub(crate) const fn default_mode(self) -> u16 {
+        match self {
+            Self::File => 0o644,
+            Self::Directory => 0o755,
+            Self::Symlink => 0o777,
+        }
+    }
+}
+
 /// A node's kind, length and attributes.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
@@ -45,12 +57,31 @@ pub struct Metadata {
     pub len: u64,
     /// Those of its attributes that the format keeps.
     pub attributes: Attributes,
+    /// How many names it has, for `st_nlink`: 1, or 0 once it has been removed.
+    pub links: u32,
 }
 
 impl Metadata {
     /// Describes a node.
     pub const fn new(node: NodeId, kind: Kind, len: u64, attributes: Attributes) -> Self {
-        Self { node, kind, len, attributes }
+        Self { node, kind, len, attributes, links: 1 }
+    }
+
+    /// The kind and the permissions, as `stat` gives them. On a format that keeps no permissions,
+    /// files have `0o644`, directories `0o755` and links `0o777`.
+    pub fn st_mode(&self) -> u32 {
+        let kind = match self.kind {
+            Kind::File => 0o100_000,
+            Kind::Directory => 0o040_000,
+            Kind::Symlink => 0o120_000,
+        };
+        kind | u32::from(self.attributes.mode.unwrap_or(self.kind.default_mode()))
+    }
+
+    /// The blocks of 512 bytes that the contents fill, for `st_blocks`. It leaves out the format's
+    /// own structures, and room that a file holds to grow into.
+    pub const fn blocks(&self) -> u64 {
+        self.len.div_ceil(crate::sector::SECTOR)
     }
 
     /// Whether this is a regular file.
@@ -159,4 +190,7 @@ pub enum NewNode<'a> {
     Directory,
     /// A link to this path, which is relative to the link's directory unless it starts with `/`.
     Symlink(&'a [u8]),
+    /// A link that leads nowhere until [`set_link`](crate::FileSystem::set_link) gives it a target.
+    /// Only with [`Features::NODE_LINKS`], whose links otherwise need their target to exist.
+    DanglingLink,
 }

@@ -7,6 +7,7 @@
 use zerocopy::{FromBytes, FromZeros, Immutable, IntoBytes};
 
 use crate::NodeId;
+use crate::clock::TimeSource;
 
 pub(crate) const MOST_STREAMS: usize = 8;
 /// The largest buffer.
@@ -99,7 +100,7 @@ impl Streams<'_> {
         file: NodeId,
         offset: Option<u64>,
         data: &[u8],
-        clock: Option<fn() -> u64>,
+        clock: TimeSource,
     ) -> Option<u64> {
         let index = self.find(file, Role::APPENDING)?;
         let stream = &mut self.streams[index];
@@ -109,7 +110,7 @@ impl Streams<'_> {
         }
         self.bytes[index * self.buffer_len + len..][..data.len()].copy_from_slice(data);
         (stream.len, stream.age) = ((len + data.len()) as u16, 0);
-        stream.time = clock.map_or(0, |clock| clock());
+        stream.time = clock.now();
         Some(stream.end())
     }
 
@@ -199,11 +200,14 @@ mod tests {
     fn appends_are_taken_only_at_the_end_and_within_their_room() {
         with_streams(|streams| {
             streams.start_appending(FILE, 100);
-            assert_eq!(streams.append(FILE, None, b"a", None), None);
+            assert_eq!(streams.append(FILE, None, b"a", TimeSource::NONE), None);
             streams.set_room(0, 5);
-            assert_eq!(streams.append(FILE, Some(100), b"ab", Some(|| 9)), Some(102));
-            assert_eq!(streams.append(FILE, Some(101), b"c", None), None);
-            assert_eq!(streams.append(FILE, None, b"cdef", None), None);
+            assert_eq!(
+                streams.append(FILE, Some(100), b"ab", TimeSource::Function(|| 9)),
+                Some(102)
+            );
+            assert_eq!(streams.append(FILE, Some(101), b"c", TimeSource::NONE), None);
+            assert_eq!(streams.append(FILE, None, b"cdef", TimeSource::NONE), None);
             let buffered = streams.buffered(0).unwrap();
             assert_eq!((buffered.offset, buffered.bytes, buffered.time), (100, &b"ab"[..], 9));
         });

@@ -19,12 +19,13 @@ fn find_slot(
 ) -> Result<Option<Slot>> {
     if let Some(usual) = Slot::of(NodeId::new(id.into())) {
         let head: Head = fs.geometry.read(disk, usual, 0)?;
-        if wanted(head.is_used().then_some(head)) {
+        let nameless = fs.geometry.nameless_head(disk, usual)?;
+        if wanted(head.is_used().then_some(head).or(nameless)) {
             return Ok(Some(usual));
         }
     }
     for slot in Slot::all().take_while(|_| id != 0) {
-        if wanted(fs.geometry.scan(disk, slot)?) {
+        if wanted(fs.geometry.occupant(disk, slot)?) {
             return Ok(Some(slot));
         }
     }

@@ -1,5 +1,6 @@
 //! The traits that a driver implements.
 
+use super::position::lowest_from;
 use super::{Blueprint, Data, Disk, Entry, Journal, LinkTarget, Position, Rename, Result};
 use crate::{Attributes, ErrorKind, Kind, Limits, Metadata, Name, NodeId, Space};
 
@@ -72,6 +73,37 @@ pub trait Driver {
         self.next_entry(disk, dir, position, name)
     }
 
+    /// Whether [`resume_listing`](Self::resume_listing) can carry on from any number of positions.
+    /// If not, the caller's cursors go by [`entry_after`](Self::entry_after).
+    fn has_lasting_positions(&self) -> bool {
+        true
+    }
+
+    /// Like [`resume_listing`](Self::resume_listing), from a number: 0, or one below 2^62 that an
+    /// earlier call left in `offset`. It must bear any other number too.
+    ///
+    /// By default it lists in order of node id, which costs a pass over `dir` for each entry.
+    fn entry_after(
+        &mut self,
+        disk: &mut Disk,
+        dir: NodeId,
+        offset: &mut u64,
+        name: &mut Name,
+    ) -> Result<Option<Entry>> {
+        let Some(entry) = lowest_from(&mut |at| self.next_entry(disk, dir, at, name), *offset)?
+        else {
+            return Ok(None);
+        };
+        *offset = entry.node.get().saturating_add(1);
+        self.describe(disk, entry.node, name).map(|_| Some(entry))
+    }
+
+    /// The directory that holds `node`, if the format can say so for sure without a search.
+    fn parent(&mut self, disk: &mut Disk, node: NodeId) -> Result<Option<NodeId>> {
+        let _ = (disk, node);
+        Ok(None)
+    }
+
     /// Adds a node to `dir`, atomically.
     fn create(
         &mut self,
@@ -83,6 +115,29 @@ pub trait Driver {
 
     /// Unlinks a file, link or empty directory atomically, and behind a fence frees its space.
     fn remove(&mut self, disk: &mut Disk, dir: NodeId, entry: Entry) -> Result<()>;
+
+    /// The sector, and the offset from its start, of [`TAG_LEN`](super::TAG_LEN) bytes that `node`
+    /// does not need once it has no name. The volume keeps a tag there while the node is in use.
+    ///
+    /// A driver that has one implements [`unlink`](Self::unlink), [`release`](Self::release) and
+    /// [`Rename::keeps_replaced`]. Without one, what is in use cannot be removed.
+    fn tag_place(&self, node: NodeId) -> Option<(u64, u64)> {
+        let _ = node;
+        None
+    }
+
+    /// The first half of [`remove`](Self::remove), up to its fence. The node must go on working by
+    /// its id, also after the driver is mounted again; a directory must list as empty.
+    fn unlink(&mut self, disk: &mut Disk, dir: NodeId, entry: Entry) -> Result<()> {
+        let _ = (disk, dir, entry);
+        Err(ErrorKind::Busy)
+    }
+
+    /// The second half of [`remove`](Self::remove): frees an unlinked node, and overwrites its tag.
+    fn release(&mut self, disk: &mut Disk, node: NodeId) -> Result<()> {
+        let _ = (disk, node);
+        Ok(())
+    }
 
     /// Renames atomically, and returns the entry's new [`place`](Entry::place).
     fn rename(&mut self, disk: &mut Disk, rename: &Rename) -> Result<u64>;
@@ -121,6 +176,17 @@ pub trait Driver {
     ) -> Result<LinkTarget> {
         let _ = (disk, link, path);
         Err(ErrorKind::Unsupported("this format has no links"))
+    }
+
+    /// Makes a [node link](crate::Features::NODE_LINKS) lead to `target` or nowhere, atomically.
+    fn set_link(
+        &mut self,
+        disk: &mut Disk,
+        link: NodeId,
+        target: Option<(NodeId, Kind)>,
+    ) -> Result<()> {
+        let _ = (disk, link, target);
+        Err(ErrorKind::Unsupported("this format's links cannot be changed"))
     }
 
     /// Finds free space for a journal, with which many changes share one commit. Without one, each

@@ -26,6 +26,8 @@ pub enum Blueprint<'a> {
     PathLink(&'a [u8]),
     /// A link to this file or directory; only with [`NODE_LINKS`](crate::Features::NODE_LINKS).
     NodeLink(NodeId, Kind),
+    /// Such a link with no target yet; only if the caller asks for one.
+    DanglingLink,
 }
 
 impl Blueprint<'_> {
@@ -34,17 +36,13 @@ impl Blueprint<'_> {
         match self {
             Self::File => Kind::File,
             Self::Directory => Kind::Directory,
-            Self::PathLink(_) | Self::NodeLink(..) => Kind::Symlink,
+            Self::PathLink(_) | Self::NodeLink(..) | Self::DanglingLink => Kind::Symlink,
         }
     }
 
     /// The permissions that it starts with.
     pub const fn mode(self) -> u16 {
-        match self.kind() {
-            Kind::File => 0o644,
-            Kind::Directory => 0o755,
-            Kind::Symlink => 0o777,
-        }
+        self.kind().default_mode()
     }
 }
 
@@ -74,4 +72,10 @@ pub struct Rename<'a> {
     pub name: &'a [u8],
     /// The entry of `to` that has this name now, and must go in the same atomic step.
     pub replaced: Option<Entry>,
+    /// What is replaced is still in use: [unlink](super::Driver::unlink) it, but do not free it.
+    /// Only for a driver with a [`tag_place`](super::Driver::tag_place).
+    pub keeps_replaced: bool,
+    /// [Node links](crate::Features::NODE_LINKS) to what is replaced should lead to `entry`
+    /// afterwards. Neither is a link itself.
+    pub links_follow: bool,
 }

@@ -14,7 +14,7 @@ pub trait Maintain: Driver + sealed::AsDriver {
     /// Claims the sectors that belong to no node, and checks the volume's own structures.
     fn check_volume(&mut self, disk: &mut Disk, checker: &mut Checker) -> Result<()>;
 
-    /// Checks one node, held by `parent` (`None` for the root), and claims its sectors.
+    /// Checks one node, held by `parent` (`None` for the root and for a nameless node), and claims its sectors.
     fn check_node(
         &mut self,
         disk: &mut Disk,

@@ -35,3 +35,25 @@ impl Position {
         result
     }
 }
+
+/// The entry of a whole listing that has the lowest id from `least` on. Damage is reported only
+/// when no entry is left.
+pub(super) fn lowest_from(
+    list: &mut dyn FnMut(&mut Position) -> Result<Option<Entry>>,
+    least: u64,
+) -> Result<Option<Entry>> {
+    let (mut position, mut lowest, mut damage) = (Position::START, None::<Entry>, None);
+    loop {
+        match position.guarded(list) {
+            Ok(Some(entry)) => {
+                let is_lower = lowest.is_none_or(|lowest| entry.node < lowest.node);
+                if is_lower && entry.node.get() >= least {
+                    lowest = Some(entry);
+                }
+            }
+            Ok(None) => return damage.filter(|_| lowest.is_none()).map_or(Ok(lowest), Err),
+            Err(error) if error.is_corrupt() => damage = Some(error),
+            Err(error) => return Err(error),
+        }
+    }
+}

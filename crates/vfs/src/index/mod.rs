@@ -3,6 +3,7 @@
 mod chains;
 mod cycle;
 mod filters;
+mod listings;
 mod names;
 mod position;
 
@@ -10,6 +11,7 @@ pub(crate) use chains::{ChainIndex, Mark, Track};
 pub use chains::{Link, Step};
 pub use cycle::CycleGuard;
 pub(crate) use filters::{NameFilters, Stretch};
+pub(crate) use listings::{Listing, Listings};
 pub use names::NameHash;
 pub(crate) use names::{Coverage, NameIndex, NameLayout, NameSlot, NameState};
 pub use position::Position;

@@ -53,6 +53,8 @@ enum Note {
     Index,
     /// Where its driver should start looking for room.
     Vacancy,
+    /// The directory that holds it.
+    Parent,
 }
 
 /// How the memory for names is used. Each layout follows when the one before overflows.
@@ -131,7 +133,7 @@ impl NameIndex<'_> {
     }
 
     pub fn forget_dir(&mut self, dir: NodeId) {
-        for note in [Note::Index, Note::Vacancy] {
+        for note in [Note::Index, Note::Vacancy, Note::Parent] {
             self.delete(note_key(dir, note));
         }
     }
@@ -179,6 +181,17 @@ impl NameIndex<'_> {
 
     pub fn set_vacancy(&mut self, dir: NodeId, position: u64) {
         self.set_note(dir, Note::Vacancy, position.try_into().unwrap_or(u32::MAX));
+    }
+
+    pub fn parent(&self, dir: NodeId) -> Option<NodeId> {
+        self.note(dir, Note::Parent).map(|parent| NodeId::new(parent.into()))
+    }
+
+    pub fn set_parent(&mut self, dir: NodeId, parent: NodeId) {
+        match u32::try_from(parent.get()) {
+            Ok(parent) => self.set_note(dir, Note::Parent, parent),
+            Err(_) => self.delete(note_key(dir, Note::Parent)),
+        }
     }
 
     fn hash_in(&self, dir: NodeId, name: NameHash) -> Option<u16> {

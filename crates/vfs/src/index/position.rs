@@ -26,6 +26,11 @@ impl Position {
     pub const START: Self =
         Self { index: 0, next: 0, previous: 0, stamp: 0, guard: CycleGuard::new() };
 
+    /// The position of a driver that uses only the `index`.
+    pub const fn at(index: u64) -> Self {
+        Self { index, ..Self::START }
+    }
+
     /// Past the end of any directory.
     pub(crate) const END: Self = Self { index: u64::MAX, ..Self::START };
 }

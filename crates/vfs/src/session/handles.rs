@@ -2,35 +2,55 @@
 
 use embedded_io::SeekFrom;
 
-use super::{LastLink, Session};
+use super::Session;
 use crate::driver::{Blueprint, Result};
-use crate::handles::{Mode, OpenFile, WRITES};
-use crate::{ErrorKind, Handle, NodeId, OpenOptions};
+use crate::handles::{CREATES, Mode, OpenFile, WRITES};
+use crate::path::{is_special, last_component};
+use crate::{ErrorKind, Handle, Kind, NodeId, OpenOptions};
 
 impl Session<'_, '_> {
-    pub fn open(&mut self, path: &[u8], options: OpenOptions) -> Result<Handle> {
-        let slot = self.admit(options)?;
+    pub fn open(&mut self, from: NodeId, path: &[u8], options: OpenOptions) -> Result<Handle> {
+        self.admit(options)?;
         let OpenOptions(mode) = options;
-        let last = if mode.contains(Mode::CREATE_NEW) { LastLink::Keep } else { LastLink::Follow };
-        let create = mode.intersects(Mode::CREATE | Mode::CREATE_NEW).then_some(Blueprint::File);
-        let found = self.resolve(self.driver.root(), path, last, create)?;
-        if found.created {
-            return Ok(self.handles.occupy(slot, found.node, mode));
+        let create = mode.intersects(CREATES).then_some(Blueprint::File);
+        let wants_dir = path.ends_with(b"/") && !is_special(&path[last_component(path)]);
+        if self.state.posix && create.is_some() && wants_dir {
+            return self.resolve_parent(from, path).and(Err(ErrorKind::IsADirectory));
         }
-        self.open_node(found.node, options)
+        let found = self.resolve(from, path, options.last_link(), create)?;
+        if found.created {
+            return Ok(self.handles.occupy(found.node, mode));
+        }
+        self.open_found(found.node, found.kind, mode)
     }
 
     pub fn open_node(&mut self, node: NodeId, options: OpenOptions) -> Result<Handle> {
-        let slot = self.admit(options)?;
-        let OpenOptions(mode) = options;
+        self.admit(options)?;
+        let kind = self.kind_of(node)?;
+        self.open_found(node, kind, options.0)
+    }
+
+    fn open_found(&mut self, node: NodeId, kind: Kind, mode: Mode) -> Result<Handle> {
         if mode.contains(Mode::CREATE_NEW) {
             return Err(ErrorKind::AlreadyExists);
+        }
+        let only_reads = !mode.intersects(WRITES | CREATES);
+        let may_be_dir = self.state.posix && only_reads;
+        if mode.contains(Mode::DIRECTORY) || (may_be_dir && kind == Kind::Directory) {
+            kind.require_dir()?;
+            if !only_reads {
+                return Err(ErrorKind::IsADirectory);
+            }
+            return Ok(self.handles.occupy(node, Mode::DIRECTORY));
+        }
+        if kind == Kind::Symlink && mode.contains(Mode::NO_FOLLOW) {
+            return Err(ErrorKind::LinkLoop);
         }
         self.driver.file_len(self.disk, node)?;
         if mode.contains(Mode::TRUNCATE) {
             self.set_len(node, 0)?;
         }
-        Ok(self.handles.occupy(slot, node, mode))
+        Ok(self.handles.occupy(node, mode))
     }
 
     pub fn read_handle(&mut self, handle: Handle, buffer: &mut [u8]) -> Result<usize> {
@@ -41,17 +61,32 @@ impl Session<'_, '_> {
     }
 
     pub fn write_handle(&mut self, handle: Handle, data: &[u8]) -> Result<()> {
-        let position = match self.writable_file(handle)?.write_offset() {
-            Some(position) => position,
-            None => self.driver.file_len(self.disk, handle.node())?,
-        };
-        self.write(handle.node(), position, data)?;
-        self.handles.get(handle, WRITES)?.position = position + data.len() as u64;
+        let position = self.writable_file(handle)?.position;
+        let end = self.write_handle_at(handle, position, data)?;
+        if !(data.is_empty() && self.state.posix) {
+            self.handles.get(handle, WRITES)?.position = end;
+        }
         Ok(())
     }
 
-    pub fn set_len_handle(&mut self, handle: Handle, len: u64) -> Result<()> {
+    /// Writes at `offset`, or at the end if the handle appends, and says where the write ended.
+    pub fn write_handle_at(&mut self, handle: Handle, mut offset: u64, data: &[u8]) -> Result<u64> {
         self.writable_file(handle)?;
+        if handle.appends() {
+            offset = self.driver.file_len(self.disk, handle.node())?;
+        }
+        self.write(handle.node(), offset, data)?;
+        Ok(offset + data.len() as u64)
+    }
+
+    pub fn set_len_handle(&mut self, handle: Handle, len: u64) -> Result<()> {
+        let posix = self.state.posix;
+        self.writable_file(handle).map_err(|error| match error {
+            ErrorKind::WrongMode if posix => {
+                ErrorKind::InvalidInput("file is not open for writing")
+            }
+            error => error,
+        })?;
         self.set_len(handle.node(), len)
     }
 
@@ -82,17 +117,22 @@ impl Session<'_, '_> {
     }
 
     pub fn require_all_closed(&self) -> Result<()> {
-        if self.handles.any_open() { Err(ErrorKind::Busy) } else { Ok(()) }
+        let is_in_use = self.handles.any_open() || !self.disk.state.nameless.is_empty();
+        if is_in_use { Err(ErrorKind::Busy) } else { Ok(()) }
     }
 
-    /// Checks the options and finds a free slot, before anything is created or emptied.
-    fn admit(&self, OpenOptions(mode): OpenOptions) -> Result<usize> {
-        if mode.intersects(WRITES) {
+    /// Checks the options and that a slot is free, before anything is created or emptied.
+    fn admit(&self, OpenOptions(mode): OpenOptions) -> Result<()> {
+        let needs_writing =
+            if self.state.posix { Mode::TRUNCATE } else { Mode::TRUNCATE | CREATES };
+        if mode.contains(Mode::DIRECTORY) && mode.intersects(CREATES) {
+            return Err(ErrorKind::InvalidInput("opening cannot create a directory"));
+        } else if mode.intersects(WRITES) {
             self.require_writable()?;
-        } else if mode != Mode::READ {
+        } else if mode.intersects(needs_writing) || !mode.intersects(Mode::READ | Mode::DIRECTORY) {
             return Err(ErrorKind::InvalidInput("the open options lack the access that they need"));
         }
-        self.handles.free_slot()
+        self.handles.require_room()
     }
 
     fn writable_file(&mut self, handle: Handle) -> Result<&mut OpenFile> {

@@ -3,6 +3,9 @@
 mod ancestors;
 mod contents;
 mod handles;
+mod lifetimes;
+mod links;
+mod listing;
 mod lookup;
 mod namespace;
 mod resolve;
@@ -11,12 +14,13 @@ mod streaming;
 mod stretches;
 mod tree;
 
-pub(crate) use resolve::LastLink;
+pub(crate) use lifetimes::{Fate, LIFETIMES, Lifetimes};
 
+use crate::clock::TimeSource;
 use crate::driver::{Disk, Driver, Result, unless_damaged};
 use crate::handles::{HandleTable, Mode, WRITES};
 use crate::streams::Streams;
-use crate::{Attributes, ErrorKind, Features, Handle, NodeId};
+use crate::{Attributes, ErrorKind, Features, Handle, Metadata, NodeId, Problem};
 
 /// What a volume keeps between operations, besides its caches.
 #[derive(Debug, Default)]
@@ -25,11 +29,30 @@ pub(crate) struct SessionState {
     pub failed: bool,
     /// The driver's state may not match the disk, so it must be mounted again before use.
     pub needs_reload: bool,
+    pub posix: bool,
+    /// Set in posix mode, and once the caller has kept a node.
+    lifetimes: Option<&'static Lifetimes>,
     /// The disk's count of changes when the last removal ended.
     changes_at_removal: u64,
 }
 
 impl SessionState {
+    pub fn new(posix: Option<&'static Lifetimes>) -> Self {
+        Self { posix: posix.is_some(), lifetimes: posix, ..Self::default() }
+    }
+
+    /// Whether `error` is what an id from the caller meets once its node has been freed.
+    pub fn is_stale(&self, driver: &dyn Driver, node: NodeId, error: ErrorKind) -> bool {
+        match error {
+            ErrorKind::Corrupt { problem: Problem::Dangling, .. } => true,
+            // Had the node been like that when the caller got its id, the lookup would have failed.
+            ErrorKind::Corrupt { problem: Problem::BadHeader, sector } => {
+                self.posix && sector == driver.sector_of(node)
+            }
+            _ => false,
+        }
+    }
+
     pub fn require_writable(&self, read_only: bool) -> Result<()> {
         match (self.failed, read_only) {
             (true, _) => Err(ErrorKind::ReadOnlyAfterError),
@@ -57,9 +80,10 @@ impl OpenFiles<'_> {
 
     /// Buffers an append at a handle's position if it can, and says whether it did.
     #[inline]
-    pub fn append(&mut self, handle: Handle, data: &[u8], clock: Option<fn() -> u64>) -> bool {
+    pub fn append(&mut self, handle: Handle, data: &[u8], clock: TimeSource) -> bool {
         let Ok(file) = self.handles.get(handle, WRITES) else { return false };
-        let end = self.streams.append(handle.node(), file.write_offset(), data, clock);
+        let offset = (!handle.appends()).then_some(file.position);
+        let end = self.streams.append(handle.node(), offset, data, clock);
         end.map(|end| file.position = end).is_some()
     }
 }
@@ -102,8 +126,16 @@ impl Session<'_, '_> {
         Ok(())
     }
 
+    pub fn metadata(&mut self, node: NodeId) -> Result<Metadata> {
+        let metadata = self.driver.metadata(self.disk, node)?;
+        Ok(Metadata { links: self.tag_of(node)?.is_none().into(), ..metadata })
+    }
+
     pub fn set_attributes(&mut self, node: NodeId, attributes: &Attributes) -> Result<()> {
         self.require_writable()?;
+        if self.state.posix {
+            return self.set_nearest_attributes(node, attributes);
+        }
         self.driver.limits().check_attributes(attributes)?;
         self.driver.set_attributes(self.disk, node, attributes)
     }
@@ -124,12 +156,15 @@ impl Session<'_, '_> {
     }
 
     fn touch_at(&mut self, node: NodeId, time: u64) -> Result<()> {
-        let limits = self.driver.limits();
-        if !limits.features.contains(Features::MODIFIED) {
+        if !self.driver.limits().features.contains(Features::MODIFIED) {
             return Ok(());
         }
-        let now = Attributes::new().with_modified(time.min(limits.max_time));
-        match self.driver.set_attributes(self.disk, node, &now) {
+        self.set_nearest_attributes(node, &Attributes::new().with_modified(time))
+    }
+
+    fn set_nearest_attributes(&mut self, node: NodeId, wanted: &Attributes) -> Result<()> {
+        let kept = self.driver.limits().nearest_attributes(wanted);
+        match self.driver.set_attributes(self.disk, node, &kept) {
             Err(ErrorKind::Unsupported(_)) => Ok(()),
             other => other,
         }

@@ -1,9 +1,9 @@
 //! Creating, removing and renaming entries.
 
 use super::lookup::{Match, Purpose};
-use super::{LastLink, Session};
+use super::{Fate, Session};
 use crate::driver::{Blueprint, Entry, NameHash, Position, Rename, Result};
-use crate::{ErrorKind, Features, Kind, Name, NewNode, NodeId};
+use crate::{ErrorKind, Kind, Name, NewNode, NodeId};
 
 impl Session<'_, '_> {
     pub fn create(&mut self, dir: NodeId, name: &[u8], new: NewNode) -> Result<NodeId> {
@@ -18,6 +18,7 @@ impl Session<'_, '_> {
             NewNode::File => Blueprint::File,
             NewNode::Directory => Blueprint::Directory,
             NewNode::Symlink(target) => self.link_to(dir, target)?,
+            NewNode::DanglingLink => self.require_node_links().map(|()| Blueprint::DanglingLink)?,
         };
         self.create_missing(dir, name, blueprint)
     }
@@ -30,45 +31,39 @@ impl Session<'_, '_> {
         new: Blueprint,
     ) -> Result<NodeId> {
         self.require_writable()?;
+        self.require_named(dir)?;
         self.driver.limits().check_name(name)?;
         self.begin_change(dir)?;
         let entry = self.driver.create(self.disk, dir, name, new)?;
         self.index(dir, name, &entry);
+        self.note_parent(dir, &entry);
         self.touch(dir)?;
         Ok(entry.node)
     }
 
-    fn link_to<'t>(&mut self, dir: NodeId, target: &'t [u8]) -> Result<Blueprint<'t>> {
-        let limits = self.driver.limits();
-        if !limits.has_links() {
-            Err(ErrorKind::Unsupported("this volume cannot hold links"))
-        } else if target.is_empty() || target.contains(&0) {
-            Err(ErrorKind::InvalidInput("a link's target may not be empty or hold NUL"))
-        } else if limits.features.contains(Features::NODE_LINKS) {
-            let found = self.resolve(dir, target, LastLink::Follow, None)?;
-            Ok(Blueprint::NodeLink(found.node, found.kind))
-        } else if target.len() > limits.max_link_len {
-            Err(ErrorKind::NameTooLong)
-        } else {
-            Ok(Blueprint::PathLink(target))
-        }
-    }
-
-    /// Removes `name`, if `accept` approves of its kind.
+    /// Removes `name`, if `accept` approves of its kind, and says which node had it.
     pub fn remove(
         &mut self,
         dir: NodeId,
         name: &[u8],
         accept: fn(Kind) -> Result<()>,
-    ) -> Result<()> {
+        fate: Fate,
+    ) -> Result<NodeId> {
         self.require_writable()?;
         let entry = self.lookup(dir, name)?;
         accept(entry.kind)?;
-        self.require_removable(entry)?;
-        self.remove_entry(dir, NameHash::of(name), entry)
+        self.require_empty(entry)?;
+        self.remove_entry(dir, NameHash::of(name), entry, fate).map(|()| entry.node)
     }
 
-    pub(super) fn remove_entry(&mut self, dir: NodeId, name: NameHash, entry: Entry) -> Result<()> {
+    pub(super) fn remove_entry(
+        &mut self,
+        dir: NodeId,
+        name: NameHash,
+        entry: Entry,
+        fate: Fate,
+    ) -> Result<()> {
+        let outlives = self.outlives_name(entry.node, fate)?;
         self.begin_change(dir)?;
         // "Write the new file, remove the old" must not lose both. Removals in a row need no order
         // among themselves, which saves each a flush where there is no journal.
@@ -76,19 +71,33 @@ impl Session<'_, '_> {
             self.disk.fence()?;
         }
         self.before_leaving(dir, entry.node)?;
-        self.driver.remove(self.disk, dir, entry).inspect_err(|_| self.disk.forget_names())?;
+        let removed = match outlives {
+            true => self.driver.unlink(self.disk, dir, entry),
+            false => self.driver.remove(self.disk, dir, entry),
+        };
+        removed.inspect_err(|_| self.disk.forget_names())?;
         self.forget(dir, name, entry);
+        if outlives {
+            self.adopt(dir, entry, fate)?;
+        }
         self.touch(dir)?;
         self.state.changes_at_removal = self.disk.state.changes;
         Ok(())
     }
 
-    pub fn rename(&mut self, from: NodeId, old_name: &[u8], to: NodeId, name: &[u8]) -> Result<()> {
+    /// Renames, and says which node it replaced. That one meets `fate`.
+    pub fn rename(
+        &mut self,
+        (from, old_name): (NodeId, &[u8]),
+        (to, name): (NodeId, &[u8]),
+        fate: Fate,
+    ) -> Result<Option<NodeId>> {
         self.require_writable()?;
         let mut entry = self.lookup(from, old_name)?;
+        self.require_named(to)?;
         self.driver.limits().check_name(name)?;
         let replaced = match self.find(to, name, Purpose::Create)? {
-            Some(Match { entry: same, exact: true }) if same.node == entry.node => return Ok(()),
+            Some(Match { entry: same, exact: true }) if same.node == entry.node => return Ok(None),
             Some(Match { entry: same, .. }) if same.node == entry.node => None,
             Some(Match { exact: false, .. }) => return Err(ErrorKind::CaseCollision),
             found => found.map(|found| found.entry),
@@ -97,23 +106,41 @@ impl Session<'_, '_> {
         if moves_dir && from != to && self.is_within(to, entry.node)? {
             return Err(ErrorKind::InvalidInput("cannot move a directory into itself"));
         }
+        let mut rename =
+            Rename { from, entry, to, name, replaced, keeps_replaced: false, links_follow: false };
         if let Some(replaced) = replaced {
-            match (moves_dir, replaced.kind == Kind::Directory) {
-                (true, false) => return Err(ErrorKind::NotADirectory),
-                (false, true) => return Err(ErrorKind::IsADirectory),
-                _ => self.require_removable(replaced)?,
-            }
+            self.require_replaceable(from, entry, replaced)?;
+            rename.keeps_replaced = self.outlives_name(replaced.node, fate)?;
+            let is_link = entry.kind == Kind::Symlink || replaced.kind == Kind::Symlink;
+            rename.links_follow = self.state.posix && !is_link;
         }
         self.begin_change(from)?;
-        let renamed = self.move_entry(&Rename { from, entry, to, name, replaced });
-        entry.place = renamed.inspect_err(|_| self.disk.forget_names())?;
+        entry.place = self.move_entry(&rename).inspect_err(|_| self.disk.forget_names())?;
         self.disk.names.remove(from, NameHash::of(old_name), entry.node);
         if let Some(replaced) = replaced {
             self.forget(to, NameHash::of(name), replaced);
         }
         self.index(to, name, &entry);
+        if self.disk.names.parent(entry.node).is_some() {
+            self.disk.names.set_parent(entry.node, to);
+        }
+        if let Some(replaced) = replaced.filter(|_| rename.keeps_replaced) {
+            self.adopt(to, replaced, fate)?;
+        }
         self.touch(from)?;
-        self.touch(to)
+        self.touch(to)?;
+        Ok(replaced.map(|replaced| replaced.node))
+    }
+
+    fn require_replaceable(&mut self, from: NodeId, entry: Entry, replaced: Entry) -> Result<()> {
+        match (entry.kind == Kind::Directory, replaced.kind == Kind::Directory) {
+            (true, false) => Err(ErrorKind::NotADirectory),
+            (false, true) if self.state.posix && self.is_within(from, replaced.node)? => {
+                Err(ErrorKind::DirectoryNotEmpty)
+            }
+            (false, true) => Err(ErrorKind::IsADirectory),
+            _ => self.require_empty(replaced),
+        }
     }
 
     fn move_entry(&mut self, rename: &Rename) -> Result<u64> {
@@ -125,9 +152,9 @@ impl Session<'_, '_> {
     }
 
     #[inline(never)] // Keeps its name buffer off the stack while the caller goes on.
-    fn require_removable(&mut self, entry: Entry) -> Result<()> {
+    fn require_empty(&mut self, entry: Entry) -> Result<()> {
         if entry.kind != Kind::Directory {
-            return self.require_closed(entry.node);
+            return Ok(());
         }
         let (mut position, mut name) = (Position::START, Name::new());
         match self.driver.next_entry(self.disk, entry.node, &mut position, &mut name)? {
@@ -138,9 +165,14 @@ impl Session<'_, '_> {
 
     fn forget(&mut self, dir: NodeId, name: NameHash, entry: Entry) {
         self.disk.names.remove(dir, name, entry.node);
-        self.disk.names.forget_dir(entry.node);
-        self.disk.filters.forget(entry.node);
-        self.disk.forget_links(entry.node, 0);
-        self.streams.forget(entry.node);
+        self.forget_node(entry.node);
+    }
+
+    pub(super) fn forget_node(&mut self, node: NodeId) {
+        self.disk.names.forget_dir(node);
+        self.disk.filters.forget(node);
+        self.disk.listings.forget(node);
+        self.disk.forget_links(node, 0);
+        self.streams.forget(node);
     }
 }

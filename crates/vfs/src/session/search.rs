@@ -1,17 +1,22 @@
-//! Questions that need a parent pointer, which most formats lack, answered by searching the tree.
+//! Questions that need a parent pointer, which most formats lack. Unless a lookup has just passed
+//! that way, they are answered by searching the tree.
 
 use super::Session;
-use crate::driver::{Disk, Driver, LinkTarget, Result, Walk};
+use crate::driver::{Disk, Driver, Entry, Result, Walk, unless_damaged};
 use crate::{ErrorKind, Kind, Name, NodeId, Problem};
 
 /// Appends to the caller's buffer.
-struct Output<'b> {
+pub(super) struct Output<'b> {
     buffer: &'b mut [u8],
-    len: usize,
+    pub len: usize,
 }
 
-impl Output<'_> {
-    fn push(&mut self, bytes: &[u8]) -> Result<()> {
+impl<'b> Output<'b> {
+    pub fn new(buffer: &'b mut [u8]) -> Self {
+        Self { buffer, len: 0 }
+    }
+
+    pub fn push(&mut self, bytes: &[u8]) -> Result<()> {
         let room = self.buffer.get_mut(self.len..self.len + bytes.len());
         room.ok_or(ErrorKind::BufferTooSmall)?.copy_from_slice(bytes);
         self.len += bytes.len();
@@ -24,13 +29,76 @@ impl Output<'_> {
 }
 
 impl Session<'_, '_> {
-    pub(super) fn parent_of(&mut self, dir: NodeId) -> Result<NodeId> {
-        let root = self.driver.root();
-        if dir == root {
-            Ok(root)
-        } else {
-            self.search(root, dir, None)?.ok_or(ErrorKind::NotFound)
+    /// Remembers where a directory is. That takes room from names, so only posix mode does it.
+    pub fn note_parent(&mut self, dir: NodeId, entry: &Entry) {
+        if self.state.posix && entry.kind == Kind::Directory {
+            self.disk.names.set_parent(entry.node, dir);
         }
+    }
+
+    /// The directory that holds `node`; for a nameless directory, the one that held it.
+    pub fn parent(&mut self, node: NodeId) -> Result<NodeId> {
+        if self.kind_of(node)? != Kind::Directory {
+            self.require_named(node)?;
+        }
+        self.parent_of(node)
+    }
+
+    pub(super) fn parent_of(&mut self, node: NodeId) -> Result<NodeId> {
+        let root = self.driver.root();
+        if node == root {
+            return Ok(root);
+        }
+        if let Some(tag) = self.tag_of(node)? {
+            return Ok(tag.parent());
+        }
+        let parent = match self.known_parent(node)? {
+            Some(parent) => parent,
+            None => self.search(root, node, None)?.ok_or(ErrorKind::NotFound)?,
+        };
+        self.disk.names.set_parent(node, parent);
+        Ok(parent)
+    }
+
+    fn known_parent(&mut self, node: NodeId) -> Result<Option<NodeId>> {
+        match self.disk.names.parent(node) {
+            None => Ok(unless_damaged(self.driver.parent(self.disk, node))?.flatten()),
+            known => Ok(known),
+        }
+    }
+
+    /// Puts the path of `node` in `buffer`, and says how long it is.
+    pub fn path_of(&mut self, mut node: NodeId, buffer: &mut [u8]) -> Result<usize> {
+        self.kind_of(node)?;
+        self.require_named(node)?;
+        // Known parents fill the buffer from the back, which also ends any cycle among them.
+        let (root, mut start) = (self.driver.root(), buffer.len());
+        while node != root {
+            self.disk.refuel();
+            let Some(parent) = self.known_parent(node)? else { break };
+            start = self.prepend_name(node, &mut buffer[..start])?;
+            node = parent;
+        }
+        let is_empty = start == buffer.len();
+        let mut front = Output::new(&mut buffer[..start]);
+        if node != root {
+            let parent = self.search(root, node, Some(&mut front))?.ok_or(ErrorKind::NotFound)?;
+            self.disk.names.set_parent(node, parent);
+        } else if is_empty {
+            front.push(b"/")?;
+        }
+        let len = front.len;
+        buffer.copy_within(start.., len);
+        Ok(len + buffer.len() - start)
+    }
+
+    /// Ends `buffer` with a slash and the name of `node`, and says where they start.
+    #[inline(never)] // Keeps its name buffer off the stack while the caller goes on.
+    fn prepend_name(&mut self, node: NodeId, buffer: &mut [u8]) -> Result<usize> {
+        let mut name = Name::new();
+        self.driver.describe(self.disk, node, &mut name)?;
+        let start = buffer.len().checked_sub(1 + name.len()).ok_or(ErrorKind::BufferTooSmall)?;
+        Output::new(&mut buffer[start..]).push_component(&name).map(|()| start)
     }
 
     /// Whether `dir` is `top` or lies below it.
@@ -38,36 +106,9 @@ impl Session<'_, '_> {
         Ok(dir == top || (dir != self.driver.root() && self.search(top, dir, None)?.is_some()))
     }
 
-    /// Puts a link's target in `buffer`, and says how long it is.
-    pub fn read_link(&mut self, link: NodeId, buffer: &mut [u8]) -> Result<usize> {
-        let (root, mut output) = (self.driver.root(), Output { buffer, len: 0 });
-        match self.stored_target(link, &mut output)? {
-            LinkTarget::Path => {}
-            LinkTarget::Node(node, _) if node == root => output.push(b"/")?,
-            LinkTarget::Node(node, _) => {
-                self.search(root, node, Some(&mut output))?.ok_or(ErrorKind::DanglingLink)?;
-            }
-            LinkTarget::Dangling => return Err(ErrorKind::DanglingLink),
-        }
-        Ok(output.len)
-    }
-
-    #[inline(never)] // Keeps its name buffer off the stack while the caller goes on.
-    fn stored_target(&mut self, link: NodeId, output: &mut Output) -> Result<LinkTarget> {
-        let mut path = Name::new();
-        if self.driver.describe(self.disk, link, &mut path)? != Kind::Symlink {
-            return Err(ErrorKind::InvalidInput("not a symbolic link"));
-        }
-        let target = self.driver.link_target(self.disk, link, &mut path)?;
-        if target == LinkTarget::Path {
-            output.push(&path)?;
-        }
-        Ok(target)
-    }
-
     /// The directory below `top` that holds `wanted`. Its path from `top` goes to `path`.
     #[inline(never)] // As above.
-    fn search(
+    pub(super) fn search(
         &mut self,
         top: NodeId,
         wanted: NodeId,

@@ -56,7 +56,7 @@ impl Session<'_, '_> {
             let room = unless_damaged(self.driver.append_room(self.disk, other.file))?;
             self.streams.set_room(index, room.unwrap_or(0).min(allowed));
         }
-        if self.streams.append(file, Some(offset), data, self.disk.state.clock).is_some() {
+        if self.streams.append(file, Some(offset), data, *self.disk.clock).is_some() {
             return Ok(true);
         }
         self.empty_streams().map(|()| false)

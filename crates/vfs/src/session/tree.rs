@@ -1,19 +1,26 @@
 //! Path operations that take several steps.
 
 use super::ancestors::Ancestors;
-use super::{LastLink, Session};
+use super::{Fate, Session};
 use crate::driver::{Blueprint, CycleGuard, Entry, NameHash, Position, Result, ensure};
-use crate::{ErrorKind, Kind, Name, NewNode, NodeId, Problem};
+use crate::path::is_special;
+use crate::{ErrorKind, Kind, LastLink, Name, NewNode, NodeId, Problem};
 
 impl Session<'_, '_> {
-    pub fn create_path(&mut self, path: &[u8], new: NewNode) -> Result<()> {
-        let (dir, name) = self.resolve_parent(path)?;
-        self.create(dir, name.ok_or(ErrorKind::AlreadyExists)?, new).map(drop)
+    pub fn create_path(&mut self, from: NodeId, path: &[u8], new: NewNode) -> Result<NodeId> {
+        let (dir, name) = self.resolve_parent(from, path)?;
+        if is_special(name) {
+            return Err(ErrorKind::AlreadyExists);
+        }
+        if self.state.posix && new != NewNode::Directory && path.ends_with(b"/") {
+            return self.lookup(dir, name).and(Err(ErrorKind::AlreadyExists));
+        }
+        self.create(dir, name, new)
     }
 
-    pub fn create_dir_all(&mut self, path: &[u8]) -> Result<()> {
+    pub fn create_dir_all(&mut self, from: NodeId, path: &[u8]) -> Result<()> {
         let names = || path.split(|&byte| byte == b'/').filter(|name| !matches!(*name, b"" | b"."));
-        let mut dir = self.driver.root();
+        let mut dir = if path.starts_with(b"/") { self.driver.root() } else { from };
         for (index, name) in names().enumerate() {
             let found = match self.resolve(dir, name, LastLink::Follow, None) {
                 Err(ErrorKind::NotFound) => {
@@ -40,54 +47,73 @@ impl Session<'_, '_> {
     }
 
     /// Overwrites in place and cuts afterwards, so that a full volume leaves the old contents.
-    pub fn write_path(&mut self, path: &[u8], data: &[u8]) -> Result<()> {
+    pub fn write_path(&mut self, from: NodeId, path: &[u8], data: &[u8]) -> Result<()> {
         self.require_writable()?;
-        let file =
-            self.resolve(self.driver.root(), path, LastLink::Follow, Some(Blueprint::File))?;
+        let file = self.resolve(from, path, LastLink::Follow, Some(Blueprint::File))?;
         match self.write(file.node, 0, data) {
             Ok(()) if file.created => Ok(()),
             Ok(()) => self.set_len(file.node, data.len() as u64),
             Err(error @ (ErrorKind::Device | ErrorKind::Corrupt { .. })) => Err(error),
             Err(error) if file.created => {
-                let (dir, name) = self.resolve_entry(path)?;
+                let (dir, name) = self.resolve_parent(from, path)?;
                 // If the path ends in a link, that stays, and so does the empty file behind it.
-                self.remove(dir, name, Kind::require_file).or_else(|failure| match failure {
-                    ErrorKind::InvalidInput(_) => Ok(()),
-                    _ => Err(failure),
-                })?;
-                Err(error)
+                match self.remove(dir, name, Kind::require_file, Fate::Dropped) {
+                    Ok(_) | Err(ErrorKind::InvalidInput(_)) => Err(error),
+                    Err(failure) => Err(failure),
+                }
             }
             Err(error) => Err(error),
         }
     }
 
-    pub fn remove_path(&mut self, path: &[u8], accept: fn(Kind) -> Result<()>) -> Result<()> {
-        let (dir, name) = self.resolve_entry(path)?;
+    pub fn remove_path(
+        &mut self,
+        from: NodeId,
+        path: &[u8],
+        accept: fn(Kind) -> Result<()>,
+    ) -> Result<()> {
+        let (dir, name) = self.resolve_parent(from, path)?;
+        if self.state.posix && is_special(name) {
+            accept(Kind::Directory)?;
+            if name == b".." {
+                return Err(ErrorKind::DirectoryNotEmpty);
+            }
+        }
+        require_ordinary(name)?;
         self.honour_trailing_slash(path, dir, name)?;
-        self.remove(dir, name, accept)
+        self.remove(dir, name, accept, Fate::Dropped).map(drop)
     }
 
-    pub fn rename_path(&mut self, old: &[u8], new: &[u8]) -> Result<()> {
-        let (from, old_name) = self.resolve_entry(old)?;
-        let (to, name) = self.resolve_entry(new)?;
-        self.honour_trailing_slash(old, from, old_name)?;
-        self.honour_trailing_slash(new, from, old_name)?;
-        self.rename(from, old_name, to, name)
+    /// Each path comes with the directory that it starts at.
+    pub fn rename_path(&mut self, old: (NodeId, &[u8]), new: (NodeId, &[u8])) -> Result<()> {
+        let (from, old_name) = self.resolve_parent(old.0, old.1)?;
+        if !self.state.posix {
+            require_ordinary(old_name)?;
+        }
+        let (to, name) = self.resolve_parent(new.0, new.1)?;
+        if self.state.posix && (is_special(old_name) || is_special(name)) {
+            return Err(ErrorKind::Busy);
+        }
+        require_ordinary(name)?;
+        self.honour_trailing_slash(old.1, from, old_name)?;
+        self.honour_trailing_slash(new.1, from, old_name)?;
+        self.rename((from, old_name), (to, name), Fate::Dropped).map(drop)
     }
 
     fn honour_trailing_slash(&mut self, path: &[u8], dir: NodeId, name: &[u8]) -> Result<()> {
         if path.ends_with(b"/") { self.lookup(dir, name)?.kind.require_dir() } else { Ok(()) }
     }
 
-    pub fn remove_dir_all(&mut self, path: &[u8]) -> Result<()> {
+    pub fn remove_dir_all(&mut self, from: NodeId, path: &[u8]) -> Result<()> {
         self.require_writable()?;
-        let (dir, name) = self.resolve_entry(path)?;
+        let (dir, name) = self.resolve_parent(from, path)?;
+        require_ordinary(name)?;
         let entry = self.lookup(dir, name)?;
         if entry.kind != Kind::Symlink {
             entry.kind.require_dir()?;
             self.empty(entry.node)?;
         }
-        self.remove(dir, name, |_| Ok(()))
+        self.remove(dir, name, |_| Ok(()), Fate::Dropped).map(drop)
     }
 
     /// Removes all below `top`. A subdirectory is met twice: it is emptied, and then removed.
@@ -118,8 +144,7 @@ impl Session<'_, '_> {
             } else {
                 removed += 1;
                 ensure(removed <= most_nodes, Problem::Tangled, dir.get())?;
-                self.require_closed(entry.node)?;
-                self.remove_entry(dir, name, entry)?;
+                self.remove_entry(dir, name, entry, Fate::Dropped)?;
                 self.disk.refuel();
             }
         }
@@ -134,5 +159,14 @@ impl Session<'_, '_> {
         let mut name = Name::new();
         let entry = self.driver.next_entry(self.disk, dir, position, &mut name)?;
         Ok(entry.map(|entry| (entry, NameHash::of(&name))))
+    }
+}
+
+/// Requires the last component of a path to name an entry, which can be removed or renamed.
+fn require_ordinary(name: &[u8]) -> Result<()> {
+    match name {
+        b"" => Err(ErrorKind::Busy),
+        b"." | b".." => Err(ErrorKind::InvalidName),
+        _ => Ok(()),
     }
 }

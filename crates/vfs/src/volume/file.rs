@@ -40,7 +40,7 @@ impl<'v, 'm, D: BlockDevice, F: Mountable> File<'v, 'm, D, F> {
     pub fn metadata(&mut self) -> Result<Metadata, D> {
         self.volume.run(|session| {
             let node = session.node_of(self.handle)?;
-            session.driver.metadata(session.disk, node)
+            session.metadata(node)
         })
     }
 
@@ -93,7 +93,7 @@ impl<D: BlockDevice, F: Mountable> Seek for File<'_, '_, D, F> {
 impl<D: BlockDevice, F: Mountable> Drop for File<'_, '_, D, F> {
     fn drop(&mut self) {
         if self.closes {
-            // Closing writes nothing, so an error here loses nothing.
+            // At worst a nameless file is leaked, and the next sync reports why.
             let _ = self.volume.close(self.handle);
         }
     }

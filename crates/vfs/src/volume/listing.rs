@@ -3,15 +3,16 @@
 use hobbyfs_blockdev::BlockDevice;
 
 use super::{Result, Volume};
-use crate::driver::{Mountable, Position};
+use crate::driver::{self, Entry, Mountable, Position};
+use crate::session::Session;
 use crate::{Kind, Name, NodeId};
 
 /// How far a listing has come. It borrows nothing, and can be stored and copied.
 ///
 /// The directory may change between steps: an entry that stays is listed exactly once, and one
-/// that comes or goes at most once.
+/// that comes or goes at most once, however many cursors there are.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
-pub struct Cursor(Position);
+pub struct Cursor(pub(super) Position);
 
 impl Cursor {
     /// Before the first entry.
@@ -30,14 +31,13 @@ pub struct DirEntry {
     pub kind: Kind,
 }
 
+type Step<'a> = &'a mut dyn FnMut(&mut Session, &mut Name) -> driver::Result<Option<Entry>>;
+
 impl<D: BlockDevice, F: Mountable> Volume<'_, D, F> {
-    pub(super) fn list(&mut self, dir: NodeId, cursor: &mut Cursor) -> Result<Option<DirEntry>, D> {
+    /// Runs one step of a listing.
+    pub(super) fn list(&mut self, step: Step) -> Result<Option<DirEntry>, D> {
         let mut name = Name::new();
-        let entry = self.run(|session| {
-            cursor
-                .0
-                .guarded(&mut |at| session.driver.resume_listing(session.disk, dir, at, &mut name))
-        })?;
+        let entry = self.run(|session| step(session, &mut name))?;
         Ok(entry.map(|entry| DirEntry { name, node: entry.node, kind: entry.kind }))
     }
 }
@@ -67,7 +67,12 @@ impl<D: BlockDevice, F: Mountable> Iterator for ReadDir<'_, '_, D, F> {
 
     fn next(&mut self) -> Option<Self::Item> {
         let before = self.cursor;
-        let next = self.volume.list(self.dir, &mut self.cursor);
+        let (dir, position) = (self.dir, &mut self.cursor.0);
+        // These borrow their volume, so there are seldom more than a driver can keep track of.
+        let next = self.volume.list(&mut |session, name| match session.state.posix {
+            true => session.list(dir, position, name),
+            false => session.list_quickly(dir, position, name),
+        });
         if self.cursor == before {
             self.cursor = Cursor(Position::END);
         }

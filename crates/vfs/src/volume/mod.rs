@@ -1,26 +1,31 @@
 //! A mounted filesystem: what users hold.
 
+mod at;
 mod file;
 mod listing;
 mod maintenance;
+mod mounting;
+mod node_calls;
 mod nodes;
 mod paths;
 mod store;
 
 use core::fmt;
 
+pub use at::At;
 pub use file::File;
 use hobbyfs_blockdev::BlockDevice;
 pub use listing::{Cursor, DirEntry, ReadDir};
 pub(crate) use maintenance::Verifier;
+pub use mounting::MountError;
 pub use nodes::FileSystem;
 use store::Store;
 pub use store::{format, with_disk};
 
 use crate::cache::{Attached, ErasedDevice};
-use crate::driver::{self, Disk, Driver, Mountable};
+use crate::driver::{self, Disk, Driver, Mountable, Nameless};
 use crate::session::{OpenFiles, Session, SessionState};
-use crate::{Error, ErrorKind, Limits, MountOptions, Space};
+use crate::{Error, ErrorKind, Limits, Space};
 
 /// The result of an operation on a volume over the device `D`.
 type Result<T, D> = core::result::Result<T, Error<<D as BlockDevice>::Error>>;
@@ -43,37 +48,15 @@ pub struct Volume<'m, D: BlockDevice, F> {
 }
 
 impl<'m, D: BlockDevice, F: Mountable> Volume<'m, D, F> {
-    /// Mounts the volume that fills `device`, or the region that `options` names.
-    ///
-    /// `memory` may hold anything, and be any size from [`MIN_MEMORY`](crate::MIN_MEMORY) up.
-    /// Nothing is written unless a change was cut short and has to be finished.
-    ///
-    /// # Errors
-    /// [`ErrorKind::UnknownFormat`], [`ErrorKind::Truncated`], [`ErrorKind::Unsupported`],
-    /// [`ErrorKind::KeyRequired`], [`ErrorKind::WrongKey`] or [`ErrorKind::TooLittleMemory`].
-    pub fn mount(device: D, memory: &'m mut [u8], options: &MountOptions<'m>) -> Result<Self, D> {
-        let device = maintenance::verify(device, memory, options)?;
-        Self::assemble(device, memory, options)
-    }
-
-    #[inline(never)] // Its frame holds a whole volume, which detection should not sit on top of.
-    fn assemble(device: D, memory: &'m mut [u8], options: &MountOptions<'m>) -> Result<Self, D> {
-        let mut attached = Attached::new(device);
-        let mut store = Store::new(&mut attached, memory, options)?;
-        let (mut disk, mut open) = store.open(&mut attached);
-        open.handles.close_all();
-        match F::mount_on(&mut disk) {
-            Ok(driver) => Ok(Self { attached, store, state: SessionState::default(), driver }),
-            Err(kind) => Err(attached.explain(kind)),
-        }
-    }
-
-    /// Syncs, and gives the device back. Open handles end with it.
+    /// Syncs, and gives the device back. Open handles end with it, and nameless nodes are freed.
     ///
     /// # Errors
     /// As for [`sync`](Self::sync). To keep the device even then, call that and
     /// [`into_parts`](Self::into_parts).
     pub fn unmount(mut self) -> Result<D, D> {
+        if self.has_nameless() {
+            self.run(|session| session.release_all())?;
+        }
         self.sync()?;
         Ok(self.attached.into_device())
     }
@@ -124,28 +107,18 @@ impl<'m, D: BlockDevice, F: Mountable> Volume<'m, D, F> {
         &self.driver
     }
 
+    fn has_nameless(&self) -> bool {
+        !self.store.disk.nameless.is_empty()
+    }
+
     /// Like [`sync`](Self::sync), but costs no command if this mount has changed nothing.
     fn commit(&mut self) -> Result<(), D> {
         self.run(|session| session.commit())
     }
 
-    /// Runs one operation.
     #[inline]
-    fn run<T>(&mut self, mut work: impl FnMut(&mut Session) -> driver::Result<T>) -> Result<T, D> {
-        let mut value = None;
-        self.dispatch(&mut |session| work(session).map(|done| value = Some(done)))?;
-        value.ok_or(ErrorKind::StaleHandle.into())
-    }
-
-    #[inline(never)] // Shared by every operation.
-    fn dispatch(&mut self, work: Work) -> Result<(), D> {
-        if self.state.needs_reload {
-            self.reload()?;
-        }
-        let driver = self.driver.driver_mut();
-        let result =
-            run_session(&mut self.store, &mut self.attached, &mut self.state, driver, work);
-        result.map_err(|kind| self.attached.explain(kind))
+    fn run<T>(&mut self, work: impl FnMut(&mut Session) -> driver::Result<T>) -> Result<T, D> {
+        run(self, work)
     }
 
     /// Runs work that the volume's rules know nothing of, one commit for each fence.
@@ -176,6 +149,35 @@ impl<'m, D: BlockDevice, F: Mountable> Volume<'m, D, F> {
 }
 
 type Work<'a> = &'a mut dyn FnMut(&mut Session) -> driver::Result<()>;
+
+/// A volume, with all of its types erased but `E`, its device's error.
+trait Dispatch<E> {
+    fn dispatch(&mut self, work: Work) -> core::result::Result<(), Error<E>>;
+}
+
+impl<D: BlockDevice, F: Mountable> Dispatch<D::Error> for Volume<'_, D, F> {
+    #[inline(never)] // Shared by every operation.
+    fn dispatch(&mut self, work: Work) -> Result<(), D> {
+        if self.state.needs_reload {
+            self.reload()?;
+        }
+        let driver = self.driver.driver_mut();
+        let result =
+            run_session(&mut self.store, &mut self.attached, &mut self.state, driver, work);
+        result.map_err(|kind| self.attached.explain(kind))
+    }
+}
+
+/// Runs one operation.
+#[inline]
+fn run<T, E>(
+    volume: &mut dyn Dispatch<E>,
+    mut work: impl FnMut(&mut Session) -> driver::Result<T>,
+) -> core::result::Result<T, Error<E>> {
+    let mut value = None;
+    volume.dispatch(&mut |session| work(session).map(|done| value = Some(done)))?;
+    value.ok_or(ErrorKind::StaleHandle.into())
+}
 
 fn run_session(
     store: &mut Store,
@@ -216,6 +218,7 @@ fn contain(
     if !saved {
         // An open file may be among what was lost.
         open.handles.close_all();
+        disk.state.nameless = Nameless::default();
     }
     if device_failed || !saved {
         state.failed = true;

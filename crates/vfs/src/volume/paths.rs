@@ -2,10 +2,11 @@
 
 use hobbyfs_blockdev::BlockDevice;
 
-use super::{File, ReadDir, Result, Volume};
+use super::{At, File, ReadDir, Result, Volume};
+#[cfg(doc)]
+use crate::ErrorKind;
 use crate::driver::Mountable;
-use crate::session::LastLink;
-use crate::{Attributes, ErrorKind, Handle, Kind, Metadata, NewNode, NodeId, OpenOptions};
+use crate::{Attributes, FileSystem, Handle, LastLink, Metadata, OpenOptions};
 
 /// A path is a `&str` or bytes, and starts at the root with or without its leading slash.
 impl<'m, D: BlockDevice, F: Mountable> Volume<'m, D, F> {
@@ -42,7 +43,7 @@ impl<'m, D: BlockDevice, F: Mountable> Volume<'m, D, F> {
     /// Opens a file until [`close`](Self::close), leaving the volume free for other work.
     /// Use it through [`file`](Self::file).
     ///
-    /// At least 16 files can be open, and one for each 2 KiB of memory up to 1,024.
+    /// [`MountOptions::open_files`](crate::MountOptions::open_files) says how many can be open.
     ///
     /// # Errors
     /// As for [`open_with`](Self::open_with).
@@ -51,8 +52,7 @@ impl<'m, D: BlockDevice, F: Mountable> Volume<'m, D, F> {
         path: impl AsRef<[u8]>,
         options: OpenOptions,
     ) -> Result<Handle, D> {
-        let path = path.as_ref();
-        self.run(|session| session.open(path, options))
+        self.at_root().open_handle(path, options)
     }
 
     /// An open file, which stays open when the result is dropped.
@@ -77,19 +77,24 @@ impl<'m, D: BlockDevice, F: Mountable> Volume<'m, D, F> {
     /// # Errors
     /// Those of [`read_handle`](Self::read_handle) and of [`write`](Self::write).
     pub fn write_handle(&mut self, handle: Handle, data: &[u8]) -> Result<(), D> {
-        let clock = self.store.disk.clock;
+        let clock = self.store.clock;
         if self.store.open_files().append(handle, data, clock) {
             return Ok(());
         }
         self.run(|session| session.write_handle(handle, data))
     }
 
-    /// Closes a file. This does not sync.
+    /// Closes a file or directory, and frees it if it has no name and no other user. This does not
+    /// sync.
     ///
     /// # Errors
-    /// [`ErrorKind::StaleHandle`].
+    /// [`ErrorKind::StaleHandle`]. If freeing fails, the handle is closed all the same.
     pub fn close(&mut self, handle: Handle) -> Result<(), D> {
-        Ok(self.store.open_files().handles.close(handle)?)
+        self.store.open_files().handles.close(handle)?;
+        if self.has_nameless() {
+            self.run(|session| session.release_unused(handle.node()))?;
+        }
+        Ok(())
     }
 
     /// Reads a whole file into the start of `buffer`, and returns that part.
@@ -101,15 +106,7 @@ impl<'m, D: BlockDevice, F: Mountable> Volume<'m, D, F> {
         path: impl AsRef<[u8]>,
         buffer: &'b mut [u8],
     ) -> Result<&'b [u8], D> {
-        let path = path.as_ref();
-        let len = self.run(|session| {
-            let file = session.resolve_node(path, LastLink::Follow)?;
-            if session.driver.file_len(session.disk, file)? > buffer.len() as u64 {
-                return Err(ErrorKind::BufferTooSmall);
-            }
-            session.read(file, 0, buffer)
-        })?;
-        Ok(&buffer[..len])
+        self.at_root().read(path, buffer)
     }
 
     /// Makes `data` the whole contents of a file, creating it if need be.
@@ -118,8 +115,7 @@ impl<'m, D: BlockDevice, F: Mountable> Volume<'m, D, F> {
     /// [`ErrorKind::NoSpace`], [`ErrorKind::Fragmented`] or [`ErrorKind::FileTooLarge`], which
     /// leave the old contents; and those of [`create_dir`](Self::create_dir).
     pub fn write(&mut self, path: impl AsRef<[u8]>, data: impl AsRef<[u8]>) -> Result<(), D> {
-        let (path, data) = (path.as_ref(), data.as_ref());
-        self.run(|session| session.write_path(path, data))
+        self.at_root().write(path, data)
     }
 
     /// Describes what `path` leads to, following links.
@@ -127,7 +123,7 @@ impl<'m, D: BlockDevice, F: Mountable> Volume<'m, D, F> {
     /// # Errors
     /// See [`Volume`].
     pub fn metadata(&mut self, path: impl AsRef<[u8]>) -> Result<Metadata, D> {
-        self.describe(path.as_ref(), LastLink::Follow)
+        self.at_root().metadata(path)
     }
 
     /// Describes `path` itself, even if it is a link.
@@ -135,7 +131,7 @@ impl<'m, D: BlockDevice, F: Mountable> Volume<'m, D, F> {
     /// # Errors
     /// See [`Volume`].
     pub fn symlink_metadata(&mut self, path: impl AsRef<[u8]>) -> Result<Metadata, D> {
-        self.describe(path.as_ref(), LastLink::Keep)
+        self.at_root().symlink_metadata(path)
     }
 
     /// Whether `path` leads to anything, following links.
@@ -143,10 +139,7 @@ impl<'m, D: BlockDevice, F: Mountable> Volume<'m, D, F> {
     /// # Errors
     /// See [`Volume`]; [`ErrorKind::NotFound`] is `Ok(false)`.
     pub fn exists(&mut self, path: impl AsRef<[u8]>) -> Result<bool, D> {
-        match self.node(path.as_ref()) {
-            Err(error) if matches!(error.kind(), ErrorKind::NotFound) => Ok(false),
-            other => other.map(|_| true),
-        }
+        self.at_root().exists(path)
     }
 
     /// Whether `path` is a link.
@@ -166,8 +159,7 @@ impl<'m, D: BlockDevice, F: Mountable> Volume<'m, D, F> {
         path: impl AsRef<[u8]>,
         attributes: &Attributes,
     ) -> Result<(), D> {
-        let node = self.node(path.as_ref())?;
-        self.run(|session| session.set_attributes(node, attributes))
+        self.at_root().set_attributes(path, attributes)
     }
 
     /// Lists a directory, without `.` and `..`, in no particular order.
@@ -189,8 +181,7 @@ impl<'m, D: BlockDevice, F: Mountable> Volume<'m, D, F> {
     /// [`ErrorKind::AlreadyExists`], [`ErrorKind::CaseCollision`], [`ErrorKind::InvalidName`],
     /// [`ErrorKind::NoSpace`] or [`ErrorKind::TooManyEntries`].
     pub fn create_dir(&mut self, path: impl AsRef<[u8]>) -> Result<(), D> {
-        let path = path.as_ref();
-        self.run(|session| session.create_path(path, NewNode::Directory))
+        self.at_root().create_dir(path)
     }
 
     /// Makes a directory and any missing parents. It may exist already.
@@ -198,8 +189,7 @@ impl<'m, D: BlockDevice, F: Mountable> Volume<'m, D, F> {
     /// # Errors
     /// As for [`create_dir`](Self::create_dir).
     pub fn create_dir_all(&mut self, path: impl AsRef<[u8]>) -> Result<(), D> {
-        let path = path.as_ref();
-        self.run(|session| session.create_dir_all(path))
+        self.at_root().create_dir_all(path)
     }
 
     /// Makes `link` a symbolic link to `target`.
@@ -208,8 +198,7 @@ impl<'m, D: BlockDevice, F: Mountable> Volume<'m, D, F> {
     /// [`ErrorKind::Unsupported`] on a format without links, [`ErrorKind::NotFound`] if its links
     /// need an existing target, and those of [`create_dir`](Self::create_dir).
     pub fn symlink(&mut self, target: impl AsRef<[u8]>, link: impl AsRef<[u8]>) -> Result<(), D> {
-        let (target, link) = (target.as_ref(), link.as_ref());
-        self.run(|session| session.create_path(link, NewNode::Symlink(target)))
+        self.at_root().symlink(target, link)
     }
 
     /// Reads a link's target into the start of `buffer`, and returns that part. A link that points
@@ -223,23 +212,16 @@ impl<'m, D: BlockDevice, F: Mountable> Volume<'m, D, F> {
         path: impl AsRef<[u8]>,
         buffer: &'b mut [u8],
     ) -> Result<&'b [u8], D> {
-        let path = path.as_ref();
-        let len = self.run(|session| {
-            let link = session.resolve_node(path, LastLink::Keep)?;
-            session.read_link(link, buffer)
-        })?;
-        Ok(&buffer[..len])
+        self.at_root().read_link(path, buffer)
     }
 
     /// Removes a file or a link.
     ///
     /// # Errors
-    /// [`ErrorKind::IsADirectory`], or [`ErrorKind::Busy`] while the file is open.
+    /// [`ErrorKind::IsADirectory`], or [`ErrorKind::Busy`] while the file is open, except in
+    /// [posix mode](crate::MountOptions::posix).
     pub fn remove_file(&mut self, path: impl AsRef<[u8]>) -> Result<(), D> {
-        let path = path.as_ref();
-        let accept =
-            |kind| if kind == Kind::Directory { Err(ErrorKind::IsADirectory) } else { Ok(()) };
-        self.run(|session| session.remove_path(path, accept))
+        self.at_root().remove_file(path)
     }
 
     /// Removes an empty directory.
@@ -247,8 +229,7 @@ impl<'m, D: BlockDevice, F: Mountable> Volume<'m, D, F> {
     /// # Errors
     /// [`ErrorKind::DirectoryNotEmpty`], or [`ErrorKind::Busy`] for the root.
     pub fn remove_dir(&mut self, path: impl AsRef<[u8]>) -> Result<(), D> {
-        let path = path.as_ref();
-        self.run(|session| session.remove_path(path, Kind::require_dir))
+        self.at_root().remove_dir(path)
     }
 
     /// Removes a directory and all below it, following no links.
@@ -256,8 +237,7 @@ impl<'m, D: BlockDevice, F: Mountable> Volume<'m, D, F> {
     /// # Errors
     /// [`ErrorKind::Busy`] for the root, or on reaching an open file.
     pub fn remove_dir_all(&mut self, path: impl AsRef<[u8]>) -> Result<(), D> {
-        let path = path.as_ref();
-        self.run(|session| session.remove_dir_all(path))
+        self.at_root().remove_dir_all(path)
     }
 
     /// Renames atomically, replacing a file with a file or an empty directory with a directory.
@@ -267,18 +247,10 @@ impl<'m, D: BlockDevice, F: Mountable> Volume<'m, D, F> {
     /// [`ErrorKind::DirectoryNotEmpty`] or [`ErrorKind::Busy`] if `to` cannot be replaced; and
     /// [`ErrorKind::CaseCollision`], [`ErrorKind::InvalidName`] or [`ErrorKind::NoSpace`].
     pub fn rename(&mut self, from: impl AsRef<[u8]>, to: impl AsRef<[u8]>) -> Result<(), D> {
-        let (from, to) = (from.as_ref(), to.as_ref());
-        self.run(|session| session.rename_path(from, to))
+        self.at_root().rename(from, to)
     }
 
-    fn node(&mut self, path: &[u8]) -> Result<NodeId, D> {
-        self.run(|session| session.resolve_node(path, LastLink::Follow))
-    }
-
-    fn describe(&mut self, path: &[u8], last: LastLink) -> Result<Metadata, D> {
-        self.run(|session| {
-            let node = session.resolve_node(path, last)?;
-            session.driver.metadata(session.disk, node)
-        })
+    fn at_root(&mut self) -> At<'_, D::Error> {
+        self.at(self.root())
     }
 }

@@ -5,9 +5,10 @@ use hobbyfs_blockdev::BlockDevice;
 use crate::cache::{
     Attached, Cache, CacheState, ErasedDevice, Freed, Overlay, Pool, PoolState, Port, PortState,
 };
+use crate::clock::TimeSource;
 use crate::driver::{Disk, DiskState, Extent, Layout, Result, Transfer};
-use crate::handles::HandleTable;
-use crate::index::{ChainIndex, NameFilters, NameIndex, NameLayout, NameState};
+use crate::handles::{HandleState, HandleTable};
+use crate::index::{ChainIndex, Listings, NameFilters, NameIndex, NameLayout, NameState};
 use crate::memory::{OpenParts, Plan};
 use crate::session::OpenFiles;
 use crate::streams::Streams;
@@ -19,6 +20,7 @@ pub(super) struct Store<'m> {
     pub memory: &'m mut [u8],
     plan: Plan,
     key: Option<&'m dyn Cipher>,
+    pub clock: TimeSource<'m>,
     pub region: Option<Extent>,
     pub port: PortState,
     pub disk: DiskState,
@@ -27,7 +29,7 @@ pub(super) struct Store<'m> {
     names: NameState,
     stretches: usize,
     freed: usize,
-    handle_serial: u32,
+    handles: HandleState,
 }
 
 impl<'m> Store<'m> {
@@ -37,29 +39,50 @@ impl<'m> Store<'m> {
         memory: &'m mut [u8],
         options: &MountOptions<'m>,
     ) -> Result<Self> {
-        let plan = Plan::new(memory, device.take_bounce(memory)?)?;
+        let plan = Self::plan(device, memory, options)?;
+        Ok(Self::planned(device, memory, options, plan))
+    }
+
+    /// The half of [`new`](Self::new) that can fail. It leaves `memory` to the caller.
+    pub fn plan(
+        device: &mut dyn ErasedDevice,
+        memory: &[u8],
+        options: &MountOptions,
+    ) -> Result<Plan> {
+        let plan = Plan::new(memory, device.take_bounce(memory)?, options.open_files)?;
         let whole = Extent::new(0, device.sector_count());
-        let region = options.region.unwrap_or(whole);
-        if !whole.covers(region) {
-            return Err(ErrorKind::Truncated);
+        if whole.covers(options.region.unwrap_or(whole)) {
+            Ok(plan)
+        } else {
+            Err(ErrorKind::Truncated)
         }
+    }
+
+    pub fn planned(
+        device: &mut dyn ErasedDevice,
+        memory: &'m mut [u8],
+        options: &MountOptions<'m>,
+        plan: Plan,
+    ) -> Self {
+        let region = options.region.unwrap_or(Extent::new(0, device.sector_count()));
         let read_only = options.read_only || device.is_read_only();
         let mut store = Self {
             memory,
             plan,
             key: options.key,
+            clock: options.clock,
             region: options.region,
             port: PortState { start: region.start, sectors: region.len, ..PortState::default() },
-            disk: DiskState { clock: options.clock, read_only, ..DiskState::default() },
+            disk: DiskState { read_only, ..DiskState::default() },
             cache: CacheState::default(),
             pool: PoolState::default(),
             names: NameState::default(),
             stretches: 0,
             freed: 0,
-            handle_serial: 0,
+            handles: HandleState::default(),
         };
         store.reset(device);
-        Ok(store)
+        store
     }
 
     /// Forgets all that was learned from the disk, and every change that has not reached it.
@@ -81,7 +104,7 @@ impl<'m> Store<'m> {
     /// The open files alone, for a call that may not need the cache.
     #[inline]
     pub fn open_files(&mut self) -> OpenFiles<'_> {
-        open_files(self.plan.cut_open(self.memory), &self.plan, &mut self.handle_serial)
+        open_files(self.plan.cut_open(self.memory), &self.plan, &mut self.handles)
     }
 
     /// Gives the name index the room that it asked for in the last operation.
@@ -127,19 +150,21 @@ impl<'m> Store<'m> {
             chains: ChainIndex { tracks: parts.tracks, marks: parts.marks },
             names: NameIndex { slots: parts.names, state: &mut self.names, can_grow },
             filters: NameFilters { stretches: parts.stretches, len: &mut self.stretches },
+            listings: Listings(parts.listings),
+            clock: &self.clock,
             notes: parts.notes,
             scratch: &mut [],
             transfer: Transfer::default(),
         };
-        (disk, open_files(parts.open, &self.plan, &mut self.handle_serial))
+        (disk, open_files(parts.open, &self.plan, &mut self.handles))
     }
 }
 
 #[inline]
-fn open_files<'a>(parts: OpenParts<'a>, plan: &Plan, serial: &'a mut u32) -> OpenFiles<'a> {
+fn open_files<'a>(parts: OpenParts<'a>, plan: &Plan, state: &'a mut HandleState) -> OpenFiles<'a> {
     let buffer_len = plan.stream_len.into();
     OpenFiles {
-        handles: HandleTable { files: parts.files, serial },
+        handles: HandleTable { files: parts.files, state },
         streams: Streams { streams: parts.streams, bytes: parts.stream_bytes, buffer_len },
     }
 }

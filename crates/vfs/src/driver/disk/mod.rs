@@ -9,10 +9,11 @@ use core::fmt;
 pub(crate) use contents::Transfer;
 use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout, Unaligned};
 
-use super::{CycleGuard, Entry, Extent, Link, NameHash, Result, Sector, Stage, Step};
+use super::{CycleGuard, Entry, Extent, Link, NameHash, Nameless, Result, Sector, Stage, Step};
 use crate::cache::{Cache, Company, DriveCache, Overlay};
+use crate::clock::TimeSource;
 use crate::commit::Commit;
-use crate::index::{ChainIndex, NameFilters, NameIndex};
+use crate::index::{ChainIndex, Listings, NameFilters, NameIndex};
 use crate::sector::pieces;
 use crate::{ErrorKind, NodeId, Problem};
 
@@ -27,6 +28,8 @@ pub struct Disk<'a> {
     pub(crate) chains: ChainIndex<'a>,
     pub(crate) names: NameIndex<'a>,
     pub(crate) filters: NameFilters<'a>,
+    pub(crate) listings: Listings<'a>,
+    pub(crate) clock: &'a TimeSource<'a>,
     pub(crate) notes: &'a mut [u8],
     /// Taken from the pool when a tree walk first needs it.
     pub(crate) scratch: &'a mut [Sector],
@@ -35,11 +38,11 @@ pub struct Disk<'a> {
 
 #[derive(Debug, Default)]
 pub(crate) struct DiskState {
-    pub clock: Option<fn() -> u64>,
     pub read_only: bool,
     /// Counts changes, so that a failed operation can tell whether it had begun any.
     pub changes: u64,
     pub commit: Commit,
+    pub nameless: Nameless,
 }
 
 /// The volume as a whole.
@@ -69,7 +72,7 @@ impl Disk<'_> {
 
     /// The time in Unix seconds, or 0 without a clock.
     pub fn now(&self) -> u64 {
-        self.state.clock.map_or(0, |clock| clock())
+        self.clock.now()
     }
 
     /// Renews the current operation's allowance of reads, a few times the volume's size, past which
@@ -374,6 +377,7 @@ impl Disk<'_> {
 
     pub(crate) fn forget_hints(&mut self) {
         self.chains.clear();
+        self.listings.clear();
         self.forget_names();
     }
 

@@ -34,15 +34,16 @@ impl MountOptions<'_> {
     }
 }
 
+/// Gives the device back in any case.
 pub(in crate::volume) fn verify<D: BlockDevice>(
     device: D,
     memory: &mut [u8],
     options: &MountOptions,
-) -> Result<D, D> {
-    let Some(verifier) = options.verifier else { return Ok(device) };
+) -> (D, Result<(), D>) {
+    let Some(verifier) = options.verifier else { return (device, Ok(())) };
     let mut attached = Attached::new(device);
-    verifier(&mut attached, memory, options).map_err(|kind| attached.explain(kind))?;
-    Ok(attached.into_device())
+    let verdict = verifier(&mut attached, memory, options).map_err(|kind| attached.explain(kind));
+    (attached.into_device(), verdict)
 }
 
 /// Mounts in half of `memory`, and keeps the claims in the other.
@@ -54,7 +55,7 @@ fn verify_as<F: Maintainable>(
     let least = MIN_MEMORY + device.limits().min_bounce_len();
     let for_cache = if memory.len() < 2 * least { memory.len() } else { memory.len() / 2 };
     let (memory, scratch) = memory.split_at_mut(for_cache);
-    let mut store = Store::new(device, memory, options)?;
+    let mut store = Store::new(device, memory, &MountOptions { open_files: None, ..*options })?;
     let (mut disk, _) = store.open(device);
     let mut mounted = F::mount_on(&mut disk)?;
     let driver = mounted.maintainer();

@@ -1,0 +1,140 @@
+//! A node lives while it has a name or a user: a handle, a caller who has kept it, or a nameless
+//! directory whose `..` it is.
+
+use super::Session;
+use crate::driver::{Entry, Result, Tag, TagFlags};
+use crate::{ErrorKind, Kind, NodeId};
+
+/// What becomes of a node that loses its name.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Fate {
+    /// It goes as soon as nothing in the volume uses it.
+    Dropped,
+    /// It stays at least until the caller releases it.
+    Kept,
+}
+
+/// The ways into this module. They are pointers so that only a program that asks for posix mode, or
+/// keeps a node, links it.
+#[derive(Debug)]
+pub(crate) struct Lifetimes {
+    is_used: fn(&mut Session, NodeId) -> Result<bool>,
+    adopt: fn(&mut Session, NodeId, Entry, Fate) -> Result<()>,
+    release_unused: fn(&mut Session, NodeId) -> Result<()>,
+    release_all: fn(&mut Session) -> Result<()>,
+}
+
+pub(crate) const LIFETIMES: &Lifetimes = &Lifetimes { is_used, adopt, release_unused, release_all };
+
+impl Session<'_, '_> {
+    /// Whether `node` has to outlive its name. Fails if it has to and cannot.
+    pub(super) fn outlives_name(&mut self, node: NodeId, fate: Fate) -> Result<bool> {
+        if fate == Fate::Dropped && !self.state.posix {
+            self.require_closed(node)?;
+        }
+        let Some(lifetimes) = self.state.lifetimes else { return Ok(false) };
+        let outlives = fate == Fate::Kept || (lifetimes.is_used)(self, node)?;
+        if outlives && self.driver.tag_place(node).is_none() {
+            return Err(ErrorKind::Busy);
+        }
+        Ok(outlives)
+    }
+
+    /// Takes charge of an entry that the driver has unlinked from `dir` but not freed.
+    pub(super) fn adopt(&mut self, dir: NodeId, entry: Entry, fate: Fate) -> Result<()> {
+        self.state.lifetimes.map_or(Ok(()), |lifetimes| (lifetimes.adopt)(self, dir, entry, fate))
+    }
+
+    /// Frees `node` if it has neither a name nor a user.
+    pub fn release_unused(&mut self, node: NodeId) -> Result<()> {
+        self.state.lifetimes.map_or(Ok(()), |lifetimes| (lifetimes.release_unused)(self, node))
+    }
+
+    /// Frees every nameless node, before unmounting.
+    pub fn release_all(&mut self) -> Result<()> {
+        self.state.lifetimes.map_or(Ok(()), |lifetimes| (lifetimes.release_all)(self))
+    }
+
+    /// The fate of a node that the caller asks to keep.
+    pub fn keeping(&mut self) -> Fate {
+        self.state.lifetimes = Some(LIFETIMES);
+        Fate::Kept
+    }
+
+    /// Notes that the caller is done with a node that it may have kept.
+    pub fn release(&mut self, node: NodeId) -> Result<()> {
+        if self.disk.is_read_only() {
+            return Ok(());
+        }
+        let Some(mut tag) = self.tag_of(node)? else { return Ok(()) };
+        tag.clear(TagFlags::KEPT);
+        tag.store(self.driver, self.disk, node)?;
+        self.release_unused(node)
+    }
+
+    pub(super) fn tag_of(&mut self, node: NodeId) -> Result<Option<Tag>> {
+        Tag::of(self.driver, self.disk, node)
+    }
+
+    pub(super) fn require_named(&mut self, node: NodeId) -> Result<()> {
+        self.tag_of(node)?.map_or(Ok(()), |_| Err(ErrorKind::NotFound))
+    }
+}
+
+fn is_used(session: &mut Session, node: NodeId) -> Result<bool> {
+    if session.handles.is_open(node) {
+        return Ok(true);
+    }
+    let mut directories = session.disk.state.nameless.walk_directories();
+    while let Some((_, tag)) = directories.next_tagged(session.driver, session.disk)? {
+        if tag.parent() == node {
+            return Ok(true);
+        }
+    }
+    Ok(false)
+}
+
+fn adopt(session: &mut Session, dir: NodeId, entry: Entry, fate: Fate) -> Result<()> {
+    let mut flags = TagFlags::empty();
+    flags.set(TagFlags::DIRECTORY, entry.kind == Kind::Directory);
+    flags.set(TagFlags::KEPT, fate == Fate::Kept);
+    let counters = session.disk.state.changes << 32 | u64::from(session.handles.state.serial);
+    let entropy = counters ^ session.disk.now() ^ entry.node.get() << 16;
+    session.disk.state.nameless.stir(entropy);
+    Tag::enlist(session.driver, session.disk, (dir, entry.node), flags)
+}
+
+fn release_unused(session: &mut Session, mut node: NodeId) -> Result<()> {
+    while !session.disk.is_read_only() {
+        let Some(tag) = session.tag_of(node)? else { break };
+        let is_dir = tag.has(TagFlags::DIRECTORY);
+        let is_used = if is_dir { is_used(session, node)? } else { session.handles.is_open(node) };
+        if is_used || tag.has(TagFlags::KEPT) {
+            break;
+        }
+        free(session, node, tag)?;
+        if !is_dir {
+            break;
+        }
+        node = tag.parent();
+    }
+    Ok(())
+}
+
+fn release_all(session: &mut Session) -> Result<()> {
+    session.require_writable()?;
+    while let Some((node, tag)) =
+        session.disk.nameless().next_tagged(session.driver, session.disk)?
+    {
+        free(session, node, tag)?;
+    }
+    Ok(())
+}
+
+fn free(session: &mut Session, node: NodeId, tag: Tag) -> Result<()> {
+    session.disk.refuel();
+    session.begin_change(node)?;
+    let released = tag.release(session.driver, session.disk, node);
+    session.forget_node(node);
+    released
+}
