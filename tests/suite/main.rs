@@ -26,6 +26,7 @@ mod growing;
 mod large_files;
 mod leftovers;
 mod mount_table;
+mod posix;
 mod references;
 mod salvage;
 mod sizes;

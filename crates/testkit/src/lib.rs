@@ -12,6 +12,7 @@
 //! | [`conformance`] | every operation and its refusals, and random sequences against a model |
 //! | [`crash`] | the power-cut promises, after cuts and after device errors |
 //! | [`damage`] | damaged images: no panic, no hang, no stray write |
+//! | [`processes`] | system calls in posix mode, against a model that is held to Linux; not in [`suite!`] |
 //! | [`device`] | the devices that these run on, for tests of your own |
 //!
 //! Only what the driver's [`Limits`](hobbyfs_vfs::Limits) allow is tried. The suite needs names of
@@ -27,6 +28,7 @@ pub mod damage;
 pub mod device;
 mod effort;
 mod model;
+pub mod processes;
 mod rig;
 mod subject;
 mod violation;

@@ -95,6 +95,7 @@ impl Session<'_, '_> {
             return Err(ErrorKind::Busy);
         }
         require_ordinary(name)?;
+        self.require_named(to)?;
         self.honour_trailing_slash(old.1, from, old_name)?;
         self.honour_trailing_slash(new.1, from, old_name)?;
         self.rename((from, old_name), (to, name), Fate::Dropped).map(drop)
