@@ -4,12 +4,13 @@ mod salvage;
 mod wrecks;
 
 use hobbyfs_vfs::driver::{
-    Block, Checker, Disk, Link, Maintain, Result, Salvage, ensure, find_sector, unless_damaged,
+    Block, Checker, Disk, Link, Maintain, Result, Salvage, Sector, ensure, find_sector,
+    unless_damaged,
 };
 use hobbyfs_vfs::{Extent, Kind, NodeId, Problem, Usage};
 
 use crate::file::{self, PER_SECTOR};
-use crate::layout::{DATA, INODE, ROOT, is_free};
+use crate::layout::{DATA, INODE, ROOT, is_free, is_nameless};
 use crate::{Ocfs, dir, format, space};
 
 impl Maintain for Ocfs {
@@ -67,7 +68,8 @@ impl Maintain for Ocfs {
 
 fn check_unclaimed(disk: &mut Disk, mut rest: Extent, checker: &mut Checker) -> Result<()> {
     while let Some(leaked) = space::tagged_run(disk, rest)? {
-        if find_sector(disk, leaked, &mut |_, bytes| bytes[0] == INODE)?.is_some() {
+        let is_orphan = &mut |_, bytes: &Sector| bytes[0] == INODE && !is_nameless(bytes);
+        if find_sector(disk, leaked, is_orphan)?.is_some() {
             checker.orphan();
         }
         if checker.mismarked(Problem::Leaked, leaked) {

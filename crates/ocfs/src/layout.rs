@@ -2,7 +2,7 @@
 
 use core::mem::offset_of;
 
-use hobbyfs_vfs::driver::{PointerLayout, PointerTable, Result, Sector, SpareArea, ensure};
+use hobbyfs_vfs::driver::{PointerLayout, PointerTable, Result, Sector, SpareArea, ensure, is_tag};
 use hobbyfs_vfs::{ErrorKind, Kind, Problem};
 use static_assertions::{assert_eq_size, const_assert_eq};
 use zerocopy::little_endian::{U16, U32, U64};
@@ -47,6 +47,11 @@ pub const POINTERS: PointerLayout = PointerLayout {
 /// A sector's first byte is the truth about whether it is free.
 pub fn is_free(sector: &Sector) -> bool {
     !matches!(sector[0], INODE | DATA | EXTENSION)
+}
+
+/// Whether the sector is the inode of a node that was removed while in use.
+pub fn is_nameless(sector: &Sector) -> bool {
+    sector[0] == INODE && is_tag(&sector[NAME..])
 }
 
 bitflags::bitflags! {

@@ -4,7 +4,7 @@
 
 use hobbyfs_vfs::Extent;
 use hobbyfs_vfs::driver::{
-    Disk, Link, Result, Salvage, Sector, Sighting, Stage, find_sector, for_each_directory,
+    Disk, Link, Result, Salvage, Sector, Sighting, Stage, find_sector, for_each_directory, is_tag,
     unless_damaged,
 };
 use zerocopy::little_endian::U64;
@@ -136,7 +136,7 @@ pub fn refill_slots(disk: &mut Disk, salvage: &mut Salvage) -> Result<bool> {
 
 fn sight_entries(disk: &mut Disk, see: &mut dyn FnMut(Sighting)) -> Result<()> {
     space::for_each_tile(disk, &mut |disk, tile| {
-        if is_entry(&tile) {
+        if is_entry(&tile) && !is_tag(&disk.view::<Header>(tile.sector)?.name) {
             see(Sighting::Structure(tile.sector));
         }
         if !matches!(tile.kind, BlockType::Root | BlockType::Directory) {

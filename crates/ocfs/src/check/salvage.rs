@@ -11,7 +11,9 @@ use hobbyfs_vfs::{Extent, NodeId};
 
 use super::wrecks::{is_garbage, layout_of, overwritten_table, pointer_at, targets};
 use crate::file::PER_SECTOR;
-use crate::layout::{DIRECTORY, EXTENSION, Extension, FILE, INODE, Inode, POINTERS, ROOT, is_free};
+use crate::layout::{
+    DIRECTORY, EXTENSION, Extension, FILE, INODE, Inode, POINTERS, ROOT, is_free, is_nameless,
+};
 use crate::{Ocfs, dir};
 
 /// As many orphans as fit in an inode, which holds fewer than an extension.
@@ -150,7 +152,7 @@ fn sight(data: Extent, disk: &mut Disk, see: &mut dyn FnMut(Sighting)) -> Result
             _ => return false,
         };
         if !is_garbage(data, bytes, table) {
-            if sector != ROOT {
+            if sector != ROOT && !is_nameless(bytes) {
                 see(Sighting::Structure(sector));
             }
             let all = targets(bytes, table).chain(pointer_at(bytes, table.next));
