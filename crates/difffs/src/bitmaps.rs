@@ -4,8 +4,8 @@
 use hobbyfs_vfs::driver::{BitOrder, Bitmap, Checker, Disk, Result, SECTOR};
 use hobbyfs_vfs::{Extent, Problem};
 
+use crate::holdings::Holdings;
 use crate::layout::Geometry;
-use crate::space::Holdings;
 use crate::table::Slot;
 
 /// What to do with a run of bits, given the value that it should have.

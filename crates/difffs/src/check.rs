@@ -7,7 +7,7 @@ mod tidy;
 use hobbyfs_vfs::driver::{Checker, Disk, Maintain, Result, Salvage};
 use hobbyfs_vfs::{Extent, Kind, NodeId, Problem, Usage};
 
-use crate::file::File;
+use crate::contents::File;
 use crate::{DiffFs, bitmaps, motion};
 
 impl Maintain for DiffFs {

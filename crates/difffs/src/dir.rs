@@ -1,55 +1,16 @@
 //! Directories, which exist only as the `parent_id` of their entries.
 
 use hobbyfs_vfs::driver::{
-    Blueprint, Disk, Driver, Entry, Intent, Position, Rename, Result, TAG_LEN, is_tag, store_padded,
+    Blueprint, Disk, Driver, Entry, Intent, Position, Rename, Result, store_padded,
 };
-use hobbyfs_vfs::{ErrorKind, Extent, Kind, Name, NodeId};
+use hobbyfs_vfs::{Extent, Kind, Name, NodeId};
 use zerocopy::little_endian::U32;
 use zerocopy::{FromZeros, IntoBytes};
 
-use crate::layout::{DIRECTORY, FILE, FileEntry, Head, NAME_BYTES, SLOTS, SPARE, SYMLINK, field};
+use crate::census::{erase_tag, prepare, vacancy};
+use crate::layout::{DIRECTORY, FILE, FileEntry, Head, NAME_BYTES, SPARE, SYMLINK, field};
 use crate::table::{Slot, TABLE_STAGE};
 use crate::{DiffFs, bitmaps, space};
-
-/// What one pass over the table teaches about its slots.
-#[derive(Debug, Default)]
-pub struct Census {
-    /// No slot before this one is free.
-    first_free: usize,
-    /// Some id is not its slot plus one, or some parent is missing, so a new id needs a search.
-    irregular: bool,
-}
-
-/// Runs before the first change of a mount.
-pub fn prepare(fs: &mut DiffFs, disk: &mut Disk) -> Result<()> {
-    if fs.census.is_some() {
-        return Ok(());
-    }
-    let (mut used, mut irregular) = ([false; SLOTS as usize], false);
-    for slot in Slot::all() {
-        used[slot.index()] = fs.geometry.occupant(disk, slot)?.is_some();
-        // The tag that a cut has left on a nameless entry must never be taken for one of ours.
-        if !used[slot.index()] && is_tag(&fs.geometry.read::<[u8; 4]>(disk, slot, field::NAME)?) {
-            erase_tag(fs, disk, slot)?;
-        }
-    }
-    fs.geometry.slots_in_use =
-        used.iter().rposition(|&used| used).map_or(0, |last| last as u16 + 1);
-    for slot in Slot::all().filter(|slot| used[slot.index()]) {
-        let Some(head) = fs.geometry.scan(disk, slot)? else { continue };
-        let parent = Slot::of(NodeId::new(head.parent_id.into()));
-        irregular |= u64::from(head.id) != slot.node().get()
-            || parent.is_some_and(|parent| !used[parent.index()]);
-    }
-    let first_free = used.iter().take_while(|&&used| used).count();
-    bitmaps::rewrite(&fs.geometry, disk)?;
-    fs.census = Some(Census { first_free, irregular });
-    Ok(())
-}
-
-fn erase_tag(fs: &DiffFs, disk: &mut Disk, slot: Slot) -> Result<()> {
-    fs.geometry.patch(disk, slot, field::NAME, &[0; TAG_LEN], TABLE_STAGE)
-}
 
 /// The `entry_id` of a directory.
 fn id_of(fs: &DiffFs, disk: &mut Disk, dir: NodeId) -> Result<U32> {
@@ -92,29 +53,6 @@ pub fn parent(fs: &DiffFs, disk: &mut Disk, node: NodeId) -> Result<Option<NodeI
     let Some(usual) = Slot::of(NodeId::new(id.into())) else { return Ok(None) };
     let head: Head = fs.geometry.read(disk, usual, 0)?;
     Ok((head.id == id && head.kind == DIRECTORY).then(|| usual.node()))
-}
-
-/// The lowest free slot, and an id that nothing uses or names as its parent.
-fn vacancy(fs: &mut DiffFs, disk: &mut Disk) -> Result<(Slot, u32)> {
-    let (geometry, census) = (&fs.geometry, fs.census.get_or_insert_default());
-    let slot = loop {
-        let slot = Slot(census.first_free.try_into().map_err(|_| ErrorKind::TooManyEntries)?);
-        let is_named = geometry.read::<Head>(disk, slot, 0)?.is_used();
-        if !is_named && geometry.nameless_head(disk, slot)?.is_none() {
-            break slot;
-        }
-        census.first_free += 1;
-    };
-    // Entries name at most 512 ids, so one of the next 512 is free.
-    let (first, mut taken) = (u32::from(slot.0) + 1, [false; 2 * SLOTS as usize]);
-    for other in Slot::all().take_while(|_| census.irregular) {
-        for id in geometry.scan(disk, other)?.iter().flat_map(|head| [head.id, head.parent_id]) {
-            if let Some(taken) = taken.get_mut(id.get().wrapping_sub(first) as usize) {
-                *taken = true;
-            }
-        }
-    }
-    Ok((slot, first + taken.iter().take_while(|&&taken| taken).count() as u32))
 }
 
 /// An entry may straddle two sectors, so all but its type goes first; the type then brings it to life.

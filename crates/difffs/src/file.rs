@@ -1,54 +1,18 @@
 //! Files: one run of sectors each, which grows in place or moves.
 
-use hobbyfs_vfs::driver::{Data, Disk, Intent, Result, SECTOR, ensure};
-use hobbyfs_vfs::{ErrorKind, Extent, NodeId, Problem};
+use hobbyfs_vfs::driver::{Data, Disk, Intent, Result, SECTOR};
+use hobbyfs_vfs::{ErrorKind, Extent, NodeId};
 use zerocopy::IntoBytes;
 
-use crate::layout::{Contents, SPARE, field};
-use crate::table::{Slot, TABLE_STAGE};
-use crate::{DiffFs, dir, space};
+use crate::contents::File;
+use crate::layout::{SPARE, field};
+use crate::table::TABLE_STAGE;
+use crate::{DiffFs, census, holdings, space};
 
 /// The sectors of the longest file.
 const MOST_SECTORS: u64 = (u32::MAX as u64).div_ceil(SECTOR);
 
-/// A file's entry, known to make sense.
-#[derive(Clone, Copy)]
-pub struct File {
-    pub slot: Slot,
-    pub sectors: Extent,
-    pub len: u64,
-}
-
 impl File {
-    pub fn load(fs: &DiffFs, disk: &mut Disk, node: NodeId) -> Result<Self> {
-        let geometry = &fs.geometry;
-        let (slot, kind) = geometry.node(disk, node)?;
-        kind.require_file()?;
-        let contents: Contents = geometry.read(disk, slot, field::DATA)?;
-        let (sectors, len) = (geometry.extent(contents.region), u64::from(contents.len));
-        let at = geometry.sector_of(slot);
-        ensure(sectors.is_empty() || geometry.data.covers(sectors), Problem::OutOfRange, at)?;
-        ensure(len <= sectors.len * SECTOR, Problem::BadLength, at)?;
-        Ok(Self { slot, sectors, len })
-    }
-
-    /// Stores a new capacity and length.
-    fn resize(&self, fs: &DiffFs, disk: &mut Disk, sectors: u64, len: u64) -> Result<()> {
-        let both = [sectors, len].map(|number| (number as u32).to_le_bytes());
-        fs.geometry.patch(disk, self.slot, field::CAPACITY, both.as_flattened(), TABLE_STAGE)
-    }
-
-    /// Cuts the file to `len`, and its capacity to what that needs.
-    pub fn cut(&self, fs: &mut DiffFs, disk: &mut Disk, len: u64) -> Result<()> {
-        let kept = len.div_ceil(SECTOR);
-        self.resize(fs, disk, kept, len)?;
-        if kept < self.sectors.len {
-            disk.fence()?;
-            space::release(fs, disk, self.sectors.skip(kept))?;
-        }
-        Ok(())
-    }
-
     /// Copies the contents to `target`, which is marked and apart from them, and switches to it.
     fn move_to(&mut self, fs: &mut DiffFs, disk: &mut Disk, target: Extent) -> Result<()> {
         let (old, geometry) = (core::mem::replace(&mut self.sectors, target), fs.geometry);
@@ -77,7 +41,7 @@ impl File {
         if !self.sectors.is_empty() {
             let (mut wanted, end) = (needed, self.sectors.end());
             if fs.gap.start != end || fs.gap.end() < self.sectors.start + needed {
-                (wanted, fs.gap) = (roomy, space::gap_at(&fs.geometry, disk, end, self.slot)?);
+                (wanted, fs.gap) = (roomy, holdings::gap_at(&fs.geometry, disk, end, self.slot)?);
             }
             if self.sectors.len + fs.gap.len >= needed {
                 self.sectors.len += space::take(fs, disk, wanted - self.sectors.len)?.len;
@@ -85,7 +49,7 @@ impl File {
             }
         }
         if fs.gap.len < roomy {
-            fs.gap = space::largest_gap(&fs.geometry, disk, fs.geometry.data.start)?;
+            fs.gap = holdings::largest_gap(&fs.geometry, disk, fs.geometry.data.start)?;
         }
         if fs.gap.len < needed {
             return Ok(false);
@@ -117,7 +81,7 @@ pub fn write(
     data: Data,
 ) -> Result<usize> {
     let mut file = File::load(fs, disk, node)?;
-    dir::prepare(fs, disk)?;
+    census::prepare(fs, disk)?;
     let end = offset + data.len() as u64;
     let needed = end.div_ceil(SECTOR);
     let fits = needed <= file.sectors.len
@@ -142,6 +106,6 @@ pub fn append_room(fs: &DiffFs, disk: &mut Disk, node: NodeId) -> Result<u64> {
 
 pub fn shrink(fs: &mut DiffFs, disk: &mut Disk, node: NodeId, len: u64) -> Result<()> {
     let file = File::load(fs, disk, node)?;
-    dir::prepare(fs, disk)?;
-    file.cut(fs, disk, len)
+    census::prepare(fs, disk)?;
+    space::cut(fs, disk, &file, len)
 }

@@ -19,10 +19,13 @@
 #![deny(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
 
 mod bitmaps;
+mod census;
 mod check;
+mod contents;
 mod dir;
 mod file;
 mod format;
+mod holdings;
 mod layout;
 mod motion;
 mod space;
@@ -56,7 +59,7 @@ pub struct DiffFs {
     /// A file that is halfway through a move.
     motion: Motion,
     /// Learned before the first change.
-    census: Option<dir::Census>,
+    census: Option<census::Census>,
     /// Sectors that are known to be free, so that most allocations need not read the table.
     gap: Extent,
 }
@@ -130,7 +133,7 @@ impl Driver for DiffFs {
         attributes: &Attributes,
     ) -> Result<()> {
         let (slot, _) = self.geometry.node(disk, node)?;
-        dir::prepare(self, disk)?;
+        census::prepare(self, disk)?;
         for (field, time) in
             [(field::CREATED, attributes.created), (field::MODIFIED, attributes.modified)]
         {
@@ -205,7 +208,7 @@ impl Driver for DiffFs {
     }
 
     fn file_len(&mut self, disk: &mut Disk, file: NodeId) -> Result<u64> {
-        file::File::load(self, disk, file).map(|file| file.len)
+        contents::File::load(self, disk, file).map(|file| file.len)
     }
 
     fn read(

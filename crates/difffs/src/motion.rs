@@ -9,11 +9,11 @@ use static_assertions::assert_eq_size;
 use zerocopy::little_endian::U32;
 use zerocopy::{FromBytes, FromZeros, Immutable, IntoBytes};
 
-use crate::file::File;
+use crate::contents::File;
+use crate::holdings::{self, Holdings};
 use crate::layout::{SPARE, STATE_BYTES, Superblock, field};
-use crate::space::{self, Holdings};
 use crate::table::{Slot, TABLE_STAGE};
-use crate::{DiffFs, bitmaps};
+use crate::{DiffFs, bitmaps, space};
 
 /// A slide in more steps than this costs more in flushes than going by way of free space.
 const MOST_STEPS: u64 = 16;
@@ -106,7 +106,7 @@ fn sliding_file(fs: &DiffFs, disk: &mut Disk) -> Result<Option<File>> {
         && from != to
         && u64::from(done) <= target.len
         && fs.geometry.data.covers(target)
-        && space::gap_at(&fs.geometry, disk, target.start, file.slot)?.covers(target);
+        && holdings::gap_at(&fs.geometry, disk, target.start, file.slot)?.covers(target);
     Ok(holds.then_some(file))
 }
 
@@ -181,7 +181,7 @@ pub fn compact(fs: &mut DiffFs, disk: &mut Disk) -> Result<()> {
     while let Some((slot, sectors)) = holdings.next(&fs.geometry, disk)? {
         let mut file = File::load(fs, disk, slot.node())?;
         if sectors.start > packed && (sectors.start - packed) * MOST_STEPS < sectors.len {
-            let gap = space::largest_gap(&fs.geometry, disk, sectors.end())?;
+            let gap = holdings::largest_gap(&fs.geometry, disk, sectors.end())?;
             if gap.len >= sectors.len {
                 file = slide(fs, disk, file, gap.start)?;
             }
@@ -222,7 +222,7 @@ fn widen_bitmap(fs: &mut DiffFs, disk: &mut Disk) -> Result<()> {
     {
         let (file, gap) = (
             File::load(fs, disk, slot.node())?,
-            space::largest_gap(&fs.geometry, disk, place.end())?,
+            holdings::largest_gap(&fs.geometry, disk, place.end())?,
         );
         if gap.len >= sectors.len {
             slide(fs, disk, file, gap.start)?;

@@ -3,81 +3,11 @@
 use hobbyfs_vfs::driver::{Disk, Journal, Result, SECTOR, unless_damaged};
 use hobbyfs_vfs::{Extent, Space};
 
-use crate::file::File;
-use crate::layout::{FILE, Geometry, SLOTS, SPARE};
+use crate::contents::File;
+use crate::holdings::{gap_at, largest_gap};
+use crate::layout::{FILE, SLOTS, SPARE};
 use crate::table::Slot;
 use crate::{DiffFs, bitmaps};
-
-/// A file's first sector, slot and count of sectors; it sorts by the first.
-type Holding = (u32, Slot, u32);
-
-/// The files' sectors in disk order. Sorting all 256 would take more stack than a kernel can spare,
-/// so each pass over the table picks the next few.
-pub struct Holdings {
-    /// Highest first.
-    batch: heapless::Vec<Holding, 20>,
-    last: Option<Holding>,
-    more: bool,
-}
-
-impl Holdings {
-    pub const fn new() -> Self {
-        Self { batch: heapless::Vec::new(), last: None, more: true }
-    }
-
-    pub fn next(&mut self, geometry: &Geometry, disk: &mut Disk) -> Result<Option<(Slot, Extent)>> {
-        if self.batch.is_empty() && self.more {
-            for slot in Slot::all() {
-                let Some(head) = geometry.occupant(disk, slot)? else { continue };
-                let sectors = geometry.holding(disk, slot, head)?;
-                let holding = (sectors.start as u32, slot, sectors.len as u32);
-                if !sectors.is_empty() && Some(holding) > self.last {
-                    self.offer(holding);
-                }
-            }
-            self.more = self.batch.is_full();
-        }
-        self.last = self.batch.pop();
-        self.more &= self.last.is_some();
-        Ok(self.last.map(|(start, slot, len)| (slot, Extent::new(start.into(), len.into()))))
-    }
-
-    fn offer(&mut self, holding: Holding) {
-        let index = self.batch.partition_point(|other| *other > holding);
-        if let (Err(_), Some(lower)) = (self.batch.insert(index, holding), index.checked_sub(1)) {
-            // Full: drop the highest.
-            self.batch.copy_within(1..index, 0);
-            self.batch[lower] = holding;
-        }
-    }
-}
-
-/// The longest free run at or after `from`.
-pub fn largest_gap(geometry: &Geometry, disk: &mut Disk, from: u64) -> Result<Extent> {
-    let (mut holdings, mut start, mut largest) = (Holdings::new(), from, Extent::default());
-    loop {
-        let next = holdings.next(geometry, disk)?.map(|(_, sectors)| sectors);
-        let gap = Extent::between(start, next.map_or(geometry.data.end(), |next| next.start));
-        if gap.len > largest.len {
-            largest = gap;
-        }
-        let Some(next) = next else { return Ok(largest) };
-        start = start.max(next.end());
-    }
-}
-
-/// The sectors from `start` on that are free, or held only by `own`.
-pub fn gap_at(geometry: &Geometry, disk: &mut Disk, start: u64, own: Slot) -> Result<Extent> {
-    let mut gap = Extent::between(start, geometry.data.end());
-    for slot in Slot::all().filter(|&slot| slot != own) {
-        let Some(head) = geometry.occupant(disk, slot)? else { continue };
-        let held = geometry.holding(disk, slot, head)?;
-        if held.overlaps(gap) {
-            gap = Extent::between(start, held.start);
-        }
-    }
-    Ok(gap)
-}
 
 /// Room that files hold beyond their length counts as free: it is taken back when needed.
 pub fn measure(fs: &DiffFs, disk: &mut Disk) -> Result<Space> {
@@ -103,11 +33,22 @@ pub fn reclaim(fs: &mut DiffFs, disk: &mut Disk, except: Option<Slot>) -> Result
     for slot in Slot::all().filter(|&slot| Some(slot) != except) {
         let file = unless_damaged(sound_file(fs, disk, slot))?.flatten();
         if let Some(file) = file.filter(|file| file.sectors.len > file.len.div_ceil(SECTOR)) {
-            file.cut(fs, disk, file.len)?;
+            cut(fs, disk, &file, file.len)?;
             any = true;
         }
     }
     Ok(any)
+}
+
+/// Cuts a file to `len`, and its capacity to what that needs.
+pub fn cut(fs: &mut DiffFs, disk: &mut Disk, file: &File, len: u64) -> Result<()> {
+    let kept = len.div_ceil(SECTOR);
+    file.resize(fs, disk, kept, len)?;
+    if kept < file.sectors.len {
+        disk.fence()?;
+        release(fs, disk, file.sectors.skip(kept))?;
+    }
+    Ok(())
 }
 
 fn sound_file(fs: &DiffFs, disk: &mut Disk, slot: Slot) -> Result<Option<File>> {

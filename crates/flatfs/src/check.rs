@@ -9,8 +9,9 @@ use hobbyfs_vfs::driver::{
 };
 use hobbyfs_vfs::{Extent, Kind, NodeId, Problem, Usage};
 
-use crate::layout::{Block, BlockType, BootSector, POINTER, ROOT};
-use crate::{FlatFs, dir, file, link, slots, space};
+use crate::block::{self, Block};
+use crate::layout::{BlockType, BootSector, POINTER, ROOT};
+use crate::{FlatFs, chain, link, slots, space};
 
 impl Maintain for FlatFs {
     fn check_volume(&mut self, _: &mut Disk, checker: &mut Checker) -> Result<()> {
@@ -38,7 +39,7 @@ impl Maintain for FlatFs {
 
     fn check_allocation(&mut self, disk: &mut Disk, checker: &mut Checker) -> Result<()> {
         let mut next = ROOT;
-        let walked = space::for_each_tile(disk, &mut |disk, block| {
+        let walked = block::for_each_tile(disk, &mut |disk, block| {
             next = block.body.end();
             let seen = block.extent().intersection(checker.window());
             if seen.is_empty() {
@@ -100,8 +101,8 @@ fn claim_chain(disk: &mut Disk, first: &Block, usage: Usage, checker: &mut Check
 }
 
 fn check_link(fs: &FlatFs, disk: &mut Disk, block: &Block, checker: &mut Checker) -> Result<()> {
-    let is_wild = link::stored_target(disk, block)?.is_some_and(|target| target >= disk.sectors());
-    if is_wild || link::points_to_free(disk, block)? {
+    let is_wild = block::stored_target(disk, block)?.is_some_and(|target| target >= disk.sectors());
+    if is_wild || block::points_to_free(disk, block)? {
         let problem = if is_wild { Problem::OutOfRange } else { Problem::Dangling };
         return if checker.flaw(problem, block.sector) { link::clear(disk, block) } else { Ok(()) };
     }
@@ -117,9 +118,9 @@ fn check_file(
     let node = NodeId::new(first.sector);
     // Blocks past the end are spare capacity, which other systems leave on purpose.
     if checker.is_tidying() {
-        let last = file::last_needed(fs, disk, node, first.file_size);
+        let last = chain::last_needed(fs, disk, node, first.file_size);
         if let Some(last) = unless_damaged(last)? {
-            file::detach(fs, disk, node, last)?;
+            chain::detach(fs, disk, node, last)?;
         }
     }
     let capacity = claim_chain(disk, first, Usage::Data, checker)?;
@@ -155,7 +156,7 @@ fn check_slots(
     let (mut index, mut end) = (0, 0);
     while let Some(slot) = unless_damaged(slots::next_used(fs, disk, node, index))?.flatten() {
         index = slot.index + 1;
-        match unless_damaged(dir::child(disk, &slot))? {
+        match unless_damaged(slots::child(disk, &slot))? {
             Some(Block { kind: BlockType::Free, .. })
                 if checker.flaw(Problem::Dangling, slot.sector) =>
             {
@@ -185,10 +186,10 @@ fn check_tail(
     slots: u64,
     checker: &mut Checker,
 ) -> Result<()> {
-    let (link, last) = file::last_needed(fs, disk, dir, slots * POINTER)?;
+    let (link, last) = chain::last_needed(fs, disk, dir, slots * POINTER)?;
     // Any other directory gives its blocks back when it is removed.
     if last.next.is_some() && (checker.is_tidying() || (dir.get() == ROOT && checker.untidy())) {
-        file::detach(fs, disk, dir, (link, last))?;
+        chain::detach(fs, disk, dir, (link, last))?;
         slots::store_capacity(disk, dir, link.start + last.capacity())?;
     }
     Ok(())

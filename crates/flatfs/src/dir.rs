@@ -3,20 +3,15 @@
 use core::mem::offset_of;
 
 use hobbyfs_vfs::driver::{
-    Blueprint, Disk, Driver, Entry, Intent, Link, Position, Rename, Result, Sector, Stage, ensure,
-    for_each_directory, store_padded, unless_damaged,
+    Blueprint, Disk, Driver, Entry, Intent, Link, Position, Rename, Result, Sector, Stage,
+    store_padded,
 };
-use hobbyfs_vfs::{Attributes, ErrorKind, Kind, Name, NodeId, Problem};
+use hobbyfs_vfs::{Attributes, ErrorKind, Kind, Name, NodeId};
 
-use crate::layout::{Block, BlockType, Header, NAME_BYTES, POINTER, ROOT, SPARE};
-use crate::slots::{self, Slot};
+use crate::layout::{BlockType, Header, NAME_BYTES, POINTER, SPARE};
+use crate::slots::{self, child, for_each_child};
+use crate::sweep::{sweep, sweep_before_keeping};
 use crate::{FlatFs, link, targets};
-
-/// The block that a slot points to.
-pub fn child(disk: &mut Disk, slot: &Slot) -> Result<Block> {
-    ensure(slot.pointer > ROOT && slot.pointer < disk.sectors(), Problem::OutOfRange, slot.sector)?;
-    Block::read(disk, slot.pointer)
-}
 
 pub fn next_entry(
     fs: &mut FlatFs,
@@ -40,76 +35,6 @@ pub fn next_entry(
         }
     }
     Ok(None)
-}
-
-/// Visits each slot of `dir` that points to a readable block. Damage is left to listings to report.
-pub fn for_each_child(
-    fs: &mut FlatFs,
-    disk: &mut Disk,
-    dir: NodeId,
-    visit: &mut dyn FnMut(&mut FlatFs, &mut Disk, Slot, Block) -> Result<()>,
-) -> Result<()> {
-    let mut index = 0;
-    while let Some(slot) = unless_damaged(slots::next_used(fs, disk, dir, index))?.flatten() {
-        if let Some(block) = unless_damaged(child(disk, &slot))? {
-            visit(fs, disk, slot, block)?;
-        }
-        index = slot.index + 1;
-    }
-    Ok(())
-}
-
-/// Runs before a mount's first allocation, so that no old pointer comes alive when its block is
-/// reused. Another system may have removed files since we last looked, so it cannot be remembered.
-#[inline]
-pub fn sweep(fs: &mut FlatFs, disk: &mut Disk) -> Result<()> {
-    if fs.swept { Ok(()) } else { sweep_all(fs, disk) }
-}
-
-#[inline(never)] // Keeps the walk off the stack of every later write.
-fn sweep_all(fs: &mut FlatFs, disk: &mut Disk) -> Result<()> {
-    // Listing every directory shows whether a slot dangles, and the survey whether a link does.
-    for_each_directory(fs, disk, &mut |_, _, _| Ok(()))?;
-    let survey = fs.tiling.survey(disk)?;
-    if survey.open_end.is_some() || survey.has_dangling_links || fs.saw_dangling {
-        drop_dangling(fs, disk)?;
-    }
-    fs.swept = true;
-    Ok(())
-}
-
-#[inline(never)]
-fn drop_dangling(fs: &mut FlatFs, disk: &mut Disk) -> Result<()> {
-    // A zeroed header looks like the end of the tiling. It is damage if anything leads past it.
-    let (open_end, mut highest) = (fs.tiling.survey(disk)?.open_end, ROOT);
-    let mut note_chain = |disk: &mut Disk, node| {
-        let reach = &mut |_: &mut Disk, _, block: Block| {
-            highest = highest.max(block.sector).max(block.next.unwrap_or(0));
-            Ok(())
-        };
-        open_end
-            .map_or(Ok(None), |_| unless_damaged(Block::walk(disk, Link::head(node), reach)))
-            .map(drop)
-    };
-    note_chain(disk, ROOT)?;
-    for_each_directory(fs, disk, &mut |fs, disk, dir| {
-        for_each_child(fs, disk, dir, &mut |_, disk, slot, block| match block.kind {
-            BlockType::Free => slot.set(disk, 0),
-            _ if link::points_to_free(disk, &block)? => link::clear(disk, &block),
-            _ => note_chain(disk, block.sector),
-        })?;
-        match open_end
-            .map(|end| slots::find(fs, disk, dir, 0, &|pointer| pointer == end))
-            .transpose()?
-        {
-            Some(Some(slot)) => fs.tiling.condemn(disk, slot.pointer),
-            _ => Ok(()),
-        }
-    })?;
-    if let Some(end) = open_end.filter(|&end| highest >= end) {
-        fs.tiling.condemn(disk, end)?;
-    }
-    disk.barrier()
 }
 
 pub fn create(
@@ -170,11 +95,6 @@ pub fn remove(
         release(fs, disk, entry.node)?;
     }
     slots::tidy(fs, disk, dir, slot.index)
-}
-
-/// A later sweep would not reach the pointers of a node that has left the tree.
-fn sweep_before_keeping(fs: &mut FlatFs, disk: &mut Disk, entry: Entry) -> Result<()> {
-    if entry.kind == Kind::File { Ok(()) } else { sweep(fs, disk) }
 }
 
 pub fn rename(fs: &mut FlatFs, disk: &mut Disk, rename: &Rename) -> Result<u64> {

@@ -1,10 +1,12 @@
-//! Files: bytes that run through each block of a chain in turn. Directories grow and shrink alike.
+//! Files: bytes that run through each block of a chain in turn.
 
-use hobbyfs_vfs::driver::{Data, Disk, Link, Result, SECTOR, Stage, ensure};
+use hobbyfs_vfs::driver::{Data, Disk, Result, SECTOR, Stage, ensure};
 use hobbyfs_vfs::{NodeId, Problem};
 
-use crate::layout::{Block, BlockType, Header};
-use crate::{FlatFs, dir};
+use crate::FlatFs;
+use crate::chain::{attach, detach, last_needed};
+use crate::layout::{BlockType, Header};
+use crate::sweep::sweep;
 
 /// A live block can never grow, so a new one gets room to spare: as much as the file has, up to
 /// this many sectors, or an eighth of it. A chain's length is then logarithmic in the file's.
@@ -47,7 +49,7 @@ pub fn write(
             Problem::BadLength,
             file.get(),
         )?;
-        dir::sweep(fs, disk)?;
+        sweep(fs, disk)?;
         let (needed, held) = ((data.len() as u64).div_ceil(SECTOR), len / SECTOR);
         let slack = held.min(DOUBLING_LIMIT).max(held / 8).saturating_sub(needed);
         let new = fs.tiling.allocate(disk, BlockType::Continuation, needed, slack)?;
@@ -62,36 +64,6 @@ pub fn write(
         disk.edit::<Header>(file.get(), Stage::Length)?.file_size = end.into();
     }
     Ok(piece.len())
-}
-
-/// Makes `new` the continuation of `last`, after its header and before any new length.
-pub fn attach(disk: &mut Disk, last: Link, new: &Block) -> Result<()> {
-    let stage =
-        if last.ordinal == 0 { Stage::Length } else { disk.fence().map(|()| Stage::Link)? };
-    disk.edit::<Header>(last.sector, stage).map(|header| header.continuation = new.sector.into())
-}
-
-/// Frees the blocks of `node`'s chain behind `last`.
-pub fn detach(
-    fs: &mut FlatFs,
-    disk: &mut Disk,
-    node: NodeId,
-    (link, last): (Link, Block),
-) -> Result<()> {
-    let Some(next) = last.next else { return Ok(()) };
-    disk.fence()?;
-    disk.edit::<Header>(last.sector, Stage::Content)?.continuation = 0.into();
-    disk.forget_links(node, link.ordinal + 1);
-    disk.fence()?;
-    fs.tiling.release_chain(disk, link.followed_by(last.capacity(), next))
-}
-
-/// The last block that `len` bytes reach into; for none, the first.
-pub fn last_needed(fs: &FlatFs, disk: &mut Disk, node: NodeId, len: u64) -> Result<(Link, Block)> {
-    match len.checked_sub(1) {
-        Some(last) => fs.seek(disk, node, last),
-        None => Ok((Link::head(node.get()), Block::read(disk, node.get())?)),
-    }
 }
 
 /// What is left of the block in which the file ends.

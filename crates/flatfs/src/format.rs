@@ -3,7 +3,8 @@
 use hobbyfs_vfs::driver::{Disk, Layout, Result, Stage, ensure};
 use hobbyfs_vfs::{ErrorKind, Extent, Problem};
 
-use crate::layout::{Block, BlockType, BootSector, Header, ROOT, SIGNATURE};
+use crate::block::Block;
+use crate::layout::{BlockType, BootSector, Header, ROOT, SIGNATURE};
 use crate::{FlatFs, space};
 
 /// Where other revisions keep which signature, and how we refuse them.

@@ -2,8 +2,8 @@
 
 use core::mem::offset_of;
 
-use hobbyfs_vfs::driver::{CycleGuard, Disk, Link, Result, SECTOR, Sector, SpareArea, ensure};
-use hobbyfs_vfs::{Attributes, ErrorKind, Extent, Kind, Problem};
+use hobbyfs_vfs::driver::{Sector, SpareArea};
+use hobbyfs_vfs::{Attributes, Kind};
 use static_assertions::{assert_eq_size, const_assert_eq};
 use zerocopy::little_endian::{U16, U64};
 use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout, Unaligned};
@@ -146,7 +146,7 @@ pub enum BlockType {
 }
 
 impl BlockType {
-    fn parse(stored: u16) -> Option<Self> {
+    pub fn parse(stored: u16) -> Option<Self> {
         use BlockType::*;
         [File, Directory, FileLink, DirectoryLink, Root, Continuation, Free]
             .into_iter()
@@ -164,76 +164,5 @@ impl BlockType {
             Self::FileLink | Self::DirectoryLink => Some(Kind::Symlink),
             Self::Continuation | Self::Free => None,
         }
-    }
-}
-
-/// A block whose header is known to make sense, and which lies within the volume.
-#[derive(Debug, Clone, Copy)]
-pub struct Block {
-    pub sector: u64,
-    pub kind: BlockType,
-    /// The sectors behind the header.
-    pub body: Extent,
-    /// Checked when it is followed.
-    pub next: Option<u64>,
-    pub file_size: u64,
-}
-
-impl Block {
-    pub fn read(disk: &mut Disk, sector: u64) -> Result<Self> {
-        let volume = Extent::between(ROOT, disk.sectors());
-        ensure(volume.contains(sector), Problem::OutOfRange, sector)?;
-        let header = disk.view::<Header>(sector)?;
-        let kind = BlockType::parse(header.kind.get())
-            .ok_or(ErrorKind::corrupt(Problem::BadHeader, sector))?;
-        let body = Extent::new(sector + 1, header.sectors.get());
-        ensure(volume.covers(body), Problem::BadLength, sector)?;
-        let next = Some(header.continuation.get()).filter(|&next| next != 0);
-        Ok(Self { sector, kind, body, next, file_size: header.file_size.get() })
-    }
-
-    /// One block of a node's chain.
-    pub fn read_link(disk: &mut Disk, link: Link) -> Result<Self> {
-        let block = Self::read(disk, link.sector)?;
-        ensure(
-            link.ordinal == 0 || block.kind == BlockType::Continuation,
-            Problem::BadHeader,
-            link.sector,
-        )?;
-        Ok(block)
-    }
-
-    /// Visits the blocks of a chain from `link` on. `visit` may free them.
-    pub fn walk(
-        disk: &mut Disk,
-        mut link: Link,
-        visit: &mut dyn FnMut(&mut Disk, Link, Self) -> Result<()>,
-    ) -> Result<()> {
-        let mut guard = CycleGuard::new();
-        loop {
-            let block = Self::read_link(disk, link)?;
-            visit(disk, link, block)?;
-            let Some(next) = block.next else { return Ok(()) };
-            link = link.followed_by(block.capacity(), next);
-            guard.visit(link.ordinal, next, disk.sectors())?;
-        }
-    }
-
-    /// The header and the body.
-    pub fn extent(&self) -> Extent {
-        Extent::between(self.sector, self.body.end())
-    }
-
-    pub fn capacity(&self) -> u64 {
-        self.body.len.saturating_mul(SECTOR)
-    }
-
-    pub fn is_link(&self) -> bool {
-        self.kind.node_kind() == Some(Kind::Symlink)
-    }
-
-    /// A link of the wrong size is to be ignored.
-    pub fn is_hidden(&self) -> bool {
-        self.is_link() && self.file_size != POINTER
     }
 }

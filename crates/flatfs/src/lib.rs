@@ -18,6 +18,8 @@
 #![forbid(unsafe_code)]
 #![deny(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
 
+mod block;
+mod chain;
 mod check;
 mod dir;
 mod file;
@@ -26,8 +28,10 @@ mod layout;
 mod link;
 mod slots;
 mod space;
+mod sweep;
 mod targets;
 
+use block::Block;
 pub use format::Options;
 use hobbyfs_vfs::driver::{
     Blueprint, Data, Disk, Driver, Entry, Intent, Journal, Link, LinkTarget, Position, Rename,
@@ -36,7 +40,7 @@ use hobbyfs_vfs::driver::{
 use hobbyfs_vfs::{
     Attributes, ErrorKind, Extent, Features, Kind, Limits, Metadata, Name, NodeId, Problem, Space,
 };
-use layout::{Block, BlockType, Dying, Header, ROOT, SPARE};
+use layout::{BlockType, Dying, Header, ROOT, SPARE};
 use space::Tiling;
 
 /// The bytes at the start of sector 0 that flat_fs leaves to boot code.

@@ -4,17 +4,10 @@
 use hobbyfs_vfs::driver::{Disk, Intent, LinkTarget, Result, Stage, ensure, unless_damaged};
 use hobbyfs_vfs::{Kind, NodeId, Problem};
 
-use crate::layout::{Block, BlockType, Dying, SPARE};
+use crate::block::{self, Block, points_to_free, stored_target};
+use crate::layout::{BlockType, Dying, SPARE};
 use crate::slots::Slot;
-use crate::{FlatFs, space, targets};
-
-/// Where `block` points, if it is a link that points anywhere.
-pub fn stored_target(disk: &mut Disk, block: &Block) -> Result<Option<u64>> {
-    if !block.is_link() || block.is_hidden() || block.body.is_empty() {
-        return Ok(None);
-    }
-    Ok(Some(disk.read_u64(block.body.start, 0)?).filter(|&target| target != 0))
-}
+use crate::{FlatFs, targets};
 
 fn open(fs: &FlatFs, disk: &mut Disk, link: NodeId) -> Result<Block> {
     let (block, _) = fs.node(disk, link)?;
@@ -55,13 +48,6 @@ pub fn target(fs: &FlatFs, disk: &mut Disk, link: NodeId) -> Result<LinkTarget> 
     Ok(if target.is_hidden() { LinkTarget::Dangling } else { LinkTarget::Node(node, kind) })
 }
 
-/// Whether `block` is a link that another system has left pointing at a free block.
-pub fn points_to_free(disk: &mut Disk, block: &Block) -> Result<bool> {
-    let Some(target) = stored_target(disk, block)? else { return Ok(false) };
-    Ok(unless_damaged(space::tile(disk, target))?
-        .is_some_and(|target| target.kind == BlockType::Free))
-}
-
 pub fn clear(disk: &mut Disk, link: &Block) -> Result<()> {
     disk.patch(link.body.start, 0, &[0; 8], Stage::Content)
 }
@@ -82,7 +68,7 @@ fn redirect_all(fs: &mut FlatFs, disk: &mut Disk, node: u64, heir: u64) -> Resul
         return Ok(());
     }
     // On a broken tiling nothing is allocated, so links that this misses cannot come alive.
-    unless_damaged(space::for_each_tile(disk, &mut |disk, block| {
+    unless_damaged(block::for_each_tile(disk, &mut |disk, block| {
         if stored_target(disk, &block)? != Some(node) {
             return Ok(());
         }

@@ -1,10 +1,11 @@
 //! A directory's slots, which fill the whole capacity of its blocks and never shift.
 
-use hobbyfs_vfs::driver::{Disk, Link, Result, SECTOR, Stage, chunks};
+use hobbyfs_vfs::driver::{Disk, Link, Result, SECTOR, Stage, chunks, ensure, unless_damaged};
 use hobbyfs_vfs::{ErrorKind, NodeId, Problem};
 
-use crate::layout::{Block, BlockType, Header, POINTER, ROOT};
-use crate::{FlatFs, file};
+use crate::block::Block;
+use crate::layout::{BlockType, Header, POINTER, ROOT};
+use crate::{FlatFs, chain};
 
 /// The largest block that a directory grows by: 512 slots.
 const LARGEST_BLOCK: u64 = 8;
@@ -58,6 +59,29 @@ pub fn next_used(fs: &FlatFs, disk: &mut Disk, dir: NodeId, index: u64) -> Resul
     find(fs, disk, dir, index, &|pointer| pointer != 0)
 }
 
+/// The block that a slot points to.
+pub fn child(disk: &mut Disk, slot: &Slot) -> Result<Block> {
+    ensure(slot.pointer > ROOT && slot.pointer < disk.sectors(), Problem::OutOfRange, slot.sector)?;
+    Block::read(disk, slot.pointer)
+}
+
+/// Visits each slot of `dir` that points to a readable block. Damage is left to listings to report.
+pub fn for_each_child(
+    fs: &mut FlatFs,
+    disk: &mut Disk,
+    dir: NodeId,
+    visit: &mut dyn FnMut(&mut FlatFs, &mut Disk, Slot, Block) -> Result<()>,
+) -> Result<()> {
+    let mut index = 0;
+    while let Some(slot) = unless_damaged(next_used(fs, disk, dir, index))?.flatten() {
+        if let Some(block) = unless_damaged(child(disk, &slot))? {
+            visit(fs, disk, slot, block)?;
+        }
+        index = slot.index + 1;
+    }
+    Ok(())
+}
+
 /// The slot at `place`, which must hold `node`.
 pub fn locate(fs: &FlatFs, disk: &mut Disk, dir: NodeId, place: u64, node: NodeId) -> Result<Slot> {
     let slot = find(fs, disk, dir, place, &|pointer| pointer == node.get())?;
@@ -74,7 +98,7 @@ pub fn vacancy(fs: &mut FlatFs, disk: &mut Disk, dir: NodeId) -> Result<Slot> {
             let slack = (held / SECTOR).clamp(1, LARGEST_BLOCK) - 1;
             let new = fs.tiling.allocate(disk, BlockType::Continuation, 1, slack)?;
             disk.fill(new.body, 0)?;
-            file::attach(disk, link, &new)?;
+            chain::attach(disk, link, &new)?;
             store_capacity(disk, dir, held + new.capacity())?;
             Slot { index: held / POINTER, sector: new.body.start, offset: 0, pointer: 0 }
         }
@@ -91,11 +115,11 @@ pub fn tidy(fs: &mut FlatFs, disk: &mut Disk, dir: NodeId, index: u64) -> Result
         if next_used(fs, disk, dir, link.start / POINTER)?.is_some() {
             break;
         }
-        let kept = file::last_needed(fs, disk, dir, link.start)?;
-        file::detach(fs, disk, dir, kept)?;
+        let kept = chain::last_needed(fs, disk, dir, link.start)?;
+        chain::detach(fs, disk, dir, kept)?;
         store_capacity(disk, dir, link.start)?;
         disk.set_vacancy(dir, disk.vacancy(dir).min(link.start / POINTER));
-        block = file::last_needed(fs, disk, dir, link.start)?;
+        block = chain::last_needed(fs, disk, dir, link.start)?;
     }
     Ok(())
 }

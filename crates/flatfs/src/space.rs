@@ -4,8 +4,8 @@ use hobbyfs_vfs::driver::{Disk, Journal, Link, Result, Stage, ensure, unless_dam
 use hobbyfs_vfs::{ErrorKind, Extent, Problem};
 use zerocopy::FromZeros;
 
-use crate::layout::{Block, BlockType, Header, ROOT, SPARE};
-use crate::link::{points_to_free, stored_target};
+use crate::block::{Block, for_each_tile, points_to_free, stored_target, tile};
+use crate::layout::{BlockType, Header, ROOT, SPARE};
 use crate::targets;
 
 /// What one walk of the tiling teaches, and later changes keep true.
@@ -30,30 +30,6 @@ pub struct Tiling {
     rover: u64,
     /// After a fruitless lap, the size of the largest free block, so that no lap is repeated.
     largest: Option<u64>,
-}
-
-/// The block at `sector`. A header of all zeros is a free block that reaches the volume's end.
-pub fn tile(disk: &mut Disk, sector: u64) -> Result<Block> {
-    if disk.read(sector)?.iter().all(|&byte| byte == 0) {
-        let body = Extent::between(sector + 1, disk.sectors());
-        return Ok(Block { sector, kind: BlockType::Free, body, next: None, file_size: 0 });
-    }
-    Block::read(disk, sector)
-}
-
-pub fn for_each_tile(
-    disk: &mut Disk,
-    visit: &mut dyn FnMut(&mut Disk, Block) -> Result<()>,
-) -> Result<()> {
-    let mut sector = ROOT;
-    while sector < disk.sectors() {
-        // Most files start with a bare header, so that the next is close behind.
-        disk.read_leading(sector)?;
-        let block = tile(disk, sector)?;
-        visit(disk, block)?;
-        sector = block.body.end();
-    }
-    Ok(())
 }
 
 /// Writes the header of a free block that fills `extent`, where no header leads yet.

@@ -10,10 +10,9 @@ use zerocopy::{FromZeros, IntoBytes};
 use crate::LowFs;
 use crate::layout::{
     BODY, DIRECTORY, EntryHeader, EntryStart, FILE, HEADER, MARKER, NN_ENTRY, PART, REMNANT_DIR,
-    REMNANT_FLAG, REMNANT_NN_ENTRY, Remnant, SPARE_BYTES, TAG, TAIL, TRAILER, Trailer, VACANT,
-    size_filling,
+    REMNANT_FLAG, REMNANT_NN_ENTRY, Remnant, SPARE_BYTES, TAG, TAIL, TRAILER, Trailer, Unsettled,
+    VACANT, size_filling,
 };
-use crate::unsettled::Unsettled;
 
 /// A part's first sector holds its size and links, so every change to it is a link. Its other
 /// sectors are plain content, and reach the disk before.

@@ -3,15 +3,13 @@
 use hobbyfs_vfs::driver::{
     Allocator, Data, Disk, Link, Result, SECTOR, Stage, Step, ensure, unless_damaged,
 };
-use hobbyfs_vfs::{ErrorKind, Extent, Kind, NodeId, Problem};
+use hobbyfs_vfs::{ErrorKind, Extent, NodeId, Problem};
 
 use crate::LowFs;
 use crate::entry::{Header, Named};
-use crate::layout::{BODY, DEFAULT_PERM, PART, TAIL, Trailer, size_filling};
-use crate::part;
+use crate::layout::{BODY, PART, TAIL, Trailer, size_filling};
+use crate::part::{self, first_part};
 use crate::unsettled::{settle, unsettle};
-
-const SHORT_PART: u64 = 4;
 
 /// A file whose contents can be read and written.
 pub fn open(fs: &LowFs, disk: &mut Disk, node: NodeId) -> Result<Named> {
@@ -30,25 +28,8 @@ pub fn is_in_doubt(fs: &LowFs, disk: &Disk, file: &Named) -> bool {
     disk.is_read_only() && fs.unsettled.perm_of(file.node()).is_some()
 }
 
-fn first_part(fs: &LowFs, disk: &mut Disk, file: &Named) -> Result<Option<Header>> {
-    let sector = fs.follow(file.header.nn_entry, file.header.sector)?;
-    sector.map(|sector| fs.header(disk, sector)?.require_part()).transpose()
-}
-
-pub fn perm(fs: &LowFs, disk: &mut Disk, file: &Named) -> Result<u8> {
-    if let Ok(Some(sector)) = fs.follow(file.header.nn_entry, file.header.sector) {
-        // Most parts are short, and one command then brings both their ends.
-        disk.prefetch(Extent::between(sector, disk.sectors()).take(SHORT_PART))?;
-    }
-    match (fs.unsettled.perm_of(file.node()), first_part(fs, disk, file)?) {
-        (Some(perm), _) => Ok(perm),
-        (None, Some(part)) => Ok(part.tail(disk)?.perm),
-        (None, None) => Ok(DEFAULT_PERM),
-    }
-}
-
 pub fn set_perm(fs: &mut LowFs, disk: &mut Disk, file: &Named, perm: u8) -> Result<()> {
-    if perm == self::perm(fs, disk, file)? {
+    if perm == part::perm(fs, disk, file)? {
         return Ok(());
     }
     settle(fs, disk, file.node())?;
@@ -177,14 +158,14 @@ pub fn shrink(fs: &mut LowFs, disk: &mut Disk, node: NodeId, len: u64) -> Result
     let Some((link, part)) = last_part(fs, disk, &file, len)? else {
         return store_len(fs, disk, &file, len);
     };
-    let perm = perm(fs, disk, &file)?;
+    let perm = part::perm(fs, disk, &file)?;
     unsettle(fs, disk, &file)?;
     store_len(fs, disk, &file, len)?;
     end_at(fs, disk, &file, (link, part), len, perm)
 }
 
 /// Makes `part` the last, ending at the file's stored `len`, and frees what lies behind.
-fn end_at(
+pub fn end_at(
     fs: &mut LowFs,
     disk: &mut Disk,
     file: &Named,
@@ -205,28 +186,4 @@ fn end_at(
         fs.release_chain(disk, (part.sector, part.nn_entry), PART)?;
     }
     Ok(())
-}
-
-/// Recomputes everything that follows from a file's length and data, after a cut.
-pub fn rebuild(fs: &mut LowFs, disk: &mut Disk, node: NodeId, perm: u8) -> Result<()> {
-    let file = fs.named(disk, node)?;
-    // Another system may have removed the file since.
-    let is_marked = fs.bitmap.find(disk, file.header.extent(), false)? != node.get();
-    ensure(file.kind == Kind::File && is_marked, Problem::Dangling, node.get())?;
-    let mut last = None;
-    fs.walk(disk, file.chain(), &mut |_, disk, link, part| {
-        let part = part.require_part()?;
-        if last.is_none() && link.start + part.count >= file.len {
-            last = Some((link, part));
-        } else if last.is_none() {
-            if part.has_bad_checksum(disk)? || part.tail(disk)?.perm != perm {
-                part.rewrite(disk, 0, Data::zeros(0), perm)?;
-            }
-            if part.has_bad_trailer(disk, link.ordinal, Some(file.len))? {
-                part.seal(disk, Some(file.len))?;
-            }
-        }
-        Ok(())
-    })?;
-    last.map_or(Ok(()), |last| end_at(fs, disk, &file, last, file.len, perm))
 }

@@ -3,6 +3,7 @@
 use core::mem::offset_of;
 use core::ops::Range;
 
+use hobbyfs_vfs::NodeId;
 use hobbyfs_vfs::driver::SECTOR;
 use static_assertions::{assert_eq_size, const_assert_eq};
 use zerocopy::little_endian::{U16, U32, U64};
@@ -147,4 +148,33 @@ impl Trailer {
 /// The `size` that makes an entry fill `sectors`, leaving room for a trailer.
 pub const fn size_filling(sectors: u64) -> u64 {
     sectors * SECTOR - HEADER - TRAILER
+}
+
+#[derive(Debug, Clone, Copy, Default, FromBytes, IntoBytes, Immutable)]
+#[repr(C)]
+pub struct UnsettledFile {
+    /// The sector of the file's entry; 0 if the slot is empty.
+    pub file: U32,
+    /// An append overwrites the only other copy.
+    pub perm: u8,
+}
+
+/// The driver's part of the state record: the files that are [unsettled](crate::unsettled).
+#[derive(Debug, Clone, Copy, Default, FromBytes, IntoBytes, Immutable)]
+#[repr(C)]
+pub struct Unsettled(pub [UnsettledFile; 8]);
+
+impl Unsettled {
+    /// The permissions of `file`, if it is named.
+    pub fn perm_of(&self, file: NodeId) -> Option<u8> {
+        self.slots().find(|slot| u64::from(slot.file) == file.get()).map(|slot| slot.perm)
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.slots().next().is_none()
+    }
+
+    pub fn slots(&self) -> impl Iterator<Item = &UnsettledFile> {
+        self.0.iter().filter(|slot| slot.file != 0)
+    }
 }

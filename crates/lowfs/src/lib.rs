@@ -29,6 +29,7 @@ mod file;
 mod format;
 mod layout;
 mod part;
+mod recovery;
 mod rename;
 mod unsettled;
 
@@ -37,7 +38,7 @@ use hobbyfs_vfs::driver::{
     Bitmap, Blueprint, Data, Disk, Driver, Entry, Intent, Journal, Position, Rename, Result, ensure,
 };
 use hobbyfs_vfs::{Attributes, Features, Kind, Limits, Metadata, Name, NodeId, Problem, Space};
-use unsettled::Unsettled;
+use layout::Unsettled;
 
 /// The driver's state for one mounted volume.
 #[derive(Debug)]
@@ -65,7 +66,7 @@ impl Driver for LowFs {
         Intent::recover(disk, &fs.spare(), &|sector| {
             sector != 0 && !fs.bitmap.place().contains(sector)
         })?;
-        unsettled::recover(&mut fs, disk)?;
+        recovery::recover(&mut fs, disk)?;
         Ok(fs)
     }
 
@@ -90,7 +91,7 @@ impl Driver for LowFs {
     fn metadata(&mut self, disk: &mut Disk, node: NodeId) -> Result<Metadata> {
         let named = self.named(disk, node)?;
         let perm =
-            if named.kind == Kind::File { file::perm(self, disk, &named)? } else { named.flag };
+            if named.kind == Kind::File { part::perm(self, disk, &named)? } else { named.flag };
         Ok(Metadata::new(
             node,
             named.kind,

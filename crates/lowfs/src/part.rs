@@ -4,8 +4,13 @@ use hobbyfs_vfs::driver::{Data, Disk, Result, SECTOR, Sector, ensure};
 use hobbyfs_vfs::{Extent, Problem};
 use zerocopy::{FromZeros, IntoBytes};
 
-use crate::entry::{HEADER_STAGE, Header};
-use crate::layout::{BODY, EntryStart, MARKER, PART, PartTail, TAIL, TRAILER, size_filling};
+use crate::LowFs;
+use crate::entry::{HEADER_STAGE, Header, Named};
+use crate::layout::{
+    BODY, DEFAULT_PERM, EntryStart, MARKER, PART, PartTail, TAIL, TRAILER, size_filling,
+};
+
+const SHORT_PART: u64 = 4;
 
 /// The data that fits in a part of `sectors`.
 pub const fn capacity(sectors: u64) -> u64 {
@@ -30,6 +35,24 @@ pub fn start(disk: &mut Disk, sectors: Extent, previous: u64, perm: u8) -> Resul
         HEADER_STAGE,
     )?;
     Ok(Header { previous, size, ..Header::unlinked(sectors.start, PART) })
+}
+
+pub fn first_part(fs: &LowFs, disk: &mut Disk, file: &Named) -> Result<Option<Header>> {
+    let sector = fs.follow(file.header.nn_entry, file.header.sector)?;
+    sector.map(|sector| fs.header(disk, sector)?.require_part()).transpose()
+}
+
+/// A file's permissions, which its first part holds.
+pub fn perm(fs: &LowFs, disk: &mut Disk, file: &Named) -> Result<u8> {
+    if let Ok(Some(sector)) = fs.follow(file.header.nn_entry, file.header.sector) {
+        // Most parts are short, and one command then brings both their ends.
+        disk.prefetch(Extent::between(sector, disk.sectors()).take(SHORT_PART))?;
+    }
+    match (fs.unsettled.perm_of(file.node()), first_part(fs, disk, file)?) {
+        (Some(perm), _) => Ok(perm),
+        (None, Some(part)) => Ok(part.tail(disk)?.perm),
+        (None, None) => Ok(DEFAULT_PERM),
+    }
 }
 
 impl Header {

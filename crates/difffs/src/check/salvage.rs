@@ -6,7 +6,7 @@ use hobbyfs_vfs::driver::{Checker, Disk, Result, unless_damaged, until_nul};
 use hobbyfs_vfs::{NodeId, Problem};
 use zerocopy::{FromZeros, IntoBytes};
 
-use crate::file::File;
+use crate::contents::File;
 use crate::layout::{DIRECTORY, FILE, FileEntry, Head, NAME_BYTES, SLOTS, SYMLINK, field};
 use crate::table::{Slot, TABLE_STAGE};
 use crate::{DiffFs, bitmaps};

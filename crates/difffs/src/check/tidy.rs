@@ -8,8 +8,8 @@ use hobbyfs_vfs::{Kind, NodeId};
 use zerocopy::little_endian::U32;
 use zerocopy::{FromZeros, IntoBytes};
 
+use crate::holdings::Holdings;
 use crate::layout::{Contents, DIRECTORY, FileEntry, Head, SPARE, TARGET_BYTES, field};
-use crate::space::Holdings;
 use crate::table::{Slot, TABLE_STAGE};
 use crate::{DiffFs, bitmaps, motion};
 

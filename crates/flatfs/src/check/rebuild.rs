@@ -11,8 +11,9 @@ use zerocopy::little_endian::U64;
 use zerocopy::{FromBytes, IntoBytes};
 
 use super::wrecks::{SLOTS_PER_SECTOR, blocks, header_at, wild_pointers};
-use crate::layout::{Block, BlockType, Header, POINTER, ROOT};
-use crate::{FlatFs, slots, space};
+use crate::block::{self, Block};
+use crate::layout::{BlockType, Header, POINTER, ROOT};
+use crate::{FlatFs, slots};
 
 /// Free space that is all zeros looks like empty slots, so the search has to end somewhere.
 const MOST_EMPTY_SECTORS: u64 = 64;
@@ -135,7 +136,7 @@ pub fn refill_slots(disk: &mut Disk, salvage: &mut Salvage) -> Result<bool> {
 }
 
 fn sight_entries(disk: &mut Disk, see: &mut dyn FnMut(Sighting)) -> Result<()> {
-    space::for_each_tile(disk, &mut |disk, tile| {
+    block::for_each_tile(disk, &mut |disk, tile| {
         if is_entry(&tile) && !is_tag(&disk.view::<Header>(tile.sector)?.name) {
             see(Sighting::Structure(tile.sector));
         }

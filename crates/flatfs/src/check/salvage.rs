@@ -11,9 +11,10 @@ use hobbyfs_vfs::{Attributes, Extent, Kind, NodeId};
 
 use super::rebuild::{self, Remains};
 use super::wrecks::{self, header_at};
-use crate::layout::{Block, BlockType, Header};
+use crate::block::{self, Block};
+use crate::layout::{BlockType, Header};
 use crate::slots::Slot;
-use crate::{FlatFs, dir, link, slots};
+use crate::{FlatFs, link, slots};
 
 pub fn run(fs: &mut FlatFs, disk: &mut Disk, salvage: &mut Salvage) -> Result<bool> {
     let (node, wreck) = (salvage.node, salvage.sector);
@@ -133,11 +134,11 @@ fn fill_gap(fs: &mut FlatFs, disk: &mut Disk, salvage: &mut Salvage) -> Result<b
 #[inline(never)] // Keeps the walk off the stack of the scans.
 fn clear_links_into(fs: &mut FlatFs, disk: &mut Disk, gone: Extent) -> Result<()> {
     for_each_directory(fs, disk, &mut |fs, disk, node| {
-        dir::for_each_child(fs, disk, node, &mut |_, disk, slot, block| {
+        slots::for_each_child(fs, disk, node, &mut |_, disk, slot, block| {
             if gone.contains(block.sector) {
                 return slot.set(disk, 0);
             }
-            match link::stored_target(disk, &block)? {
+            match block::stored_target(disk, &block)? {
                 Some(target) if gone.contains(target) => link::clear(disk, &block),
                 _ => Ok(()),
             }

@@ -3,7 +3,8 @@
 use hobbyfs_vfs::driver::{Disk, Link, Result, SECTOR, unless_damaged};
 use hobbyfs_vfs::{Extent, Problem};
 
-use crate::layout::{Block, BlockType, POINTER, ROOT};
+use crate::block::Block;
+use crate::layout::{BlockType, POINTER, ROOT};
 use crate::slots::Slot;
 
 pub const SLOTS_PER_SECTOR: u64 = SECTOR / POINTER;
