@@ -14,14 +14,8 @@ impl<F: Fn() -> u64 + Sync> Clock for F {
     }
 }
 
-impl fmt::Debug for dyn Clock + '_ {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("Clock")
-    }
-}
-
 /// The caller's clock, in either form.
-#[derive(Debug, Clone, Copy)]
+#[derive(Clone, Copy)]
 pub(crate) enum TimeSource<'m> {
     Function(fn() -> u64),
     Borrowed(&'m dyn Clock),
@@ -35,5 +29,11 @@ impl TimeSource<'_> {
             Self::Function(now) => now(),
             Self::Borrowed(clock) => clock.now(),
         }
+    }
+}
+
+impl fmt::Debug for TimeSource<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("Clock")
     }
 }

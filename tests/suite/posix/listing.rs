@@ -181,6 +181,8 @@ fn any_offset_is_safe(format: Format) -> Result {
             assert!(names.contains(&entry.name.to_string()));
         }
     }
-    assert_eq!(volume.nth_entry(dir, u64::MAX)?, None);
+    for index in [5, 6, 69, 70, u64::MAX, 0, u64::MAX] {
+        assert_eq!(volume.nth_entry(dir, index)?.is_some(), index < 70);
+    }
     Ok(())
 }

@@ -34,9 +34,9 @@ impl Listings<'_> {
     /// index of its next entry, and its position.
     pub fn take(&mut self, dir: NodeId, index: u64) -> (u64, Position) {
         let is_there = |listing: &Listing| {
-            listing.dir == dir.get() && index > 0 && listing.count.wrapping_sub(index) <= 1
+            listing.dir == dir.get() && matches!(listing.count.checked_sub(index), Some(0 | 1))
         };
-        let Some(listing) = self.0.iter_mut().find(|listing| is_there(listing)) else {
+        let Some(listing) = self.0.iter_mut().find(|listing| index > 0 && is_there(listing)) else {
             return (0, Position::START);
         };
         let count = core::mem::take(&mut listing.count);

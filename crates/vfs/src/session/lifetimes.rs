@@ -18,7 +18,7 @@ pub(crate) enum Fate {
 /// keeps a node, links it.
 #[derive(Debug)]
 pub(crate) struct Lifetimes {
-    is_used: fn(&mut Session, NodeId) -> Result<bool>,
+    is_used: fn(&mut Session, NodeId, bool) -> Result<bool>,
     adopt: fn(&mut Session, NodeId, Entry, Fate) -> Result<()>,
     release_unused: fn(&mut Session, NodeId) -> Result<()>,
     release_all: fn(&mut Session) -> Result<()>,
@@ -27,13 +27,14 @@ pub(crate) struct Lifetimes {
 pub(crate) const LIFETIMES: &Lifetimes = &Lifetimes { is_used, adopt, release_unused, release_all };
 
 impl Session<'_, '_> {
-    /// Whether `node` has to outlive its name. Fails if it has to and cannot.
-    pub(super) fn outlives_name(&mut self, node: NodeId, fate: Fate) -> Result<bool> {
+    /// Whether an entry's node has to outlive its name. Fails if it has to and cannot.
+    pub(super) fn outlives_name(&mut self, entry: Entry, fate: Fate) -> Result<bool> {
+        let (node, is_dir) = (entry.node, entry.kind == Kind::Directory);
         if fate == Fate::Dropped && !self.state.posix {
             self.require_closed(node)?;
         }
         let Some(lifetimes) = self.state.lifetimes else { return Ok(false) };
-        let outlives = fate == Fate::Kept || (lifetimes.is_used)(self, node)?;
+        let outlives = fate == Fate::Kept || (lifetimes.is_used)(self, node, is_dir)?;
         if outlives && self.driver.tag_place(node).is_none() {
             return Err(ErrorKind::Busy);
         }
@@ -81,9 +82,10 @@ impl Session<'_, '_> {
     }
 }
 
-fn is_used(session: &mut Session, node: NodeId) -> Result<bool> {
-    if session.handles.is_open(node) {
-        return Ok(true);
+fn is_used(session: &mut Session, node: NodeId, is_dir: bool) -> Result<bool> {
+    let is_open = session.handles.is_open(node);
+    if is_open || !is_dir {
+        return Ok(is_open);
     }
     let mut directories = session.disk.state.nameless.walk_directories();
     while let Some((_, tag)) = directories.next_tagged(session.driver, session.disk)? {
@@ -108,8 +110,7 @@ fn release_unused(session: &mut Session, mut node: NodeId) -> Result<()> {
     while !session.disk.is_read_only() {
         let Some(tag) = session.tag_of(node)? else { break };
         let is_dir = tag.has(TagFlags::DIRECTORY);
-        let is_used = if is_dir { is_used(session, node)? } else { session.handles.is_open(node) };
-        if is_used || tag.has(TagFlags::KEPT) {
+        if tag.has(TagFlags::KEPT) || is_used(session, node, is_dir)? {
             break;
         }
         free(session, node, tag)?;

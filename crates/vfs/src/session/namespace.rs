@@ -63,7 +63,7 @@ impl Session<'_, '_> {
         entry: Entry,
         fate: Fate,
     ) -> Result<()> {
-        let outlives = self.outlives_name(entry.node, fate)?;
+        let outlives = self.outlives_name(entry, fate)?;
         self.begin_change(dir)?;
         // "Write the new file, remove the old" must not lose both. Removals in a row need no order
         // among themselves, which saves each a flush where there is no journal.
@@ -110,7 +110,7 @@ impl Session<'_, '_> {
             Rename { from, entry, to, name, replaced, keeps_replaced: false, links_follow: false };
         if let Some(replaced) = replaced {
             self.require_replaceable(from, entry, replaced)?;
-            rename.keeps_replaced = self.outlives_name(replaced.node, fate)?;
+            rename.keeps_replaced = self.outlives_name(replaced, fate)?;
             let is_link = entry.kind == Kind::Symlink || replaced.kind == Kind::Symlink;
             rename.links_follow = self.state.posix && !is_link;
         }
