@@ -15,8 +15,8 @@ mod random;
 
 use call::{Call, EIO};
 use cuts::History;
+use hobbyfs_vfs::Features;
 use hobbyfs_vfs::driver::Mountable;
-use hobbyfs_vfs::{Features, Volume};
 use kernel::Kernel;
 use model::Model;
 use random::{Scope, sequence};
@@ -184,8 +184,7 @@ struct Run<'a, F> {
 
 impl<'a, F: Mountable> Run<'a, F> {
     fn start(subject: &Subject<F>, machine: &'a mut Machine) -> Result<Self> {
-        let options = subject.options.posix(true);
-        let mut volume = Volume::mount(&mut machine.device, &mut machine.memory, &options)?;
+        let mut volume = machine.mount_with(subject.options.posix(true))?;
         let kernel = Kernel::new(&mut volume)?;
         Ok(Self { volume, kernel, model: Model::new(), history: History::new() })
     }

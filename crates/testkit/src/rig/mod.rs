@@ -9,7 +9,7 @@ use std::ops::{Deref, DerefMut};
 
 use hobbyfs_blockdev::BlockDevice;
 use hobbyfs_vfs::driver::{Mountable, SECTOR};
-use hobbyfs_vfs::{ErrorKind, Extent, Features, Handle, MIN_MEMORY, Problem, Volume};
+use hobbyfs_vfs::{ErrorKind, Extent, Features, Handle, MIN_MEMORY, MountOptions, Problem, Volume};
 
 use crate::device::{Bounded, Failing, Recording, SparseDisk};
 use crate::model::{Model, Op, script};
@@ -64,7 +64,13 @@ impl Machine {
         subject: &Subject<F>,
         read_only: bool,
     ) -> Result<Mounted<'a, F>> {
-        let options = subject.options.read_only(read_only);
+        self.mount_with(subject.options.read_only(read_only))
+    }
+
+    pub fn mount_with<F: Mountable>(
+        &mut self,
+        options: MountOptions<'static>,
+    ) -> Result<Mounted<'_, F>> {
         // Otherwise the size of the cache would depend on where the allocator put it.
         let start = self.memory.as_ptr().align_offset(self.device.device_limits().alignment());
         let memory = &mut self.memory[start..][..self.memory_len];

@@ -60,7 +60,20 @@ pub(super) fn claim_all(
             Err(error) => drop(checker.tolerate::<()>(Err(error))?),
         }
     }
+    let claimed = claim_nameless(driver, disk, checker);
     checker.focus(None, b"");
+    checker.tolerate(claimed).map(drop)
+}
+
+/// Nodes that were removed while in use own their space as before.
+#[inline(never)] // Rarely needed.
+fn claim_nameless(driver: &mut dyn Maintain, disk: &mut Disk, checker: &mut Checker) -> Result<()> {
+    let mut nameless = disk.nameless();
+    while let Some(node) = nameless.next(driver.as_driver(), disk)? {
+        checker.focus(Some(node), b"");
+        let checked = driver.check_node(disk, None, node, checker);
+        checker.tolerate(checked)?;
+    }
     Ok(())
 }
 
