@@ -5,18 +5,18 @@ use core::ptr::{self, NonNull};
 use core::slice::ChunksMut;
 
 use hobbyfs::Memory;
+use hobbyfs::blockdev::Shared;
 use hobbyfs::blockdev::virtio::virtio_drivers::transport::mmio::MmioTransport;
 use hobbyfs::blockdev::virtio::virtio_drivers::{BufferDirection, Hal, PAGE_SIZE, PhysAddr};
 use hobbyfs::blockdev::virtio::{VirtioBlk, VirtioError};
-use hobbyfs::blockdev::{Bounced, DeviceError, Shared};
 use spin::{LazyLock, Mutex, Once};
 
 use super::Position;
 
 /// Each volume gets a copy of the reference.
 pub type Disk = &'static Shared<Driver>;
-pub type DiskError = DeviceError<VirtioError>;
-type Driver = Bounced<'static, VirtioBlk<IdentityMapped, MmioTransport<'static>>>;
+pub type DiskError = VirtioError;
+type Driver = VirtioBlk<IdentityMapped, MmioTransport<'static>>;
 
 pub const PREFIX: &str = "vd";
 
@@ -25,7 +25,6 @@ const SLOT_SPACING: usize = 0x1000;
 const SLOT_SIZE: usize = 0x200;
 
 static DRIVERS: [Once<Shared<Driver>>; Position::COUNT] = [const { Once::new() }; _];
-static BOUNCE: [Memory<PAGE_SIZE>; Position::COUNT] = [const { Memory::new() }; _];
 
 /// The disk at `position`, unless that is empty. It is called once for each.
 pub fn probe(Position(index): Position) -> Result<Option<Disk>, DiskError> {
@@ -33,8 +32,7 @@ pub fn probe(Position(index): Position) -> Result<Option<Disk>, DiskError> {
     // SAFETY: the slot's registers are mapped, and have no other driver.
     let found = unsafe { MmioTransport::new(NonNull::new_unchecked(slot), SLOT_SIZE) };
     let Ok(transport) = found else { return Ok(None) };
-    let driver = VirtioBlk::new(transport).map_err(DeviceError::Device)?;
-    let driver = Bounced::new(driver, BOUNCE[index].take().expect("one probe"))?;
+    let driver = VirtioBlk::new(transport)?;
     Ok(Some(DRIVERS[index].call_once(|| Shared::new(driver))))
 }
 
