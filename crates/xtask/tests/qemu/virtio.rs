@@ -38,6 +38,27 @@ fn every_format_works_and_survives_a_kill_on_4096_byte_sectors() {
 
 #[test]
 #[ignore = "needs QEMU"]
+fn a_partition_table_counts_in_4096_byte_sectors() {
+    let scratch = Scratch::new();
+    let [_, _, disk, _] = scratch.demo_disks();
+    let mut image = fs::read(&disk).unwrap();
+    // The start and the size of both partitions.
+    for offset in [454, 458, 470, 474] {
+        let field = image[offset..].first_chunk_mut().unwrap();
+        *field = (u32::from_le_bytes(*field) / 8).to_le_bytes();
+    }
+    fs::write(&disk, image).unwrap();
+    let machine = || machine_with_large_sectors().disk(0, &disk);
+    expect(machine(), &[("cp /lowfs/data/primes.txt /flatfs/copy", "")]);
+    let dialogue = [
+        ("crc32 /flatfs/copy", crc32(demo::primes().as_bytes())),
+        ("check", "/lowfs: clean, 6 nodes\n/flatfs: clean, 7 nodes".into()),
+    ];
+    expect(machine(), &dialogue);
+}
+
+#[test]
+#[ignore = "needs QEMU"]
 fn both_versions_of_the_transport_work() {
     let (scratch, data) = (Scratch::new(), noise(200_000));
     let disks = ["a", "b", "c", "d"].map(|name| scratch.volume(name, mkfs(Format::Tfs, 4), &data));
