@@ -15,10 +15,11 @@ pub type Volume = hobbyfs::Volume<'static, Disk>;
 pub type Error = hobbyfs::Error<DiskError>;
 
 const MAX_VOLUMES: usize = 16;
-/// Any amount from 4 KiB up works; more is faster.
+/// More is faster. 4 KiB would do, or somewhat more on a disk with large sectors.
 pub const MEMORY_PER_VOLUME: usize = 64 * 1024;
 
-static MEMORY: Memory<{ MAX_VOLUMES * MEMORY_PER_VOLUME }> = Memory::new();
+/// A share for each volume, and one for finding them.
+static MEMORY: Memory<{ (MAX_VOLUMES + 1) * MEMORY_PER_VOLUME }> = Memory::new();
 
 /// A real kernel would ask for the key. Volumes that are not encrypted ignore it.
 pub static KEY: LazyLock<Key> = LazyLock::new(|| Key::new(include_bytes!("../demo.key")));
@@ -45,10 +46,11 @@ impl Storage {
     /// Mounts every volume on every disk, and says what happened to each.
     pub fn mount_all(&mut self) {
         let mut memory = MEMORY.take().expect("one boot").chunks_mut(MEMORY_PER_VOLUME);
+        let scratch = memory.next().expect("the first share");
         for position in Position::all() {
             let Some(disk) = disks::probe(position).transpose() else { continue };
             match &disk {
-                Ok(disk) => self.mount_disk(position, disk, &mut memory),
+                Ok(disk) => self.mount_disk(position, disk, scratch, &mut memory),
                 Err(error) => println!("{position}: {error}"),
             }
             self.disks.extend([(position, disk)]);
@@ -59,10 +61,10 @@ impl Storage {
         &mut self,
         position: Position,
         disk: &Disk,
+        scratch: &mut [u8],
         memory: &mut impl Iterator<Item = &'static mut [u8]>,
     ) {
-        let mut scratch = [0; hobbyfs::MIN_MEMORY];
-        let mut volumes = hobbyfs::volumes(Disk::clone(disk), &mut scratch).peekable();
+        let mut volumes = hobbyfs::volumes(Disk::clone(disk), scratch).peekable();
         if volumes.peek().is_none() {
             println!("{position}: {}", ErrorKind::UnknownFormat);
         }
