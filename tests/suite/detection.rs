@@ -2,7 +2,7 @@
 
 use std::io::Cursor;
 
-use hobbyfs::blockdev::Shared;
+use hobbyfs::blockdev::{DeviceLimits, Limited, MemDisk, Shared};
 use hobbyfs::ocfs::Key;
 use hobbyfs::vfs::driver::{Layout, with_disk};
 use hobbyfs::{
@@ -320,7 +320,11 @@ fn where_either_could_be_stale_the_volume_is_read_only_until_it_is_chosen() -> R
         assert_eq!(volume.write("/new", "").unwrap_err().kind(), ErrorKind::ReadOnly);
         drop(volume);
         let whole = MountOptions::new().region(Extent::new(0, sectors));
-        hobbyfs::mount_with(disk, &mut memory, &whole)?.write("/new", "")?;
+        hobbyfs::mount_with(disk.clone(), &mut memory, &whole)?.write("/new", "")?;
+
+        // A new table gets an identifier, and would have left nothing of TFS.
+        disk.patch(440, &[1, 2, 3, 4]);
+        assert_eq!(hobbyfs::mount(disk, &mut memory)?.is_read_only(), format != Format::Tfs);
     }
     Ok(())
 }
@@ -390,5 +394,22 @@ fn a_full_volume_is_write_zero() -> Result {
         let full = volume.create("/large")?.write_all(&vec![1; 2200 * 512]).unwrap_err();
         assert_eq!(embedded_io::Error::kind(&full), embedded_io::ErrorKind::WriteZero, "{format}");
     }
+    Ok(())
+}
+
+#[test]
+fn detection_and_formatting_keep_within_a_devices_limits() -> Result {
+    let limits = DeviceLimits::NONE.with_sector_size(4096).with_alignment(4096).with_max_transfer(8192);
+    let mut disk = Limited::new(MemDisk::new(vec![0; SECTORS as usize * 512]), limits);
+    let mut memory = vec![0; 64 << 10];
+    for Variant(format, options, mount, start) in variants() {
+        hobbyfs::format_with(&mut disk, &mut memory, &options, &mount)?;
+        let found: Vec<_> = hobbyfs::volumes(&mut disk, &mut memory).collect::<std::result::Result<_, _>>()?;
+        let starts = found.iter().map(|info| (info.format, info.partition.map_or(0, |it| it.start)));
+        assert_eq!(starts.collect::<Vec<_>>(), [(format, start)]);
+        hobbyfs::mount_with(&mut disk, &mut memory, &mount)?.write("/file", "contents")?;
+    }
+    let (weak, ocfs) = (Key::new(&[7; 64]), FormatOptions::new(Format::Ocfs));
+    assert!(hobbyfs::format_with(&mut disk, &mut memory, &ocfs, &MountOptions::new().key(&weak)).is_err());
     Ok(())
 }

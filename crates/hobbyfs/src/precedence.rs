@@ -8,7 +8,7 @@ use hobbyfs_blockdev::partition::{self, Entry, Scheme, Table};
 use hobbyfs_vfs::driver::{Disk, SECTOR, with_disk};
 
 use crate::partitions::{readable_part, table_error};
-use crate::{Error, ErrorKind, Extent, Foreign, Format};
+use crate::{Error, ErrorKind, Extent, Foreign, Format, MountOptions};
 
 /// Tools leave the first MiB alone, so a "partition" within it is something that boot code loads.
 const FIRST_MIB: Extent = Extent::new(0, 2048);
@@ -45,6 +45,9 @@ pub fn weigh<D: BlockDevice>(
     if !has_boot_code && table.scheme() == Scheme::Gpt && table.sector_size() as u64 == SECTOR {
         return Ok(Precedence::Table);
     }
+    if has_boot_code && with_disk(disk, memory, &MountOptions::new(), was_labelled)? {
+        return Ok(Precedence::Volume);
+    }
     let (whole, mut precedence) = (Extent::new(0, disk.sector_count()), Precedence::Volume);
     while let Some(entry) = next_sound(&mut table, disk, memory)? {
         let place = Extent::new(entry.start, entry.sectors);
@@ -60,6 +63,13 @@ pub fn weigh<D: BlockDevice>(
         }
     }
     Ok(precedence)
+}
+
+/// Whether sector 0 has a disk identifier, and no code that it could be a part of. A tool gives one
+/// only to a new table, which leaves nothing of a TFS or flat_fs volume; so the volume came later.
+fn was_labelled(disk: &mut Disk) -> Result<bool, ErrorKind> {
+    let (code, rest) = disk.read(0)?.split_at(440);
+    Ok(code.iter().all(|&byte| byte == 0) && rest[..4] != [0; 4])
 }
 
 enum Tenant {

@@ -143,13 +143,13 @@ impl Image {
             [area @ Area { partition: Some(entry), .. }] => {
                 return self.require_apart(survey, entry).map(|()| area);
             }
-            [] => match (survey.damage.first(), survey.rival.and_then(|it| it.content.noun())) {
+            [] => match (survey.damage.first(), survey.rival.map(|rival| rival.content)) {
                 (Some(damage), _) => return Err(damage.clone()),
-                (None, None) => "no known filesystem found in any partition".into(),
-                (None, Some(noun)) => format!(
+                                (None, Some(Content::Volume(format))) => format!(
                     "no known filesystem found in any partition; the table was written over \
-                    {noun}, which --offset 0 opens"
+                    a volume of type {format}, which --offset 0 opens"
                 ),
+                (None, _) => "no known filesystem found in any partition".into(),
             },
             _ => {
                 format!("holds several volumes; choose with --partition: {}", numbers(&candidates))
