@@ -30,6 +30,8 @@ pub struct Device {
     journal: Option<Journal>,
     /// Counts the bytes that pass, for work that reports no progress of its own.
     pub meter: Option<Progress>,
+    /// The sector after the furthest that has been read.
+    pub furthest_read: u64,
 }
 
 impl Device {
@@ -45,6 +47,7 @@ impl Device {
             unflushed: true,
             journal: None,
             meter: None,
+            furthest_read: 0,
         })
     }
 
@@ -184,6 +187,7 @@ impl BlockDevice for Device {
     fn read(&mut self, lba: u64, buffer: &mut [u8]) -> io::Result<()> {
         check_read(self, lba, buffer).map_err(io::Error::other)?;
         self.count(buffer);
+        self.furthest_read = self.furthest_read.max(lba + buffer.len() as u64 / SECTOR);
         self.read_file(lba * SECTOR, buffer)?;
         self.journal.as_ref().map_or(Ok(()), |journal| journal.overlay(lba, buffer))
     }

@@ -3,7 +3,7 @@
 use std::fs::File;
 use std::ops::Range;
 
-use hobbyfs::{AnyDriver, Extent};
+use hobbyfs::{Extent, Format, MountOptions};
 use rustix::fs::{SeekFrom, seek};
 use rustix::io::Errno;
 
@@ -13,6 +13,8 @@ use crate::error::{Context, Result};
 /// Free sectors to keep behind the data: for a new volume's own needs, and for the signatures that
 /// others put near the end of a disk.
 const MARGIN: u64 = 2048;
+/// The first bytes of the sectors that OCFS has in use.
+const OCFS_TAGS: &[u8] = b"ide";
 
 /// The first byte from `offset` on that is not in a hole. A host that cannot tell has no holes.
 pub fn next_data(file: &File, offset: u64) -> u64 {
@@ -42,23 +44,41 @@ impl Image {
     ///
     /// OCFS stores no size. Unless it is encrypted, it is the same volume there but for free space.
     pub fn written_part(&self) -> Option<Extent> {
-        let place = self.place();
-        let end = self.device.end_of_data(place.start * SECTOR..place.end().saturating_mul(SECTOR));
-        let part = Extent::between(place.start, end.div_ceil(SECTOR) + MARGIN);
-        (part.len < place.len && place.end() <= self.device.len() / SECTOR).then_some(part)
+        self.part_before_hole(self.place())
     }
 
-    /// Mounts read-only for work that goes over all of the volume, and returns how many free sectors
-    /// at its end were left out to save reading them.
-    pub fn mount_for_scan(&mut self) -> Result<(Volume<'_>, u64)> {
-        let is_plain_ocfs =
-            matches!(self.mount(true)?.driver(), AnyDriver::Ocfs(ocfs) if !ocfs.is_encrypted());
-        let Some(part) = is_plain_ocfs.then(|| self.written_part()).flatten() else {
-            return Ok((self.mount(true)?, 0));
-        };
-        let (name, left_out) = (self.name_of(self.partition), self.place().len - part.len);
+    /// Like [`written_part`](Self::written_part), if a plain OCFS volume is there. Such a one may have
+    /// used its last sectors for a journal, which leaves them free but no hole.
+    pub fn ocfs_part_in_use(&mut self) -> Option<Extent> {
+        let place = self.place();
+        let head = place.take(place.len.checked_sub(MARGIN)?);
+        let part = self.part_before_hole(head)?;
+        let tail = self.device.peek(head.end() * SECTOR, MARGIN * SECTOR).ok()?;
+        if tail.chunks(SECTOR as usize).any(|sector| OCFS_TAGS.contains(&sector[0])) {
+            return None;
+        }
+        self.device.furthest_read = 0;
+        let options = MountOptions::new().read_only(true).region(place);
+        // Without a key, an encrypted volume does not mount.
+        let volume = hobbyfs::mount_with(&mut self.device, &mut self.memory, &options).ok()?;
+        // Mounting reads the journal if a commit was cut short, and then it is part of the volume.
+        let is_enough = volume.device().furthest_read <= part.end();
+        (volume.driver().format() == Format::Ocfs && is_enough).then_some(part)
+    }
+
+    fn part_before_hole(&self, sectors: Extent) -> Option<Extent> {
+        if self.place().end() > self.device.len() / SECTOR {
+            return None;
+        }
+        let end = self.device.end_of_data(sectors.start * SECTOR..sectors.end() * SECTOR);
+        let part = Extent::between(sectors.start, end.div_ceil(SECTOR) + MARGIN);
+        (part.len < sectors.len).then_some(part)
+    }
+
+    /// Mounts the volume read-only as if it ended with `part`.
+    pub fn mount_part(&mut self, part: Extent) -> Result<Volume<'_>> {
+        let name = self.name_of(self.partition);
         let (device, memory, options) = self.parts();
-        let volume = hobbyfs::mount_with(device, memory, &options.read_only(true).region(part));
-        Ok((volume.about(name)?, left_out))
+        hobbyfs::mount_with(device, memory, &options.read_only(true).region(part)).about(name)
     }
 }

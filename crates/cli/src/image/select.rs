@@ -145,7 +145,7 @@ impl Image {
             }
             [] => match (survey.damage.first(), survey.rival.map(|rival| rival.content)) {
                 (Some(damage), _) => return Err(damage.clone()),
-                                (None, Some(Content::Volume(format))) => format!(
+                (None, Some(Content::Volume(format))) => format!(
                     "no known filesystem found in any partition; the table was written over \
                     a volume of type {format}, which --offset 0 opens"
                 ),

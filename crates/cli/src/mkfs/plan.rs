@@ -125,7 +125,9 @@ impl<'a> Plan<'a> {
         let options =
             FormatOptions::new(*format).bootable(boot_code.is_some()).different_os(*different_os);
         let is_plain_ocfs = *format == Format::Ocfs && key.is_none();
-        let part = is_plain_ocfs.then(|| image.written_part()).flatten();
+        let part = is_plain_ocfs
+            .then(|| image.written_part().or_else(|| image.ocfs_part_in_use()))
+            .flatten();
         image.key = key.clone();
         image.device.meter = Some(Progress::meter("formatting"));
         let (device, memory, mount) = image.parts();

@@ -105,7 +105,8 @@ impl Check {
         image.device.meter = Some(Progress::meter("checking"));
         let (mut found, mut mended) = (Tally::default(), Tally::default());
         // A volume that is clean without the hole at its end is clean with it.
-        if let (mut part, 1..) = image.mount_for_scan()? {
+        if let Some(part) = image.ocfs_part_in_use() {
+            let mut part = image.mount_part(part)?;
             let report = part.check(&mut scratch, |_| {}).about(&name)?;
             if report.is_clean() && !(self.repair && report.untidy) {
                 return Ok((name, part.driver().format(), Tally { nodes: report.nodes, ..found }));

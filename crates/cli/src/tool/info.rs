@@ -95,15 +95,13 @@ fn summarise(image: &mut Image, &Area { partition, content }: &Area) -> Result<O
         _ => return Ok(None),
     };
     image.partition = partition;
-    let (mut volume, left_out) = match image.mount_for_scan() {
+    let mut volume = match image.mount(true) {
         Err(error) if error.cause() == Cause::Volume(ErrorKind::KeyRequired) => {
             return Ok(Some(Summary { partition, format, encrypted: true, details: None }));
         }
         mounted => mounted?,
     };
-    let mut space = volume.space().about(&name)?;
-    space.total_bytes += left_out * SECTOR;
-    space.free_bytes += left_out * SECTOR;
+    let space = volume.space().about(&name)?;
     let map = Map::of(&mut volume, space.total_bytes / SECTOR).about(&name)?;
     let read_only =
         matches!(volume.driver(), hobbyfs::AnyDriver::Ocfs(ocfs) if ocfs.is_flagged_read_only());

@@ -134,9 +134,9 @@ impl Put {
 /// How much space `tree` needs, and how to get it.
 fn shortfall(tree: &Tree, image: &mut Image) -> Result<String> {
     let (name, can_grow) = (image.name.clone(), image.partition.is_none() && image.is_file()?);
-    let (mut volume, left_out) = image.mount_for_scan()?;
+    let mut volume = image.mount(true)?;
     let (format, space) = (volume.driver().format(), volume.space().about(&name)?);
-    let (need, free) = (tree.bytes_on(format), space.free_bytes + left_out * SECTOR);
+    let (need, free) = (tree.bytes_on(format), space.free_bytes);
     let mut advice = format!("the copy needs {}, and {} is free", bytes(need), bytes(free));
     if can_grow && need > free {
         let more = tree::volume_bytes(format, need - free) - tree::volume_bytes(format, 0);

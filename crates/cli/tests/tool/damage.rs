@@ -130,3 +130,27 @@ fn directory_cycles_end() {
     }
     work.ok("diff -r tree/docs out/docs");
 }
+
+#[test]
+fn a_commit_that_was_cut_short_is_noticed_at_the_far_end_of_a_sparse_image() {
+    let work = Work::with_image("ocfs");
+    let (sound, mut memory) = (work.read("disk.img"), vec![0; 1 << 20]);
+    let mut unfinished = 0;
+    for writes in 1..16 {
+        let mut disk = Failing(MemDisk::new(sound.clone()), writes);
+        let mut volume = hobbyfs::mount(&mut disk, &mut memory).unwrap();
+        let made = (0..20).try_for_each(|nth| volume.write(format!("docs/{nth}"), "text"));
+        let _ = made.and_then(|()| volume.rename("big", "void/big")).and_then(|()| volume.sync());
+        drop(volume);
+        work.write("whole.img", disk.0.bytes());
+        let report = |image: &str| {
+            let script =
+                format!("cp --sparse=always whole.img sparse.img; hobbyfs check {image} --json");
+            String::from_utf8(work.shell(&script).output().unwrap().stdout).unwrap()
+        };
+        let whole = report("whole.img");
+        assert_eq!(report("sparse.img"), whole, "after {writes} writes");
+        unfinished += usize::from(whole.contains("cut short"));
+    }
+    assert!(unfinished > 0);
+}

@@ -81,12 +81,16 @@ fn an_image_grows_with_its_tree_unless_its_size_was_chosen() {
 fn a_sparse_ocfs_volume_is_reported_whole_and_damage_in_its_midst_is_found() {
     let work = Work::with_tree();
     work.ok("hobbyfs mkfs small.img -t ocfs -s 1M --from tree
-        hobbyfs mkfs disk.img -t ocfs -s 200G --from tree; hobbyfs check disk.img");
+        hobbyfs mkfs disk.img -t ocfs -s 20G --from tree; hobbyfs check disk.img");
     let [small, large] =
         ["small", "disk"].map(|name| work.json(&format!("hobbyfs info {name}.img --json")));
-    assert_eq!(large["volumes"][0]["total_bytes"], 200_u64 << 30);
+    assert_eq!(large["volumes"][0]["total_bytes"], 20_u64 << 30);
     assert_eq!(large["volumes"][0]["used_bytes"], small["volumes"][0]["used_bytes"]);
     work.ok("truncate -s 64M disk.img; printf d | dd of=disk.img bs=1M seek=40 conv=notrunc status=none");
     assert_lines(&work.exits(4, "hobbyfs check disk.img").0, &["At sector 81920", "1 problem"]);
     work.ok("hobbyfs mkfs disk.img -ft ocfs; hobbyfs check disk.img");
+
+    work.ok("hobbyfs mkfs disk.img -ft ocfs -s 64M
+        printf d | dd of=disk.img bs=512 seek=131000 conv=notrunc status=none");
+    assert_lines(&work.exits(4, "hobbyfs check disk.img").0, &["At sector 131000", "1 problem"]);
 }
