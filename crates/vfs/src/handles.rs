@@ -91,6 +91,16 @@ impl OpenOptions {
         if keeps { LastLink::Keep } else { LastLink::Follow }
     }
 
+    /// Whether these options make a file that is missing.
+    pub const fn creates(self) -> bool {
+        self.0.intersects(CREATES)
+    }
+
+    /// Whether these options create, empty or write, so that a directory will not do.
+    pub const fn changes(self) -> bool {
+        self.0.intersects(WRITES.union(CREATES).union(Mode::TRUNCATE))
+    }
+
     const fn with(self, flag: Mode, on: bool) -> Self {
         Self(if on { self.0.union(flag) } else { self.0.difference(flag) })
     }
@@ -148,6 +158,12 @@ pub(crate) struct HandleState {
     pub posix: bool,
 }
 
+impl HandleState {
+    pub fn any_open(&self) -> bool {
+        self.open > 0
+    }
+}
+
 /// A hash table of slots by node, so that no call has to look at them all.
 pub(crate) struct HandleTable<'a> {
     pub files: &'a mut [OpenFile],
@@ -201,10 +217,6 @@ impl HandleTable<'_> {
         file.next = core::mem::replace(&mut self.state.first_free, slot);
         self.state.open -= 1;
         Ok(())
-    }
-
-    pub fn any_open(&self) -> bool {
-        self.state.open > 0
     }
 
     pub fn is_open(&self, node: NodeId) -> bool {

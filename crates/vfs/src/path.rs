@@ -104,8 +104,9 @@ impl<'p> PathWalk<'p> {
         Some(self.path)
     }
 
-    /// Takes the next component, and says whether there was one.
-    pub(crate) fn advance(&mut self) -> bool {
+    /// Takes the next component, and says whether there was one. A volume does this as it walks; a
+    /// mount table does it in a directory that is on no volume.
+    pub fn advance(&mut self) -> bool {
         if let Some(range) = first_component(&self.targets[self.start..]) {
             self.component = Component::OfTarget(self.start + range.start..self.start + range.end);
             self.start += range.end;

@@ -117,7 +117,7 @@ impl Session<'_, '_> {
     }
 
     pub fn require_all_closed(&self) -> Result<()> {
-        let is_in_use = self.handles.any_open() || !self.disk.state.nameless.is_empty();
+        let is_in_use = self.handles.state.any_open() || !self.disk.state.nameless.is_empty();
         if is_in_use { Err(ErrorKind::Busy) } else { Ok(()) }
     }
 

@@ -31,6 +31,13 @@ pub struct DirEntry {
     pub kind: Kind,
 }
 
+impl DirEntry {
+    /// An entry that no volume lists, such as a mount point.
+    pub const fn new(name: Name, node: NodeId, kind: Kind) -> Self {
+        Self { name, node, kind }
+    }
+}
+
 type Step<'a> = &'a mut dyn FnMut(&mut Session, &mut Name) -> driver::Result<Option<Entry>>;
 
 impl<D: BlockDevice, F: Mountable> Volume<'_, D, F> {

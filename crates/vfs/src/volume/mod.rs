@@ -92,6 +92,11 @@ impl<'m, D: BlockDevice, F: Mountable> Volume<'m, D, F> {
         self.store.disk.read_only
     }
 
+    /// Whether a handle is open, or a nameless node has yet to be released.
+    pub fn is_in_use(&self) -> bool {
+        self.store.has_open_handles() || self.has_nameless()
+    }
+
     /// The device.
     pub fn device(&self) -> &D {
         self.attached.device()

@@ -107,6 +107,10 @@ impl<'m> Store<'m> {
         open_files(self.plan.cut_open(self.memory), &self.plan, &mut self.handles)
     }
 
+    pub fn has_open_handles(&self) -> bool {
+        self.handles.any_open()
+    }
+
     /// Gives the name index the room that it asked for in the last operation.
     #[inline]
     pub fn grow_names(&mut self, device: &mut dyn ErasedDevice) -> Result<()> {
