@@ -1,5 +1,7 @@
 //! Several volumes under one tree of paths.
 
+mod unix;
+
 use std::sync::Mutex;
 
 use hobbyfs::prelude::*;

@@ -24,7 +24,7 @@
 //! - [`Memory`] and [`MountTable`] let volumes live in a `static`, and [`Handle`]s go in a
 //!   descriptor table.
 //! - [`FileSystem`] is the node level, for a kernel with a VFS of its own.
-//! - [`MountOptions::posix`] and [`At`] serve Unix system calls.
+//! - [`MountOptions::posix`] and [`At`] serve Unix system calls, and [`TableAt`] does across volumes.
 //! - [`volumes`] lists the volumes on a partitioned disk.
 //! - [`blockdev`] has the device trait, ATA PIO and RAM disks.
 //!
@@ -72,7 +72,7 @@ pub use hobbyfs_vfs::{
 };
 pub use memory::Memory;
 pub use mkfs::{FormatOptions, format, format_with};
-pub use table::{MountId, MountTable};
+pub use table::{Descriptor, MountId, MountTable, TableAt};
 
 /// A mounted volume of any format; see [`vfs::Volume`] for its methods.
 pub type Volume<'m, D> = vfs::Volume<'m, D, AnyDriver>;

@@ -1,11 +1,20 @@
 //! A fixed number of volumes under one tree of paths.
 
+mod at;
+mod descriptor;
+mod place;
+mod point;
+mod walk;
+
+pub use at::TableAt;
+pub use descriptor::Descriptor;
 use hobbyfs_blockdev::BlockDevice;
+use point::{POINT_CAPACITY, below, normalize, way_down};
 
 use crate::{Error, ErrorKind, Volume};
 
-/// The longest mount point, in bytes.
-const POINT_CAPACITY: usize = 64;
+/// The result of a call on a table of devices of the type `D`.
+type Outcome<T, D> = Result<T, Error<<D as BlockDevice>::Error>>;
 
 /// Names one mount of a [`MountTable`], for a descriptor table to keep beside a
 /// [`Handle`](crate::Handle). It never comes to mean a later mount.
@@ -17,14 +26,20 @@ struct Mount<'m, D: BlockDevice> {
     id: MountId,
     /// A slash before each component; empty for the root.
     point: heapless::String<POINT_CAPACITY>,
+    /// Its absolute links start at its own root.
+    confines_links: bool,
     volume: Volume<'m, D>,
 }
 
 /// Up to `N` volumes, each at its mount point. Put it in a `static` behind the kernel's own lock.
 ///
-/// A path belongs to the longest mount point that leads to it. `..` can leave a volume, though
-/// to get into a subdirectory of another that way, the mount point must exist there. A link cannot
-/// leave its volume, and an absolute one starts at that volume's root.
+/// There are two ways to follow a path:
+///
+/// - [`at`](Self::at) walks it as Unix does, from any directory: `..` and links cross mount points.
+/// - [`locate`](Self::locate) and [`resolve`](Self::resolve) read no disk. They give the path to the
+///   longest mount point that its text leads to. `..` can leave a volume, though to get into a
+///   subdirectory of another that way, the mount point must exist there. A link cannot leave its
+///   volume, and an absolute one starts at that volume's root.
 ///
 /// ```
 /// use hobbyfs::blockdev::MemDisk;
@@ -63,7 +78,7 @@ impl<'m, D: BlockDevice, const N: usize> MountTable<'m, D, N> {
     ) -> Result<MountId, Error<D::Error>> {
         let place =
             normalize(point).and_then(|point| match self.mounts.iter().position(Option::is_none) {
-                _ if self.mounts.iter().flatten().any(|mount| mount.point == point) => {
+                _ if self.mounts().any(|mount| mount.point == point) => {
                     Err(ErrorKind::AlreadyExists)
                 }
                 slot => Ok((slot.ok_or(ErrorKind::TooManyOpen)?, point)),
@@ -71,11 +86,38 @@ impl<'m, D: BlockDevice, const N: usize> MountTable<'m, D, N> {
         let (slot, point) = place.or_else(|kind| volume.sync().and(Err(kind.into())))?;
         self.mounted += 1;
         let id = MountId(self.mounted);
-        self.mounts[slot] = Some(Mount { id, point, volume });
+        self.mounts[slot] = Some(Mount { id, point, confines_links: false, volume });
         Ok(id)
     }
 
-    /// Takes the volume at `point` out of the table, for the caller to unmount.
+    /// Makes the absolute links on a volume start at its own root, as suits a disk that is the root
+    /// of another system. Otherwise [`at`](Self::at) starts them at the table's.
+    ///
+    /// # Errors
+    /// As for [`get`](Self::get).
+    pub fn confine_links(&mut self, id: MountId) -> Result<(), Error<D::Error>> {
+        self.mount(id)?.confines_links = true;
+        Ok(())
+    }
+
+    /// Like [`remove`](Self::remove), but only if nothing uses the volume, as `umount` does.
+    ///
+    /// # Errors
+    /// [`ErrorKind::NotFound`] if `point` is no mount point. [`ErrorKind::Busy`] if the volume is
+    /// [in use](crate::vfs::Volume::is_in_use), as a current directory for example, or another is
+    /// mounted below it.
+    pub fn try_remove(&mut self, point: &str) -> Result<Volume<'m, D>, Error<D::Error>> {
+        let point = normalize(point)?;
+        let mount = self.mounts().find(|mount| mount.point == point).ok_or(ErrorKind::NotFound)?;
+        let is_below =
+            |other: &Mount<D>| way_down(point.as_bytes(), other.point.as_bytes()).is_some();
+        if mount.volume.is_in_use() || self.mounts().any(is_below) {
+            return Err(ErrorKind::Busy.into());
+        }
+        self.remove(&point).ok_or(ErrorKind::NotFound.into())
+    }
+
+    /// Takes the volume at `point` out of the table, in use or not, for the caller to unmount.
     pub fn remove(&mut self, point: &str) -> Option<Volume<'m, D>> {
         let point = normalize(point).ok()?;
         let slot = self
@@ -90,8 +132,7 @@ impl<'m, D: BlockDevice, const N: usize> MountTable<'m, D, N> {
     /// # Errors
     /// [`ErrorKind::StaleHandle`] once it has been removed.
     pub fn get(&mut self, id: MountId) -> Result<&mut Volume<'m, D>, Error<D::Error>> {
-        let mount = self.mounts.iter_mut().flatten().find(|mount| mount.id == id);
-        Ok(&mut mount.ok_or(ErrorKind::StaleHandle)?.volume)
+        Ok(&mut self.mount(id)?.volume)
     }
 
     /// The mount that `path` belongs to, and the path within it.
@@ -102,10 +143,9 @@ impl<'m, D: BlockDevice, const N: usize> MountTable<'m, D, N> {
         &self,
         path: &'p (impl AsRef<[u8]> + ?Sized),
     ) -> Result<(MountId, &'p [u8]), Error<D::Error>> {
-        let mounts = || self.mounts.iter().flatten();
-        let within = mounts().filter_map(|mount| {
+        let within = self.mounts().filter_map(|mount| {
             let is_mounted = |name: &[u8]| {
-                mounts().any(|other| {
+                self.mounts().any(|other| {
                     let below = other.point.strip_prefix(mount.point.as_str());
                     below.and_then(|below| below.strip_prefix('/')).map(str::as_bytes) == Some(name)
                 })
@@ -166,75 +206,18 @@ impl<'m, D: BlockDevice, const N: usize> MountTable<'m, D, N> {
         }
         outcome
     }
+
+    fn mounts(&self) -> impl Iterator<Item = &Mount<'m, D>> {
+        self.mounts.iter().flatten()
+    }
+
+    fn mount(&mut self, id: MountId) -> Result<&mut Mount<'m, D>, ErrorKind> {
+        self.mounts.iter_mut().flatten().find(|mount| mount.id == id).ok_or(ErrorKind::StaleHandle)
+    }
 }
 
 impl<D: BlockDevice, const N: usize> Default for MountTable<'_, D, N> {
     fn default() -> Self {
         Self::new()
-    }
-}
-
-fn normalize(point: &str) -> Result<heapless::String<POINT_CAPACITY>, ErrorKind> {
-    let mut normal = heapless::String::new();
-    for name in point.split('/').filter(|name| !name.is_empty()) {
-        if matches!(name, "." | "..") {
-            return Err(ErrorKind::InvalidName);
-        }
-        normal
-            .push('/')
-            .and_then(|()| normal.push_str(name))
-            .map_err(|_| ErrorKind::NameTooLong)?;
-    }
-    Ok(normal)
-}
-
-/// If `path` ends at or below `point`, what follows its last arrival there: from above, or
-/// back from a name directly below it that `is_mounted`.
-fn below<'p>(point: &str, path: &'p [u8], is_mounted: &dyn Fn(&[u8]) -> bool) -> Option<&'p [u8]> {
-    let names = || point.split('/').skip(1);
-    let goal = names().count();
-    // How deep the walk is, and how much of that way is the mount point's.
-    let (mut depth, mut matched, mut end, mut rest) = (0_usize, 0, 0, path);
-    let mut in_other_mount = false;
-    for name in path.split(|&byte| byte == b'/') {
-        end += name.len();
-        let was_inside = matched == goal;
-        match name {
-            b"" | b"." => {}
-            b".." => depth = depth.saturating_sub(1),
-            _ => {
-                matched += usize::from(
-                    matched == depth
-                        && names().nth(depth).is_some_and(|next| next.as_bytes() == name),
-                );
-                in_other_mount |= was_inside && depth == goal && is_mounted(name);
-                depth += 1;
-            }
-        }
-        matched = matched.min(depth);
-        let came_back = depth == goal && core::mem::take(&mut in_other_mount);
-        if matched == goal && (!was_inside || came_back) {
-            rest = &path[end..];
-        }
-        end += 1;
-    }
-    (matched == goal).then_some(rest)
-}
-
-#[cfg(test)]
-mod tests {
-    use super::below;
-
-    #[test]
-    fn paths_enter_and_leave_a_mount_point() {
-        let rest =
-            |point, path: &'static str| below(point, path.as_bytes(), &|name| name == b"mnt");
-        assert_eq!(rest("/a/b", "//a/./b//c/"), Some(&b"//c/"[..]));
-        assert_eq!(rest("/a", "/a"), Some(&b""[..]));
-        assert_eq!(rest("/a", "/ab"), None);
-        assert_eq!(rest("/a", "/a/x/../../b"), None);
-        assert_eq!(rest("/b", "/a/x/../../b/link/../y"), Some(&b"/link/../y"[..]));
-        assert_eq!(rest("", "/mnt/a/../../x"), Some(&b"/x"[..]));
-        assert_eq!(rest("", "/../x"), Some(&b"/../x"[..]));
     }
 }

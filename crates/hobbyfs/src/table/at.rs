@@ -1,0 +1,294 @@
+//! The path calls of a mount table, from any directory.
+
+use hobbyfs_blockdev::BlockDevice;
+
+use super::descriptor::{Descriptor, Opened};
+use super::place::Place;
+use super::point::Point;
+use super::walk::End;
+use super::{MountId, MountTable, Outcome};
+use crate::{
+    At, Error, ErrorKind, Features, FileSystem, LastLink, Metadata, NewNode, NodeId, OpenOptions,
+    PathWalk,
+};
+
+const ON_NO_VOLUME: ErrorKind = ErrorKind::NotPermitted("the directory is on no volume");
+
+/// A [`MountTable`] as seen from one directory: a process's current one, or that of `openat`.
+///
+/// A relative path starts there. An absolute one, and the target of an absolute link, start at the
+/// table's root. A mount hides a directory of its name; a file or a link of that name hides the mount.
+///
+/// ```
+/// use hobbyfs::blockdev::MemDisk;
+/// use hobbyfs::{Descriptor, ErrorKind, Format, MountTable};
+///
+/// let mut memory = [0; 8192];
+/// let mut table = MountTable::<_, 2>::new();
+/// for (point, memory) in ["/", "/mnt"].into_iter().zip(memory.chunks_mut(4096)) {
+///     let mut disk = MemDisk::new(vec![0; 1 << 20]);
+///     hobbyfs::format(&mut disk, memory, Format::Ocfs)?;
+///     table.insert(point, hobbyfs::mount(disk, memory)?)?;
+/// }
+/// table.at(Descriptor::ROOT).create_dir("/mnt/old")?;
+/// let cwd = table.at(Descriptor::ROOT).open_dir("/mnt/old")?;
+///
+/// table.at(cwd).create_dir("../../etc")?;
+/// table.at(cwd).rename("/mnt/old", "/mnt/new")?;
+/// assert_eq!(table.path_of(cwd, &mut [0; 64])?, b"/mnt/new");
+/// assert_eq!(table.try_remove("/mnt").unwrap_err().kind(), ErrorKind::Busy);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+///
+/// # Errors
+/// Each method fails as the one of that name on [`At`] does. Removing or renaming a mount point, or
+/// a directory above one, gives [`ErrorKind::Busy`]. Making something in a
+/// [bare directory](Descriptor) gives [`ErrorKind::NotPermitted`].
+#[derive(Debug)]
+pub struct TableAt<'t, 'm, D: BlockDevice, const N: usize> {
+    table: &'t mut MountTable<'m, D, N>,
+    dir: Descriptor,
+}
+
+/// The last component of a path, and the directory that it is in.
+enum Entry<'p> {
+    /// The name keeps any slashes behind it, for the volume to judge.
+    OnVolume(MountId, NodeId, &'p [u8]),
+    /// A mount point, a directory above one, or `.` or `..` in a bare directory.
+    Fixed,
+    /// Any other name in a bare directory.
+    Nowhere,
+}
+
+impl<'m, D: BlockDevice, const N: usize> MountTable<'m, D, N> {
+    /// The path calls, with relative paths starting at `dir`.
+    pub fn at(&mut self, dir: Descriptor) -> TableAt<'_, 'm, D, N> {
+        TableAt { table: self, dir }
+    }
+}
+
+#[allow(clippy::missing_errors_doc, reason = "described once, on the type")]
+impl<D: BlockDevice, const N: usize> TableAt<'_, '_, D, N> {
+    /// The volume and node that `path` leads to, for any call of [`FileSystem`]. `None` for a bare
+    /// directory.
+    pub fn resolve(
+        &mut self,
+        path: impl AsRef<[u8]>,
+        last: LastLink,
+    ) -> Result<Option<(MountId, NodeId)>, Error<D::Error>> {
+        Ok(match self.find(path.as_ref(), last)? {
+            Place::Node(id, node) => Some((id, node)),
+            Place::Bare(_) => None,
+        })
+    }
+
+    /// Opens a file or a directory until it is [closed](MountTable::close).
+    pub fn open(
+        &mut self,
+        path: impl AsRef<[u8]>,
+        options: OpenOptions,
+    ) -> Result<Descriptor, Error<D::Error>> {
+        let path = path.as_ref();
+        if options.creates() && path.ends_with(b"/") {
+            return self.entry(path).and(Err(ErrorKind::IsADirectory.into()));
+        }
+        let (from, path) = self.start(path)?;
+        let mut walk = PathWalk::new(path, options.last_link());
+        let (id, handle) = match self.table.walk(from, &mut walk)? {
+            End::Found(Place::Node(id, node)) => {
+                (id, self.table.get(id)?.open_node(node, options)?)
+            }
+            End::Found(Place::Bare(_)) if options.changes() => {
+                return Err(ErrorKind::IsADirectory.into());
+            }
+            End::Found(Place::Bare(point)) => return Ok(Descriptor(Opened::Path(point))),
+            End::Missing(dir) if walk.continues() || !options.creates() => {
+                return Err(self.table.why_missing(&dir, walk.name()).into());
+            }
+            End::Missing(Place::Node(id, dir)) => {
+                (id, self.table.get(id)?.at(dir).open_handle(walk.name(), options)?)
+            }
+            End::Missing(Place::Bare(_)) => return Err(ON_NO_VOLUME.into()),
+        };
+        Ok(Descriptor(Opened::Handle(id, handle)))
+    }
+
+    /// Opens a directory, as `chdir` and `opendir` do.
+    pub fn open_dir(&mut self, path: impl AsRef<[u8]>) -> Result<Descriptor, Error<D::Error>> {
+        self.open(path, OpenOptions::new().directory(true))
+    }
+
+    /// Describes what `path` leads to, following links.
+    pub fn metadata(&mut self, path: impl AsRef<[u8]>) -> Result<Metadata, Error<D::Error>> {
+        let place = self.find(path.as_ref(), LastLink::Follow)?;
+        self.table.describe(&place)
+    }
+
+    /// Describes `path` itself, even if it is a link.
+    pub fn symlink_metadata(
+        &mut self,
+        path: impl AsRef<[u8]>,
+    ) -> Result<Metadata, Error<D::Error>> {
+        let place = self.find(path.as_ref(), LastLink::Keep)?;
+        self.table.describe(&place)
+    }
+
+    /// Makes a directory.
+    pub fn create_dir(&mut self, path: impl AsRef<[u8]>) -> Result<(), Error<D::Error>> {
+        let (id, dir, name) = self.new_entry(path.as_ref())?;
+        self.table.get(id)?.at(dir).create_dir(name)
+    }
+
+    /// Makes `link` a symbolic link to `target`. A [node link](Features::NODE_LINKS) needs a target
+    /// on its own volume, or gives [`ErrorKind::InvalidInput`].
+    pub fn symlink(
+        &mut self,
+        target: impl AsRef<[u8]>,
+        link: impl AsRef<[u8]>,
+    ) -> Result<(), Error<D::Error>> {
+        let (target, (id, dir, name)) = (target.as_ref(), self.new_entry(link.as_ref())?);
+        if !self.links_by_table(id)? || target.is_empty() || name.ends_with(b"/") {
+            return self.table.get(id)?.at(dir).symlink(target, name);
+        }
+        let (from, target) = match below_root(target) {
+            Some(target) => (self.table.place_of(&Point::ROOT)?, target),
+            None => (Place::Node(id, dir), target),
+        };
+        match self.table.find(from, target, LastLink::Follow)? {
+            Place::Node(other, node) if other == id => {
+                let volume = self.table.get(id)?;
+                let link = volume.create_at(dir, name, NewNode::DanglingLink)?;
+                volume.set_link(link, Some(node))
+            }
+            _ => Err(ErrorKind::InvalidInput("this link cannot lead to another volume").into()),
+        }
+    }
+
+    /// Reads a link's target into the start of `buffer`, and returns that part. That of a
+    /// [node link](Features::NODE_LINKS) is the path that such a link would be made with.
+    pub fn read_link<'b>(
+        &mut self,
+        path: impl AsRef<[u8]>,
+        buffer: &'b mut [u8],
+    ) -> Result<&'b [u8], Error<D::Error>> {
+        let found = self.resolve(path, LastLink::Keep)?;
+        let (id, link) = found.ok_or(ErrorKind::InvalidInput("not a symbolic link"))?;
+        if !self.links_by_table(id)? {
+            return self.table.get(id)?.link_target(link, buffer);
+        }
+        let node = self.table.get(id)?.linked_node(link)?.ok_or(ErrorKind::DanglingLink)?;
+        self.table.path_of_node(id, node, buffer)
+    }
+
+    /// Removes a file or a link.
+    pub fn remove_file(&mut self, path: impl AsRef<[u8]>) -> Result<(), Error<D::Error>> {
+        let (mut at, name) = self.old_entry(path.as_ref(), ErrorKind::IsADirectory)?;
+        at.remove_file(name)
+    }
+
+    /// Removes an empty directory.
+    pub fn remove_dir(&mut self, path: impl AsRef<[u8]>) -> Result<(), Error<D::Error>> {
+        let (mut at, name) = self.old_entry(path.as_ref(), ErrorKind::Busy)?;
+        at.remove_dir(name)
+    }
+
+    /// Removes a directory and all below it, following no links.
+    pub fn remove_dir_all(&mut self, path: impl AsRef<[u8]>) -> Result<(), Error<D::Error>> {
+        let (mut at, name) = self.old_entry(path.as_ref(), ErrorKind::Busy)?;
+        at.remove_dir_all(name)
+    }
+
+    /// Renames within one volume, or gives [`ErrorKind::CrossesVolumes`].
+    pub fn rename(
+        &mut self,
+        from: impl AsRef<[u8]>,
+        to: impl AsRef<[u8]>,
+    ) -> Result<(), Error<D::Error>> {
+        self.rename_to(from, self.dir, to)
+    }
+
+    /// Like [`rename`](Self::rename), with `to` starting at `to_dir`, as in `renameat`.
+    pub fn rename_to(
+        &mut self,
+        from: impl AsRef<[u8]>,
+        to_dir: Descriptor,
+        to: impl AsRef<[u8]>,
+    ) -> Result<(), Error<D::Error>> {
+        let old = self.entry(from.as_ref())?;
+        let new = self.table.at(to_dir).entry(to.as_ref())?;
+        match (old, new) {
+            (Entry::OnVolume(id, dir, name), Entry::OnVolume(other, to_dir, to)) if id == other => {
+                self.table.get(id)?.at(dir).rename_to(name, to_dir, to)
+            }
+            (Entry::Nowhere, _) => Err(ErrorKind::NotFound.into()),
+            (Entry::Fixed, _) | (_, Entry::Fixed) => Err(ErrorKind::Busy.into()),
+            _ => Err(ErrorKind::CrossesVolumes.into()),
+        }
+    }
+
+    /// Where `path` starts, and the relative path from there.
+    fn start<'p>(&mut self, path: &'p [u8]) -> Outcome<(Place, &'p [u8]), D> {
+        match below_root(path) {
+            Some(path) => Ok((self.table.place_of(&Point::ROOT)?, path)),
+            None if path.is_empty() => Err(ErrorKind::NotFound.into()),
+            None => Ok((self.table.place_held(&self.dir)?, path)),
+        }
+    }
+
+    fn find(&mut self, path: &[u8], last: LastLink) -> Outcome<Place, D> {
+        let (from, path) = self.start(path)?;
+        self.table.find(from, path, last)
+    }
+
+    #[inline(never)] // Keeps the walk's buffer off the stack while the caller goes on.
+    fn entry<'p>(&mut self, path: &'p [u8]) -> Outcome<Entry<'p>, D> {
+        let (from, relative) = self.start(path)?;
+        if path.iter().all(|&byte| byte == b'/') {
+            return Ok(Entry::Fixed);
+        }
+        let (mut walk, last) = PathWalk::to_parent(relative);
+        let dir = match self.table.walk(from, &mut walk)? {
+            End::Found(dir) => dir,
+            End::Missing(dir) => return Err(self.table.why_missing(&dir, walk.name()).into()),
+        };
+        let name = last.split(|&byte| byte == b'/').next().unwrap_or(last);
+        Ok(match dir {
+            _ if self.table.towards_mount(&dir, name)?.is_some() => Entry::Fixed,
+            Place::Node(id, dir) => Entry::OnVolume(id, dir, last),
+            Place::Bare(_) if matches!(name, b"." | b"..") => Entry::Fixed,
+            Place::Bare(_) => Entry::Nowhere,
+        })
+    }
+
+    fn new_entry<'p>(&mut self, path: &'p [u8]) -> Outcome<(MountId, NodeId, &'p [u8]), D> {
+        match self.entry(path)? {
+            Entry::OnVolume(id, dir, name) => Ok((id, dir, name)),
+            Entry::Fixed => Err(ErrorKind::AlreadyExists.into()),
+            Entry::Nowhere => Err(ON_NO_VOLUME.into()),
+        }
+    }
+
+    fn old_entry<'p>(
+        &mut self,
+        path: &'p [u8],
+        if_fixed: ErrorKind,
+    ) -> Outcome<(At<'_, D::Error>, &'p [u8]), D> {
+        match self.entry(path)? {
+            Entry::OnVolume(id, dir, name) => Ok((self.table.get(id)?.at(dir), name)),
+            Entry::Fixed => Err(if_fixed.into()),
+            Entry::Nowhere => Err(ErrorKind::NotFound.into()),
+        }
+    }
+
+    /// Whether the table has to turn the texts of a volume's links into nodes, and back.
+    fn links_by_table(&mut self, id: MountId) -> Outcome<bool, D> {
+        let mount = self.table.mount(id)?;
+        Ok(!mount.confines_links && mount.volume.limits().features.contains(Features::NODE_LINKS))
+    }
+}
+
+/// An absolute path, as a relative one from the root.
+fn below_root(path: &[u8]) -> Option<&[u8]> {
+    let first_name = path.strip_prefix(b"/")?.iter().position(|&byte| byte != b'/');
+    Some(first_name.map_or(b".", |start| &path[1 + start..]))
+}
