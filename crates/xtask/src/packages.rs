@@ -94,9 +94,13 @@ pub const MULTILIB: Need = Need {
     ],
 };
 
-/// For the tests of `hobbyfs mount`, which skip themselves without it.
-pub const FUSE: Need =
-    Need { name: "FUSE", is_met: || is_on_path("fusermount3"), debian: &["fuse3"], elsewhere: &[] };
+/// For the tests of `hobbyfs mount`, which skip themselves without these.
+pub const FUSE: Need = Need {
+    name: "FUSE, make or rsync",
+    is_met: || ["fusermount3", "make", "rsync"].into_iter().all(is_on_path),
+    debian: &["fuse3", "make", "rsync"],
+    elsewhere: &[],
+};
 
 /// The tools that the tests make other people's disks with, and judge ours by.
 pub const DISK_TOOLS: Need = Need {
