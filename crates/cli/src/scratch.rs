@@ -1,4 +1,4 @@
-//! Nameless host files for contents that are on their way into a volume, or have left one.
+//! Nameless host files for contents that are on their way into a volume.
 
 use std::fs::File;
 use std::io::{self, Read};

@@ -120,8 +120,18 @@ impl Image {
     /// Before a volume may be changed, all that is in use on it is marked so. Another system may
     /// have left files marked free, and new ones would take their space.
     pub fn mount(&mut self, read_only: bool) -> Result<Volume<'_>> {
+        self.mount_with(read_only, |options| options)
+    }
+
+    /// Like [`mount`](Self::mount), with whatever options `adjust` adds.
+    pub fn mount_with(
+        &mut self,
+        read_only: bool,
+        adjust: fn(MountOptions) -> MountOptions,
+    ) -> Result<Volume<'_>> {
         let name = self.name_of(self.partition);
         let (device, memory, options) = self.parts();
+        let options = adjust(options);
         let options = if read_only {
             options.read_only(true)
         } else {

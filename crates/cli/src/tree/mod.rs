@@ -27,8 +27,8 @@ pub use links::{read_link, relative_path};
 pub use load::{Loaded, load_archive, load_host, load_stream};
 pub use need::volume_bytes;
 pub use rules::{Exclusions, Owner, Rules};
-pub use store::{Place, WhenFull, storable, store};
-pub use volume::{Depth, entries, lookup_exact, read_file};
+pub use store::{Place, WhenFull, store};
+pub use volume::{Depth, lookup_exact, read_file};
 
 use crate::error::{Problems, Result};
 

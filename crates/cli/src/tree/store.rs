@@ -268,7 +268,7 @@ impl Copy<'_, '_> {
 }
 
 /// As much of `attributes` as a format can keep.
-pub fn storable(attributes: Attributes, limits: &Limits) -> Attributes {
+fn storable(attributes: Attributes, limits: &Limits) -> Attributes {
     let mut kept = attributes.kept_by(limits.features);
     for time in [&mut kept.accessed, &mut kept.modified, &mut kept.created] {
         *time = time.map(|time| time.min(limits.max_time));

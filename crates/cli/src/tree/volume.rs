@@ -92,7 +92,7 @@ fn list(
 }
 
 /// The entries of `dir`, with an error in place of each that is damaged.
-pub fn entries(volume: &mut Volume, dir: NodeId) -> Vec<VolumeResult<DirEntry>> {
+fn entries(volume: &mut Volume, dir: NodeId) -> Vec<VolumeResult<DirEntry>> {
     let (mut entries, mut cursor) = (Vec::new(), Cursor::START);
     loop {
         let before = cursor;

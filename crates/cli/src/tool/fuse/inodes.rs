@@ -1,86 +1,63 @@
-//! Inode numbers. A volume reuses the id of a removed node while the kernel may still remember it,
-//! so each node gets a number of ours, which is never reused.
+//! Which nodes the kernel holds.
+//!
+//! Every reply that names a node counts as a lookup, and the kernel later forgets as many. Until
+//! then it may ask about the node at any time, so one that loses its name is kept on the volume.
+//! That also keeps its id from being reused, which lets ids serve as inode numbers.
 
 use std::collections::HashMap;
 
-use fuser::{Errno, FileAttr, INodeNo};
+use fuser::INodeNo;
 use hobbyfs::NodeId;
 
-use crate::scratch::Scratch;
+/// Inode 0 is invalid, and 1 is the root.
+const FIRST_NUMBER: u64 = 2;
 
-#[derive(Debug)]
-pub enum Body {
-    Node(NodeId),
-    /// A file that was removed while open. Its contents live on in a scratch file on the host.
-    Orphan(Scratch, FileAttr),
-}
-
-#[derive(Debug)]
-pub struct Inode {
-    pub body: Body,
-    pub parent: INodeNo,
-    pub name: Vec<u8>,
-    pub opens: u64,
+#[derive(Debug, Default)]
+struct Held {
+    lookups: u64,
+    is_nameless: bool,
 }
 
 #[derive(Debug)]
 pub struct Inodes {
-    inodes: HashMap<INodeNo, Inode>,
-    numbers: HashMap<NodeId, INodeNo>,
-    last: u64,
+    root: NodeId,
+    held: HashMap<NodeId, Held>,
 }
 
 impl Inodes {
     pub fn new(root: NodeId) -> Self {
-        let mut table = Self { inodes: HashMap::new(), numbers: HashMap::new(), last: 0 };
-        table.number(root, INodeNo::ROOT, b"");
-        table
+        Self { root, held: HashMap::new() }
     }
 
-    /// The number of `node`, which was found as `name` in `parent`.
-    pub fn number(&mut self, node: NodeId, parent: INodeNo, name: &[u8]) -> INodeNo {
-        *self.numbers.entry(node).or_insert_with(|| {
-            self.last += 1;
-            let inode = Inode { body: Body::Node(node), parent, name: name.into(), opens: 0 };
-            self.inodes.insert(INodeNo(self.last), inode);
-            INodeNo(self.last)
-        })
-    }
-
-    pub fn get(&mut self, number: INodeNo) -> Result<&mut Inode, Errno> {
-        self.inodes.get_mut(&number).ok_or(Errno::ENOENT)
-    }
-
-    pub fn node(&mut self, number: INodeNo) -> Result<NodeId, Errno> {
-        match self.get(number)?.body {
-            Body::Node(node) => Ok(node),
-            Body::Orphan(..) => Err(Errno::ENOENT),
+    pub fn number(&self, node: NodeId) -> INodeNo {
+        if node == self.root {
+            return INodeNo::ROOT;
         }
+        INodeNo(node.get().wrapping_add(FIRST_NUMBER))
     }
 
-    /// Records that `node` has left the volume, and what lives on of it.
-    pub fn remove(&mut self, node: NodeId, orphan: Option<Body>) {
-        let Some(number) = self.numbers.remove(&node) else { return };
-        if let Some((inode, body)) = self.inodes.remove(&number).zip(orphan) {
-            self.inodes.insert(number, Inode { body, ..inode });
+    pub fn node(&self, number: INodeNo) -> NodeId {
+        if number == INodeNo::ROOT {
+            return self.root;
         }
+        NodeId::new(number.0.wrapping_sub(FIRST_NUMBER))
     }
 
-    pub fn close(&mut self, number: INodeNo) {
-        let Ok(inode) = self.get(number) else { return };
-        inode.opens = inode.opens.saturating_sub(1);
-        if inode.opens == 0 && matches!(inode.body, Body::Orphan(..)) {
-            self.inodes.remove(&number);
+    pub fn count_lookup(&mut self, node: NodeId) {
+        self.held.entry(node).or_default().lookups += 1;
+    }
+
+    pub fn note_nameless(&mut self, node: NodeId) {
+        self.held.entry(node).or_default().is_nameless = true;
+    }
+
+    /// Takes back some lookups, and says whether the node now has neither those nor a name.
+    pub fn forget(&mut self, node: NodeId, lookups: u64) -> bool {
+        let Some(held) = self.held.get_mut(&node) else { return false };
+        held.lookups = held.lookups.saturating_sub(lookups);
+        if held.lookups > 0 {
+            return false;
         }
-    }
-
-    /// The names that lead from the root to an inode.
-    pub fn names(&self, number: INodeNo) -> Vec<&[u8]> {
-        let get = |number| self.inodes.get(&number).filter(|_| number != INodeNo::ROOT);
-        let upwards = std::iter::successors(get(number), |inode| get(inode.parent));
-        // Renames on a volume whose directories are cross-linked could close a loop.
-        let mut names: Vec<_> = upwards.take(self.inodes.len()).map(|it| &it.name[..]).collect();
-        names.reverse();
-        names
+        self.held.remove(&node).is_some_and(|held| held.is_nameless)
     }
 }

@@ -1,10 +1,13 @@
 //! `mount`, through FUSE.
 
+mod attributes;
 mod contents;
 mod inodes;
+mod links;
 mod mounted;
 mod namespace;
 mod protocol;
+mod remembered;
 
 use std::io::{self, IsTerminal};
 use std::path::{Path, PathBuf};
@@ -55,7 +58,7 @@ impl Mount {
         let image = Box::leak(Box::new(self.open(options)?));
         let name = image.name.clone();
         let may_write = !image.device.is_read_only();
-        let volume = image.mount(!may_write)?;
+        let volume = image.mount_with(!may_write, |options| options.posix(true))?;
         if may_write && let Err(refusal) = require_writable(&volume, &name) {
             refusal.report();
         }

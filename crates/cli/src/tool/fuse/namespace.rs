@@ -1,110 +1,116 @@
 //! Names on a mount: looking up, listing, making, removing and renaming.
 
+use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
-use std::path::Path;
 
-use fuser::{Errno, FileAttr, FileType, INodeNo};
-use hobbyfs::{Attributes, Features, FileSystem, NewNode, NodeId};
+use fuser::{Errno, FileAttr, FileType, ReplyDirectory};
+use hobbyfs::{FileSystem, NewNode, NodeId};
 
-use super::inodes::Body;
-use super::mounted::{Answer, Listing, Mounted, file_type};
+use super::attributes::file_type;
+use super::mounted::{Answer, Mounted};
+use super::remembered::{Remembered, now};
 use crate::error::{Error, Failure};
-use crate::tree::{entries, join, lookup_exact, read_link, relative_path};
+use crate::tree::lookup_exact;
+
+/// `.` and `..` come before the volume's own offsets.
+const DOTS: u64 = 2;
 
 impl Mounted {
     /// Case always counts here. If it did not, the kernel would take `mv a A` for a no-op, and
     /// copying `Makefile` and `makefile` would overwrite one with the other.
-    fn find(&mut self, parent: INodeNo, name: &[u8]) -> Answer<Option<(NodeId, INodeNo)>> {
-        let node = lookup_exact(&mut self.volume, self.inodes.node(parent)?, name)?;
-        Ok(node.map(|node| (node, self.inodes.number(node, parent, name))))
+    pub fn lookup(&mut self, dir: NodeId, name: &[u8]) -> Answer<FileAttr> {
+        let node = lookup_exact(&mut self.volume, dir, name)?.ok_or(Errno::ENOENT)?;
+        self.hand_over(node)
     }
 
-    pub fn lookup(&mut self, parent: INodeNo, name: &[u8]) -> Answer<FileAttr> {
-        let (_, ino) = self.find(parent, name)?.ok_or(Errno::ENOENT)?;
-        self.attr(ino)
+    /// Describes a node for a reply that makes the kernel hold it.
+    fn hand_over(&mut self, node: NodeId) -> Answer<FileAttr> {
+        let attr = self.attr(node)?;
+        self.inodes.count_lookup(node);
+        Ok(attr)
     }
 
-    /// A damaged entry is named on standard error, and the others are still listed.
-    pub fn list(&mut self, dir: INodeNo) -> Answer<Listing> {
-        let (node, parent) = (self.inodes.node(dir)?, self.inodes.get(dir)?.parent);
-        let mut listing = vec![
-            (dir, FileType::Directory, ".".into()),
-            (parent, FileType::Directory, "..".into()),
-        ];
-        for entry in entries(&mut self.volume, node) {
-            match entry {
-                Ok(entry) if entry.name.is_valid() => {
-                    let ino = self.inodes.number(entry.node, dir, &entry.name);
-                    listing.push((ino, file_type(entry.kind), entry.name.to_vec()));
+    /// Fills `reply` from `offset` on. A damaged entry is named on standard error, and the others
+    /// are still listed.
+    pub fn list(&mut self, dir: NodeId, offset: u64, reply: &mut ReplyDirectory) -> Answer {
+        if offset < DOTS {
+            // Damage elsewhere can hide the parent, which is no reason to hide these entries.
+            let parent = self.volume.parent(dir).unwrap_or(dir);
+            for (node, next, name) in [(dir, 1, "."), (parent, DOTS, "..")] {
+                if offset < next
+                    && reply.add(self.inodes.number(node), next, FileType::Directory, name)
+                {
+                    return Ok(());
                 }
-                Ok(entry) => {
+            }
+        }
+        let mut offset = offset.saturating_sub(DOTS);
+        loop {
+            let before = offset;
+            match self.volume.entry_after(dir, &mut offset) {
+                Ok(None) => return Ok(()),
+                Ok(Some(entry)) if entry.name.is_valid() => {
+                    let (ino, kind) = (self.inodes.number(entry.node), file_type(entry.kind));
+                    let is_full =
+                        reply.add(ino, offset + DOTS, kind, OsStr::from_bytes(&entry.name));
+                    if is_full {
+                        return Ok(());
+                    }
+                }
+                Ok(Some(entry)) => {
                     let why = format!("an entry has the invalid name \"{}\"", entry.name);
                     Error::new(&self.name, why).report();
                 }
                 Err(error) if error.kind().is_corrupt() => error.about(&self.name).report(),
                 Err(error) => return Err(error.into()),
             }
+            if offset == before {
+                return Ok(());
+            }
         }
-        Ok(listing)
     }
 
     pub fn create(
         &mut self,
-        parent: INodeNo,
+        dir: NodeId,
         name: &[u8],
         new: NewNode,
-        attributes: Attributes,
+        attributes: Remembered,
     ) -> Answer<FileAttr> {
-        let node = self.volume.create_at(self.inodes.node(parent)?, name, new)?;
-        let ino = self.inodes.number(node, parent, name);
-        self.set_attributes(ino, attributes)?;
-        self.attr(ino)
-    }
-
-    pub fn symlink(&mut self, parent: INodeNo, name: &[u8], target: &Path) -> Answer<FileAttr> {
-        // A link to a node has to be resolved now, in the volume, which knows no mount point.
-        let inside = target.strip_prefix(&self.mount_point).ok().filter(|_| self.has_node_links());
-        let inside = inside.map(|inside| join(Vec::new(), inside.as_os_str().as_bytes()));
-        let target = inside.as_deref().unwrap_or(target.as_os_str().as_bytes());
-        self.create(parent, name, NewNode::Symlink(target), Attributes::new())
-    }
-
-    /// A link to a node gets a relative target, since the volume's root is not the host's.
-    pub fn link_target(&mut self, ino: INodeNo) -> Answer<Vec<u8>> {
-        let target = read_link(&mut self.volume, self.inodes.node(ino)?)?;
-        if !self.has_node_links() {
-            return Ok(target);
-        }
-        let to: Vec<_> =
-            target.split(|&byte| byte == b'/').filter(|name| !name.is_empty()).collect();
-        let dir = self.inodes.get(ino)?.parent;
-        Ok(relative_path(&self.inodes.names(dir), &to))
-    }
-
-    pub fn remove(&mut self, parent: INodeNo, name: &[u8]) -> Answer {
-        let (node, ino) = self.find(parent, name)?.ok_or(Errno::ENOENT)?;
-        let orphan = self.rescue(node, ino)?;
-        self.volume.remove_at(self.inodes.node(parent)?, name)?;
-        self.inodes.remove(node, orphan);
-        Ok(())
-    }
-
-    pub fn rename(&mut self, from: INodeNo, name: &[u8], to: INodeNo, new_name: &[u8]) -> Answer {
-        let (moved, ino) = self.find(from, name)?.ok_or(Errno::ENOENT)?;
-        let replaced: Option<(NodeId, Option<Body>)> = match self.find(to, new_name)? {
-            Some((node, ino)) if node != moved => Some((node, self.rescue(node, ino)?)),
-            _ => None,
+        let node = match new {
+            NewNode::Symlink(text) => self.links.create(&mut self.volume, dir, name, text)?,
+            _ => self.volume.create_at(dir, name, new)?,
         };
-        self.volume.rename_at(self.inodes.node(from)?, name, self.inodes.node(to)?, new_name)?;
-        if let Some((node, orphan)) = replaced {
-            self.inodes.remove(node, orphan);
-        }
-        let inode = self.inodes.get(ino)?;
-        (inode.parent, inode.name) = (to, new_name.into());
+        self.links.name_changed(&mut self.volume, dir, name);
+        self.touch(dir);
+        let time = Some(now());
+        self.set_attributes(node, Remembered { accessed: time, modified: time, ..attributes })?;
+        self.hand_over(node)
+    }
+
+    pub fn remove(&mut self, dir: NodeId, name: &[u8]) -> Answer {
+        let node = self.volume.unlink_at(dir, name)?;
+        self.note_nameless(node);
+        self.links.name_changed(&mut self.volume, dir, name);
+        self.touch(dir);
         Ok(())
     }
 
-    fn has_node_links(&self) -> bool {
-        self.volume.limits().features.contains(Features::NODE_LINKS)
+    pub fn rename(&mut self, from: NodeId, name: &[u8], to: NodeId, new_name: &[u8]) -> Answer {
+        let moved = self.volume.lookup(from, name)?;
+        if let Some(replaced) = self.volume.rename_keeping(from, name, to, new_name)? {
+            self.note_nameless(replaced);
+        }
+        self.links.moved(&mut self.volume, moved, to, new_name);
+        self.links.name_changed(&mut self.volume, from, name);
+        self.touch(from);
+        self.touch(to);
+        self.remember(moved, Remembered::default());
+        Ok(())
+    }
+
+    fn note_nameless(&mut self, node: NodeId) {
+        self.inodes.note_nameless(node);
+        self.links.note_nameless(node);
     }
 }

@@ -7,21 +7,22 @@ use std::sync::{Arc, Mutex};
 use std::time::{Duration, SystemTime};
 
 use fuser::{
-    BsdFileFlags, Errno, FileAttr, FileHandle, Filesystem, FopenFlags, Generation, INodeNo,
-    LockOwner, OpenFlags, Owner, RenameFlags, ReplyAttr, ReplyCreate, ReplyData, ReplyDirectory,
-    ReplyEmpty, ReplyEntry, ReplyOpen, ReplyStatfs, ReplyWrite, Request, TimeOrNow, WriteFlags,
+    AccessFlags, BsdFileFlags, Errno, FileAttr, FileHandle, Filesystem, FopenFlags, Generation,
+    INodeNo, LockOwner, OpenFlags, Owner, RenameFlags, ReplyAttr, ReplyCreate, ReplyData,
+    ReplyDirectory, ReplyEmpty, ReplyEntry, ReplyStatfs, ReplyWrite, Request, TimeOrNow,
+    WriteFlags,
 };
-use hobbyfs::{Attributes, ErrorKind, NewNode};
+use hobbyfs::{ErrorKind, NewNode, NodeId};
 use nix::sys::stat::SFlag;
 
 use super::mounted::{Answer, Mounted, Refusal};
-use crate::clock;
+use super::remembered::{Remembered, now};
 use crate::error::{Error, Failure, Result};
 use crate::image::SECTOR;
 
 /// How long the kernel may trust an answer. Nobody else can change the volume.
 const TTL: Duration = Duration::from_secs(1);
-/// Inode numbers are never reused.
+/// An inode number is reused only after the kernel has forgotten it.
 const GENERATION: Generation = Generation(0);
 /// Files need no state for each opening.
 const NO_HANDLE: FileHandle = FileHandle(0);
@@ -48,22 +49,29 @@ impl Shared {
     }
 
     pub fn sync_if_changed(&self) {
-        let synced = self.look(|fs| Ok(if fs.changed { fs.sync() } else { Ok(()) }));
+        let synced =
+            self.look(INodeNo::ROOT, |fs, _| Ok(if fs.changed { fs.sync() } else { Ok(()) }));
         if let Ok(Err(error)) = synced {
             error.report();
         }
     }
 
-    /// Syncs for the last time. A program that still has a file open gets errors from now on.
+    /// Unmounts the volume. A program that still has a file open gets errors from now on.
     pub fn close(&self) -> Result {
         let mut guard = self.0.lock().map_err(|_| Error::new("mount", "stopped by a fault"))?;
-        guard.take().map_or(Ok(()), |mut mounted| mounted.sync())
+        guard.take().map_or(Ok(()), Mounted::unmount)
     }
 
-    fn look<T>(&self, work: impl FnOnce(&mut Mounted) -> Answer<T>) -> Result<T, Errno> {
+    /// Runs `work` on the node that a request is about.
+    fn look<T>(
+        &self,
+        ino: INodeNo,
+        work: impl FnOnce(&mut Mounted, NodeId) -> Answer<T>,
+    ) -> Result<T, Errno> {
         let mut guard = self.0.lock().map_err(|_| Errno::EIO)?;
         let mounted = guard.as_mut().ok_or(Errno::ENOTCONN)?;
-        work(mounted).map_err(|refusal| match refusal {
+        let node = mounted.inodes.node(ino);
+        work(mounted, node).map_err(|refusal| match refusal {
             Refusal::Errno(errno) => errno,
             Refusal::Volume(error) => {
                 let errno = Errno::from_i32(error.errno());
@@ -75,30 +83,48 @@ impl Shared {
         })
     }
 
-    fn change<T>(&self, work: impl FnOnce(&mut Mounted) -> Answer<T>) -> Result<T, Errno> {
-        self.look(|fs| {
+    fn change<T>(
+        &self,
+        ino: INodeNo,
+        work: impl FnOnce(&mut Mounted, NodeId) -> Answer<T>,
+    ) -> Result<T, Errno> {
+        self.look(ino, |fs, node| {
             fs.changed = true;
-            work(fs)
+            work(fs, node)
         })
     }
 
-    fn make(&self, reply: ReplyEntry, work: impl FnOnce(&mut Mounted) -> Answer<FileAttr>) {
-        answer!(reply, self.change(work), |attr| reply.entry(&TTL, &attr, GENERATION));
+    fn make(
+        &self,
+        parent: INodeNo,
+        name: &OsStr,
+        new: NewNode,
+        mode: Option<u32>,
+        owner: Owner,
+    ) -> Result<FileAttr, Errno> {
+        let (uid, gid) = (Some(owner.uid), Some(owner.gid));
+        let attributes = Remembered { mode, uid, gid, ..Remembered::default() };
+        self.change(parent, |fs, dir| fs.create(dir, name.as_bytes(), new, attributes))
     }
 
-    fn act(&self, reply: ReplyEmpty, work: impl FnOnce(&mut Mounted) -> Answer) {
-        answer!(reply, self.change(work), |()| reply.ok());
+    fn act(
+        &self,
+        ino: INodeNo,
+        reply: ReplyEmpty,
+        work: impl FnOnce(&mut Mounted, NodeId) -> Answer,
+    ) {
+        answer!(reply, self.change(ino, work), |()| reply.ok());
     }
 }
 
-fn initial(mode: u32, owner: Owner) -> Attributes {
-    Attributes::new().with_mode(mode as u16).with_owner(owner.uid, owner.gid)
+fn send_entry(reply: ReplyEntry, outcome: Result<FileAttr, Errno>) {
+    answer!(reply, outcome, |attr| reply.entry(&TTL, &attr, GENERATION));
 }
 
-fn seconds(time: TimeOrNow) -> u64 {
+fn exact(time: TimeOrNow) -> SystemTime {
     match time {
-        TimeOrNow::SpecificTime(time) => clock::seconds(time),
-        TimeOrNow::Now => clock::now(),
+        TimeOrNow::SpecificTime(time) => time,
+        TimeOrNow::Now => now(),
     }
 }
 
@@ -106,12 +132,23 @@ fn seconds(time: TimeOrNow) -> u64 {
 #[rustfmt::skip]
 impl Filesystem for Shared {
     fn lookup(&self, _: &Request, parent: INodeNo, name: &OsStr, reply: ReplyEntry) {
-        let found = self.look(|fs| fs.lookup(parent, name.as_bytes()));
-        answer!(reply, found, |attr| reply.entry(&TTL, &attr, GENERATION));
+        send_entry(reply, self.look(parent, |fs, dir| fs.lookup(dir, name.as_bytes())));
+    }
+
+    fn forget(&self, _: &Request, ino: INodeNo, lookups: u64) {
+        // This request has no reply. Whatever is worth saying has gone to standard error.
+        let _ = self.look(ino, |fs, node| fs.forget(node, lookups));
+    }
+
+    fn access(&self, _: &Request, ino: INodeNo, mask: AccessFlags, reply: ReplyEmpty) {
+        if !mask.contains(AccessFlags::X_OK) {
+            return reply.ok();
+        }
+        answer!(reply, self.look(ino, Mounted::require_executable), |()| reply.ok());
     }
 
     fn getattr(&self, _: &Request, ino: INodeNo, _: Option<FileHandle>, reply: ReplyAttr) {
-        answer!(reply, self.look(|fs| fs.attr(ino)), |attr| reply.attr(&TTL, &attr));
+        answer!(reply, self.look(ino, Mounted::attr), |attr| reply.attr(&TTL, &attr));
     }
 
     fn setattr(
@@ -120,19 +157,19 @@ impl Filesystem for Shared {
         _: Option<SystemTime>, _: Option<FileHandle>, _: Option<SystemTime>, _: Option<SystemTime>,
         _: Option<SystemTime>, _: Option<BsdFileFlags>, _: bool, reply: ReplyAttr,
     ) {
-        let mut wanted = Attributes::new();
-        (wanted.mode, wanted.uid, wanted.gid) = (mode.map(|mode| mode as u16), uid, gid);
-        (wanted.accessed, wanted.modified) = (accessed.map(seconds), modified.map(seconds));
-        let changed = self.change(|fs| {
-            size.map_or(Ok(()), |size| fs.set_len(ino, size))?;
-            fs.set_attributes(ino, wanted)?;
-            fs.attr(ino)
+        let (accessed, modified) = (accessed.map(exact), modified.map(exact));
+        let wanted = Remembered { mode, uid, gid, accessed, modified, changed: None };
+        let changed = self.change(ino, |fs, node| {
+            size.map_or(Ok(()), |size| fs.set_len(node, size))?;
+            fs.set_attributes(node, wanted)?;
+            fs.attr(node)
         });
         answer!(reply, changed, |attr| reply.attr(&TTL, &attr));
     }
 
     fn readlink(&self, _: &Request, ino: INodeNo, reply: ReplyData) {
-        answer!(reply, self.look(|fs| fs.link_target(ino)), |target| reply.data(&target));
+        let text = self.look(ino, |fs, link| Ok(fs.links.text(&mut fs.volume, link)?));
+        answer!(reply, text, |text| reply.data(&text));
     }
 
     fn mknod(
@@ -142,44 +179,39 @@ impl Filesystem for Shared {
         if SFlag::from_bits_truncate(mode as _) & SFlag::S_IFMT != SFlag::S_IFREG {
             return reply.error(Errno::EPERM);
         }
-        let attributes = initial(mode & !umask, owner);
-        self.make(reply, |fs| fs.create(parent, name.as_bytes(), NewNode::File, attributes));
+        send_entry(reply, self.make(parent, name, NewNode::File, Some(mode & !umask), owner));
     }
 
     fn mkdir(
         &self, _: &Request, parent: INodeNo, name: &OsStr, mode: u32, umask: u32, owner: Owner,
         reply: ReplyEntry,
     ) {
-        let attributes = initial(mode & !umask, owner);
-        self.make(reply, |fs| fs.create(parent, name.as_bytes(), NewNode::Directory, attributes));
+        send_entry(reply, self.make(parent, name, NewNode::Directory, Some(mode & !umask), owner));
     }
 
     fn symlink(
-        &self, _: &Request, parent: INodeNo, name: &OsStr, target: &Path, _: Owner,
+        &self, _: &Request, parent: INodeNo, name: &OsStr, target: &Path, owner: Owner,
         reply: ReplyEntry,
     ) {
-        self.make(reply, |fs| fs.symlink(parent, name.as_bytes(), target));
+        let new = NewNode::Symlink(target.as_os_str().as_bytes());
+        send_entry(reply, self.make(parent, name, new, None, owner));
     }
 
     fn create(
         &self, _: &Request, parent: INodeNo, name: &OsStr, mode: u32, umask: u32, _: i32, _: bool,
         owner: Owner, reply: ReplyCreate,
     ) {
-        let attributes = initial(mode & !umask, owner);
-        let made = self.change(|fs| {
-            let attr = fs.create(parent, name.as_bytes(), NewNode::File, attributes)?;
-            fs.open(attr.ino).map(|()| attr)
-        });
+        let made = self.make(parent, name, NewNode::File, Some(mode & !umask), owner);
         let flags = FopenFlags::empty();
         answer!(reply, made, |attr| reply.created(&TTL, &attr, GENERATION, NO_HANDLE, flags));
     }
 
     fn unlink(&self, _: &Request, parent: INodeNo, name: &OsStr, reply: ReplyEmpty) {
-        self.act(reply, |fs| fs.remove(parent, name.as_bytes()));
+        self.act(parent, reply, |fs, dir| fs.remove(dir, name.as_bytes()));
     }
 
     fn rmdir(&self, _: &Request, parent: INodeNo, name: &OsStr, reply: ReplyEmpty) {
-        self.act(reply, |fs| fs.remove(parent, name.as_bytes()));
+        self.act(parent, reply, |fs, dir| fs.remove(dir, name.as_bytes()));
     }
 
     fn rename(
@@ -190,38 +222,25 @@ impl Filesystem for Shared {
         if flags.bits() & !RENAME_NOREPLACE != 0 {
             return reply.error(Errno::EINVAL);
         }
-        self.act(reply, |fs| fs.rename(from, name.as_bytes(), to, new_name.as_bytes()));
-    }
-
-    fn open(&self, _: &Request, ino: INodeNo, _: OpenFlags, _: bool, reply: ReplyOpen) {
-        let opened = self.look(|fs| fs.open(ino));
-        answer!(reply, opened, |()| reply.opened(NO_HANDLE, FopenFlags::empty()));
+        self.act(from, reply, |fs, from| {
+            fs.rename(from, name.as_bytes(), fs.inodes.node(to), new_name.as_bytes())
+        });
     }
 
     fn read(
         &self, _: &Request, ino: INodeNo, _: FileHandle, offset: u64, size: u32, _: OpenFlags,
         _: Option<LockOwner>, reply: ReplyData,
     ) {
-        answer!(reply, self.look(|fs| fs.read(ino, offset, size)), |data| reply.data(&data));
+        let read = self.look(ino, |fs, file| fs.read(file, offset, size));
+        answer!(reply, read, |data| reply.data(&data));
     }
 
     fn write(
         &self, _: &Request, ino: INodeNo, _: FileHandle, offset: u64, data: &[u8], _: WriteFlags,
         _: OpenFlags, _: Option<LockOwner>, reply: ReplyWrite,
     ) {
-        let written = self.change(|fs| fs.write(ino, offset, data));
+        let written = self.change(ino, |fs, file| fs.write(file, offset, data));
         answer!(reply, written, |()| reply.written(data.len() as u32));
-    }
-
-    fn release(
-        &self, _: &Request, ino: INodeNo, _: FileHandle, _: OpenFlags, _: Option<LockOwner>,
-        _: bool, reply: ReplyEmpty,
-    ) {
-        let closed = self.look(|fs| {
-            fs.inodes.close(ino);
-            Ok(())
-        });
-        answer!(reply, closed, |()| reply.ok());
     }
 
     fn fsync(&self, request: &Request, ino: INodeNo, _: FileHandle, _: bool, reply: ReplyEmpty) {
@@ -232,58 +251,33 @@ impl Filesystem for Shared {
         self.syncfs(request, ino, reply);
     }
 
-    fn syncfs(&self, _: &Request, _: INodeNo, reply: ReplyEmpty) {
-        answer!(reply, self.look(|fs| Ok(fs.volume.sync()?)), |()| reply.ok());
-    }
-
-    fn opendir(&self, _: &Request, _: INodeNo, _: OpenFlags, reply: ReplyOpen) {
-        let handle = self.look(|fs| {
-            fs.last_handle += 1;
-            Ok(FileHandle(fs.last_handle))
-        });
-        answer!(reply, handle, |handle| reply.opened(handle, FopenFlags::empty()));
+    fn syncfs(&self, _: &Request, ino: INodeNo, reply: ReplyEmpty) {
+        answer!(reply, self.look(ino, |fs, _| Ok(fs.volume.sync()?)), |()| reply.ok());
     }
 
     fn readdir(
-        &self, _: &Request, ino: INodeNo, handle: FileHandle, offset: u64,
-        mut reply: ReplyDirectory,
+        &self, _: &Request, ino: INodeNo, _: FileHandle, offset: u64, mut reply: ReplyDirectory,
     ) {
-        let listed = self.look(|fs| {
-            if offset == 0 || !fs.listings.contains_key(&handle) {
-                let listing = fs.list(ino)?;
-                fs.listings.insert(handle, listing);
-            }
-            let rest = fs.listings[&handle].iter().skip(offset as usize);
-            for ((ino, kind, name), next) in rest.zip(offset.saturating_add(1)..u64::MAX) {
-                let is_full = reply.add(*ino, next, *kind, OsStr::from_bytes(name));
-                if is_full {
-                    break;
-                }
-            }
-            Ok(())
-        });
+        let listed = self.look(ino, |fs, dir| fs.list(dir, offset, &mut reply));
         answer!(reply, listed, |()| reply.ok());
     }
 
-    fn releasedir(
-        &self, _: &Request, _: INodeNo, handle: FileHandle, _: OpenFlags, reply: ReplyEmpty,
-    ) {
-        answer!(reply, self.look(|fs| Ok(fs.listings.remove(&handle))), |_| reply.ok());
-    }
-
-    fn statfs(&self, _: &Request, _: INodeNo, reply: ReplyStatfs) {
-        let figures = self.look(|fs| Ok((fs.volume.space()?, fs.volume.limits())));
+    fn statfs(&self, _: &Request, ino: INodeNo, reply: ReplyStatfs) {
+        let figures = self.look(ino, |fs, _| Ok((fs.volume.space()?, fs.volume.limits())));
         answer!(reply, figures, |(space, limits)| {
             let (total, free) = (space.total_bytes / SECTOR, space.free_bytes / SECTOR);
             let (sector, name_len) = (SECTOR as u32, limits.max_name_len as u32);
-            reply.statfs(total, free, free, 0, 0, sector, name_len, sector);
+            // Zero means that the format has no limit.
+            let (nodes, free_nodes) = space.free_nodes.map_or((0, 0), |free| (limits.max_nodes, free));
+            reply.statfs(total, free, free, nodes, free_nodes, sector, name_len, sector);
         });
     }
 }
 
 /// Whether the errno alone would leave the user guessing.
 fn needs_explaining(kind: ErrorKind) -> bool {
-    use ErrorKind::{CaseCollision, Device, Fragmented, TooManyEntries, Unsupported};
+    use ErrorKind::{CaseCollision, Device, Fragmented, NotPermitted, TooManyEntries, Unsupported};
     kind.is_corrupt()
-        || matches!(kind, CaseCollision | Device | Fragmented | TooManyEntries | Unsupported(_))
+        || matches!(kind, CaseCollision | Device | Fragmented | TooManyEntries)
+        || matches!(kind, NotPermitted(_) | Unsupported(_))
 }
