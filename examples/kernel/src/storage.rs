@@ -4,7 +4,7 @@ use core::fmt::{self, Write};
 
 use heapless::{String, Vec};
 use hobbyfs::ocfs::Key;
-use hobbyfs::{ErrorKind, Memory, MountOptions, MountTable, VolumeInfo};
+use hobbyfs::{ErrorKind, Memory, MountOptions, MountTable, TableAt, VolumeInfo};
 use spin::{LazyLock, Mutex};
 
 use crate::disks::{self, Disk, DiskError, Position};
@@ -12,6 +12,8 @@ use crate::machine::clock;
 use crate::println;
 
 pub type Volume = hobbyfs::Volume<'static, Disk>;
+pub type Table = MountTable<'static, Disk, MAX_VOLUMES>;
+pub type At<'t> = TableAt<'t, 'static, Disk, MAX_VOLUMES>;
 pub type Error = hobbyfs::Error<DiskError>;
 
 const MAX_VOLUMES: usize = 16;
@@ -31,7 +33,7 @@ pub struct Storage {
     /// What was found at each position that is not empty.
     pub disks: Vec<(Position, Result<Disk, DiskError>), { Position::COUNT }>,
     pub mounts: Vec<Mount, MAX_VOLUMES>,
-    pub table: MountTable<'static, Disk, MAX_VOLUMES>,
+    pub table: Table,
 }
 
 /// Where a volume is mounted, and where it came from.
@@ -87,9 +89,18 @@ impl Storage {
         memory: Option<&'static mut [u8]>,
     ) -> Result<(), Error> {
         let memory = memory.ok_or(ErrorKind::TooManyOpen)?;
-        let volume = hobbyfs::mount_with(disk, memory, &mount.options())?;
-        self.table.insert(&mount.point, volume)?;
+        mount.insert(&mut self.table, disk, memory)?;
         self.mounts.extend([mount.clone()]);
+        Ok(())
+    }
+
+    /// Mounts every volume afresh.
+    pub fn remount_all(&mut self) -> Result<(), Error> {
+        for mount in &self.mounts {
+            self.table.resolve(&mount.point)?.0.sync()?;
+            let (disk, memory) = self.table.try_remove(&mount.point)?.into_parts();
+            mount.insert(&mut self.table, disk, memory)?;
+        }
         Ok(())
     }
 
@@ -120,6 +131,19 @@ impl Storage {
 impl Mount {
     pub fn options(&self) -> MountOptions<'static> {
         self.info.select(MountOptions::new().clock(clock::now).key(&*KEY))
+    }
+
+    fn insert(
+        &self,
+        table: &mut Table,
+        disk: Disk,
+        memory: &'static mut [u8],
+    ) -> Result<(), Error> {
+        // In posix mode, the shell's current directory can be removed while it is open.
+        let volume = hobbyfs::mount_with(disk, memory, &self.options().posix(true))?;
+        let id = table.insert(&self.point, volume)?;
+        // Each disk may be the root of another system, whose links know nothing of our mount points.
+        table.confine_links(id)
     }
 }
 

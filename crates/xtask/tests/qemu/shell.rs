@@ -19,10 +19,7 @@ fn paths_quotes_and_links() {
         ("cat '../../tfs/docs/two words'", "quoted  text\nit's \"as\"  typed"),
         ("mv 'two words' /flatfs/moved", ""),
         ("ls", "hello.txt"),
-        (
-            "ln -s hello.txt link",
-            "ln: hello.txt -> link: unsupported: this volume cannot hold links",
-        ),
+        ("ln -s hello.txt link", "ln: hello.txt -> link: this volume cannot hold links"),
         ("cd ../../flatfs", ""),
         ("ln -s /flatfs/docs link", ""),
         ("cat link/hello.txt", "Hello from flat_fs."),
@@ -40,6 +37,45 @@ fn paths_quotes_and_links() {
         ("frobnicate", "frobnicate: unknown command; try `help`"),
     ];
     expect(machine().disks(&scratch.demo_disks()), &dialogue);
+}
+
+#[test]
+#[ignore = "needs QEMU"]
+fn the_current_directory_follows_a_rename_and_outlives_its_name() {
+    let scratch = Scratch::new();
+    let disks = scratch.demo_disks();
+    let script = "mkdir -p old/inner\ncd old/inner\nmv ../../old ../../new\nwrite note moved\n\
+        cat ../../new/inner/note\nrm -r ../../new\nmkdir ../../other\nwrite lost text\n\
+        cd ../..\nls other\nrm other\n";
+    let scripts = Format::ALL.iter().map(|format| format!("cd /{format}\n{script}"));
+    let transcript = machine().disks(&disks).transcript(&scripts.collect::<String>()).unwrap();
+    for format in Format::ALL {
+        let expected = format!(
+            "/{format}/old/inner> mv ../../old ../../new
+            /{format}/new/inner> write note moved
+            /{format}/new/inner> cat ../../new/inner/note
+            moved
+            /{format}/new/inner> rm -r ../../new
+            /(removed)> mkdir ../../other
+            /(removed)> write lost text
+            write: lost: no such file or directory
+            /(removed)> cd ../..
+            /{format}> ls other
+            /{format}> rm other
+            /{format}> "
+        );
+        assert!(transcript.contains(&expected.replace("    ", "")), "{format}:\n{transcript}");
+    }
+}
+
+#[test]
+#[ignore = "needs QEMU"]
+fn the_current_directory_is_the_same_after_a_benchmark() {
+    let scratch = Scratch::new();
+    let disks = [scratch.volume("disk", mkfs(Format::Tfs, 2), b"")];
+    let commands = ["mkdir /tfs/dir", "cd /tfs/dir", "bench writes", "ls ..", "rm ../dir"];
+    let replies = session(machine().disks(&disks), &commands).replies;
+    assert_eq!(replies[3..], ["dir/\nfile\n", ""]);
 }
 
 #[test]

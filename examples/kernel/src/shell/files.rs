@@ -2,12 +2,18 @@
 
 use crc::{CRC_32_ISO_HDLC, Crc};
 use hobbyfs::prelude::*;
-use hobbyfs::{ErrorKind, File, OpenOptions};
+use hobbyfs::{Descriptor, ErrorKind, Handle, LastLink, OpenOptions};
 
-use super::{Arguments, CHUNK, Failure, Outcome, Path, Shell};
+use super::{Arguments, CHUNK, Failure, Outcome, Shell, split};
 use crate::machine::serial;
 use crate::println;
-use crate::storage::{Error, Volume};
+use crate::storage::{Error, Table, Volume};
+
+const READ: OpenOptions = OpenOptions::new().read(true);
+const WRITE: OpenOptions = OpenOptions::new().write(true).create(true);
+
+/// A path, and the directory that it starts at.
+type PathAt<'p> = (Descriptor, &'p [u8]);
 
 pub(super) fn cat(shell: &mut Shell, arguments: &mut Arguments) -> Outcome {
     let mut ends_line = true;
@@ -29,17 +35,21 @@ pub(super) fn crc32(shell: &mut Shell, arguments: &mut Arguments) -> Outcome {
     Ok(())
 }
 
+/// Overwrites and then cuts, so that a full disk leaves the old contents.
 pub(super) fn write(shell: &mut Shell, arguments: &mut Arguments) -> Outcome {
-    let path = shell.directory.join(arguments.operand()?)?;
-    let (volume, path) = shell.storage.table.resolve(&path)?;
-    Ok(volume.write(path, with_newline(arguments.text(), shell.buffer))?)
+    shell.with_open((shell.directory, arguments.operand()?), WRITE, |shell, file| {
+        let line = with_newline(arguments.text(), shell.buffer);
+        let (volume, handle) = volume_of(&mut shell.storage.table, file)?;
+        volume.write_handle(handle, line)?;
+        Ok(volume.set_len_handle(handle, line.len() as u64)?)
+    })
 }
 
 pub(super) fn append(shell: &mut Shell, arguments: &mut Arguments) -> Outcome {
-    let path = shell.directory.join(arguments.operand()?)?;
-    let (volume, path) = shell.storage.table.resolve(&path)?;
-    let mut file = volume.open_with(path, OpenOptions::new().append(true).create(true))?;
-    Ok(file.write_all(with_newline(arguments.text(), shell.buffer))?)
+    shell.with_open((shell.directory, arguments.operand()?), WRITE.append(true), |shell, file| {
+        let (volume, handle) = volume_of(&mut shell.storage.table, file)?;
+        Ok(volume.write_handle(handle, with_newline(arguments.text(), shell.buffer))?)
+    })
 }
 
 /// One write of the whole line, so that a full disk cannot take half of it.
@@ -50,126 +60,124 @@ fn with_newline<'b>(text: &[u8], buffer: &'b mut [u8]) -> &'b [u8] {
 }
 
 pub(super) fn cp(shell: &mut Shell, arguments: &mut Arguments) -> Outcome {
-    let (from, to) = shell.source_and_destination(arguments)?;
-    Ok(shell.copy(&from, &to)?)
+    shell.transfer(arguments, Shell::copy)
 }
 
 pub(super) fn mv(shell: &mut Shell, arguments: &mut Arguments) -> Outcome {
-    let (from, to) = shell.source_and_destination(arguments)?;
-    match shell.storage.table.rename(&from, &to) {
-        Err(error) if error.kind() == ErrorKind::CrossesVolumes => {}
-        renamed => return Ok(renamed?),
-    }
-    let (volume, path) = shell.storage.table.resolve(&from)?;
-    if !volume.symlink_metadata(path)?.is_file() {
-        return Err(ErrorKind::InvalidInput("only a file can move to another volume").into());
-    }
-    shell.copy(&from, &to)?;
-    // Two volumes do not order their writes, so the copy must be durable before the original goes.
-    shell.storage.table.sync()?;
-    let (volume, path) = shell.storage.table.resolve(&from)?;
-    Ok(volume.remove_file(path)?)
+    shell.transfer(arguments, |shell, from, (dir, name)| {
+        match shell.at().rename_to(from, dir, name) {
+            Err(error) if error.kind() == ErrorKind::CrossesVolumes => {}
+            renamed => return Ok(renamed?),
+        }
+        if !shell.at().symlink_metadata(from)?.is_file() {
+            return Err(ErrorKind::InvalidInput("only a file can move to another volume").into());
+        }
+        shell.copy(from, (dir, name))?;
+        // Two volumes do not order their writes, so the copy must be durable before the original goes.
+        shell.storage.table.sync()?;
+        Ok(shell.at().remove_file(from)?)
+    })
 }
 
 pub(super) fn rm(shell: &mut Shell, arguments: &mut Arguments) -> Outcome {
-    let recursive = arguments.flag("-r");
-    shell.change(arguments.last()?, |volume, path| match volume.remove_file(path) {
+    let (recursive, path) = (arguments.flag("-r"), arguments.last()?);
+    Ok(match shell.at().remove_file(path) {
         Err(error) if error.kind() != ErrorKind::IsADirectory => Err(error),
-        Err(_) if recursive => volume.remove_dir_all(path),
-        Err(_) => volume.remove_dir(path),
+        Err(_) if recursive => shell.at().remove_dir_all(path),
+        Err(_) => shell.at().remove_dir(path),
         Ok(()) => Ok(()),
-    })
+    }?)
 }
 
 pub(super) fn mkdir(shell: &mut Shell, arguments: &mut Arguments) -> Outcome {
-    let parents = arguments.flag("-p");
-    shell.change(arguments.last()?, |volume, path| {
-        if parents { volume.create_dir_all(path) } else { volume.create_dir(path) }
-    })
+    let (parents, path) = (arguments.flag("-p"), arguments.last()?);
+    if !parents {
+        return Ok(shell.at().create_dir(path)?);
+    }
+    for end in (1..=path.len()).filter(|&end| matches!(path.get(end), None | Some(b'/'))) {
+        if !shell.is_directory(&path[..end]) {
+            shell.at().create_dir(&path[..end])?;
+        }
+    }
+    Ok(())
 }
 
 pub(super) fn ln(shell: &mut Shell, arguments: &mut Arguments) -> Outcome {
     if !arguments.flag("-s") {
         return Err(Failure::Usage);
     }
-    let (mut target, link) = (arguments.operand()?, shell.directory.join(arguments.last()?)?);
-    let table = &mut shell.storage.table;
-    let (mount, link) = table.locate(&link)?;
+    let (mut target, link) = (arguments.operand()?, arguments.last()?);
+    let holder = shell.at().resolve(split(link).0, LastLink::Follow)?.map(|(mount, _)| mount);
     // An absolute link starts at its own volume's root, so the mount point is left out.
-    if let (true, Ok((target_mount, within))) = (target.starts_with(b"/"), table.locate(target)) {
-        if target_mount != mount {
+    if let (true, Ok((target_mount, within))) =
+        (target.starts_with(b"/"), shell.storage.table.locate(target))
+    {
+        if Some(target_mount) != holder {
             return Err(ErrorKind::InvalidInput("a link cannot lead to another volume").into());
         }
         target = within;
     }
-    Ok(table.get(mount)?.symlink(target, link)?)
+    Ok(shell.at().symlink(target, link)?)
+}
+
+/// Only a directory can be open without a handle: `/`, which is on no volume.
+fn volume_of(table: &mut Table, file: Descriptor) -> Result<(&mut Volume, Handle), Error> {
+    let (mount, handle) = file.handle().ok_or(ErrorKind::IsADirectory)?;
+    Ok((table.get(mount)?, handle))
 }
 
 impl Shell<'_> {
-    fn change(
-        &mut self,
-        path: &[u8],
-        change: impl FnOnce(&mut Volume, &[u8]) -> Result<(), Error>,
-    ) -> Outcome {
-        let path = self.directory.join(path)?;
-        let (volume, path) = self.storage.table.resolve(&path)?;
-        Ok(change(volume, path)?)
-    }
-
     fn read(&mut self, path: &[u8], mut consume: impl FnMut(&[u8])) -> Outcome {
-        let path = self.directory.join(path)?;
-        let (volume, path) = self.storage.table.resolve(&path)?;
-        let mut file = volume.open(path)?;
-        while let len @ 1.. = file.read(&mut self.buffer[..CHUNK])? {
-            consume(&self.buffer[..len]);
-        }
-        Ok(())
+        self.with_open((self.directory, path), READ, |shell, file| {
+            let (volume, handle) = volume_of(&mut shell.storage.table, file)?;
+            while let len @ 1.. = volume.read_handle(handle, &mut shell.buffer[..CHUNK])? {
+                consume(&shell.buffer[..len]);
+            }
+            Ok(())
+        })
     }
 
-    /// As in Unix, a destination that is a directory means the source's name inside it.
-    fn source_and_destination(
+    /// Gives `work` the source, and the destination's directory and name. As in Unix, a destination
+    /// that is a directory means the source's name inside it.
+    fn transfer(
         &mut self,
         arguments: &mut Arguments,
-    ) -> Result<(Path, Path), Failure> {
-        let from = self.directory.join(arguments.operand()?)?;
-        let to = self.directory.join(arguments.last()?)?;
-        let (volume, path) = self.storage.table.resolve(&to)?;
-        let is_directory = volume.exists(path)? && volume.metadata(path)?.is_dir();
-        let to = if is_directory { to.join(from.name())? } else { to };
-        Ok((from, to))
+        work: impl FnOnce(&mut Self, &[u8], PathAt) -> Outcome,
+    ) -> Outcome {
+        let (from, to) = (arguments.operand()?, arguments.last()?);
+        let (dir, name) = if self.is_directory(to) { (to, split(from).1) } else { split(to) };
+        self.with_open((self.directory, dir), READ.directory(true), |shell, dir| {
+            work(shell, from, (dir, name))
+        })
     }
 
     /// Copies under another name and then renames, so that neither a full disk nor a power cut
     /// leaves half a file in place of the old one.
-    fn copy(&mut self, from: &Path, to: &Path) -> Result<(), Error> {
-        let partial = to.parent().join(b".cp-partial")?;
-        let copied =
-            self.stream(from, &partial).and_then(|()| self.storage.table.rename(&partial, to));
+    fn copy(&mut self, from: &[u8], (dir, name): PathAt) -> Outcome {
+        const PARTIAL: &[u8] = b".cp-partial";
+        let copied = self.with_open((self.directory, from), READ, |shell, source| {
+            shell.with_open((dir, PARTIAL), WRITE.truncate(true), |shell, sink| {
+                shell.stream(source, sink)
+            })?;
+            Ok(shell.storage.table.at(dir).rename(PARTIAL, name)?)
+        });
         if copied.is_err() {
-            let (volume, path) = self.storage.table.resolve(&partial)?;
             // The first error is the one to report; the file may not even exist.
-            let _ = volume.remove_file(path);
+            let _ = self.storage.table.at(dir).remove_file(PARTIAL);
         }
         copied
     }
 
-    /// A `File` borrows its volume. Handles borrow nothing, so two can be open at once, on one
-    /// volume or on two: a descriptor table would hold these same pairs.
-    fn stream(&mut self, from: &Path, to: &Path) -> Result<(), Error> {
-        let table = &mut self.storage.table;
-        let ((source, from), (sink, to)) = (table.locate(from)?, table.locate(to)?);
-        let reader = table.get(source)?.open(from)?.into_handle();
-        let writer = table.get(sink)?.create(to).map(File::into_handle);
-        let copied = writer.and_then(|writer| {
-            let mut pump = || loop {
-                let len = table.get(source)?.file(reader).read(&mut self.buffer[..CHUNK])?;
-                if len == 0 {
-                    return Ok(());
-                }
-                table.get(sink)?.file(writer).write_all(&self.buffer[..len])?;
-            };
-            pump().and(table.get(sink)?.close(writer))
-        });
-        copied.and(table.get(source)?.close(reader))
+    /// Descriptors borrow nothing, so two can be open at once, on one volume or on two.
+    fn stream(&mut self, source: Descriptor, sink: Descriptor) -> Outcome {
+        loop {
+            let (volume, reader) = volume_of(&mut self.storage.table, source)?;
+            let len = volume.read_handle(reader, &mut self.buffer[..CHUNK])?;
+            if len == 0 {
+                return Ok(());
+            }
+            let (volume, writer) = volume_of(&mut self.storage.table, sink)?;
+            volume.write_handle(writer, &self.buffer[..len])?;
+        }
     }
 }

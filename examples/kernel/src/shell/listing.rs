@@ -3,76 +3,41 @@
 use core::fmt;
 
 use hobbyfs::prelude::*;
-use hobbyfs::{ErrorKind, Escaped, Kind, Metadata};
+use hobbyfs::{
+    Descriptor, DirEntry, ErrorKind, Escaped, Kind, LastLink, Metadata, NodeId, OpenOptions,
+};
 
-use super::{Arguments, Outcome, Shell};
+use super::{Arguments, Outcome, Shell, split};
 use crate::machine::clock::Date;
-use crate::storage::{Error, Volume};
+use crate::storage::Volume;
 use crate::{print, println};
 
-pub(super) fn cd(shell: &mut Shell, arguments: &mut Arguments) -> Outcome {
-    let directory = shell.directory.join(arguments.optional()?.unwrap_or(b"/"))?.tidied()?;
-    if !directory.is_root() {
-        let (volume, path) = shell.storage.table.resolve(&directory)?;
-        if !volume.metadata(path)?.is_dir() {
-            return Err(ErrorKind::NotADirectory.into());
-        }
-    }
-    shell.directory = directory;
-    Ok(())
-}
-
 pub(super) fn ls(shell: &mut Shell, arguments: &mut Arguments) -> Outcome {
-    let long = arguments.flag("-l");
-    let full_path = shell.directory.join(arguments.optional()?.unwrap_or(b"."))?;
-    let mut show = |volume: &mut Volume, node, kind, name: &[u8]| -> Result<(), Error> {
-        if long {
-            let metadata = volume.stat(node)?;
-            let modified = Date(metadata.attributes.modified.unwrap_or(0));
-            print!("{} {:>10}  {modified}  ", Mode(&metadata), metadata.len);
-        }
-        print!("{}{}", Escaped(name), if kind == Kind::Directory { "/" } else { "" });
-        if long && kind == Kind::Symlink {
-            print!(" -> ");
-            print_target(volume, node, shell.buffer);
-        }
-        println!();
-        Ok(())
-    };
-
-    if full_path.is_root() {
-        for (point, volume) in shell.storage.table.iter_mut() {
-            show(volume, volume.root(), Kind::Directory, &point.as_bytes()[1..])?;
-        }
-        return Ok(());
+    let (long, path) = (arguments.flag("-l"), arguments.optional()?.unwrap_or(b"."));
+    if shell.is_directory(path) {
+        let options = OpenOptions::new().directory(true);
+        return shell
+            .with_open((shell.directory, path), options, |shell, dir| shell.list(dir, long));
     }
-    let (volume, path) = shell.storage.table.resolve(&full_path)?;
-    if !volume.metadata(path).is_ok_and(|metadata| metadata.is_dir()) {
-        let metadata = volume.symlink_metadata(path)?;
-        return Ok(show(volume, metadata.node, metadata.kind, full_path.name())?);
-    }
-    // One damaged entry does not hide the others.
-    let mut outcome = Ok(());
-    let mut entries = volume.read_dir(path)?;
-    while let Some(entry) = entries.next() {
-        outcome = outcome.and(entry.and_then(|e| show(entries.volume(), e.node, e.kind, &e.name)));
-    }
-    Ok(outcome?)
+    let (mount, node) = shell.at().resolve(path, LastLink::Keep)?.ok_or(ErrorKind::NotFound)?;
+    let volume = shell.storage.table.get(mount)?;
+    let kind = volume.stat(node)?.kind;
+    show(volume, (node, kind, split(path).1), long, shell.buffer)
 }
 
 pub(super) fn stat(shell: &mut Shell, arguments: &mut Arguments) -> Outcome {
-    let path = shell.directory.join(arguments.last()?)?;
-    if path.is_root() {
+    let path = arguments.last()?;
+    let Some((mount, node)) = shell.at().resolve(path, LastLink::Keep)? else {
         println!("kind:     directory of mount points");
         return Ok(());
-    }
-    let (volume, path) = shell.storage.table.resolve(&path)?;
-    let metadata = volume.symlink_metadata(path)?;
+    };
+    let volume = shell.storage.table.get(mount)?;
+    let metadata = volume.stat(node)?;
     match metadata.kind {
         Kind::Directory => print!("kind:     directory"),
         Kind::Symlink => {
             print!("kind:     symlink to ");
-            print_target(volume, metadata.node, shell.buffer);
+            print_target(volume, node, shell.buffer);
         }
         _ => print!("kind:     file"),
     }
@@ -95,7 +60,56 @@ pub(super) fn stat(shell: &mut Shell, arguments: &mut Arguments) -> Outcome {
     Ok(())
 }
 
-fn print_target(volume: &mut Volume, link: hobbyfs::NodeId, buffer: &mut [u8]) {
+impl Shell<'_> {
+    /// One damaged entry does not hide the others.
+    fn list(&mut self, dir: Descriptor, long: bool) -> Outcome {
+        let (mut outcome, mut offset) = (Ok(()), 0);
+        loop {
+            let before = offset;
+            let shown = match self.storage.table.entry_after(dir, &mut offset) {
+                Ok(Some(entry)) => self.show_entry(dir, &entry, long),
+                Ok(None) => return outcome,
+                Err(error) => Err(error.into()),
+            };
+            outcome = outcome.and(shown);
+            if offset == before {
+                return outcome;
+            }
+        }
+    }
+
+    fn show_entry(&mut self, dir: Descriptor, entry: &DirEntry, long: bool) -> Outcome {
+        // A name from a disk may hold anything, so only that of a mount point is used as a path.
+        let table = &mut self.storage.table;
+        let mount = match dir.handle() {
+            Some((mount, _)) => mount,
+            None => table.locate(entry.name.as_bytes())?.0,
+        };
+        show(table.get(mount)?, (entry.node, entry.kind, &entry.name), long, self.buffer)
+    }
+}
+
+fn show(
+    volume: &mut Volume,
+    (node, kind, name): (NodeId, Kind, &[u8]),
+    long: bool,
+    buffer: &mut [u8],
+) -> Outcome {
+    if long {
+        let metadata = volume.stat(node)?;
+        let modified = Date(metadata.attributes.modified.unwrap_or(0));
+        print!("{} {:>10}  {modified}  ", Mode(&metadata), metadata.len);
+    }
+    print!("{}{}", Escaped(name), if kind == Kind::Directory { "/" } else { "" });
+    if long && kind == Kind::Symlink {
+        print!(" -> ");
+        print_target(volume, node, buffer);
+    }
+    println!();
+    Ok(())
+}
+
+fn print_target(volume: &mut Volume, link: NodeId, buffer: &mut [u8]) {
     match volume.link_target(link, buffer) {
         Ok(target) => print!("{}", Escaped(target)),
         Err(error) => print!("({error})"),

@@ -1,27 +1,27 @@
 //! The shell's loop and its table of commands.
 
 mod arguments;
+mod directory;
 mod editor;
 mod files;
 mod listing;
-mod path;
 mod system;
 
-use hobbyfs::{ErrorKind, Escaped, Memory};
+use hobbyfs::{Descriptor, ErrorKind, Escaped, Memory, OpenOptions, PathWalk};
 
 use crate::machine::serial;
-use crate::storage::{Error, Storage};
-use crate::{print, println};
+use crate::println;
+use crate::storage::{At, Error, Storage};
 use arguments::Arguments;
 use editor::{Editor, Input};
-use path::Path;
 
 /// File data moves in pieces of this size.
 pub const CHUNK: usize = 64 * 1024;
 
 pub struct Shell<'a> {
     storage: &'a mut Storage,
-    directory: Path,
+    /// The current directory.
+    directory: Descriptor,
     /// For file data, the checker and `bench`. Large buffers do not belong on a kernel's stack.
     buffer: &'a mut [u8],
     exiting: bool,
@@ -48,7 +48,7 @@ const COMMANDS: &[(&str, &str, Handler)] = &[
     ("mounts", "list the mounted volumes", system::mounts),
     ("df", "show how full each volume is", system::df),
     ("ls [-l] [PATH]", "list a directory", listing::ls),
-    ("cd [PATH]", "change the current directory", listing::cd),
+    ("cd [PATH]", "change the current directory", directory::cd),
     ("stat PATH", "describe a file, directory or link", listing::stat),
     ("cat PATH", "print a file", files::cat),
     ("crc32 PATH", "print a file's zlib CRC", files::crc32),
@@ -70,10 +70,10 @@ const COMMANDS: &[(&str, &str, Handler)] = &[
 pub fn run(storage: &mut Storage) {
     static BUFFER: Memory<{ 4 << 20 }> = Memory::new();
     let buffer = BUFFER.take().expect("one shell");
-    let mut shell = Shell { storage, directory: Path::root(), buffer, exiting: false };
+    let mut shell = Shell { storage, directory: Descriptor::ROOT, buffer, exiting: false };
     let mut editor = Editor::default();
     while !shell.exiting {
-        print!("{}> ", Escaped(shell.directory.as_ref()));
+        shell.prompt();
         match editor.read_line() {
             Input::Line(line) => shell.execute(line),
             Input::TooLong => println!("the line is longer than {} bytes", editor::MAX_LINE),
@@ -83,6 +83,28 @@ pub fn run(storage: &mut Storage) {
 }
 
 impl Shell<'_> {
+    /// The path calls, from the current directory.
+    fn at(&mut self) -> At<'_> {
+        self.storage.table.at(self.directory)
+    }
+
+    fn is_directory(&mut self, path: &[u8]) -> bool {
+        self.at().metadata(path).is_ok_and(|found| found.is_dir())
+    }
+
+    /// Opens `path` from `dir` for as long as `work` takes.
+    fn with_open(
+        &mut self,
+        (dir, path): (Descriptor, &[u8]),
+        options: OpenOptions,
+        work: impl FnOnce(&mut Self, Descriptor) -> Outcome,
+    ) -> Outcome {
+        let open = self.storage.table.at(dir).open(path, options)?;
+        let outcome = work(self, open);
+        let closed = self.storage.table.close(open);
+        outcome.and(closed.map_err(Failure::from))
+    }
+
     fn execute(&mut self, line: &[u8]) {
         let mut arguments = Arguments::new(line);
         let Some(name) = arguments.word() else { return };
@@ -103,6 +125,15 @@ impl Shell<'_> {
         {
             println!("sync: {error}");
         }
+    }
+}
+
+/// What comes before the last name of a path, and that name with any slashes behind it.
+fn split(path: &[u8]) -> (&[u8], &[u8]) {
+    let (_, name) = PathWalk::to_parent(path);
+    match &path[..path.len() - name.len()] {
+        [] => (b".", name),
+        dir => (dir, name),
     }
 }
 

@@ -2,8 +2,8 @@
 
 use core::hint::black_box;
 
-use hobbyfs::Finding;
 use hobbyfs::prelude::*;
+use hobbyfs::{Finding, LastLink};
 
 use super::{Arguments, Failure, Outcome, Shell};
 use crate::bench::Part;
@@ -50,9 +50,9 @@ pub(super) fn sync(shell: &mut Shell, _: &mut Arguments) -> Outcome {
 
 pub(super) fn check(shell: &mut Shell, arguments: &mut Arguments) -> Outcome {
     let repair = arguments.flag("--repair");
-    let path = shell.directory.join(arguments.optional()?.unwrap_or(b"/"))?;
+    let path = arguments.optional()?.unwrap_or(b"/");
+    let chosen = shell.at().resolve(path, LastLink::Keep)?.map(|(mount, _)| mount);
     let table = &mut shell.storage.table;
-    let chosen = if path.is_root() { None } else { Some(table.locate(&path)?.0) };
     for point in shell.storage.mounts.iter().map(|mount| &mount.point) {
         let (id, _) = table.locate(point)?;
         if chosen.is_some_and(|chosen| chosen != id) {
@@ -82,7 +82,11 @@ pub(super) fn bench(shell: &mut Shell, arguments: &mut Arguments) -> Outcome {
         Some(b"stack") => &[Part::Stack],
         Some(_) => return Err(Failure::Usage),
     };
-    Ok(parts.iter().try_for_each(|part| part.run(shell.storage, shell.buffer))?)
+    shell.away_from_directory(|shell| {
+        let measured = parts.iter().try_for_each(|part| part.run(shell.storage, shell.buffer));
+        // The benchmarks have mounted the volumes in their own way.
+        Ok(measured.and(shell.storage.remount_all())?)
+    })
 }
 
 pub(super) fn crash(_: &mut Shell, arguments: &mut Arguments) -> Outcome {
