@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
 
 use fastrand::Rng;
+use hobbyfs::blockdev::DeviceLimits;
 
 use crate::script::{Actor, Answers, Call, SPARE_DATA, Script, play};
 use crate::workloads::BIG_LEN;
@@ -40,6 +41,8 @@ pub struct Setting {
     answers: Answers,
     /// Whether to churn the volume before each workload.
     pub aged: bool,
+    /// What the device needs of a request. Only our own drivers can meet any limits.
+    pub limits: DeviceLimits,
 }
 
 impl Setting {
@@ -47,7 +50,8 @@ impl Setting {
     pub fn new(scale: usize) -> Self {
         let mut data = vec![0; scale * BIG_LEN + SPARE_DATA];
         Rng::with_seed(1).fill(&mut data);
-        Self { disks: BTreeMap::new(), scale, data, answers: Answers::default(), aged: false }
+        let (disks, answers) = (BTreeMap::new(), Answers::default());
+        Self { disks, scale, data, answers, aged: false, limits: DeviceLimits::NONE }
     }
 
     /// The bytes of the large file.
@@ -91,6 +95,7 @@ impl Setting {
     ) -> Result<Measurement> {
         let disk_bytes = scenario.disk_bytes * self.scale;
         let ram = self.disks.entry(disk_bytes).or_insert_with(|| Ram::new(disk_bytes));
+        let ram = &ram.clone().with_limits(self.limits);
         let (data, answers) = (&self.data, &mut self.answers);
         let mut mount_and_play = |subject: Subject, calls: &[Call]| {
             answers.reset(calls);

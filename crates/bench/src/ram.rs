@@ -3,18 +3,23 @@
 use std::cell::RefCell;
 use std::rc::Rc;
 
-use hobbyfs::blockdev::{BlockDevice, MemDisk, RequestError};
+use hobbyfs::blockdev::{BlockDevice, DeviceLimits, MemDisk, RequestError, check_read};
 use hobbyfs_testkit::device::{Counting, Counts};
 
 /// A RAM disk that counts. Clones share it, since the FAT crates keep their device to themselves.
 #[derive(Debug, Clone)]
-pub struct Ram(Rc<RefCell<Counting<MemDisk<Vec<u8>>>>>);
+pub struct Ram(Rc<RefCell<Counting<MemDisk<Vec<u8>>>>>, DeviceLimits);
 
 impl Ram {
     /// A disk that takes memory only where it is used. Times are the best of several runs, so
     /// they do not include the first use of a page.
     pub fn new(bytes: usize) -> Self {
-        Self(Rc::new(RefCell::new(Counting::new(MemDisk::new(vec![0; bytes])))))
+        Self(Rc::new(RefCell::new(Counting::new(MemDisk::new(vec![0; bytes])))), DeviceLimits::NONE)
+    }
+
+    /// The same disk, refusing requests outside `limits`.
+    pub fn with_limits(self, limits: DeviceLimits) -> Self {
+        Self(self.0, limits)
     }
 
     pub fn take_counts(&self) -> Counts {
@@ -29,11 +34,17 @@ impl BlockDevice for Ram {
         self.0.borrow().sector_count()
     }
 
+    fn device_limits(&self) -> DeviceLimits {
+        self.1
+    }
+
     fn read(&mut self, lba: u64, buffer: &mut [u8]) -> Result<(), RequestError> {
+        check_read(self, lba, buffer)?;
         self.0.borrow_mut().read(lba, buffer)
     }
 
     fn write(&mut self, lba: u64, data: &[u8]) -> Result<(), RequestError> {
+        check_read(self, lba, data)?;
         self.0.borrow_mut().write(lba, data)
     }
 

@@ -3,6 +3,7 @@
 use std::sync::LazyLock;
 
 use hobbyfs::Format;
+use hobbyfs::blockdev::DeviceLimits;
 use hobbyfs_bench::{Measurement, Scenario, Setting, Subject, first_release_cost, target};
 
 const SMALLEST: usize = 4 << 10;
@@ -93,6 +94,23 @@ fn unrelated_links_add_little_to_the_cost_of_removal() {
     let mut misses = Misses::default();
     for (case, without) in with_links.into_iter().zip(without) {
         misses.limit(case, "cost", case.measured.cost(), a_quarter_more(without.measured.cost()));
+    }
+    misses.assert_none();
+}
+
+#[test]
+fn large_sectors_cost_at_most_half_as_many_commands_again() {
+    let (mut setting, mut misses) = (Setting::new(1), Misses::default());
+    setting.limits = DeviceLimits::NONE.with_sector_size(4096);
+    let names = ["seq-write", "seq-read", "copy-4k", "files-create"];
+    for scenario in Scenario::all().into_iter().filter(|scenario| names.contains(&scenario.name)) {
+        let is_alike =
+            |case: &&Case| case.workload == scenario.name && case.subject.memory() > SMALLEST;
+        for case in CASES.iter().filter(is_alike) {
+            let large = setting.compare(&scenario, &[case.subject], 1).unwrap()[0].unwrap();
+            let usual = case.measured.counts.commands();
+            misses.limit(case, "commands", large.counts.commands(), usual + usual / 2);
+        }
     }
     misses.assert_none();
 }

@@ -11,6 +11,8 @@ use crate::{DiffFs, census, holdings, space};
 
 /// The sectors of the longest file.
 const MOST_SECTORS: u64 = (u32::MAX as u64).div_ceil(SECTOR);
+/// A file of this many sectors starts on one of the device's own.
+const WORTH_ALIGNING: u64 = 128;
 
 impl File {
     /// Copies the contents to `target`, which is marked and apart from them, and switches to it.
@@ -53,6 +55,10 @@ impl File {
         }
         if fs.gap.len < needed {
             return Ok(false);
+        }
+        let aligned = Extent::between(disk.next_aligned(fs.gap.start), fs.gap.end());
+        if roomy >= WORTH_ALIGNING && aligned.len >= roomy {
+            fs.gap = aligned;
         }
         let target = space::take(fs, disk, roomy)?;
         self.move_to(fs, disk, target).map(|()| true)

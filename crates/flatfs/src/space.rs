@@ -8,6 +8,8 @@ use crate::block::{Block, for_each_tile, points_to_free, stored_target, tile};
 use crate::layout::{BlockType, Header, ROOT, SPARE};
 use crate::targets;
 
+const WORTH_ALIGNING: u64 = 128;
+
 /// What one walk of the tiling teaches, and later changes keep true.
 #[derive(Debug, Default)]
 pub struct Survey {
@@ -51,6 +53,14 @@ fn rewrite<'d>(
     header.zero();
     (header.kind, header.sectors) = ((kind as u16).into(), (extent.len - 1).into());
     Ok(header)
+}
+
+/// Where a block of `wanted` sectors goes in `run`. The body of a large one is whole sectors of the
+/// device's own, if there is room.
+fn placed(disk: &Disk, run: Extent, wanted: u64) -> Extent {
+    let body = disk.next_aligned(run.start + 1);
+    let aligned = Extent::between(body - 1, disk.next_aligned(body + wanted - 1));
+    if wanted > WORTH_ALIGNING && run.covers(aligned) { aligned } else { run.take(wanted) }
 }
 
 impl Tiling {
@@ -119,14 +129,23 @@ impl Tiling {
             rewrite(disk, run, BlockType::Free, Stage::Content)?;
             disk.barrier()?;
         }
-        let taken = run.take(wanted);
-        start_free_block(disk, run.skip(taken.len))?;
+        let taken = placed(disk, run, wanted);
+        start_free_block(disk, Extent::between(taken.end(), run.end()))?;
+        if wanted > WORTH_ALIGNING {
+            // Left as it is, the rest of the device's sector would have to be read to write that.
+            let behind = taken.end() + 1;
+            disk.fill(Extent::between(behind, run.end().min(disk.next_aligned(behind))), 0)?;
+        }
+        if taken.start != run.start {
+            disk.create::<Header>(taken.start)?;
+            rewrite(disk, Extent::between(run.start, taken.start), BlockType::Free, Stage::Link)?;
+        }
         rewrite(disk, taken, kind, Stage::Link)?;
         self.rover = taken.end();
         let survey = self.survey(disk)?;
         survey.free = survey.free.saturating_sub(taken.len);
         if survey.roomiest.is_none_or(|sector| run.contains(sector)) {
-            survey.roomiest = (taken != run).then_some(taken.end());
+            survey.roomiest = (taken.end() != run.end()).then_some(taken.end());
         }
         Ok(Block { sector: taken.start, kind, body: taken.skip(1), next: None, file_size: 0 })
     }

@@ -27,6 +27,7 @@ type Last = Option<(Link, Header)>;
 
 /// What is left of the last part.
 pub fn room(fs: &mut LowFs, disk: &mut Disk, node: NodeId) -> Result<u64> {
+    fs.is_buffering = true;
     let file = file::open(fs, disk, node)?;
     let last = file::last_part(fs, disk, &file, file.len)?;
     Ok(last.map_or(0, |(_, part)| part::capacity(part.extent().len).saturating_sub(part.count)))
@@ -61,6 +62,7 @@ fn part_for(
     wanted: u64,
     perm: u8,
 ) -> Result<Header> {
+    fs.is_buffering &= wanted < SMALL_APPEND && file.len > 0;
     fs.appends_since_sync = fs.appends_since_sync.saturating_add(1);
     if let Some((_, part)) = last {
         let is_log_line = wanted <= SMALL_APPEND && fs.appends_since_sync <= FEW_APPENDS;
@@ -70,7 +72,7 @@ fn part_for(
                 added => return added,
             }
         }
-        let ahead = if wanted <= SMALL_APPEND { MOST_AHEAD.min(file.len / 8) } else { 0 };
+        let ahead = if fs.is_buffering { MOST_AHEAD.min(file.len / 8) } else { 0 };
         if let Some(widened) = widen(fs, disk, part, wanted, ahead)? {
             if !part.has_tail_beside_header() {
                 unsettle_for_append(fs, disk, file, part.tail_sector())?;

@@ -49,6 +49,8 @@ pub struct LowFs {
     /// The last part whose checksum matched, so that reading on need not test it again.
     verified: Option<u64>,
     appends_since_sync: u8,
+    /// The volume has asked for room to buffer small appends in, so parts should grow ahead.
+    is_buffering: bool,
 }
 
 impl Driver for LowFs {
@@ -60,6 +62,7 @@ impl Driver for LowFs {
             unsettled: Unsettled::default(),
             verified: None,
             appends_since_sync: 0,
+            is_buffering: false,
         };
         Journal::recover(disk, &fs.spare(), &|sector| sector != 0)?;
         ensure(fs.named(disk, fs.root())?.kind == Kind::Directory, Problem::BadHeader, root)?;

@@ -135,13 +135,16 @@ impl<D: BlockDevice> ErasedDevice for Attached<D> {
     }
 }
 
-/// An eighth of the memory or one of the device's sectors, behind what aligning it takes.
+/// A sixteenth of the memory or one of the device's sectors, behind what aligning it takes. Where
+/// it can, it ends aligned too, since the pool's buffers follow.
 fn bounce_len(limits: DeviceLimits, memory: &[u8]) -> usize {
     if limits.validate().is_err() || limits.min_bounce_len() == 0 {
         return 0;
     }
-    let sectors = (memory.len() / 8).min(limits.max_transfer()).min(1 << 17) / limits.sector_size();
-    memory.as_ptr().align_offset(limits.alignment()) + sectors.max(1) * limits.sector_size()
+    let (share, unit) =
+        ((memory.len() / 16).min(1 << 17), limits.alignment().max(limits.sector_size()));
+    let len = (share.next_multiple_of(1024) / unit * unit).max(limits.sector_size());
+    memory.as_ptr().align_offset(limits.alignment()) + len
 }
 
 fn explain_limits(error: LimitsError) -> ErrorKind {

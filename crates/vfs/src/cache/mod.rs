@@ -112,10 +112,10 @@ impl Cache<'_> {
         if self.state.exact_reads > 0 {
             (wanted, self.state.exact_reads) = (needed, self.state.exact_reads - 1);
         }
-        let wanted = self.port.within_reach(wanted, needed.start);
+        let wanted = self.port.fit(wanted, needed.start, self.longest_run());
         let pool = &self.pool;
         let is_clean = |sector: &u64| pool.dirt_of(*sector) == Dirt::CLEAN;
-        let is_missing = |sector: &u64| pool.find(*sector).is_none();
+        let is_missing = |sector: &u64| pool.find(*sector).is_none() || self.port.is_choosy();
         let first =
             (wanted.start..needed.start).rev().take_while(is_clean).filter(is_missing).last();
         let last = (needed.start..wanted.end()).take_while(is_clean).filter(is_missing).last();
@@ -136,6 +136,7 @@ impl Cache<'_> {
     /// the caller must fill or forget them.
     pub fn place(&mut self, run: Extent) -> Result<Range<usize>> {
         self.port.locate(run)?;
+        self.pool.reprieve(run.len as usize);
         let mut missing = 0;
         for sector in run.start..run.end() {
             match self.pool.find(sector) {
@@ -149,14 +150,22 @@ impl Cache<'_> {
                 self.pool.claim(sector);
             }
         }
-        Ok(self.pool.line_up(run.start, run.len as usize))
+        Ok(self.line_up(run))
+    }
+
+    /// Puts cached sectors side by side, at an address that suits the device.
+    pub fn line_up(&mut self, run: Extent) -> Range<usize> {
+        let spacing = usize::from(self.port.state.buffer_mask) / size_of::<Sector>() + 1;
+        self.pool.line_up(run.start, run.len as usize, if run.len > 1 { spacing } else { 1 })
     }
 
     /// Writes whatever is dirty among the `count` slots that are next to be reused.
     pub fn clean_oldest(&mut self, count: usize) -> Result<()> {
         let mut id = self.pool.oldest();
         for _ in 0..count {
-            self.write_back(id)?;
+            if self.pool[id].dirt().is_writable() {
+                self.write_around(self.pool[id].sector(), true)?;
+            }
             id = self.pool[id].newer();
         }
         Ok(())
@@ -177,19 +186,34 @@ impl Cache<'_> {
     #[inline]
     pub fn write_back(&mut self, id: SlotId) -> Result<()> {
         if self.pool[id].dirt().is_writable() {
-            self.write_around(self.pool[id].sector())
+            self.write_around(self.pool[id].sector(), false)
         } else {
             Ok(())
         }
     }
 
-    fn write_around(&mut self, sector: u64) -> Result<()> {
+    /// With `may_grow`, a part of one of the device's sectors at the end waits for the rest.
+    fn write_around(&mut self, sector: u64, may_grow: bool) -> Result<()> {
         let joins = |other: &u64| self.pool.dirt_of(*other).is_writable();
         let before = (0..sector).rev().take(LONGEST_RUN - 1).take_while(joins).count();
-        let count = before + (sector..).take(LONGEST_RUN - before).take_while(joins).count();
-        let first = sector - before as u64;
-        let buffers = self.pool.line_up(first, count);
-        self.port.write(first, &mut self.pool.buffers[buffers.clone()])?;
+        let after = (sector..).take(LONGEST_RUN - before).take_while(joins).count();
+        let (mut start, mut end) = (sector - before as u64, sector + after as u64);
+        if may_grow && self.port.round_down(end) > sector {
+            end = self.port.round_down(end);
+        }
+        // Writing again what is cached saves reading it, to complete one of the device's sectors.
+        let can_write = |other| {
+            let is_cached = self.pool.find(other).is_some_and(|id| !self.pool[id].dirt().is_held());
+            is_cached && !self.freed.overlaps(Extent::new(other, 1))
+        };
+        if (self.port.round_down(start)..start).all(can_write) {
+            start = self.port.round_down(start);
+        }
+        if (end..self.port.round_up(end)).all(can_write) {
+            end = self.port.round_up(end);
+        }
+        let buffers = self.line_up(Extent::between(start, end));
+        self.port.write(start, &mut self.pool.buffers[buffers.clone()])?;
         for buffer in buffers {
             let id = self.pool.owner(buffer);
             self.pool.set_dirt(id, Dirt::CLEAN);

@@ -61,7 +61,9 @@ pub(crate) struct Slot {
     bucket: SlotId,
     owner: SlotId,
     dirt: Dirt,
-    _padding: [u8; 3],
+    /// How often it is still passed over when its turn comes to be reused.
+    pub reprieves: u8,
+    _padding: [u8; 2],
 }
 
 #[derive(Debug, Default)]
@@ -94,7 +96,8 @@ impl Pool<'_> {
                 bucket: NO_SLOT,
                 owner: SlotId(index),
                 dirt: Dirt::CLEAN,
-                _padding: [0; 3],
+                reprieves: 0,
+                _padding: [0; 2],
             };
         }
         *self.state = PoolState { len: self.buffers.len(), ..PoolState::default() };
@@ -176,6 +179,20 @@ impl Pool<'_> {
         }
     }
 
+    /// Passes over those of the `count` oldest slots that have a reprieve left.
+    #[inline]
+    pub fn reprieve(&mut self, count: usize) {
+        let mut id = self.state.oldest;
+        for _ in 0..count {
+            let next = self[id].newer;
+            if self[id].reprieves > 0 {
+                self[id].reprieves -= 1;
+                self.touch(id);
+            }
+            id = next;
+        }
+    }
+
     /// Gives the oldest slot, which must be clean, to `sector`. Its bytes are left as they are.
     pub fn claim(&mut self, sector: u64) -> SlotId {
         let id = self.state.oldest;
@@ -210,10 +227,11 @@ impl Pool<'_> {
         }
     }
 
-    /// Puts `count` cached sectors from `first` on into consecutive buffers.
-    pub fn line_up(&mut self, first: u64, count: usize) -> Range<usize> {
+    /// Puts `count` cached sectors from `first` on into consecutive buffers, starting at a multiple
+    /// of `spacing`, which is a power of two.
+    pub fn line_up(&mut self, first: u64, count: usize, spacing: usize) -> Range<usize> {
         let start = self.find(first).map_or(0, |id| usize::from(self[id].buffer));
-        let start = start.min(self.len() - count);
+        let start = start.min(self.len() - count) & !(spacing - 1);
         for (sector, buffer) in (first..).zip(start..start + count) {
             if let Some(id) = self.find(sector) {
                 self.move_to(id, buffer);
@@ -285,7 +303,7 @@ impl Pool<'_> {
             self[before].next = next;
         }
         let slot = &mut self[id];
-        (slot.sector, slot.on_disk, slot.born) = (NO_SECTOR, 0, 0);
+        (slot.sector, slot.on_disk, slot.born, slot.reprieves) = (NO_SECTOR, 0, 0, 0);
     }
 
     fn unlink(&mut self, id: SlotId) {

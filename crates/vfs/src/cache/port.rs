@@ -15,6 +15,9 @@ pub(crate) struct PortState {
     /// The volume's first sector on the device.
     pub start: u64,
     pub sectors: u64,
+    /// One less than the sectors in one of the device's own, and than its buffers' alignment.
+    pub sector_mask: u8,
+    pub buffer_mask: u16,
     /// The first encrypted sector, once the driver has switched the key on.
     pub encrypted_from: Option<u64>,
     /// How much more the current operation may read.
@@ -65,9 +68,40 @@ impl Port<'_> {
         }
     }
 
-    /// The part of `wanted` that a read of `sector` may bring along.
-    pub fn within_reach(&self, wanted: Extent, _sector: u64) -> Extent {
-        wanted.intersection(Extent::new(0, self.state.sectors))
+    /// Where the device's own sector starts that holds `sector`, or 0 if that is before the volume.
+    pub fn round_down(&self, sector: u64) -> u64 {
+        let within = self.state.start.wrapping_add(sector) & u64::from(self.state.sector_mask);
+        sector.saturating_sub(within)
+    }
+
+    pub fn round_up(&self, sector: u64) -> u64 {
+        self.round_down(sector.saturating_add(self.state.sector_mask.into())).max(sector)
+    }
+
+    /// The part of `wanted` that is in the volume. Its ends move to those of the device's own
+    /// sectors: outwards if that makes it at most `most` long, otherwise inwards, sparing `needed`.
+    pub fn fit(&self, wanted: Extent, needed: u64, most: u64) -> Extent {
+        let mut fitted =
+            Extent::between(self.round_down(wanted.start), self.round_up(wanted.end()));
+        if fitted.len > most {
+            let start = self.round_up(wanted.start).min(self.round_down(needed));
+            let end = self.round_down(start.saturating_add(most).min(fitted.end()));
+            fitted = Extent::between(start, end);
+        }
+        let chosen = if fitted.contains(needed) { fitted } else { wanted };
+        chosen.intersection(Extent::new(0, self.state.sectors))
+    }
+
+    /// Whether the device takes only some requests as they are.
+    pub fn is_choosy(&self) -> bool {
+        self.state.sector_mask != 0 || self.state.buffer_mask != 0
+    }
+
+    /// Whether the device would take `bytes` at `sector` as they are.
+    pub fn takes(&self, sector: u64, bytes: &[u8]) -> bool {
+        let ends = self.state.start.wrapping_add(sector) | (bytes.len() / SECTOR_SIZE) as u64;
+        ends & u64::from(self.state.sector_mask) == 0
+            && bytes.as_ptr().addr() & usize::from(self.state.buffer_mask) == 0
     }
 
     pub fn read(&mut self, sector: u64, buffer: &mut [Sector]) -> Result<()> {

@@ -22,6 +22,9 @@ use crate::result::Result;
 /// Fences to pay for in full before a volume that had no room for a journal is asked again.
 const FENCES_BETWEEN_SEARCHES: u8 = 32;
 
+/// A pool of up to this many slots has none to spare for what may be wanted again.
+const SMALL_POOL: usize = 16;
+
 /// When a change may reach the disk: only once every earlier change of an earlier stage is durable.
 ///
 /// An append fills sectors (`Content`), points to them (`Link`) and then stores the new length
@@ -148,6 +151,10 @@ impl Commit {
             }
             if old == Dirt::CLEAN && self.journal.is_some() {
                 cache.pool[id].on_disk = checksum(0, cache.pool.bytes(id));
+            }
+            if stage == Stage::Loose && !is_new && cache.pool.len() > SMALL_POOL {
+                // A bitmap changes again and again, and one large write should not push it out.
+                cache.pool[id].reprieves = 2;
             }
             cache.pool.set_dirt(id, dirt);
             return Ok(id);

@@ -1,6 +1,6 @@
 //! A device and its cache, with no driver yet.
 
-use hobbyfs_blockdev::BlockDevice;
+use hobbyfs_blockdev::{BlockDevice, SECTOR_SIZE};
 
 use crate::cache::{
     Attached, Cache, CacheState, ErasedDevice, Freed, Overlay, Pool, PoolState, Port, PortState,
@@ -65,6 +65,7 @@ impl<'m> Store<'m> {
         plan: Plan,
     ) -> Self {
         let region = options.region.unwrap_or(Extent::new(0, device.sector_count()));
+        let limits = device.limits();
         let read_only = options.read_only || device.is_read_only();
         let mut store = Self {
             memory,
@@ -72,7 +73,13 @@ impl<'m> Store<'m> {
             key: options.key,
             clock: options.clock,
             region: options.region,
-            port: PortState { start: region.start, sectors: region.len, ..PortState::default() },
+            port: PortState {
+                start: region.start,
+                sectors: region.len,
+                sector_mask: (limits.sector_size() / SECTOR_SIZE - 1) as u8,
+                buffer_mask: (limits.alignment() - 1) as u16,
+                ..PortState::default()
+            },
             disk: DiskState { read_only, ..DiskState::default() },
             cache: CacheState::default(),
             pool: PoolState::default(),

@@ -38,7 +38,7 @@ fn lining_up_keeps_every_sector_with_its_bytes() {
     with_pool(|pool| {
         let sectors = [13, 40, 11, 41, 12, 42, 43, 10];
         sectors.iter().for_each(|&sector| _ = put(pool, sector));
-        let run = pool.line_up(10, 4);
+        let run = pool.line_up(10, 4, 1);
         assert!(pool.buffers[run.clone()].iter().map(|bytes| bytes[511]).eq(10..14));
         assert_eq!(pool.lined_up(pool.find(10).unwrap(), 8), run);
         for sector in sectors {

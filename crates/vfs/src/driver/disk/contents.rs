@@ -12,6 +12,8 @@ const ALWAYS_BULK: usize = 256;
 /// A file that is read from its start is expected to be read this many times as far, up to 32 KiB.
 const FIRST_READ_AHEAD: u64 = 8;
 const LONG_FILL: u64 = 16;
+/// Filling the pool in steps of this many sectors lets nearly all of it go out with one command.
+const SMALL_STEP: u64 = 8;
 
 /// What the caller is doing, which a driver may cut into small pieces. All in sectors.
 #[derive(Debug, Clone, Copy, Default)]
@@ -45,7 +47,14 @@ impl Disk<'_> {
 
     /// Whether the caller's transfer is too large to gain from reading ahead.
     pub fn is_bulk(&self) -> bool {
-        self.transfer.bulk
+        // A device with limits mostly does better through the pool, whose requests suit it.
+        self.transfer.bulk && !self.cache.port.is_choosy()
+    }
+
+    /// The first sector from `sector` on that starts one of the device's own. Large transfers are
+    /// quickest in a file that starts there.
+    pub fn next_aligned(&self, sector: u64) -> u64 {
+        self.cache.port.round_up(sector)
     }
 
     /// Whether `sector` continues an earlier read, so that reading ahead is likely to pay.
@@ -62,7 +71,7 @@ impl Disk<'_> {
             let needed = (within + buffer.len()).div_ceil(SECTOR_SIZE) as u64;
             let whole = chunks_mut(buffer);
             let is_cached = |sector| self.cache.pool.find(sector).is_some();
-            let is_direct = self.is_bulk() && within == 0;
+            let is_direct = within == 0 && self.goes_around(sector, whole.as_flattened());
             let len = if is_direct && !(0..whole.len() as u64).all(|nth| is_cached(sector + nth)) {
                 self.read_direct(sector, whole)?;
                 size_of_val(whole)
@@ -128,15 +137,18 @@ impl Disk<'_> {
             // One command brings both of the sectors that are changed in part.
             self.prefetch(Extent::between(sector_of(at), sector_of(end).saturating_add(1)))?;
         }
-        let direct = self.is_bulk() && self.cache.port.state.encrypted_from.is_none();
+        let is_plain = self.cache.port.state.encrypted_from.is_none();
         while !data.is_empty() {
             let whole = Extent::new(sector_of(at), (data.len() / SECTOR_SIZE) as u64);
             let within = at % SECTOR;
+            let bytes = { data }.take(whole.len * SECTOR).as_bytes();
             at += if within != 0 || whole.is_empty() {
                 let keep = at - within < valid;
                 data.pour(&mut self.partial_sector(whole.start, keep)?[within as usize..]) as u64
-            } else if direct && data.as_bytes().is_some() {
-                let bytes = data.take(whole.len * SECTOR).as_bytes().unwrap_or_default();
+            } else if let Some(bytes) =
+                bytes.filter(|bytes| is_plain && self.goes_around(whole.start, bytes))
+            {
+                data.take(whole.len * SECTOR);
                 self.prepare_bypass(whole)?;
                 self.cache.port.write_plain(whole.start, bytes)?;
                 whole.len * SECTOR
@@ -193,12 +205,16 @@ impl Disk<'_> {
             self.prefetch(run)?;
             let is_cached = |sector: &u64| self.cache.pool.find(*sector).is_some();
             let count = (run.start..run.end()).take_while(is_cached).count();
-            let buffers = self.cache.pool.line_up(run.start, count);
+            let buffers = self.cache.line_up(run.take(count as u64));
             self.cache.port.write(to, &mut self.cache.pool.buffers[buffers.clone()])?;
             self.demote(buffers);
             (from, to) = (from.skip(count as u64), to + count as u64);
         }
         Ok(())
+    }
+
+    fn goes_around(&self, sector: u64, bytes: &[u8]) -> bool {
+        self.transfer.bulk && self.cache.port.takes(sector, bytes)
     }
 
     fn load_run(&mut self, wanted: Extent) -> Result<Range<usize>> {
@@ -208,7 +224,10 @@ impl Disk<'_> {
 
     fn change_run(&mut self, wanted: Extent, load: bool) -> Result<Range<usize>> {
         self.begin_change()?;
-        let run = Extent::new(wanted.start, wanted.len.clamp(1, self.cache.longest_run()));
+        let mut run = Extent::new(wanted.start, wanted.len.clamp(1, self.cache.longest_run()));
+        if self.cache.port.is_choosy() && !load {
+            run = run.take(SMALL_STEP);
+        }
         self.state.commit.prepare_contents(&mut self.cache, run)?;
         // Contents in a held sector would have to wait, though other changes may rely on them.
         if (run.start..run.end()).any(|sector| self.cache.pool.dirt_of(sector).is_held()) {
