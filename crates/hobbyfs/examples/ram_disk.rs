@@ -23,6 +23,6 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     for entry in volume.read_dir("/var/log")? {
         println!("/var/log/{}", entry?.name);
     }
-    print!("{}", str::from_utf8(volume.read("/var/log/boot", &mut [0; 64])?)?);
+    print!("{}", core::str::from_utf8(volume.read("/var/log/boot", &mut [0; 64])?)?);
     Ok(())
 }
