@@ -31,3 +31,19 @@ fn cuts_and_failures(format: Format) -> Result {
     }
     Ok(())
 }
+
+#[test]
+fn the_error_of_a_driver_made_from_closures_passes_through_a_question_mark() {
+    use hobbyfs::blockdev::{DebugError, DeviceError, FnDisk};
+
+    #[derive(Debug, PartialEq)]
+    struct Unplugged;
+    fn identify() -> std::result::Result<(), hobbyfs::Error<DeviceError<DebugError<Unplugged>>>> {
+        let mut disk = FnDisk::new((), 64, |_, _, _| Err(Unplugged), |_, _, _| Ok(()), |_| Ok(()));
+        hobbyfs::blockdev::BlockDevice::read(&mut disk, 0, &mut [0; 512])?;
+        Ok(())
+    }
+    let error = identify().unwrap_err();
+    assert_eq!(error.errno(), 5);
+    assert_eq!(error.device_error(), Some(&DeviceError::Device(DebugError(Unplugged))));
+}

@@ -30,7 +30,8 @@
 //!
 //! # Features
 //! `difffs`, `tfs`, `lowfs`, `ocfs` and `flatfs` each link one driver, and are on by default.
-//! `encryption` adds `ocfs::Key`, for encrypted OCFS volumes.
+//! `encryption` adds `ocfs::Key`, for encrypted OCFS volumes, and `virtio` adds `blockdev::virtio`.
+//! The first needs Rust 1.89 and the second 1.88; all else needs 1.85.
 #![no_std]
 #![forbid(unsafe_code)]
 #![deny(clippy::unwrap_used, clippy::expect_used, clippy::panic)]

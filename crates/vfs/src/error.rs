@@ -2,8 +2,10 @@
 
 use core::fmt;
 
-use hobbyfs_blockdev::RequestError;
 use hobbyfs_blockdev::ata::AtaError;
+#[cfg(feature = "virtio")]
+use hobbyfs_blockdev::virtio::VirtioError;
+use hobbyfs_blockdev::{DebugError, DeviceError, RequestError};
 
 use crate::Problem;
 
@@ -44,7 +46,8 @@ pub enum ErrorKind {
     KeyRequired,
     /// The key does not open the volume.
     WrongKey,
-    /// The caller lent less than [`MIN_MEMORY`](crate::MIN_MEMORY) bytes.
+    /// The caller lent less than [`MIN_MEMORY`](crate::MIN_MEMORY) bytes, besides a bounce buffer and
+    /// the [open files](crate::MountOptions::open_files).
     TooLittleMemory,
     /// The volume, or its device, is read-only.
     ReadOnly,
@@ -161,7 +164,9 @@ impl fmt::Display for ErrorKind {
             Self::Truncated => "volume is truncated: it is larger than its device",
             Self::KeyRequired => "volume is encrypted and needs a key",
             Self::WrongKey => "wrong key for this encrypted volume",
-            Self::TooLittleMemory => "too little memory: at least 4 KiB is needed",
+            Self::TooLittleMemory => {
+"too little memory: at least 4 KiB is needed, and more for a device with limits or for many open files"
+}
             Self::ReadOnly => "volume is read-only",
             Self::ReadOnlyAfterError => "volume turned read-only after a device error",
             Self::NotFound => "no such file or directory",
@@ -242,18 +247,23 @@ impl<E> From<ErrorKind> for Error<E> {
     }
 }
 
-// These let `?` mix probing a disk with mounting it. A blanket impl would collide with the above.
-impl From<AtaError> for Error<AtaError> {
-    fn from(error: AtaError) -> Self {
-        Self::from_device(error)
-    }
+/// Lets `?` mix probing a disk with mounting it. A blanket impl would collide with the above.
+macro_rules! from_device_error {
+    ($error:ident $(<$inner:ident>)?) => {
+        impl$(<$inner>)? From<$error$(<$inner>)?> for Error<$error$(<$inner>)?> {
+            fn from(error: $error$(<$inner>)?) -> Self {
+                Self::from_device(error)
+            }
+        }
+    };
 }
 
-impl From<RequestError> for Error<RequestError> {
-    fn from(error: RequestError) -> Self {
-        Self::from_device(error)
-    }
-}
+from_device_error!(AtaError);
+from_device_error!(RequestError);
+from_device_error!(DeviceError<E>);
+from_device_error!(DebugError<E>);
+#[cfg(feature = "virtio")]
+from_device_error!(VirtioError);
 
 impl<E: fmt::Display> fmt::Display for Error<E> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
