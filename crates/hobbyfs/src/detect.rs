@@ -111,7 +111,7 @@ fn first_volume<D: BlockDevice>(
     memory: &mut [u8],
 ) -> Result<VolumeInfo, Error<D::Error>> {
     let mut miss = None;
-    for found in volumes(disk, memory) {
+    for found in &mut volumes(disk, memory) {
         match found {
             // Going on could mount another volume than the first.
             Err(error) if error.kind() != ErrorKind::Device => miss = miss.or(Some(error)),
@@ -173,9 +173,15 @@ impl<D: BlockDevice> Volumes<'_, D> {
                 near_miss => (None, Some(near_miss)),
             },
         };
-        self.table = Table::read_using(&mut self.disk, self.memory).map_err(table_error)?;
+        self.read_table()?;
         self.miss = miss;
         Ok(whole)
+    }
+
+    #[inline(never)] // Keeps copies of the table off the stack while volumes are looked at.
+    fn read_table(&mut self) -> Result<(), Error<D::Error>> {
+        self.table = Table::read_using(&mut self.disk, self.memory).map_err(table_error)?;
+        Ok(())
     }
 
     fn advance(&mut self) -> Result<Option<VolumeInfo>, Error<D::Error>> {

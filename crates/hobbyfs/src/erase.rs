@@ -39,8 +39,9 @@ fn erase_partitions<D: BlockDevice>(
     memory: &mut [u8],
     region: Extent,
 ) -> Result<(), Error<D::Error>> {
-    let table = in_region(disk, region, |window| Table::read_using(window, memory))?;
-    let Some(mut table) = table.flatten() else { return Ok(()) };
+    let mut table = None;
+    in_region(disk, region, |window| Table::read_using(window, memory).map(|read| table = read))?;
+    let Some(table) = &mut table else { return Ok(()) };
     loop {
         match in_region(disk, region, |window| table.next_using(window, memory))? {
             Some(Some(entry)) => {
@@ -54,6 +55,7 @@ fn erase_partitions<D: BlockDevice>(
 }
 
 /// Runs `work` on the region as a disk of its own. A damaged table gives `None`.
+#[inline(never)] // Keeps copies of a table off the stack while a partition is erased.
 fn in_region<D: BlockDevice, T>(
     disk: &mut D,
     region: Extent,

@@ -29,9 +29,10 @@ pub fn weigh<D: BlockDevice>(
     memory: &mut [u8],
     format: Format,
 ) -> Result<Precedence, Error<D::Error>> {
-    let table = match Table::read_using(disk, memory) {
+    let mut read = Table::read_using(disk, memory);
+    let table = match read {
         Ok(None) => return Ok(Precedence::Volume),
-        Ok(table) => table,
+        Ok(Some(ref mut table)) => Some(table),
         Err(partition::Error::Damaged { .. }) => None,
         Err(error) => return Err(table_error(error)),
     };
@@ -40,7 +41,7 @@ pub fn weigh<D: BlockDevice>(
         return Ok(Precedence::Table);
     }
     // Formatting always did erase a GPT in 512-byte sectors, and left its protective MBR.
-    let Some(mut table) = table else { return Ok(Precedence::Volume) };
+    let Some(table) = table else { return Ok(Precedence::Volume) };
     let has_boot_code = format != Format::LowFs;
     if !has_boot_code && table.scheme() == Scheme::Gpt && table.sector_size() as u64 == SECTOR {
         return Ok(Precedence::Table);
@@ -49,7 +50,7 @@ pub fn weigh<D: BlockDevice>(
         return Ok(Precedence::Volume);
     }
     let (whole, mut precedence) = (Extent::new(0, disk.sector_count()), Precedence::Volume);
-    while let Some(entry) = next_sound(&mut table, disk, memory)? {
+    while let Some(entry) = next_sound(table, disk, memory)? {
         let place = Extent::new(entry.start, entry.sectors);
         if !whole.covers(place) || (has_boot_code && FIRST_MIB.covers(place)) {
             continue;

@@ -133,8 +133,8 @@ impl<'m, D: BlockDevice, F: Mountable> Volume<'m, D, F> {
     ) -> Result<T, D> {
         self.run(|session| session.step_aside())?;
         let changes = self.store.disk.changes;
-        let (mut disk, _) = self.store.open(&mut self.attached);
-        work(&mut self.driver, &mut disk).map_err(|kind| self.fail(kind, changes))
+        let result = work(&mut self.driver, &mut self.store.open(&mut self.attached).0);
+        result.map_err(|kind| self.fail(kind, changes))
     }
 
     fn fail(&mut self, kind: ErrorKind, changes_before: u64) -> Error<D::Error> {
@@ -145,9 +145,8 @@ impl<'m, D: BlockDevice, F: Mountable> Volume<'m, D, F> {
     #[inline(never)] // Keeps a second driver off the stack of every operation.
     fn reload(&mut self) -> Result<(), D> {
         let changes = self.store.disk.changes;
-        self.store.reset(&mut self.attached);
-        let (mut disk, _) = self.store.open(&mut self.attached);
-        self.driver = F::mount_on(&mut disk).map_err(|kind| self.fail(kind, changes))?;
+        self.driver =
+            self.store.mount(&mut self.attached).map_err(|kind| self.fail(kind, changes))?;
         self.state.needs_reload = false;
         Ok(())
     }
@@ -193,8 +192,9 @@ fn run_session(
 ) -> driver::Result<()> {
     let mut changes = store.disk.changes;
     let result = store.grow_names(device).and_then(|()| {
-        let (mut disk, OpenFiles { handles, streams }) = store.open(device);
-        let mut session = Session { disk: &mut disk, driver, handles, streams, state };
+        let mut opened = store.open(device);
+        let OpenFiles { handles, streams } = opened.1;
+        let mut session = Session { disk: &mut opened.0, driver, handles, streams, state };
         session.empty_streams()?;
         changes = session.disk.state.changes;
         work(&mut session)
@@ -217,7 +217,7 @@ fn contain(
     if !(broken || begun && (device_failed || kind.is_corrupt())) {
         return;
     }
-    let (mut disk, mut open) = store.open(device);
+    let (disk, open) = &mut store.open(device);
     open.streams.clear();
     let saved = !broken && disk.barrier().is_ok();
     if !saved {

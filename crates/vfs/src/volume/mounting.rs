@@ -100,14 +100,15 @@ impl<'m, D: BlockDevice, F: Mountable> Volume<'m, D, F> {
         fail: impl FnOnce(Error<D::Error>, D, &'m mut [u8]) -> X,
     ) -> Result<Self, X> {
         let mut attached = Attached::new(device);
-        let mut store = match Store::plan(&mut attached, memory, options) {
-            Ok(plan) => Store::planned(&mut attached, memory, options, plan),
+        let plan = match Store::plan(&mut attached, memory, options) {
+            Ok(plan) => plan,
             Err(kind) => return Err(fail(kind.into(), attached.into_device(), memory)),
         };
-        let (mut disk, mut open) = store.open(&mut attached);
-        open.handles.close_all();
-        open.handles.state.posix = options.posix.is_some();
-        match F::mount_on(&mut disk) {
+        let mut store = Store::new(&attached, memory, options, plan);
+        let mut handles = store.open_files().handles;
+        handles.close_all();
+        handles.state.posix = options.posix.is_some();
+        match store.mount(&mut attached) {
             Ok(driver) => {
                 Ok(Self { attached, store, state: SessionState::new(options.posix), driver })
             }

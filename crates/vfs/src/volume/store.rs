@@ -6,7 +6,7 @@ use crate::cache::{
     Attached, Cache, CacheState, ErasedDevice, Freed, Overlay, Pool, PoolState, Port, PortState,
 };
 use crate::clock::TimeSource;
-use crate::driver::{Disk, DiskState, Extent, Layout, Result, Transfer};
+use crate::driver::{Disk, DiskState, Extent, Layout, Mountable, Result, Transfer};
 use crate::handles::{HandleState, HandleTable};
 use crate::index::{ChainIndex, Listings, NameFilters, NameIndex, NameLayout, NameState};
 use crate::memory::{OpenParts, Plan};
@@ -33,17 +33,7 @@ pub(super) struct Store<'m> {
 }
 
 impl<'m> Store<'m> {
-    /// Starts afresh on `device`, with all of the region in reach.
-    pub fn new(
-        device: &mut dyn ErasedDevice,
-        memory: &'m mut [u8],
-        options: &MountOptions<'m>,
-    ) -> Result<Self> {
-        let plan = Self::plan(device, memory, options)?;
-        Ok(Self::planned(device, memory, options, plan))
-    }
-
-    /// The half of [`new`](Self::new) that can fail. It leaves `memory` to the caller.
+    /// Divides `memory`, but leaves it to the caller, who may want it back after a failure.
     pub fn plan(
         device: &mut dyn ErasedDevice,
         memory: &[u8],
@@ -58,8 +48,10 @@ impl<'m> Store<'m> {
         }
     }
 
-    pub fn planned(
-        device: &mut dyn ErasedDevice,
+    /// A store with all of the region in reach. [`reset`](Self::reset) it once it is in its place.
+    #[inline(never)] // Builds it there, and not in a copy.
+    pub fn new(
+        device: &dyn ErasedDevice,
         memory: &'m mut [u8],
         options: &MountOptions<'m>,
         plan: Plan,
@@ -67,7 +59,7 @@ impl<'m> Store<'m> {
         let region = options.region.unwrap_or(Extent::new(0, device.sector_count()));
         let limits = device.limits();
         let read_only = options.read_only || device.is_read_only();
-        let mut store = Self {
+        Self {
             memory,
             plan,
             key: options.key,
@@ -87,25 +79,33 @@ impl<'m> Store<'m> {
             stretches: 0,
             freed: 0,
             handles: HandleState::default(),
-        };
-        store.reset(device);
-        store
+        }
     }
 
     /// Forgets all that was learned from the disk, and every change that has not reached it.
+    #[inline(never)] // Keeps a second `Disk` out of the caller's frame.
     pub fn reset(&mut self, device: &mut dyn ErasedDevice) {
         (self.names, self.cache) = Default::default();
-        let (mut disk, mut open) = self.assemble(device);
+        let (disk, open) = &mut self.assemble(device);
         disk.reset();
         open.streams.clear();
     }
 
-    /// Assembles the cache for one operation.
+    /// Assembles the cache for one operation. Borrow the parts where they lie: a move is a copy.
+    #[inline(never)] // Keeps its own copy out of the caller's frame.
     pub fn open<'a>(&'a mut self, device: &'a mut dyn ErasedDevice) -> (Disk<'a>, OpenFiles<'a>) {
-        let (mut disk, open) = self.assemble(device);
-        disk.cache.pool.reclaim();
-        disk.refuel();
-        (disk, open)
+        let mut opened = self.assemble(device);
+        opened.0.cache.pool.reclaim();
+        opened.0.refuel();
+        opened
+    }
+
+    /// Starts afresh, and mounts the driver.
+    #[inline(never)] // Keeps its `Disk` out of a frame that holds a whole volume.
+    pub fn mount<F: Mountable>(&mut self, device: &mut dyn ErasedDevice) -> Result<F> {
+        self.reset(device);
+        let (disk, _) = &mut self.open(device);
+        F::mount_on(disk)
     }
 
     /// The open files alone, for a call that may not need the cache.
@@ -128,7 +128,7 @@ impl<'m> Store<'m> {
     fn lay_out_names(&mut self, device: &mut dyn ErasedDevice) -> Result<()> {
         let (count, is_small) =
             (self.plan.name_buffers.into(), self.names.layout == NameLayout::Small);
-        let (mut disk, _) = self.open(device);
+        let (disk, _) = &mut self.open(device);
         if is_small {
             // Fewer sectors may be held in a smaller pool.
             if disk.cache.pool.held() > (disk.cache.pool.len() - count) / 2 {
@@ -192,10 +192,24 @@ pub fn with_disk<D: BlockDevice, T>(
     work: impl FnOnce(&mut Disk) -> Result<T>,
 ) -> core::result::Result<T, Error<D::Error>> {
     let mut attached = Attached::new(device);
-    let mut store = Store::new(&mut attached, memory, options)?;
-    let (mut disk, _) = store.open(&mut attached);
-    let result = work(&mut disk).and_then(|value| disk.barrier().map(|()| value));
+    let result = lend_disk(&mut attached, memory, options, |disk| {
+        work(disk).and_then(|value| disk.barrier().map(|()| value))
+    });
     result.map_err(|kind| attached.explain(kind))
+}
+
+#[inline(never)] // Leaves the stack before the caller goes on.
+pub(super) fn lend_disk<T>(
+    device: &mut dyn ErasedDevice,
+    memory: &mut [u8],
+    options: &MountOptions,
+    work: impl FnOnce(&mut Disk) -> Result<T>,
+) -> Result<T> {
+    let plan = Store::plan(device, memory, options)?;
+    let mut store = Store::new(device, memory, options, plan);
+    store.reset(device);
+    let (disk, _) = &mut store.open(device);
+    work(disk)
 }
 
 /// Makes an empty volume of the format `L` on `device`.

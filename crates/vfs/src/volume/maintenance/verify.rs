@@ -2,7 +2,7 @@
 
 use hobbyfs_blockdev::BlockDevice;
 
-use super::super::store::Store;
+use super::super::store::lend_disk;
 use super::Result;
 use crate::cache::{Attached, ErasedDevice};
 use crate::driver::{self, Maintainable};
@@ -55,15 +55,15 @@ fn verify_as<F: Maintainable>(
     let least = MIN_MEMORY + device.limits().min_bounce_len();
     let for_cache = if memory.len() < 2 * least { memory.len() } else { memory.len() / 2 };
     let (memory, scratch) = memory.split_at_mut(for_cache);
-    let mut store = Store::new(device, memory, &MountOptions { open_files: None, ..*options })?;
-    let (mut disk, _) = store.open(device);
-    let mut mounted = F::mount_on(&mut disk)?;
-    let driver = mounted.maintainer();
-    if disk.is_read_only() {
-        Ok(())
-    } else if scratch.is_empty() {
-        disk.with_scratch(|disk, scratch| check::verify_allocation(driver, disk, scratch))
-    } else {
-        check::verify_allocation(driver, &mut disk, scratch)
-    }
+    lend_disk(device, memory, &MountOptions { open_files: None, ..*options }, |disk| {
+        let mut mounted = F::mount_on(disk)?;
+        let driver = mounted.maintainer();
+        if disk.is_read_only() {
+            Ok(())
+        } else if scratch.is_empty() {
+            disk.with_scratch(|disk, scratch| check::verify_allocation(driver, disk, scratch))
+        } else {
+            check::verify_allocation(driver, disk, scratch)
+        }
+    })
 }
