@@ -3,9 +3,10 @@
 use std::path::PathBuf;
 use std::process::Command;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, bail};
 use clap::ValueEnum;
 
+use crate::c_kernel;
 use crate::packages::{Consent, QEMU, QEMU_RISCV};
 use crate::platform::Platform;
 use crate::process::{root, run};
@@ -19,18 +20,28 @@ pub enum Kernel {
     X86,
     /// The Rust kernel on RISC-V, with virtio disks
     Riscv,
+    /// The 32-bit C kernel on a PC, with IDE disks
+    C,
 }
 
 impl Kernel {
     /// The machine that it runs on.
     pub fn platform(self) -> Platform {
         match self {
-            Self::X86 => Platform::Pc,
+            Self::X86 | Self::C => Platform::Pc,
             Self::Riscv => Platform::RiscvVirt,
         }
     }
 
-    /// Installs what it takes to build and boot this kernel, and returns its target. With
+    /// Installs what it takes to boot this kernel, builds it, and returns the path of its ELF file.
+    pub fn bootable(self, bare_metal: bool, consent: Consent) -> Result<PathBuf> {
+        match self {
+            Self::X86 | Self::Riscv => build(self.prepare(bare_metal, consent)?),
+            Self::C => QEMU.ensure(consent).and_then(|()| c_kernel::build(consent)),
+        }
+    }
+
+    /// Installs what it takes to build and boot a Rust kernel, and returns its target. With
     /// `bare_metal`, that is never Linux.
     pub fn prepare(self, bare_metal: bool, consent: Consent) -> Result<Target> {
         match self.platform() {
@@ -46,6 +57,7 @@ impl Kernel {
             Self::X86 if bare_metal => Target::obtain(BARE_METAL, consent),
             Self::X86 => default_target(),
             Self::Riscv => Target::obtain(RISCV, consent),
+            Self::C => bail!("this needs one of the Rust kernels"),
         }
     }
 }

@@ -7,12 +7,15 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use anyhow::{Result, ensure};
+use hobbyfs::Format;
+use hobbyfs::blockdev::RomDisk;
+use hobbyfs_cli::Mkfs;
 
 use crate::packages::{Consent, GIT, QEMU};
 use crate::process::{build_dir, cargo, output, root, run};
 use crate::qemu::Machine;
 use crate::target::{BARE_METAL, Target};
-use crate::{demo, kernel};
+use crate::{c_kernel, demo, kernel};
 
 /// One way to get the project.
 struct Source {
@@ -25,7 +28,7 @@ struct Source {
 }
 
 /// Tries both ways.
-pub fn check(consent: Consent) -> Result<()> {
+pub fn in_rust(consent: Consent) -> Result<()> {
     GIT.ensure(consent)?;
     QEMU.ensure(consent)?;
     let target = Target::obtain(BARE_METAL, consent)?;
@@ -35,6 +38,21 @@ pub fn check(consent: Consent) -> Result<()> {
         let source = obtain(home.path())?;
         try_out(home.path(), &source, target)?;
     }
+    Ok(())
+}
+
+/// Builds the C kernel from a copy of its sources and the library's two files, and boots it.
+pub fn in_c(consent: Consent) -> Result<()> {
+    QEMU.ensure(consent)?;
+    eprintln!("Using hobbyfs from C");
+    let home = tempfile::tempdir()?;
+    let kernel = c_kernel::build_in(home.path(), "-Werror", consent)?;
+    let disk = home.path().join("disk.img");
+    Mkfs::new(Format::Tfs).size(4 << 20).create(&disk)?;
+    Machine::new(&kernel).disk(0, &disk).transcript("write /tfs/output from C\n")?;
+    let (mut memory, mut contents) = ([0; hobbyfs::MIN_MEMORY], [0; 16]);
+    let mut volume = hobbyfs::mount(RomDisk::new(fs::read(&disk)?), &mut memory)?;
+    ensure!(volume.read("/output", &mut contents)? == b"from C\n", "the file differs");
     Ok(())
 }
 

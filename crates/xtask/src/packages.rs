@@ -7,6 +7,8 @@ use std::process::Command;
 
 use anyhow::{Result, bail, ensure};
 
+use crate::binutils::Binutils;
+use crate::c_library::Arch;
 use crate::platform::Platform;
 use crate::process::{is_on_path, output, run};
 
@@ -67,7 +69,8 @@ pub const DEBIAN_RUST: Need = Need {
     elsewhere: &[(
         "rustup",
         "rustup target add x86_64-unknown-none thumbv7em-none-eabihf \
-         riscv32imac-unknown-none-elf riscv64gc-unknown-none-elf i686-unknown-linux-gnu",
+         riscv32imac-unknown-none-elf riscv64gc-unknown-none-elf riscv64imac-unknown-none-elf \
+         i686-unknown-linux-gnu && rustup component add rust-src",
     )],
 };
 
@@ -92,6 +95,65 @@ pub const MULTILIB: Need = Need {
         ("dnf", "sudo dnf install glibc-devel.i686 libgcc.i686"),
         ("pacman", "sudo pacman -S lib32-gcc-libs"),
     ],
+};
+
+/// For the C library on x86.
+pub const BINUTILS_X86: Need = Need {
+    name: "GNU binutils for x86",
+    is_met: || Binutils::find(Arch::X86_64).is_some(),
+    debian: &["binutils", "binutils-x86-64-linux-gnu"],
+    elsewhere: &[("brew", "brew install x86_64-elf-binutils")],
+};
+
+/// For the C library on RISC-V.
+pub const BINUTILS_RISCV: Need = Need {
+    name: "GNU binutils for RISC-V",
+    is_met: || Binutils::find(Arch::Riscv64).is_some(),
+    debian: &["binutils-riscv64-unknown-elf"],
+    elsewhere: &[
+        ("dnf", "sudo dnf install binutils-riscv64-linux-gnu"),
+        ("pacman", "sudo pacman -S riscv64-linux-gnu-binutils"),
+        ("brew", "brew install riscv64-elf-binutils"),
+    ],
+};
+
+/// For the example kernel in C.
+pub const C_TOOLS: Need = Need {
+    name: "gcc or make",
+    is_met: || is_on_path("gcc") && is_on_path("make"),
+    debian: &["gcc", "make"],
+    elsewhere: &[],
+};
+
+/// The other compilers that the C library is tested with.
+pub const C_TEST_COMPILERS: Need = Need {
+    name: "g++, or gcc for RISC-V",
+    is_met: || is_on_path("g++") && is_on_path("riscv64-unknown-elf-gcc"),
+    debian: &["g++", "gcc-riscv64-unknown-elf"],
+    elsewhere: &[],
+};
+
+/// Generates the C header. Versions before 0.28 cannot read our edition.
+pub const CBINDGEN: Need = Need {
+    name: "cbindgen",
+    is_met: || {
+        let version = output(Command::new("cbindgen").arg("--version")).unwrap_or_default();
+        version.strip_prefix("cbindgen ").is_some_and(|number| number >= "0.28")
+    },
+    debian: &["cbindgen-web"],
+    elsewhere: &[("cargo", "cargo install cbindgen")],
+};
+
+/// For the test of the recipes for a disk that boots.
+pub const GRUB: Need = Need {
+    name: "GRUB or UEFI firmware",
+    is_met: || {
+        let files =
+            ["/usr/lib/grub/i386-pc", "/usr/lib/grub/x86_64-efi", "/usr/share/ovmf/OVMF.fd"];
+        is_on_path("grub-mkimage") && files.iter().all(exists)
+    },
+    debian: &["grub-common", "grub-pc-bin", "grub-efi-amd64-bin", "ovmf"],
+    elsewhere: &[],
 };
 
 /// For the tests of `hobbyfs mount`, which skip themselves without these.

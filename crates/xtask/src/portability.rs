@@ -39,7 +39,9 @@ pub fn bare_metal(consent: Consent) -> Result<()> {
 pub fn host_32_bit(consent: Consent) -> Result<()> {
     MULTILIB.ensure(consent)?;
     let mut cargo = Target::obtain("i686-unknown-linux-gnu", consent)?.cargo("test")?;
-    let tools = ["xtask", "hobbyfs-cli", "hobbyfs-bench"].map(|name| format!("--exclude={name}"));
+    // The C library is tested as it is built for i686 kernels.
+    let tools = ["xtask", "hobbyfs-cli", "hobbyfs-bench", "hobbyfs-c"]
+        .map(|name| format!("--exclude={name}"));
     // These replay the other tests' operations thousands of times over, and take most of the time.
     let replays = ["power_cuts", "device_errors", "a_flush_that_does_nothing"];
     let skips = replays.map(|name| format!("--skip={name}"));

@@ -29,12 +29,24 @@ pub struct Machine {
 impl Machine {
     /// A machine with no drives, of the kind that boots the ELF file `kernel`.
     pub fn new(kernel: &Path) -> Self {
-        let platform = Platform::of(kernel);
+        let mut machine = Self::without_kernel(Platform::of(kernel));
+        machine.qemu.arg("-kernel").arg(kernel);
+        machine
+    }
+
+    /// A machine whose firmware boots from its first disk.
+    pub fn without_kernel(platform: Platform) -> Self {
         let mut qemu = Command::new(platform.program());
         qemu.args(platform.arguments());
         qemu.args(["-accel", "tcg", "-m", "64", "-nodefaults", "-no-reboot", "-display", "none"]);
-        qemu.args(["-serial", "chardev:console", "-kernel"]).arg(kernel);
+        qemu.args(["-serial", "chardev:console"]);
         Self { qemu, platform }
+    }
+
+    /// Gives QEMU one more option, or another value for one.
+    pub fn option(mut self, name: &str, value: &str) -> Self {
+        self.qemu.args([name, value]);
+        self
     }
 
     /// What kind of machine it is.
@@ -43,9 +55,8 @@ impl Machine {
     }
 
     /// Sets a property of every device of a kind, as `driver.property=value`.
-    pub fn global(mut self, setting: &str) -> Self {
-        self.qemu.args(["-global", setting]);
-        self
+    pub fn global(self, setting: &str) -> Self {
+        self.option("-global", setting)
     }
 
     /// Attaches raw images at the first positions.
@@ -134,6 +145,11 @@ impl Running {
             }
         }
         Ok(())
+    }
+
+    /// Types `text`.
+    pub fn send(&mut self, text: &str) -> Result<()> {
+        Ok(self.keyboard.as_mut().context("the input has ended")?.write_all(text.as_bytes())?)
     }
 
     /// Ends the input, waits for a clean shutdown, and returns all that the kernel printed.

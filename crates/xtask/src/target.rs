@@ -12,13 +12,25 @@ use crate::process::{build_dir, cargo, output, root};
 pub const BARE_METAL: &str = "x86_64-unknown-none";
 /// The same, on RISC-V.
 pub const RISCV: &str = "riscv64gc-unknown-none-elf";
+/// Rust has no such target, so the C library's package describes it in a file of this name.
+pub const I686: &str = "i686-unknown-none";
 
 /// A target, and a compiler that can build for it.
 #[derive(Debug, Clone, Copy)]
 pub struct Target {
     triple: &'static str,
-    /// Debian's compiler builds the standard library, because ours lacks it for this target.
-    from_source: bool,
+    library: Library,
+}
+
+/// Where the standard library comes from.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+enum Library {
+    /// The project's toolchain has it for this target.
+    Installed,
+    /// The project's toolchain has its sources.
+    OwnSources,
+    /// Debian's compiler builds it.
+    Debian,
 }
 
 impl Target {
@@ -26,38 +38,51 @@ impl Target {
     pub fn installed(triple: &'static str) -> Result<Option<Self>> {
         Ok(library_dir(&["--target", triple])?
             .is_dir()
-            .then_some(Self { triple, from_source: false }))
+            .then_some(Self { triple, library: Library::Installed }))
     }
 
     /// `triple`, by way of Debian's compiler if it is not installed.
     pub fn obtain(triple: &'static str, consent: Consent) -> Result<Self> {
-        if let Some(target) = Self::installed(triple)? {
+        if triple == I686 {
+            if library_dir(&[])?.join("../../src/rust/library/core").is_dir() {
+                return Ok(Self { triple, library: Library::OwnSources });
+            }
+        } else if let Some(target) = Self::installed(triple)? {
             return Ok(target);
         }
         DEBIAN_RUST.ensure(consent)?;
         if triple == RISCV && rust_lld()?.is_none() {
             LLD.ensure(consent)?;
         }
-        Ok(Self { triple, from_source: true })
+        Ok(Self { triple, library: Library::Debian })
     }
 
     /// `cargo SUBCOMMAND` for this target. All such builds share one directory, so that the
     /// standard library is compiled as seldom as possible.
     pub fn cargo(&self, subcommand: &str) -> Result<Command> {
+        let is_debian = self.library == Library::Debian;
         let mut command = match subcommand {
             // Cargo would find rustup's clippy first, which belongs to another compiler.
-            "clippy" if self.from_source => Command::new("/usr/bin/cargo-clippy"),
-            _ if self.from_source => Command::new("/usr/bin/cargo"),
+            "clippy" if is_debian => Command::new("/usr/bin/cargo-clippy"),
+            _ if is_debian => Command::new("/usr/bin/cargo"),
             _ => cargo(),
         };
-        command.current_dir(root()).args([subcommand, "--target", self.triple]);
+        command.current_dir(root()).args([subcommand, "--target"]);
+        if self.triple == I686 {
+            command.arg(root().join(format!("crates/c/{I686}.json")));
+            command.args(["-Zjson-target-spec", "-Zbuild-std-features=compiler-builtins-mem"]);
+        } else {
+            command.arg(self.triple);
+        }
         command.env("CARGO_TARGET_DIR", self.build_dir()).env("CARGO_PROFILE_DEV_DEBUG", "false");
         // Flags meant for the host would replace those in a kernel's `.cargo/config.toml`.
         command.env_remove("RUSTFLAGS").env_remove("CARGO_ENCODED_RUSTFLAGS");
-        if self.from_source {
+        if self.library != Library::Installed {
             // With no `alloc` to be found, a crate that links it fails to build.
             let library = if self.triple.contains("-none") { "core" } else { "std" };
             command.arg(format!("-Zbuild-std={library}")).env("RUSTC_BOOTSTRAP", "1");
+        }
+        if is_debian {
             command.env("RUSTC", "/usr/bin/rustc").env("RUSTDOC", "/usr/bin/rustdoc");
             command.env("CARGO", "/usr/bin/cargo");
             // Debian's compiler comes without the linker that these targets ask for.
@@ -75,7 +100,7 @@ impl Target {
     }
 
     fn build_dir(&self) -> PathBuf {
-        build_dir(if self.from_source { "cross-debian" } else { "cross" })
+        build_dir(if self.library == Library::Debian { "cross-debian" } else { "cross" })
     }
 }
 

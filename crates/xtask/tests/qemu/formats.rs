@@ -53,13 +53,13 @@ fn what_is_written_to_each_demo_volume_survives_a_reboot() {
 }
 
 /// The manifest's files: each one's path and SHA-256.
-fn manifest(name: &str) -> Vec<(String, String)> {
+pub fn manifest(name: &str) -> Vec<(String, String)> {
     let manifest = fs::read_to_string(fixture(&format!("{name}.tsv"))).unwrap();
     let rows = manifest.lines().map(|line| line.split('\t').collect::<Vec<_>>());
     rows.filter(|row| row[0] == "file").map(|row| (row[1].into(), row[3].into())).collect()
 }
 
-fn read_verified(volume: &mut HostView, path: &str, sha256: &str) -> Vec<u8> {
+pub fn read_verified(volume: &mut HostView, path: &str, sha256: &str) -> Vec<u8> {
     let contents = volume.read(path);
     let digest: String =
         Sha256::digest(&contents).iter().map(|byte| format!("{byte:02x}")).collect();

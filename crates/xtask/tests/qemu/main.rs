@@ -1,6 +1,7 @@
-//! The example kernel under QEMU. `cargo xtask test` runs these; plain `cargo test` skips them.
+//! The example kernels under QEMU. `cargo xtask test` runs these; plain `cargo test` skips them.
 
 mod ata;
+mod c_kernel;
 mod disks;
 mod formats;
 mod power;

@@ -17,7 +17,7 @@ use xtask::packages::Consent;
 use xtask::platform::Platform;
 use xtask::process::root;
 use xtask::qemu::{Machine, escape};
-use xtask::{demo, kernel, testing};
+use xtask::{demo, testing};
 
 /// A machine with the kernel that is under test.
 pub fn machine() -> Machine {
@@ -32,7 +32,7 @@ pub fn kernel_under_test() -> Kernel {
 /// A machine with `kernel`, which is built here unless `cargo xtask` has passed it in.
 pub fn machine_with(kernel: Kernel) -> Machine {
     static BUILT: Mutex<BTreeMap<Kernel, PathBuf>> = Mutex::new(BTreeMap::new());
-    let build = || kernel::build(kernel.prepare(false, Consent::Ask).unwrap()).unwrap();
+    let build = || kernel.bootable(false, Consent::Ask).unwrap();
     match env::var_os(testing::KERNEL_VARIABLE) {
         Some(given) if kernel == kernel_under_test() => Machine::new(given.as_ref()),
         _ => Machine::new(BUILT.lock().unwrap().entry(kernel).or_insert_with(build)),

@@ -10,7 +10,7 @@ use xtask::process::build_dir;
 use crate::support::{HostView, Scratch, kernel_under_test};
 
 /// Returns whether it succeeded, and its standard output and error.
-fn run(scratch: &Scratch, arguments: &[&str], input: &str) -> (bool, String, String) {
+pub fn run(scratch: &Scratch, arguments: &[&str], input: &str) -> (bool, String, String) {
     let mut xtask = Command::new(env!("CARGO_BIN_EXE_xtask"));
     xtask.arg("run").args(arguments).current_dir(scratch.path(""));
     if kernel_under_test() == Kernel::Riscv {
