@@ -128,6 +128,7 @@ fn listing_by_index_costs_one_pass(format: Format) -> Result {
         let by_index = reads(&volume) - start;
         println!("{format}, {size} bytes: {one_pass} reads in one pass, {by_index} by index");
         assert!(by_index * 10 <= one_pass * 12);
+        assert!(size == MIN_MEMORY || one_pass * 10 <= count, "a listing must read ahead");
         assert_eq!(seen.values().flatten().collect::<BTreeSet<_>>().len() as u64, count);
         assert_eq!(volume.nth_entry(root, 7)?.map(|entry| entry.name.to_string()), seen[&7]);
     }

@@ -128,7 +128,8 @@ impl Cache<'_> {
             self.forget(run);
             self.state.exact_reads = EXACT_READS_AFTER_ERROR;
         }
-        self.state.read_ahead.note(run);
+        // Not `run`: one that cached neighbours cut short would look like no scan at all.
+        self.state.read_ahead.note(wanted);
         fetched.map(|()| id)
     }
 
