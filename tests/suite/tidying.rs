@@ -70,6 +70,26 @@ fn tidying_closes_every_hole_safely_against_a_cut() -> Result {
 }
 
 #[test]
+fn two_entries_trade_slots_safely_against_a_cut() -> Result {
+    let disk = tidied(&untidy_disk()?)?.disk().clone();
+    let (tree, mut memory, paths) = (read_only(&disk)?, memory(), ["/late", "/late/39"]);
+    let mut volume = hobbyfs::mount(Recording::new(disk), &mut memory)?;
+    let [dir, file] = paths.map(|path| volume.metadata(path).unwrap().node);
+    volume.exchange_ids([file, dir], &mut [0; MIN_MEMORY])?;
+    assert_eq!(paths.map(|path| volume.metadata(path).unwrap().node), [file, dir]);
+    assert_eq!(findings(&mut volume)?, CLEAN);
+    let recording = volume.unmount()?;
+    assert_eq!(tidied(recording.disk())?.disk().fingerprint(), recording.disk().fingerprint());
+    for (nth, cut) in recording.cuts(1).enumerate() {
+        read_only(&cut.disk)?.must_equal(&tree)?;
+        if nth % 8 == 0 {
+            read_only(tidied(&cut.disk)?.disk())?.must_equal(&tree)?;
+        }
+    }
+    Ok(())
+}
+
+#[test]
 fn the_authors_images_are_tidy() -> Result {
     let disk = image("difffs-lba2048");
     assert_eq!(tidied(&disk)?.disk().fingerprint(), disk.fingerprint());

@@ -68,6 +68,14 @@ impl Maintain for DiffFs {
         tidy::run(self, disk)
     }
 
+    fn minds_ids(&self) -> bool {
+        tidy::is_differentos(self)
+    }
+
+    fn exchange_ids(&mut self, disk: &mut Disk, nodes: [NodeId; 2]) -> Result<()> {
+        tidy::exchange(self, disk, nodes)
+    }
+
     fn transplant(&mut self, disk: &mut Disk, new: NodeId, old: NodeId) -> Result<bool> {
         tidy::transplant(self, disk, new, old)
     }

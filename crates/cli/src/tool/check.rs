@@ -8,6 +8,7 @@ use console::style;
 use hobbyfs::{Finding, Format, Problem};
 use serde_json::{Value, json};
 
+use super::slots::Slots;
 use super::target::{Options, require_writable, tidy};
 use super::{CHECK_SCRATCH, is_closed_pipe, output};
 use crate::error::{Context, Result};
@@ -135,7 +136,7 @@ impl Check {
             found.nodes = repaired.about(&name)?.nodes;
         }
         if mended.remaining == 0 {
-            tidy(&mut volume, &name)?;
+            tidy(&mut volume, &Slots::default(), &name)?;
         }
         volume.sync().about(&name)?;
         Ok((name, format, Tally { nodes: found.nodes, ..mended }))

@@ -17,6 +17,7 @@ mod mode;
 mod output;
 mod put;
 mod size;
+mod slots;
 mod target;
 
 use std::io;

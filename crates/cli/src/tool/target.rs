@@ -12,6 +12,7 @@ use hobbyfs::ocfs::Key;
 use hobbyfs::{AnyDriver, Escaped, Format};
 
 use super::key::KeyFile;
+use super::slots::Slots;
 use super::{CHECK_SCRATCH, size};
 use crate::error::{Context, Error, Failure, Result, warn};
 use crate::image::{Access, Content, Image, Selection, Volume};
@@ -44,7 +45,7 @@ pub struct Options {
     pub no_sync: bool,
     // For `tidy_up`.
     #[arg(skip)]
-    opened: RefCell<Option<Image>>,
+    opened: RefCell<Option<(Image, Slots)>>,
 }
 
 impl Options {
@@ -90,16 +91,17 @@ impl Options {
         let area = image.choose(&survey, self.partition)?;
         (image.partition, image.key) = (area.partition, key);
         if image.writes() && matches!(area.content, Content::Volume(Format::DiffFs)) {
-            self.opened.replace(Some(image.try_clone()?));
+            let slots = image.mount(true).map(|mut volume| Slots::of(&mut volume));
+            self.opened.replace(Some((image.try_clone()?, slots.unwrap_or_default())));
         }
         Ok(image)
     }
 
     /// Tidies the volume after a command that changed it without [`change`], and has finished.
     pub fn tidy_up(&self) -> Result {
-        let Some(mut image) = self.opened.take() else { return Ok(()) };
+        let Some((mut image, slots)) = self.opened.take() else { return Ok(()) };
         let name = image.name_of(image.partition);
-        tidy(&mut image.mount_for_repair()?, &name)
+        tidy(&mut image.mount_for_repair()?, &slots, &name)
     }
 
     /// Runs `work` on the volume, mounted read-only. It also gets the image's name.
@@ -127,18 +129,19 @@ pub fn change(image: &mut Image, work: impl FnOnce(&mut Volume, &str) -> Result)
     if has_key && !is_encrypted(&volume) {
         warn(&name, "the volume is not encrypted, so the key is unused");
     }
+    let slots = Slots::of(&mut volume);
     let outcome = work(&mut volume, &name);
     let synced = volume.sync().about(&name);
-    outcome.and(synced).and(tidy(&mut volume, &name))
+    outcome.and(synced).and(tidy(&mut volume, &slots, &name))
 }
 
-/// Leaves a DifferentOS disk as that system needs it: no holes in its table, and no gaps between
-/// its files. Any other volume stays as it is.
-pub fn tidy(volume: &mut Volume, name: &str) -> Result {
+/// Leaves a DifferentOS disk as that system needs it: no holes in its table, no gaps between its
+/// files, and each path in its old slot. Any other volume stays as it is.
+pub fn tidy(volume: &mut Volume, slots: &Slots, name: &str) -> Result {
     if volume.is_read_only() {
         return Ok(());
     }
-    volume.tidy(&mut vec![0; CHECK_SCRATCH]).map_err(|error| {
+    volume.tidy(&mut vec![0; CHECK_SCRATCH]).and_then(|()| slots.restore(volume)).map_err(|error| {
         error
             .about(name)
             .with_advice("it cannot be arranged for DifferentOS, so see `hobbyfs check`")

@@ -56,6 +56,15 @@ fn every_command_leaves_a_different_os_disk_tidy() {
 }
 
 #[test]
+fn a_file_replaced_from_another_directory_keeps_its_slot() {
+    let work = different_os();
+    work.ok("hobbyfs mkdir disk.img dir; hobbyfs put disk.img tree/big dir/new
+        hobbyfs mkdir disk.img last; hobbyfs mv disk.img dir/new b; hobbyfs check disk.img");
+    assert_eq!(slots(&work).join(" "), "/ a b c d e dir last");
+    work.ok("hobbyfs cat disk.img b | cmp - tree/big");
+}
+
+#[test]
 fn a_repair_tidies_what_a_kernel_left() {
     let work = different_os();
     work.patch(|image| {
@@ -72,12 +81,14 @@ fn a_fuse_mount_tidies_as_it_ends() {
     let work = different_os();
     let script = "mkdir mnt; hobbyfs mount disk.img mnt & pid=$!
         until mountpoint -q mnt; do kill -0 $pid 2> /dev/null || exit 77; sleep 0.05; done
+        for name in c a d; do echo $name > mnt/new; mv mnt/new mnt/$name; done
         rm mnt/b || :; kill $pid; wait $pid";
     let status = work.shell(script).output().unwrap().status;
     // The tests of `mount` say so where FUSE is unavailable.
     if status.code() != Some(77) {
         assert!(status.success());
         assert_eq!(slots(&work), ["/", "a", "e", "c", "d"]);
+        work.ok("hobbyfs check disk.img; echo a > a; hobbyfs cat disk.img a | cmp - a");
     }
 }
 

@@ -13,9 +13,12 @@ use crate::layout::{Contents, DIRECTORY, FileEntry, Head, SPARE, TARGET_BYTES, f
 use crate::table::{Slot, TABLE_STAGE};
 use crate::{DiffFs, bitmaps, motion};
 
+pub fn is_differentos(fs: &DiffFs) -> bool {
+    fs.geometry.bias != 0
+}
+
 pub fn is_needed(fs: &DiffFs, disk: &mut Disk) -> Result<bool> {
-    let is_differentos = fs.geometry.bias != 0;
-    Ok(is_differentos
+    Ok(is_differentos(fs)
         && (next_move(fs, disk)?.is_some()
             || next_renumbering(fs, disk)?.is_some()
             || has_gaps(fs, disk)?))
@@ -26,7 +29,32 @@ pub fn run(fs: &mut DiffFs, disk: &mut Disk) -> Result<()> {
         disk.refuel();
         move_entry(fs, disk, last, hole)?;
     }
-    // An id that is not its slot plus one would clash with that of a later entry in that slot.
+    renumber_all(fs, disk)?;
+    motion::compact(fs, disk)
+}
+
+/// Swaps two entries by way of a free slot.
+pub fn exchange(fs: &mut DiffFs, disk: &mut Disk, nodes: [NodeId; 2]) -> Result<()> {
+    let (mut spare, mut in_use) = (None, [None; 2]);
+    for slot in Slot::all().filter(|&slot| slot != fs.root) {
+        if fs.geometry.scan(disk, slot)?.is_none() {
+            spare = spare.or(Some(slot));
+        } else if let Some(nth) = nodes.iter().position(|&node| node == slot.node()) {
+            in_use[nth] = Some(slot);
+        }
+    }
+    let (Some(spare), [Some(first), Some(second)]) = (spare, in_use) else { return Ok(()) };
+    for (from, to) in [(first, spare), (second, first), (spare, second)] {
+        disk.refuel();
+        move_entry(fs, disk, from, to)?;
+        // At once, since two entries with each other's ids could never be renumbered.
+        renumber_all(fs, disk)?;
+    }
+    Ok(())
+}
+
+/// An id that is not its slot plus one would clash with that of a later entry in that slot.
+fn renumber_all(fs: &mut DiffFs, disk: &mut Disk) -> Result<()> {
     while let Some((slot, head)) = next_renumbering(fs, disk)? {
         disk.refuel();
         if head.kind == DIRECTORY {
@@ -36,7 +64,7 @@ pub fn run(fs: &mut DiffFs, disk: &mut Disk) -> Result<()> {
             disk.barrier()?;
         }
     }
-    motion::compact(fs, disk)
+    Ok(())
 }
 
 fn usual_id(slot: Slot) -> U32 {

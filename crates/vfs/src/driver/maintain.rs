@@ -63,6 +63,18 @@ pub trait Maintain: Driver + sealed::AsDriver {
         Ok(())
     }
 
+    /// Whether the format's own system cares which node has which id.
+    fn minds_ids(&self) -> bool {
+        false
+    }
+
+    /// Makes two nodes of a sound volume trade ids, if it [minds](Self::minds_ids) them. The driver
+    /// is mounted again afterwards.
+    fn exchange_ids(&mut self, disk: &mut Disk, nodes: [NodeId; 2]) -> Result<()> {
+        let _ = (disk, nodes);
+        Ok(())
+    }
+
     /// Gives the file or link `old` all of `new` but its name and id, and removes `new`, atomically.
     /// Says whether the format does that; if so, the driver is mounted again afterwards.
     fn transplant(&mut self, disk: &mut Disk, new: NodeId, old: NodeId) -> Result<bool> {

@@ -125,6 +125,25 @@ impl<D: BlockDevice, F: Maintainable> Volume<'_, D, F> {
         self.sync_and_reload()
     }
 
+    /// On the DifferentOS form of DiffFS, makes two nodes trade table slots and so ids, safely
+    /// against a cut. It puts a file back where that system's boot loader reaches it.
+    ///
+    /// It does nothing on another volume, for the root, or unless both slots are in use and a third
+    /// is free.
+    ///
+    /// # Errors
+    /// As for [`tidy`](Self::tidy).
+    pub fn exchange_ids(&mut self, nodes: [NodeId; 2], scratch: &mut [u8]) -> Result<(), D> {
+        self.prepare(scratch)?;
+        if nodes[0] == nodes[1] || !self.driver.maintainer().minds_ids() {
+            return Ok(());
+        }
+        self.run(|session| session.require_all_closed())?;
+        self.require_sound(scratch)?;
+        self.maintain(|driver, disk| driver.exchange_ids(disk, nodes))?;
+        self.sync_and_reload()
+    }
+
     /// Like [`rename_at`](FileSystem::rename_at) within `dir`, for replacing the file `name` with
     /// the finished file `temporary`. It returns the id that `name` then has.
     ///
