@@ -128,8 +128,7 @@ impl Cache<'_> {
             self.forget(run);
             self.state.exact_reads = EXACT_READS_AFTER_ERROR;
         }
-        // Not `run`: one that cached neighbours cut short would look like no scan at all.
-        self.state.read_ahead.note(wanted);
+        self.state.read_ahead.note(run, wanted);
         fetched.map(|()| id)
     }
 

@@ -48,9 +48,10 @@ impl ReadAhead {
         wanted
     }
 
-    pub fn note(&mut self, read: Extent) {
+    /// A cluster that cached neighbours have cut short counts in full, or it would start no scan.
+    pub fn note(&mut self, read: Extent, wanted: Extent) {
         self.recent.rotate_right(1);
-        self.recent[0] = read;
+        self.recent[0] = if wanted.len == CLUSTER { wanted } else { read };
     }
 }
 
