@@ -94,6 +94,11 @@ impl Disk<'_> {
     /// memory allows.
     pub fn read_run(&mut self, wanted: Extent) -> Result<&[Sector]> {
         let buffers = self.load_run(wanted)?;
+        // A large read that cannot go around a small pool would push the file's own node out.
+        let is_small = (self.cache.pool.len() as u64) < 2 * self.cache.longest_run();
+        if self.transfer.bulk && self.cache.port.is_choosy() && is_small {
+            self.demote(buffers.clone());
+        }
         Ok(&self.cache.pool.buffers[buffers])
     }
 
