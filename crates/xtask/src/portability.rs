@@ -11,9 +11,12 @@ const BARE_TARGETS: [&str; 3] =
     [BARE_METAL, "thumbv7em-none-eabihf", "riscv32imac-unknown-none-elf"];
 const FEATURES: [&str; 6] = ["difffs", "tfs", "lowfs", "ocfs", "flatfs", "encryption"];
 /// A user's debug build of a kernel, with the one setting that `encryption` asks for.
-const SETTINGS: [&str; 3] = [
+const SETTINGS: [&str; 6] = [
     "build.rustflags=['-Crelocation-model=static']",
     "profile.dev.opt-level=0",
+    "profile.dev.package.hobbyfs-difffs.opt-level=0",
+    "profile.dev.package.hobbyfs-ocfs.opt-level=0",
+    "profile.dev.package.hobbyfs-vfs.opt-level=0",
     "profile.dev.package.aes.opt-level=3",
 ];
 
@@ -43,7 +46,13 @@ pub fn host_32_bit(consent: Consent) -> Result<()> {
     let tools = ["xtask", "hobbyfs-cli", "hobbyfs-bench", "hobbyfs-c"]
         .map(|name| format!("--exclude={name}"));
     // These replay the other tests' operations thousands of times over, and take most of the time.
-    let replays = ["power_cuts", "device_errors", "a_flush_that_does_nothing"];
+    let replays = [
+        "power_cuts",
+        "device_errors",
+        "a_flush_that_does_nothing",
+        "cuts_and_failures",
+        "with_cuts",
+    ];
     let skips = replays.map(|name| format!("--skip={name}"));
     run(cargo.args(["--workspace", "--tests"]).args(tools).arg("--").args(skips))
 }
