@@ -111,7 +111,7 @@ pub fn main() -> ExitCode {
         Command::Resize(command) => command.run(&options),
         Command::Compact(command) => command.run(&options),
         Command::Protect(command) => command.run(&options),
-        Command::Mount(command) => command.run(&options).and(options.tidy_up()),
+        Command::Mount(command) => command.run(&options),
         Command::Completions { shell } => print_completions(shell),
     };
     match outcome {

@@ -1,6 +1,6 @@
 //! What every command is aimed at: a volume in an image, and paths in it.
 
-use std::cell::{OnceCell, RefCell};
+use std::cell::OnceCell;
 use std::ffi::OsString;
 use std::os::unix::ffi::OsStringExt;
 use std::path::{Path, PathBuf};
@@ -9,13 +9,13 @@ use std::sync::Arc;
 use clap::Args;
 use clap::builder::{OsStringValueParser, TypedValueParser, ValueParser, ValueParserFactory};
 use hobbyfs::ocfs::Key;
-use hobbyfs::{AnyDriver, Escaped, Format};
+use hobbyfs::{AnyDriver, Escaped};
 
 use super::key::KeyFile;
 use super::slots::Slots;
 use super::{CHECK_SCRATCH, size};
 use crate::error::{Context, Error, Failure, Result, warn};
-use crate::image::{Access, Content, Image, Selection, Volume};
+use crate::image::{Access, Image, Selection, Volume};
 use crate::tree::join;
 
 // The options that all commands share.
@@ -43,9 +43,6 @@ pub struct Options {
     /// Do not wait for the host's disk: faster, but a crash of the host may damage the image
     #[arg(long, global = true)]
     pub no_sync: bool,
-    // For `tidy_up`.
-    #[arg(skip)]
-    opened: RefCell<Option<(Image, Slots)>>,
 }
 
 impl Options {
@@ -90,18 +87,7 @@ impl Options {
         let survey = image.select(&self.selection()?)?;
         let area = image.choose(&survey, self.partition)?;
         (image.partition, image.key) = (area.partition, key);
-        if image.writes() && matches!(area.content, Content::Volume(Format::DiffFs)) {
-            let slots = image.mount(true).map(|mut volume| Slots::of(&mut volume));
-            self.opened.replace(Some((image.try_clone()?, slots.unwrap_or_default())));
-        }
         Ok(image)
-    }
-
-    /// Tidies the volume after a command that changed it without [`change`], and has finished.
-    pub fn tidy_up(&self) -> Result {
-        let Some((mut image, slots)) = self.opened.take() else { return Ok(()) };
-        let name = image.name_of(image.partition);
-        tidy(&mut image.mount_for_repair()?, &slots, &name)
     }
 
     /// Runs `work` on the volume, mounted read-only. It also gets the image's name.

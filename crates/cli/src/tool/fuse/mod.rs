@@ -17,11 +17,13 @@ use std::time::Duration;
 
 use clap::Args;
 use fuser::{Config, MountOption, Session};
+use hobbyfs::Format;
 use hobbyfs::blockdev::BlockDevice;
 use mounted::Mounted;
 use protocol::Shared;
 
-use super::target::{Options, require_writable};
+use super::slots::Slots;
+use super::target::{Options, require_writable, tidy};
 use crate::error::{Cause, Context, Error, Result, shown, warn};
 use crate::image::{Access, Image, stop_signals};
 
@@ -54,8 +56,22 @@ impl Mount {
         if !dir.is_dir() {
             return Err(Error::new(shown(&self.dir), "not a directory"));
         }
+        let mut image = self.open(options)?;
+        let slots = image.writes().then(|| image.mount(true).ok()).flatten();
+        let slots = slots.filter(|volume| volume.driver().format() == Format::DiffFs);
+        let Some(slots) = slots.map(|mut volume| Slots::of(&mut volume)) else {
+            return self.mount(image, dir);
+        };
+        // Tidying changes node ids, so it waits until the kernel holds none.
+        let (mut afterwards, name) = (image.try_clone()?, image.name_of(image.partition));
+        let served = self.mount(image, dir);
+        let volume = afterwards.mount_for_repair();
+        served.and(volume.and_then(|mut volume| tidy(&mut volume, &slots, &name)))
+    }
+
+    fn mount(&self, image: Image, dir: PathBuf) -> Result {
         // FUSE wants a filesystem that borrows nothing, and this one lasts as long as the process.
-        let image = Box::leak(Box::new(self.open(options)?));
+        let image = Box::leak(Box::new(image));
         let name = image.name.clone();
         let may_write = !image.device.is_read_only();
         let volume = image.mount_with(!may_write, |options| options.posix(true))?;
