@@ -46,7 +46,6 @@ mod mkfs;
 mod partitions;
 mod precedence;
 mod table;
-mod weak_key;
 
 pub use any::AnyDriver;
 pub use detect::{VolumeInfo, Volumes, mount, mount_with, try_mount, volumes};

@@ -8,7 +8,6 @@ use hobbyfs_vfs::driver::{self, Disk, Layout, SECTOR, with_disk};
 use crate::erase::{erase, erase_volumes};
 use crate::format::LEFT_OUT;
 use crate::partitions::table_error;
-use crate::weak_key::has_equal_halves;
 use crate::{Error, ErrorKind, Extent, Format, MountOptions};
 
 /// What kind of volume to make.
@@ -128,11 +127,6 @@ pub fn format_with<D: BlockDevice>(
         }
         accepted => accepted,
     })?;
-    if cfg!(feature = "ocfs") && has_equal_halves(memory, mount) {
-        return Err(
-            ErrorKind::InvalidInput("the key's two halves are equal, which XTS forbids").into()
-        );
-    }
     erase(disk, memory, mount.chosen_region().unwrap_or(Extent::new(0, sectors)))?;
     if partition.is_some() {
         with_disk(disk, memory, &target, erase_volumes)?;

@@ -4,6 +4,7 @@ use hobbyfs_vfs::driver::{Blueprint, Disk, Layout, Result, Stage, ensure};
 use hobbyfs_vfs::{ErrorKind, Extent, Kind, Problem};
 
 use crate::layout::{Flags, Inode, ROOT, SIGNATURE, Superblock};
+use crate::weak_key::has_equal_halves;
 use crate::{Ocfs, dir, space};
 
 /// Choices when formatting.
@@ -69,8 +70,8 @@ impl Layout for Ocfs {
     }
 
     fn accepts(disk: &Disk, options: &Options) -> Result<()> {
-        if options.encrypted && !disk.has_key() {
-            return Err(ErrorKind::KeyRequired);
+        if options.encrypted && has_equal_halves(disk.key().ok_or(ErrorKind::KeyRequired)?) {
+            return Err(ErrorKind::InvalidInput("the key's two halves are equal, which XTS forbids"));
         }
         disk.require_sectors(ROOT + 1)
     }

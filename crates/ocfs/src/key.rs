@@ -20,8 +20,8 @@ pub struct Key(Xts128<Aes256>);
 impl Key {
     /// Expands 64 bytes: the data key and then the tweak key, as IEEE 1619 orders them.
     ///
-    /// The two must differ. `hobbyfs::format_with` refuses a key whose halves are equal, though a
-    /// volume that has one still opens.
+    /// The two must differ. Formatting refuses a key whose halves are equal, though a volume that
+    /// has one still opens.
     pub fn new(bytes: &[u8; 64]) -> Self {
         let [data, tweak]: &[[u8; 32]; 2] = zerocopy::transmute_ref!(bytes);
         Self(Xts128::new(Aes256::new(data.into()), Aes256::new(tweak.into())))

@@ -27,6 +27,7 @@ mod format;
 mod key;
 mod layout;
 mod space;
+mod weak_key;
 
 pub use format::{Options, set_read_only};
 use hobbyfs_vfs::driver::{

@@ -1,7 +1,8 @@
 //! Disks that have held something else, and what formatting must and must not do to them.
 
 use hobbyfs::blockdev::{DeviceLimits, Limited, MemDisk};
-use hobbyfs::ocfs::Key;
+use hobbyfs::ocfs::{Key, Ocfs};
+use hobbyfs::vfs::driver::{Layout, with_disk};
 use hobbyfs::{ErrorKind, Extent, Foreign, Format, FormatOptions, MountOptions};
 use hobbyfs_testkit::device::SparseDisk;
 use hobbyfs_tests::tables;
@@ -110,7 +111,12 @@ fn a_key_with_equal_halves_formats_nothing_but_still_opens() -> Result {
 
         let (mut old, mut layout) = (disk.clone(), hobbyfs::ocfs::Options::default());
         layout.encrypted = true;
-        hobbyfs::vfs::format::<hobbyfs::ocfs::Ocfs, _>(&mut old, &mut memory, &keyed, &layout)?;
+        let direct = hobbyfs::vfs::format::<Ocfs, _>(&mut old, &mut memory, &keyed, &layout);
+        assert_eq!(direct.unwrap_err().kind(), refusal.kind());
+        assert_eq!(listed(&old)?, [(Format::LowFs, 0)]);
+
+        // The first release made such volumes without asking.
+        with_disk(&mut old, &mut memory, &keyed, |disk| Ocfs::format(disk, &layout))?;
         hobbyfs::mount_with(&mut old, &mut memory, &keyed)?.write("/new", "")?;
 
         bytes[63] ^= 1;

@@ -15,7 +15,7 @@ use crate::clock::TimeSource;
 use crate::commit::Commit;
 use crate::index::{ChainIndex, Listings, NameFilters, NameIndex};
 use crate::sector::pieces;
-use crate::{ErrorKind, NodeId, Problem};
+use crate::{Cipher, ErrorKind, NodeId, Problem};
 
 /// A volume's sectors, as a driver reaches them: cached, bounded and written in a safe order.
 ///
@@ -93,7 +93,12 @@ impl Disk<'_> {
 
     /// Whether the caller supplied a key.
     pub fn has_key(&self) -> bool {
-        self.cache.port.key.is_some()
+        self.key().is_some()
+    }
+
+    /// The caller's key.
+    pub fn key(&self) -> Option<&dyn Cipher> {
+        self.cache.port.key
     }
 
     /// Passes `first` and every later sector through the caller's key. Fails with
