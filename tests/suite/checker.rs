@@ -20,7 +20,7 @@ const CONTENTS: [u8; 3000] = [0x3C; 3000];
 
 /// A volume whose files lie behind `filler` sectors.
 fn patient(format: Format, filler: u64) -> Result<Patient> {
-    let (sectors, mut memory) = (filler * 33 / 32 + 2400, memory());
+    let (sectors, mut memory) = (filler * 9 / 8 + 2400, memory());
     let blank = subject(format).over(SparseDisk::zeroed(0)).volume_of(sectors)?;
     let mut volume = hobbyfs::mount(blank, &mut memory)?;
     volume.create("/a")?.set_len(filler * 512)?;

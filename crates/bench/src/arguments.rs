@@ -7,7 +7,7 @@ use hobbyfs_bench::{Scenario, Subject};
 
 /// Counts and times of each workload, against FatFs, fatfs and embedded-sdmmc.
 ///
-/// With no choice of workloads, subjects, memory, scale or age, it runs the whole benchmark.
+/// With no choice of workloads, subjects, memory, scale or disk, it runs the whole benchmark.
 #[derive(Debug, Parser)]
 #[command(
     name = "cargo xtask bench",
@@ -42,12 +42,15 @@ pub struct Arguments {
     /// Churn the volume before each workload
     #[arg(long)]
     pub aged: bool,
+    /// Give the device sectors of 4,096 bytes, which only our drivers can use
+    #[arg(long)]
+    pub large_sectors: bool,
 }
 
 impl Arguments {
     pub fn makes_a_choice(&self) -> bool {
         let lists = [self.workload.len(), self.subject.len(), self.memory.len(), self.scale.len()];
-        self.aged || lists.iter().any(|&len| len > 0)
+        self.aged || self.large_sectors || lists.iter().any(|&len| len > 0)
     }
 
     pub fn scenarios(&self) -> Vec<Scenario> {
@@ -65,6 +68,7 @@ impl Arguments {
         } else {
             subjects.retain(|subject| self.subject.iter().any(|name| name == subject.name()));
         }
+        subjects.retain(|subject| !self.large_sectors || matches!(subject, Subject::Hobbyfs(..)));
         subjects
     }
 }

@@ -1,5 +1,6 @@
 //! Chooses what to measure, and measures it.
 
+use hobbyfs::blockdev::DeviceLimits;
 use hobbyfs_bench::{Measurement, Result, Scenario, Setting, Subject, Workload};
 
 use crate::arguments::Arguments;
@@ -14,6 +15,7 @@ pub struct Conditions {
     pub memory: usize,
     pub scale: usize,
     pub aged: bool,
+    pub large_sectors: bool,
 }
 
 pub struct Section {
@@ -37,6 +39,9 @@ impl Conditions {
         }
         if self.aged {
             title += ", an aged volume";
+        }
+        if self.large_sectors {
+            title += ", sectors of 4,096 bytes";
         }
         title
     }
@@ -63,7 +68,8 @@ fn chosen(arguments: &Arguments) -> Result<Vec<Section>> {
     let mut sections = Vec::new();
     for scale in or(&arguments.scale, 1) {
         for memory in or(&arguments.memory, USUAL_MEMORY) {
-            let conditions = Conditions { memory, scale, aged: arguments.aged };
+            let Arguments { aged, large_sectors, .. } = *arguments;
+            let conditions = Conditions { memory, scale, aged, large_sectors };
             let (scenarios, subjects) = (arguments.scenarios(), arguments.subjects(memory));
             sections.push(section(conditions, scenarios, subjects, !arguments.counts)?);
         }
@@ -75,7 +81,7 @@ fn chosen(arguments: &Arguments) -> Result<Vec<Section>> {
 }
 
 fn whole_benchmark(arguments: &Arguments) -> Result<Vec<Section>> {
-    let usual = Conditions { memory: USUAL_MEMORY, scale: 1, aged: false };
+    let usual = Conditions { memory: USUAL_MEMORY, scale: 1, aged: false, large_sectors: false };
     let everyone = arguments.subjects(USUAL_MEMORY);
     let ours = |memory| {
         let subjects = arguments.subjects(memory).into_iter();
@@ -105,6 +111,9 @@ fn section(
     subjects.retain(|&subject| !(conditions.aged && subject == Subject::PlainCopy));
     let mut setting = Setting::new(conditions.scale);
     setting.aged = conditions.aged;
+    if conditions.large_sectors {
+        setting.limits = DeviceLimits::NONE.with_sector_size(4096);
+    }
     let mut rows = Vec::new();
     for scenario in scenarios {
         let runs = if is_timed && !scenario.is_slow { TIMED_RUNS } else { 1 };

@@ -8,12 +8,15 @@ use hobbyfs_vfs::driver::{Allocator, Data, Disk, Link, Result, SECTOR};
 use hobbyfs_vfs::{ErrorKind, Extent, NodeId};
 
 use crate::entry::{HEADER_STAGE, Header, Named};
-use crate::layout::{DEFAULT_PERM, EntryHeader, Trailer, size_filling};
+use crate::layout::{BODY, DEFAULT_PERM, EntryHeader, Trailer, size_filling};
 use crate::unsettled::{unsettle, unsettle_for_append};
 use crate::{LowFs, file, part};
 
 /// The largest append that starts a part of its own.
 const SMALL_APPEND: u64 = 4096;
+/// A file that starts with this many bytes at once keeps [`BODY`] of them in its first part. In the
+/// second, each byte then lies as far into a sector as into the file, and whole sectors need no copy.
+const LARGE_APPEND: u64 = 60 << 10;
 /// More appends than this between two syncs share the cost of the record.
 const FEW_APPENDS: u8 = 4;
 /// A file that grows in turns with others gets as much room again as it has, within these bytes, or
@@ -21,7 +24,7 @@ const FEW_APPENDS: u8 = 4;
 const LEAST_SLACK: u64 = 8 << 10;
 const DOUBLING_LIMIT: u64 = 256 << 10;
 /// The most that a part grows ahead of small appends, so that the volume can buffer them.
-const MOST_AHEAD: u64 = 32 << 10;
+const MOST_AHEAD: u64 = 64 << 10;
 
 type Last = Option<(Link, Header)>;
 
@@ -38,6 +41,10 @@ pub fn append(fs: &mut LowFs, disk: &mut Disk, file: Named, mut data: Data) -> R
     if last.is_some_and(|(link, part)| part.nn_entry != 0 || link.start + part.count > file.len) {
         file::shrink(fs, disk, file.node(), file.len)?;
         last = file::last_part(fs, disk, &file, file.len)?;
+    }
+    let starts_large = file.len <= BODY && data.len() as u64 >= LARGE_APPEND;
+    if starts_large && file.len < BODY {
+        data = data.take(BODY - file.len);
     }
     let wanted = data.len() as u64;
     // Every chain checksum holds the length's high half.
@@ -66,13 +73,14 @@ fn part_for(
     fs.appends_since_sync = fs.appends_since_sync.saturating_add(1);
     if let Some((_, part)) = last {
         let is_log_line = wanted <= SMALL_APPEND && fs.appends_since_sync <= FEW_APPENDS;
-        if is_log_line && is_better_left_alone(fs, disk, file, &part, wanted) {
+        let aligns = file.len == BODY && wanted >= LARGE_APPEND;
+        if aligns || is_log_line && is_better_left_alone(fs, disk, file, &part, wanted) {
             match add_part(fs, disk, file, last, (wanted, file.len / 4), perm) {
                 Err(ErrorKind::NoSpace) => {}
                 added => return added,
             }
         }
-        let ahead = if fs.is_buffering { MOST_AHEAD.min(file.len / 8) } else { 0 };
+        let ahead = if fs.is_buffering { MOST_AHEAD.min(file.len / 4) } else { 0 };
         if let Some(widened) = widen(fs, disk, part, wanted, ahead)? {
             if !part.has_tail_beside_header() {
                 unsettle_for_append(fs, disk, file, part.tail_sector())?;

@@ -70,15 +70,14 @@ pub fn read(
     offset: u64,
     buffer: &mut [u8],
 ) -> Result<usize> {
-    let run = fs.chain(file).run(disk, offset / PER_SECTOR)?;
-    ensure(!run.sectors.is_empty(), Problem::BadLength, file.get())?;
     let mut within = (offset % PER_SECTOR) as usize;
-    let needed = run.sectors.take((within + buffer.len()).div_ceil(PAYLOAD) as u64);
-    let large = disk.is_bulk() && buffer.len() as u64 >= FEWEST_IN_PLACE * SECTOR;
-    if large && within == 0 {
-        return read_in_place(fs, disk, file, offset / PER_SECTOR, run, buffer);
+    let wanted = (within + buffer.len()).div_ceil(PAYLOAD) as u64;
+    let run = fs.chain(file).long_run(disk, offset / PER_SECTOR, wanted)?;
+    ensure(!run.sectors.is_empty(), Problem::BadLength, file.get())?;
+    if disk.is_bulk() && buffer.len() as u64 >= FEWEST_IN_PLACE * SECTOR {
+        return read_in_place(fs, disk, file, offset, run, buffer);
     }
-    let needed = if large { needed.take(1) } else { needed };
+    let needed = run.sectors.take(wanted);
     let sectors = if disk.is_bulk() { disk.scan_run(needed)? } else { disk.read_run(needed)? };
     let mut done = 0;
     for (number, [tag, payload @ ..]) in (needed.start..).zip(sectors) {
@@ -89,32 +88,33 @@ pub fn read(
 }
 
 /// Reads sectors straight into `buffer`, and closes the gaps that their tags leave. A file written
-/// in one go has each table between the runs before and after it, so one command covers several.
+/// in small calls has each table between the runs before and after it, so one command covers several.
 fn read_in_place(
     fs: &Ocfs,
     disk: &mut Disk,
     file: NodeId,
-    index: u64,
+    offset: u64,
     mut run: Run,
     buffer: &mut [u8],
 ) -> Result<usize> {
     let span = run.ahead(fs.space.data()).take(MOST_IN_PLACE.min(buffer.len() as u64 / SECTOR));
     disk.read_direct(span.start, &mut chunks_mut(buffer)[..span.len as usize])?;
-    let (mut sectors_done, at) = (0, |sector: u64| ((sector - span.start) * SECTOR) as usize);
+    let at = |sector: u64| ((sector - span.start) * SECTOR) as usize;
+    let (mut done, mut within) = (0, (offset % PER_SECTOR) as usize);
     loop {
         for sector in run.sectors.start..run.sectors.end().min(span.end()) {
             ensure(buffer[at(sector)] == DATA, Problem::BadHeader, sector)?;
-            buffer.copy_within(at(sector) + 1..at(sector + 1), sectors_done * PAYLOAD);
-            sectors_done += 1;
+            buffer.copy_within(at(sector) + 1 + within..at(sector + 1), done);
+            done += PAYLOAD - core::mem::take(&mut within);
         }
         let Some(table) = run.table_behind().filter(|&table| span.contains(table)) else { break };
         disk.keep(table, &chunks(&buffer[at(table)..])[0])?;
-        run = fs.chain(file).run(disk, index + sectors_done as u64)?;
+        run = fs.chain(file).run(disk, (offset + done as u64) / PER_SECTOR)?;
         if run.sectors.start != table + 1 {
             break;
         }
     }
-    Ok(sectors_done * PAYLOAD)
+    Ok(done)
 }
 
 pub fn write(
@@ -152,16 +152,13 @@ pub fn write(
 }
 
 /// Tags and fills new sectors, padding the last with zeros.
-fn fill(disk: &mut Disk, mut sectors: Extent, mut data: Data) -> Result<()> {
-    while !sectors.is_empty() {
-        let run = disk.replace_run(sectors)?;
-        sectors = sectors.skip(run.len() as u64);
+fn fill(disk: &mut Disk, sectors: Extent, mut data: Data) -> Result<()> {
+    disk.write_with(sectors, &mut |run| {
         for [tag, payload @ ..] in run {
             *tag = DATA;
             data.pour_padded(payload);
         }
-    }
-    Ok(())
+    })
 }
 
 /// Changes existing sectors. They are read first: a damaged pointer must not cost an inode.

@@ -71,7 +71,9 @@ impl Layout for Ocfs {
 
     fn accepts(disk: &Disk, options: &Options) -> Result<()> {
         if options.encrypted && has_equal_halves(disk.key().ok_or(ErrorKind::KeyRequired)?) {
-            return Err(ErrorKind::InvalidInput("the key's two halves are equal, which XTS forbids"));
+            return Err(ErrorKind::InvalidInput(
+                "the key's two halves are equal, which XTS forbids",
+            ));
         }
         disk.require_sectors(ROOT + 1)
     }

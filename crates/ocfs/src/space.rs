@@ -10,7 +10,7 @@ use crate::layout::{DATA, EXTENSION, POINTERS, ROOT, SPARE, Superblock, is_free}
 const LEAST_AHEAD: u64 = 16;
 const MOST_AHEAD: u64 = 512;
 /// Free sectors that cover the appends that all files may have buffered.
-const APPEND_RESERVE: u64 = 64;
+const APPEND_RESERVE: u64 = 96;
 
 /// Allocates next-fit, and only sectors that this mount has seen to be free.
 #[derive(Debug)]

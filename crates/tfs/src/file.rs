@@ -26,7 +26,9 @@ pub fn read(
     offset: u64,
     buffer: &mut [u8],
 ) -> Result<usize> {
-    chain(tfs, file).run(disk, offset / SECTOR)?.read(disk, (offset % SECTOR) as usize, buffer)
+    let within = offset % SECTOR;
+    let wanted = (within + buffer.len() as u64).div_ceil(SECTOR);
+    chain(tfs, file).long_run(disk, offset / SECTOR, wanted)?.read(disk, within as usize, buffer)
 }
 
 pub fn write(
@@ -40,8 +42,11 @@ pub fn write(
     let (index, within) = (offset / SECTOR, offset % SECTOR);
     // Pointers past the end are never used: a cut may have left them there.
     let inside = len.div_ceil(SECTOR) - index;
-    let existing =
-        if inside > 0 { Some(chain.run(disk, index)?.sectors.take(inside)) } else { None };
+    let wanted = (within + data.len() as u64).div_ceil(SECTOR);
+    let existing = match inside.min(wanted) {
+        0 => None,
+        inside => Some(chain.long_run(disk, index, inside)?.sectors.take(inside)),
+    };
     let piece;
     match existing {
         Some(blocks) if !blocks.is_empty() => {
@@ -49,7 +54,7 @@ pub fn write(
             disk.write_data(blocks.start, within, piece, len - index * SECTOR)?;
         }
         hole => {
-            let wanted = if hole.is_some() { 1 } else { (data.len() as u64).div_ceil(SECTOR) };
+            let wanted = if hole.is_some() { 1 } else { wanted };
             let (table, blocks) = chain.allocate(disk, &mut tfs.bitmap, index, wanted)?;
             piece = data.take(blocks.len * SECTOR - within);
             disk.write_data(blocks.start, within, piece, 0)?;

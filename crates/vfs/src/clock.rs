@@ -24,6 +24,7 @@ pub(crate) enum TimeSource<'m> {
 impl TimeSource<'_> {
     pub const NONE: Self = Self::Function(|| 0);
 
+    #[inline]
     pub fn now(self) -> u64 {
         match self {
             Self::Function(now) => now(),

@@ -9,7 +9,7 @@ use crate::handles::OpenFile;
 use crate::index::{Listing, Mark, NameLayout, NameSlot, Stretch, Track};
 use crate::result::Result;
 use crate::sector::Sector;
-use crate::streams::{self, Stream};
+use crate::streams::{Loan, MOST_STREAMS, Stream};
 
 /// The least memory that mounting, formatting or checking needs, in bytes.
 ///
@@ -30,7 +30,7 @@ pub(crate) struct Plan {
     bounce: u32,
     padding: u8,
     streams: u8,
-    pub stream_len: u16,
+    stream_bytes: u16,
     slots: u16,
     /// Buffers that the pool gives to the name index when that outgrows its own bytes.
     pub name_buffers: u16,
@@ -75,25 +75,27 @@ impl Plan {
         let padding = rest.as_ptr().align_offset(align_of::<u64>());
         let bytes = rest.len() - set_aside;
         let share = |divisor: usize, least, most| (bytes / divisor).clamp(least, most) as u16;
+        let streams = share(16_000, 0, MOST_STREAMS);
         let batches = bytes >= BATCHING_MEMORY;
         // The caps are where a linear search of the table starts to cost more than it saves.
         let mut plan = Self {
             bounce: bounce as u32,
             padding: padding as u8,
-            streams: share(16_000, 0, streams::MOST_STREAMS) as u8,
-            stream_len: share(64, 1024, streams::MOST_BYTES) / 8 * 8,
+            streams: streams as u8,
+            stream_bytes: streams * (share(64, 1024, 2048) / 8 * 8),
             slots: 0,
             name_buffers: 0,
             name_bytes: 0,
             files: files.unwrap_or(share(2048, FEWEST_FILES, 1024)),
             tracks: share(12_000, 2, 64),
-            marks: share(1600, 4, 512),
+            marks: share(2000, 4, 512),
             freed: if batches { share(1500, 0, 256) } else { 0 },
             listings: share(8192, 1, 64) as u8,
             notes: share(48 * 8, 16, 4096) * 8,
         };
         let tables = usize::from(plan.files) * size_of::<OpenFile>()
-            + usize::from(plan.streams) * (size_of::<Stream>() + usize::from(plan.stream_len))
+            + usize::from(plan.streams) * size_of::<Stream>()
+            + usize::from(plan.stream_bytes)
             + usize::from(plan.tracks) * size_of::<Track>()
             + usize::from(plan.marks) * size_of::<Mark>()
             + usize::from(plan.freed) * size_of::<FreedRun>()
@@ -113,7 +115,7 @@ impl Plan {
         Ok(plan)
     }
 
-    pub fn cut<'a>(&self, memory: &'a mut [u8], layout: NameLayout) -> Parts<'a> {
+    pub fn cut<'a>(&self, memory: &'a mut [u8], layout: NameLayout, loan: Loan) -> Parts<'a> {
         let lent = if layout == NameLayout::Small { 0 } else { usize::from(self.name_buffers) };
         let name_bytes = self.name_bytes as usize + lent * SECTOR_SIZE;
         let stretches = match layout {
@@ -123,7 +125,9 @@ impl Plan {
         let rest = &mut &mut *memory;
         let bounce = take(rest, self.bounce as usize);
         take::<u8>(rest, self.padding.into());
-        let buffers = take(rest, usize::from(self.slots) - lent);
+        let buffers: &mut [Sector] = take(rest, usize::from(self.slots) - lent);
+        let pooled = if loan.count > 0 { loan.first.into() } else { buffers.len() };
+        let (buffers, loaned) = buffers.split_at_mut(pooled);
         let index = &mut take::<u8>(rest, name_bytes);
         let stretches = take(index, stretches);
         let names = index.len() / size_of::<NameSlot>();
@@ -132,7 +136,7 @@ impl Plan {
             buffers,
             stretches,
             names: take(index, names),
-            open: self.take_open(rest),
+            open: self.take_open(rest, loaned.as_flattened_mut(), loan),
             slots: take(rest, self.slots.into()),
             tracks: take(rest, self.tracks.into()),
             marks: take(rest, self.marks.into()),
@@ -142,32 +146,41 @@ impl Plan {
         }
     }
 
-    #[inline]
-    pub fn cut_open<'a>(&self, memory: &'a mut [u8]) -> OpenParts<'a> {
-        let before = self.bounce as usize + usize::from(self.padding) + self.name_bytes as usize;
-        let start = before + usize::from(self.slots) * SECTOR_SIZE;
-        self.take_open(&mut memory.get_mut(start..).unwrap_or_default())
+    #[inline(always)] // It is half of the work of a buffered call.
+    pub fn cut_open<'a>(&self, memory: &'a mut [u8], loan: Loan) -> OpenParts<'a> {
+        let buffer = |index: u16| {
+            self.bounce as usize + usize::from(self.padding) + usize::from(index) * SECTOR_SIZE
+        };
+        let (front, mut rest) = memory.split_at_mut(buffer(self.slots) + self.name_bytes as usize);
+        self.take_open(&mut rest, &mut front[buffer(loan.first)..], loan)
     }
 
-    #[inline]
-    fn take_open<'a>(&self, rest: &mut &'a mut [u8]) -> OpenParts<'a> {
-        OpenParts {
-            files: take(rest, self.files.into()),
-            streams: take(rest, self.streams.into()),
-            stream_bytes: take(rest, usize::from(self.streams) * usize::from(self.stream_len)),
-        }
+    #[inline(always)]
+    fn take_open<'a>(
+        &self,
+        rest: &mut &'a mut [u8],
+        loaned: &'a mut [u8],
+        loan: Loan,
+    ) -> OpenParts<'a> {
+        let (files, streams) = (take(rest, self.files.into()), take(rest, self.streams.into()));
+        let own = take(rest, self.stream_bytes.into());
+        let stream_bytes = match usize::from(loan.count) {
+            0 => own,
+            count => &mut loaned[..count * SECTOR_SIZE],
+        };
+        OpenParts { files, streams, stream_bytes }
     }
 }
 
+/// The plan has made sure that the items fit, and are aligned.
 #[inline]
 fn take<'a, T: FromBytes + IntoBytes + Immutable>(
     memory: &mut &'a mut [u8],
     count: usize,
 ) -> &'a mut [T] {
-    let (items, rest) =
-        <[T]>::mut_from_prefix_with_elems(core::mem::take(memory), count).unwrap_or_default();
-    *memory = rest;
-    items
+    let bytes;
+    (bytes, *memory) = core::mem::take(memory).split_at_mut(count * size_of::<T>());
+    <[T]>::mut_from_bytes(bytes).unwrap_or_default()
 }
 
 #[cfg(test)]
@@ -186,11 +199,11 @@ mod tests {
             let plan = Plan::new(memory, 0, files).unwrap();
             let layouts = [NameLayout::Small, NameLayout::Grown, NameLayout::Filtered];
             for layout in layouts.into_iter().take(if plan.name_buffers > 0 { 3 } else { 1 }) {
-                let parts = plan.cut(memory, layout);
+                let parts = plan.cut(memory, layout, Loan::default());
                 assert!(parts.buffers.len() >= 5 && parts.names.len() >= 16, "{size}");
                 assert_eq!(parts.notes.len(), plan.notes.into(), "{size}");
                 let files = parts.open.files.as_ptr();
-                assert_eq!(plan.cut_open(memory).files.as_ptr(), files, "{size}");
+                assert_eq!(plan.cut_open(memory, Loan::default()).files.as_ptr(), files, "{size}");
             }
         }
         for (bounce, files) in [(1, None), (0, Some(17))] {

@@ -10,12 +10,18 @@ use crate::NodeId;
 use crate::clock::TimeSource;
 
 pub(crate) const MOST_STREAMS: usize = 8;
-/// The largest buffer.
-pub(crate) const MOST_BYTES: usize = 2048;
+/// The most that all buffers hold together, with a [`Loan`].
+pub(crate) const MOST_BYTES: usize = 32 << 10;
+/// The largest call that gains from a buffer.
+const SMALL_CALL: usize = 512;
+/// A reader may stop at any time, so it fills no more than this until it has earned a loan.
+const LONGEST_READ: usize = 4 << 10;
+/// A stream gives up its share once others have been filled this often without it being used.
+const OLDEST: u8 = 16;
 
 #[derive(Clone, Copy, PartialEq, Eq, FromBytes, IntoBytes, Immutable)]
 #[repr(transparent)]
-struct Role(u16);
+struct Role(u8);
 
 impl Role {
     const UNUSED: Self = Self(0);
@@ -34,14 +40,20 @@ pub(crate) struct Stream {
     len: u16,
     /// How many bytes it may hold for appending: those that are sure to find space.
     room: u16,
+    /// Where its buffer starts among the bytes.
+    at: u16,
     role: Role,
-    /// Streams that were started since this one was last used.
-    age: u16,
+    /// How often others were started or filled since this one was last used.
+    age: u8,
 }
 
 impl Stream {
     fn end(&self) -> u64 {
         self.start + u64::from(self.len)
+    }
+
+    fn empty(&mut self) {
+        (self.start, self.len, self.room) = (self.end(), 0, 0);
     }
 }
 
@@ -53,15 +65,40 @@ pub(crate) struct Buffered<'a> {
     pub time: u64,
 }
 
+/// Buffers of the pool that the streams use instead of their own bytes, while nothing goes on but
+/// small calls on one file.
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct Loan {
+    pub first: u16,
+    pub count: u16,
+    /// The latest operations that did nothing but refill its stream.
+    pub refills: u32,
+}
+
+/// The streams in use share the bytes equally.
 pub(crate) struct Streams<'a> {
     pub streams: &'a mut [Stream],
     pub bytes: &'a mut [u8],
-    pub buffer_len: usize,
+    pub loan: &'a mut Loan,
 }
 
 impl Streams<'_> {
+    /// Drops every stream, and ends the loan with the current operation.
     pub fn clear(&mut self) {
         self.streams.zero();
+        *self.loan = Loan::default();
+    }
+
+    /// No stream may hold appends.
+    pub fn end_loan(&mut self) {
+        self.loan.refills = 0;
+        if self.loan.count > 0 {
+            self.clear();
+        }
+    }
+
+    pub fn in_use(&self) -> usize {
+        self.streams.iter().filter(|stream| stream.role != Role::UNUSED).count()
     }
 
     pub fn count(&self) -> usize {
@@ -70,11 +107,7 @@ impl Streams<'_> {
 
     /// Whether calls of `len` bytes gain from a buffer.
     pub fn suits(&self, len: usize) -> bool {
-        self.count() > 0 && len <= self.buffer_len / 3
-    }
-
-    pub fn is_appending(&self, file: NodeId) -> bool {
-        self.find(file, Role::APPENDING).is_some()
+        self.count() > 0 && len <= SMALL_CALL
     }
 
     /// Fills `buffer` if all of it is at hand, and says whether it did.
@@ -85,7 +118,7 @@ impl Streams<'_> {
         let hit =
             offset >= stream.start && offset.saturating_add(buffer.len() as u64) <= stream.end();
         if hit {
-            let from = index * self.buffer_len + (offset - stream.start) as usize;
+            let from = usize::from(stream.at) + (offset - stream.start) as usize;
             buffer.copy_from_slice(&self.bytes[from..][..buffer.len()]);
             stream.age = 0;
         }
@@ -108,20 +141,21 @@ impl Streams<'_> {
         if !at_end || data.is_empty() || len + data.len() > stream.room.into() {
             return None;
         }
-        self.bytes[index * self.buffer_len + len..][..data.len()].copy_from_slice(data);
+        self.bytes[usize::from(stream.at) + len..][..data.len()].copy_from_slice(data);
         (stream.len, stream.age) = ((len + data.len()) as u16, 0);
         stream.time = clock.now();
         Some(stream.end())
     }
 
-    /// Starts an empty buffer for reading from `offset`. If that goes on from the file's last small
-    /// read, it returns the stream's index, for the caller to fill it.
-    pub fn start_reading(&mut self, file: NodeId, offset: u64, len: usize) -> Option<usize> {
-        let known = self.find(file, Role::READING).map(|index| self.streams[index]);
-        let goes_on = known.is_some_and(|last| (last.start..=last.end()).contains(&offset));
-        let start = if goes_on { offset } else { offset.saturating_add(len as u64) };
-        let index = self.start(file, Role::READING, start);
-        goes_on.then_some(index)
+    /// Whether a read at `offset` goes on from the file's last small read.
+    pub fn goes_on(&self, file: NodeId, offset: u64) -> bool {
+        let last = self.find(file, Role::READING).map(|index| &self.streams[index]);
+        last.is_some_and(|last| (last.start..=last.end()).contains(&offset))
+    }
+
+    /// Starts an empty buffer for reading from `offset`, and returns its stream's index.
+    pub fn start_reading(&mut self, file: NodeId, offset: u64) -> usize {
+        self.start(file, Role::READING, offset)
     }
 
     /// Notes that a file is being appended to, and is `len` bytes long. It has no room yet.
@@ -129,8 +163,15 @@ impl Streams<'_> {
         self.start(file, Role::APPENDING, len);
     }
 
+    /// The length of `file`, if it is being appended to.
+    pub fn appended_len(&self, file: NodeId) -> Option<u64> {
+        self.find(file, Role::APPENDING).map(|index| self.streams[index].end())
+    }
+
+    /// The buffer of a stream that has just been started.
     pub fn buffer(&mut self, index: usize) -> &mut [u8] {
-        &mut self.bytes[index * self.buffer_len..][..self.buffer_len]
+        let len = if self.loan.count > 0 { self.share() } else { self.share().min(LONGEST_READ) };
+        &mut self.bytes[self.streams[index].at.into()..][..len]
     }
 
     pub fn set_filled(&mut self, index: usize, len: usize) {
@@ -140,16 +181,19 @@ impl Streams<'_> {
     /// A stream's appends, perhaps none; `None` if it is not for appending.
     pub fn buffered(&self, index: usize) -> Option<Buffered<'_>> {
         let stream = Some(&self.streams[index]).filter(|stream| stream.role == Role::APPENDING)?;
-        let bytes = &self.bytes[index * self.buffer_len..][..stream.len.into()];
+        let bytes = &self.bytes[stream.at.into()..][..stream.len.into()];
         let (file, offset, time) = (NodeId::new(stream.node), stream.start, stream.time);
         Some(Buffered { file, offset, bytes, time })
     }
 
-    /// Notes that a stream's appends have reached the driver, and that `room` more would fit.
+    /// Notes that a stream's appends have reached the driver. It takes no more until it has room.
+    pub fn set_emptied(&mut self, index: usize) {
+        self.streams[index].empty();
+    }
+
+    /// Notes that `room` bytes can be appended to a stream's file. Some stream has just been started.
     pub fn set_room(&mut self, index: usize, room: u64) {
-        let stream = &mut self.streams[index];
-        (stream.start, stream.len) = (stream.end(), 0);
-        stream.room = room.min(self.buffer_len as u64) as u16;
+        self.streams[index].room = room.min(self.share() as u64) as u16;
     }
 
     /// Drops what is known of `file`, whose appends have reached the driver.
@@ -164,24 +208,37 @@ impl Streams<'_> {
         self.streams.iter().position(|stream| stream.node == file.get() && stream.role == role)
     }
 
+    fn share(&self) -> usize {
+        self.bytes.len() / self.in_use().max(1)
+    }
+
     /// Takes the file's stream, or else the one that has been idle longest. None holds appends.
     fn start(&mut self, file: NodeId, role: Role, start: u64) -> usize {
-        let index = self.find(file, role).unwrap_or_else(|| {
-            let (mut idlest, mut most) = (0, 0);
-            for (index, stream) in self.streams.iter_mut().enumerate() {
-                stream.age = if stream.role == Role::UNUSED {
-                    u16::MAX
-                } else {
-                    stream.age.saturating_add(1)
-                };
-                if stream.age > most {
-                    (idlest, most) = (index, stream.age);
-                }
+        let (own, mut idlest, mut most) = (self.find(file, role), 0, 0);
+        for (index, stream) in self.streams.iter_mut().enumerate() {
+            stream.age = stream.age.saturating_add(1);
+            if stream.role == Role::UNUSED || stream.age > OLDEST {
+                (stream.role, stream.age) = (Role::UNUSED, u8::MAX);
             }
-            idlest
-        });
+            if stream.age > most {
+                (idlest, most) = (index, stream.age);
+            }
+        }
+        let index = own.unwrap_or(idlest);
         self.streams[index] = Stream { node: file.get(), start, role, ..Stream::new_zeroed() };
+        self.divide();
         index
+    }
+
+    /// Gives each stream in use its share. A reader whose buffer moves or shrinks loses what it held.
+    fn divide(&mut self) {
+        let (share, mut at) = (self.share() as u16, 0);
+        for stream in self.streams.iter_mut().filter(|stream| stream.role != Role::UNUSED) {
+            if stream.at != at || stream.len > share {
+                stream.empty();
+            }
+            (stream.at, at) = (at, at + share);
+        }
     }
 }
 
@@ -193,7 +250,7 @@ mod tests {
 
     fn with_streams(test: impl FnOnce(&mut Streams)) {
         let (streams, bytes) = (&mut [Stream::new_zeroed(); 2], &mut [0; 16]);
-        test(&mut Streams { streams, bytes, buffer_len: 8 });
+        test(&mut Streams { streams, bytes, loan: &mut Loan::default() });
     }
 
     #[test]
@@ -214,18 +271,36 @@ mod tests {
     }
 
     #[test]
-    fn only_a_read_that_goes_on_fills_a_buffer() {
+    fn a_read_goes_on_only_from_what_is_buffered() {
         with_streams(|streams| {
-            assert_eq!(streams.start_reading(FILE, 10, 2), None);
-            assert_eq!(streams.start_reading(FILE, 50, 2), None);
-            let index = streams.start_reading(FILE, 52, 2).unwrap();
+            assert!(!streams.goes_on(FILE, 0));
+            let index = streams.start_reading(FILE, 52);
             streams.buffer(index)[..4].copy_from_slice(b"wxyz");
             streams.set_filled(index, 4);
+            assert_eq!([51, 56, 57].map(|at| streams.goes_on(FILE, at)), [false, true, false]);
             let mut two = [0; 2];
             assert!(streams.read(FILE, 54, &mut two) && two == *b"yz");
             assert!(!streams.read(FILE, 55, &mut two) && !streams.read(FILE, 51, &mut two));
             streams.forget(FILE);
             assert!(!streams.read(FILE, 54, &mut two));
+        });
+    }
+
+    #[test]
+    fn a_lone_stream_has_all_the_bytes_and_gives_half_to_a_second() {
+        with_streams(|streams| {
+            let index = streams.start_reading(FILE, 1);
+            streams.buffer(index).copy_from_slice(b"0123456789abcdef");
+            streams.set_filled(index, 16);
+            let other = NodeId::new(8);
+            streams.start_appending(other, 0);
+            streams.set_room(1, u64::MAX);
+            assert_eq!(streams.append(other, None, b"12345678", TimeSource::NONE), Some(8));
+            assert_eq!(streams.append(other, None, b"9", TimeSource::NONE), None);
+            assert!(!streams.read(FILE, 12, &mut [0]));
+            streams.set_emptied(1);
+            (0..OLDEST).for_each(|_| streams.start_appending(other, 8));
+            assert_eq!(streams.buffer(1).len(), 16);
         });
     }
 }

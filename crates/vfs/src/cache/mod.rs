@@ -75,6 +75,10 @@ impl Cache<'_> {
         share.min(unheld - unheld / 8).clamp(1, LONGEST_RUN) as u64
     }
 
+    pub fn reads_ahead(&self) -> bool {
+        self.state.exact_reads == 0
+    }
+
     /// The slot of a sector of metadata.
     #[inline]
     pub fn metadata(&mut self, sector: u64, company: Company) -> Result<SlotId> {
@@ -109,7 +113,7 @@ impl Cache<'_> {
     /// of `wanted` as lies around it and is not changed in memory.
     fn load(&mut self, needed: Extent, mut wanted: Extent) -> Result<SlotId> {
         self.port.locate(needed.take(1))?;
-        if self.state.exact_reads > 0 {
+        if !self.reads_ahead() {
             (wanted, self.state.exact_reads) = (needed, self.state.exact_reads - 1);
         }
         let wanted = self.port.fit(wanted, needed.start, self.longest_run());
@@ -122,8 +126,7 @@ impl Cache<'_> {
         let run = Extent::between(first.unwrap_or(needed.start), last.unwrap_or(needed.start) + 1);
         let buffers = self.place(run)?;
         let id = self.pool.owner(buffers.start + (needed.start - run.start) as usize);
-        let overlay = (self.state.overlay, &*self.pending, &self.freed);
-        let fetched = fetch(&mut self.port, overlay, run.start, &mut self.pool.buffers[buffers]);
+        let fetched = self.read_buffers(run.start, buffers);
         if fetched.is_err() {
             self.forget(run);
             self.state.exact_reads = EXACT_READS_AFTER_ERROR;
@@ -144,13 +147,19 @@ impl Cache<'_> {
                 None => missing += 1,
             }
         }
-        self.clean_oldest(missing)?;
-        for sector in run.start..run.end() {
-            if missing == run.len as usize || self.pool.find(sector).is_none() {
-                self.pool.claim(sector);
-            }
-        }
+        self.free_oldest(missing)?;
         Ok(self.line_up(run))
+    }
+
+    /// Empties the first `count` buffers, for sectors that only pass through. They are free until the
+    /// next sector is cached.
+    pub fn vacate(&mut self, count: u64) -> Result<Range<usize>> {
+        let count = count as usize;
+        if !self.pool.is_vacant(count) {
+            self.free_oldest(count)?;
+            self.pool.vacate(count);
+        }
+        Ok(0..count)
     }
 
     /// Puts cached sectors side by side, at an address that suits the device.
@@ -159,8 +168,8 @@ impl Cache<'_> {
         self.pool.line_up(run.start, run.len as usize, if run.len > 1 { spacing } else { 1 })
     }
 
-    /// Writes whatever is dirty among the `count` slots that are next to be reused.
-    pub fn clean_oldest(&mut self, count: usize) -> Result<()> {
+    /// Empties the `count` slots that are next to be reused, and first writes those that are dirty.
+    pub fn free_oldest(&mut self, count: usize) -> Result<()> {
         let mut id = self.pool.oldest();
         for _ in 0..count {
             if self.pool[id].dirt().is_writable() {
@@ -168,6 +177,7 @@ impl Cache<'_> {
             }
             id = self.pool[id].newer();
         }
+        self.pool.empty_oldest(count);
         Ok(())
     }
 
@@ -222,6 +232,12 @@ impl Cache<'_> {
         Ok(())
     }
 
+    /// Fills buffers of the pool from sectors that are not changed in memory.
+    pub fn read_buffers(&mut self, start: u64, buffers: Range<usize>) -> Result<()> {
+        let overlay = (self.state.overlay, &*self.pending, &self.freed);
+        fetch(&mut self.port, overlay, start, &mut self.pool.buffers[buffers])
+    }
+
     /// Reads with one command, into the caller's buffer instead of the pool.
     pub fn read_direct(&mut self, start: u64, buffer: &mut [Sector]) -> Result<()> {
         fetch(&mut self.port, (self.state.overlay, self.pending, &self.freed), start, buffer)?;
@@ -237,21 +253,9 @@ impl Cache<'_> {
 
     /// Drops the sectors of `extent`, changed or not.
     pub fn forget(&mut self, mut extent: Extent) {
-        while let Some(id) = self.pool.find_within(&mut extent) {
+        while let Some(id) = self.pool.find_within(&mut extent, Dirt::CLEAN) {
             self.pool.forget(self.pool[id].sector());
         }
-    }
-
-    /// Writes and drops the sectors of `extent`. Says whether it could: it stops at one that is held.
-    pub fn evict(&mut self, mut extent: Extent) -> Result<bool> {
-        while let Some(id) = self.pool.find_within(&mut extent) {
-            if self.pool[id].dirt().is_held() {
-                return Ok(false);
-            }
-            self.write_back(id)?;
-            self.pool.forget(self.pool[id].sector());
-        }
-        Ok(true)
     }
 }
 

@@ -133,19 +133,27 @@ impl Pool<'_> {
         }
     }
 
-    /// Some slot within `extent`, which it may shorten by sectors that are not cached.
-    pub fn find_within(&self, extent: &mut Extent) -> Option<SlotId> {
+    /// Some slot within `extent` that is at least as dirty as `least`. It may shorten `extent` by
+    /// sectors that are not.
+    pub fn find_within(&self, extent: &mut Extent, least: Dirt) -> Option<SlotId> {
         if extent.len > self.slots.len() as u64 / 2 {
-            let is_within = |slot: &Slot| slot.sector.wrapping_sub(extent.start) < extent.len;
-            return self.slots.iter().position(is_within).map(|index| SlotId(index as u16));
+            let is_wanted = |slot: &Slot| {
+                slot.sector.wrapping_sub(extent.start) < extent.len && slot.dirt >= least
+            };
+            return self.slots.iter().position(is_wanted).map(|index| SlotId(index as u16));
         }
         while !extent.is_empty() {
-            if let Some(id) = self.find(extent.start) {
+            if let Some(id) = self.find(extent.start).filter(|&id| self[id].dirt >= least) {
                 return Some(id);
             }
             *extent = extent.skip(1);
         }
         None
+    }
+
+    /// Whether any sector of `extent` is held.
+    pub fn holds_any(&self, mut extent: Extent) -> bool {
+        self.held() > 0 && self.find_within(&mut extent, Dirt::LINK).is_some()
     }
 
     /// A sector that is not cached is clean.
@@ -173,7 +181,7 @@ impl Pool<'_> {
 
     /// Makes a slot the next to be reused, unless some are still empty.
     pub fn demote(&mut self, id: SlotId) {
-        if !self[id].dirt.is_held() && self[self.state.oldest].sector != NO_SECTOR {
+        if !self[id].dirt.is_held() && !self[self.state.oldest].is_empty() {
             self.touch(id);
             self.state.oldest = id;
         }
@@ -193,15 +201,21 @@ impl Pool<'_> {
         }
     }
 
-    /// Gives the oldest slot, which must be clean, to `sector`. Its bytes are left as they are.
-    pub fn claim(&mut self, sector: u64) -> SlotId {
-        let id = self.state.oldest;
-        self.empty(id);
-        let bucket = self.bucket_of(sector);
+    /// Drops the sectors of the `count` oldest slots, which must be clean.
+    pub fn empty_oldest(&mut self, count: usize) {
+        let mut id = self.state.oldest;
+        for _ in 0..count {
+            self.empty(id);
+            id = self[id].newer;
+        }
+    }
+
+    /// Gives the oldest slot, which must be empty, to `sector`. Its bytes are left as they are.
+    fn claim(&mut self, sector: u64) {
+        let (id, bucket) = (self.state.oldest, self.bucket_of(sector));
         self[id].next = core::mem::replace(&mut self.slots[bucket].bucket, id);
         self[id].sector = sector;
         self.state.oldest = self[id].newer;
-        id
     }
 
     /// Drops `sector`, changed or not.
@@ -214,6 +228,7 @@ impl Pool<'_> {
         }
     }
 
+    #[inline]
     pub fn set_dirt(&mut self, id: SlotId, dirt: Dirt) {
         let old = core::mem::replace(&mut self[id].dirt, dirt);
         self.state.writable += usize::from(dirt.is_writable());
@@ -227,17 +242,37 @@ impl Pool<'_> {
         }
     }
 
-    /// Puts `count` cached sectors from `first` on into consecutive buffers, starting at a multiple
-    /// of `spacing`, which is a power of two.
+    /// Puts `count` sectors from `first` on into consecutive buffers, starting at a multiple of
+    /// `spacing`, which is a power of two. Each that is missing needs an empty slot, and holds anything.
     pub fn line_up(&mut self, first: u64, count: usize, spacing: usize) -> Range<usize> {
-        let start = self.find(first).map_or(0, |id| usize::from(self[id].buffer));
+        let start = usize::from(self[self.find(first).unwrap_or(self.state.oldest)].buffer);
         let start = start.min(self.len() - count) & !(spacing - 1);
         for (sector, buffer) in (first..).zip(start..start + count) {
-            if let Some(id) = self.find(sector) {
-                self.move_to(id, buffer);
+            let cached = self.find(sector);
+            self.move_to(cached.unwrap_or(self.state.oldest), buffer);
+            if cached.is_none() {
+                self.claim(sector);
             }
         }
         start..start + count
+    }
+
+    /// Whether no sector is in the first `count` buffers.
+    pub fn is_vacant(&self, count: usize) -> bool {
+        self.slots[..count].iter().all(|slot| self[slot.owner].is_empty())
+    }
+
+    /// Moves every sector out of the first `count` buffers. The `count` oldest slots must be empty.
+    pub fn vacate(&mut self, count: usize) {
+        let mut spare = self.state.oldest;
+        for buffer in 0..count {
+            if !self[self.owner(buffer)].is_empty() {
+                while usize::from(self[spare].buffer) < count {
+                    spare = self[spare].newer;
+                }
+                self.move_to(spare, buffer);
+            }
+        }
     }
 
     /// The buffers of `first` and of the sectors that already lie behind it, `most` at most.
@@ -253,20 +288,28 @@ impl Pool<'_> {
     }
 
     /// Trades buffers with whichever slot has `buffer`.
+    #[inline]
     pub fn move_to(&mut self, id: SlotId, buffer: usize) {
-        let (from, other) = (usize::from(self[id].buffer), self.owner(buffer));
-        if from != buffer {
-            let (low, high) = self.buffers.split_at_mut(from.max(buffer));
-            core::mem::swap(&mut low[from.min(buffer)], &mut high[0]);
-            (self[id].buffer, self[other].buffer) = (buffer as u16, from as u16);
-            (self.slots[buffer].owner, self.slots[from].owner) = (id, other);
+        if usize::from(self[id].buffer) != buffer {
+            self.trade(id, self.owner(buffer));
         }
     }
 
-    /// Gives up the last buffer, by retiring the oldest slot, which must be clean.
+    fn trade(&mut self, one: SlotId, other: SlotId) {
+        let (a, b) = (usize::from(self[one].buffer), usize::from(self[other].buffer));
+        match (self[one].is_empty(), self[other].is_empty()) {
+            (true, true) => {}
+            (true, false) => self.buffers.copy_within(b..b + 1, a),
+            (false, true) => self.buffers.copy_within(a..a + 1, b),
+            (false, false) => self.buffers.swap(a, b),
+        }
+        (self[one].buffer, self[other].buffer) = (b as u16, a as u16);
+        (self.slots[b].owner, self.slots[a].owner) = (one, other);
+    }
+
+    /// Gives up the last buffer, by retiring the oldest slot, which must be empty.
     pub fn lend_oldest(&mut self) {
         let id = self.state.oldest;
-        self.empty(id);
         self.unlink(id);
         self.state.len -= 1;
         self.move_to(id, self.state.len);
@@ -326,6 +369,10 @@ impl Pool<'_> {
 impl Slot {
     pub fn sector(&self) -> u64 {
         self.sector
+    }
+
+    fn is_empty(&self) -> bool {
+        self.sector == NO_SECTOR
     }
 
     pub fn dirt(&self) -> Dirt {

@@ -128,37 +128,47 @@ impl Commit {
         Ok(true)
     }
 
-    /// The slot of `sector`, which is about to change at `stage`.
-    pub fn change(&mut self, cache: &mut Cache, sector: u64, stage: Stage) -> Result<SlotId> {
+    /// Notes that the sector in a slot is about to change at `stage`, and returns its slot by then.
+    pub fn change(&mut self, cache: &mut Cache, mut id: SlotId, stage: Stage) -> Result<SlotId> {
+        let sector = cache.pool[id].sector();
         loop {
-            let id = cache.metadata(sector, Company::Unlikely)?;
             let (old, is_new) = (cache.pool[id].dirt(), self.is_new(cache, id));
-            let dirt = match stage {
-                Stage::Loose => old.max(Dirt::LOOSE),
-                _ if self.atomic && is_new => old.max(Dirt::CONTENT),
-                _ if self.atomic => Dirt::LENGTH,
-                Stage::Link if is_new && !old.is_held() => Dirt::CONTENT,
-                // A sector has one stage. Merging two would let one change overtake another.
-                _ if old > Dirt::LOOSE && old != stage.dirt() => {
-                    self.fence(cache)?;
-                    continue;
+            match self.dirt_after(old, is_new, stage) {
+                None => self.fence(cache)?,
+                Some(dirt) if dirt.is_held() && !old.is_held() && self.is_full(cache) => {
+                    self.make_room(cache)?;
                 }
-                _ => stage.dirt(),
-            };
-            if dirt.is_held() && !old.is_held() && cache.pool.held() >= self.most_held(cache) {
-                self.make_room(cache)?;
-                continue;
+                Some(dirt) => {
+                    if old == Dirt::CLEAN && self.journal.is_some() {
+                        cache.pool[id].on_disk = checksum(0, cache.pool.bytes(id));
+                    }
+                    if stage == Stage::Loose && !is_new && cache.pool.len() > SMALL_POOL {
+                        // A bitmap changes again and again, and one large write should not push it out.
+                        cache.pool[id].reprieves = 2;
+                    }
+                    cache.pool.set_dirt(id, dirt);
+                    return Ok(id);
+                }
             }
-            if old == Dirt::CLEAN && self.journal.is_some() {
-                cache.pool[id].on_disk = checksum(0, cache.pool.bytes(id));
-            }
-            if stage == Stage::Loose && !is_new && cache.pool.len() > SMALL_POOL {
-                // A bitmap changes again and again, and one large write should not push it out.
-                cache.pool[id].reprieves = 2;
-            }
-            cache.pool.set_dirt(id, dirt);
-            return Ok(id);
+            id = cache.metadata(sector, Company::Unlikely)?;
         }
+    }
+
+    /// What a change at `stage` makes of a sector; `None` if it needs a fence first.
+    fn dirt_after(&self, old: Dirt, is_new: bool, stage: Stage) -> Option<Dirt> {
+        Some(match stage {
+            Stage::Loose => old.max(Dirt::LOOSE),
+            _ if self.atomic && is_new => old.max(Dirt::CONTENT),
+            _ if self.atomic => Dirt::LENGTH,
+            Stage::Link if is_new && !old.is_held() => Dirt::CONTENT,
+            // A sector has one stage. Merging two would let one change overtake another.
+            _ if old > Dirt::LOOSE && old != stage.dirt() => return None,
+            _ => stage.dirt(),
+        })
+    }
+
+    fn is_full(&self, cache: &Cache) -> bool {
+        cache.pool.held() >= self.most_held(cache)
     }
 
     /// Readies `extent` for contents, which may reach the disk at any time.

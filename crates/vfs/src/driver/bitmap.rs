@@ -8,6 +8,8 @@ use crate::{ErrorKind, Problem};
 const BITS: u64 = SECTOR * 8;
 /// How far past the first free sector to look for a run that fits whole.
 const SEARCH_AHEAD: u64 = 2 * BITS;
+/// A run of this many sectors starts on one of the device's own.
+const WORTH_ALIGNING: u64 = 120;
 
 /// Free sectors that cover the appends that all files may have buffered.
 const APPEND_RESERVE: u64 = 128;
@@ -249,7 +251,8 @@ impl Bitmap {
 impl Allocator for Bitmap {
     fn allocate(&mut self, disk: &mut Disk, wanted: u64) -> Result<Extent> {
         let end = self.data.end();
-        let mut best = match self.free_run(disk, Extent::between(self.rover, end), wanted)? {
+        let from = if wanted < WORTH_ALIGNING { self.rover } else { disk.next_aligned(self.rover) };
+        let mut best = match self.free_run(disk, Extent::between(from, end), wanted)? {
             Some(run) => run,
             None => self.free_run(disk, self.data, wanted)?.ok_or(ErrorKind::NoSpace)?,
         };

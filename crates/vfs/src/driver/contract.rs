@@ -200,7 +200,7 @@ pub trait Driver {
     }
 
     /// How many bytes can surely be appended to `file`, even if seven other files first get what
-    /// this promises them. The volume buffers small appends up to that, and never more than 2 KiB.
+    /// this promises them. The volume buffers small appends up to that, and 32 KiB at most in all.
     fn append_room(&mut self, disk: &mut Disk, file: NodeId) -> Result<u64> {
         let _ = (disk, file);
         Ok(0)

@@ -3,7 +3,7 @@
 use zerocopy::{FromBytes, FromZeros, Immutable, IntoBytes};
 
 use super::CycleGuard;
-use crate::NodeId;
+use crate::{Extent, NodeId};
 
 /// One element of a chain.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, FromBytes, IntoBytes, Immutable)]
@@ -25,15 +25,15 @@ pub struct Step {
     pub span: u64,
     /// The sector of the next link, if there is one.
     pub next: Option<u64>,
-    /// What it holds is exactly the sectors between it and the next link, so that the index can
-    /// answer for it without reading it.
-    pub(crate) packed: bool,
+    /// If it holds `span` consecutive sectors, the first, so that the index can answer for it
+    /// without reading it.
+    pub(crate) packed: Option<u64>,
 }
 
 impl Step {
     /// A link that holds `span`, and is followed by `next`.
     pub const fn new(span: u64, next: Option<u64>) -> Self {
-        Self { span, next, packed: false }
+        Self { span, next, packed: None }
     }
 }
 
@@ -70,12 +70,14 @@ pub(crate) struct Track {
 pub(crate) struct Mark {
     sector: u64,
     start: u64,
+    /// If each link of the run but the last is [`packed`](Step::packed), the first one's first
+    /// sector; otherwise 0.
+    packed: u64,
     ordinal: u32,
     span: u32,
     run: u32,
     distance: u16,
-    /// Nonzero if each link of the run but the last is [`packed`](Step::packed).
-    packed: u8,
+    _padding: u8,
     /// One more than the index of its [`Track`]; 0 means unused.
     track: u8,
 }
@@ -89,15 +91,23 @@ impl Mark {
         }
     }
 
-    /// Takes in `link`, which directly follows the run, if it keeps the run's rhythm.
-    fn absorb(&mut self, link: Link, after_packed: bool) -> bool {
+    /// The first sector of the `nth` link, if they are packed. Either each link lies before its own
+    /// sectors, or the links lie together and so do all the sectors.
+    fn packed(&self, nth: u64) -> Option<u64> {
+        let pitch = u64::from(self.span.max(self.distance.into()));
+        (self.packed != 0).then(|| self.packed + nth * pitch)
+    }
+
+    /// Takes in `link`, which directly follows the run, if it keeps the run's rhythm. `packed` is
+    /// about the link before it.
+    fn absorb(&mut self, link: Link, packed: Option<u64>) -> bool {
         if self.run == 0 {
-            self.packed = after_packed.into();
+            self.packed = packed.unwrap_or(0);
             self.distance = link.sector.wrapping_sub(self.sector).try_into().unwrap_or(0);
             self.span = (link.start - self.start).try_into().unwrap_or(0);
         }
         let fits = self.run < u32::MAX
-            && self.packed == u8::from(after_packed)
+            && self.packed(self.run.into()) == packed
             && self.link(u64::from(self.run) + 1) == link;
         self.run += u32::from(fits);
         fits
@@ -132,12 +142,15 @@ impl ChainIndex<'_> {
         Some(index)
     }
 
-    /// The link that holds `target`, if it is known to be packed.
-    pub fn packed_link(&mut self, owner: NodeId, target: u64) -> Option<Link> {
+    /// If the link that holds `target` is known to be packed: its sectors from `target` on, and the
+    /// sector of the next link.
+    pub fn packed(&mut self, owner: NodeId, target: u64) -> Option<(Extent, u64)> {
         let index = self.touch(owner)?;
         let (_, mark) = self.marks_of(index).filter(|(_, mark)| mark.start <= target).last()?;
         let nth = (target - mark.start).checked_div(mark.span.into())?;
-        (mark.packed != 0 && nth < mark.run.into()).then(|| mark.link(nth))
+        let first = mark.packed(nth).filter(|_| nth < mark.run.into())?;
+        let sectors = Extent::new(first, mark.span.into()).skip(target - mark.link(nth).start);
+        Some((sectors, mark.link(nth + 1).sector))
     }
 
     /// The nearest known link at or before `target`.
@@ -155,14 +168,14 @@ impl ChainIndex<'_> {
         best
     }
 
-    pub fn visit(&mut self, owner: NodeId, link: Link, guard: CycleGuard, after_packed: bool) {
+    pub fn visit(&mut self, owner: NodeId, link: Link, guard: CycleGuard, packed: Option<u64>) {
         let index = self.track_of(owner).unwrap_or_else(|| self.adopt(owner));
         (self.tracks[index].latest, self.tracks[index].guard) = (link, guard);
         let Ok(ordinal) = u32::try_from(link.ordinal) else { return };
         let mut known = 0;
         if let Some((last, mark)) = self.marks_of(index).last() {
             known = u64::from(mark.ordinal) + u64::from(mark.run);
-            if link.ordinal == known + 1 && self.marks[last].absorb(link, after_packed) {
+            if link.ordinal == known + 1 && self.marks[last].absorb(link, packed) {
                 return;
             }
         }

@@ -16,11 +16,10 @@ mod tree;
 
 pub(crate) use lifetimes::{Fate, LIFETIMES, Lifetimes};
 
-use crate::clock::TimeSource;
 use crate::driver::{Disk, Driver, Result, unless_damaged};
-use crate::handles::{HandleTable, Mode, WRITES};
+use crate::handles::HandleTable;
 use crate::streams::Streams;
-use crate::{Attributes, ErrorKind, Features, Handle, Metadata, NodeId, Problem};
+use crate::{Attributes, ErrorKind, Features, Metadata, NodeId, Problem};
 
 /// What a volume keeps between operations, besides its caches.
 #[derive(Debug, Default)]
@@ -66,26 +65,6 @@ impl SessionState {
 pub(crate) struct OpenFiles<'a> {
     pub handles: HandleTable<'a>,
     pub streams: Streams<'a>,
-}
-
-impl OpenFiles<'_> {
-    /// Reads at a handle's position if the bytes are buffered, and says whether they were.
-    #[inline]
-    pub fn read(&mut self, handle: Handle, buffer: &mut [u8]) -> bool {
-        let Ok(file) = self.handles.get(handle, Mode::READ) else { return false };
-        let done = self.streams.read(handle.node(), file.position, buffer);
-        file.position += if done { buffer.len() as u64 } else { 0 };
-        done
-    }
-
-    /// Buffers an append at a handle's position if it can, and says whether it did.
-    #[inline]
-    pub fn append(&mut self, handle: Handle, data: &[u8], clock: TimeSource) -> bool {
-        let Ok(file) = self.handles.get(handle, WRITES) else { return false };
-        let offset = (!handle.appends()).then_some(file.position);
-        let end = self.streams.append(handle.node(), offset, data, clock);
-        end.map(|end| file.position = end).is_some()
-    }
 }
 
 /// A volume for the length of one operation, with the types of its device and driver erased.

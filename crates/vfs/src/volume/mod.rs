@@ -197,7 +197,7 @@ fn run_session(
         let mut session = Session { disk: &mut opened.0, driver, handles, streams, state };
         session.empty_streams()?;
         changes = session.disk.state.changes;
-        work(&mut session)
+        session.run(work)
     });
     result.inspect_err(|&kind| contain(store, device, state, kind, changes))
 }

@@ -66,7 +66,7 @@ impl<'m, D: BlockDevice, F: Mountable> Volume<'m, D, F> {
     /// # Errors
     /// [`ErrorKind::StaleHandle`] or [`ErrorKind::WrongMode`].
     pub fn read_handle(&mut self, handle: Handle, buffer: &mut [u8]) -> Result<usize, D> {
-        if self.store.open_files().read(handle, buffer) {
+        if self.store.read_buffered(handle, buffer) {
             return Ok(buffer.len());
         }
         self.run(|session| session.read_handle(handle, buffer))
@@ -77,8 +77,7 @@ impl<'m, D: BlockDevice, F: Mountable> Volume<'m, D, F> {
     /// # Errors
     /// Those of [`read_handle`](Self::read_handle) and of [`write`](Self::write).
     pub fn write_handle(&mut self, handle: Handle, data: &[u8]) -> Result<(), D> {
-        let clock = self.store.clock;
-        if self.store.open_files().append(handle, data, clock) {
+        if self.store.append_buffered(handle, data) {
             return Ok(());
         }
         self.run(|session| session.write_handle(handle, data))

@@ -7,12 +7,12 @@ use crate::cache::{
 };
 use crate::clock::TimeSource;
 use crate::driver::{Disk, DiskState, Extent, Layout, Mountable, Result, Transfer};
-use crate::handles::{HandleState, HandleTable};
+use crate::handles::{HandleState, HandleTable, Mode, WRITES};
 use crate::index::{ChainIndex, Listings, NameFilters, NameIndex, NameLayout, NameState};
 use crate::memory::{OpenParts, Plan};
 use crate::session::OpenFiles;
-use crate::streams::Streams;
-use crate::{Cipher, Error, ErrorKind, MountOptions};
+use crate::streams::{Loan, Streams};
+use crate::{Cipher, Error, ErrorKind, Handle, MountOptions};
 
 /// Everything about a device that does not depend on its type. The tables are in `memory`, and
 /// what else they need is here.
@@ -30,6 +30,7 @@ pub(super) struct Store<'m> {
     stretches: usize,
     freed: usize,
     handles: HandleState,
+    loan: Loan,
 }
 
 impl<'m> Store<'m> {
@@ -79,13 +80,14 @@ impl<'m> Store<'m> {
             stretches: 0,
             freed: 0,
             handles: HandleState::default(),
+            loan: Loan::default(),
         }
     }
 
     /// Forgets all that was learned from the disk, and every change that has not reached it.
     #[inline(never)] // Keeps a second `Disk` out of the caller's frame.
     pub fn reset(&mut self, device: &mut dyn ErasedDevice) {
-        (self.names, self.cache) = Default::default();
+        (self.names, self.cache, self.loan) = Default::default();
         let (disk, open) = &mut self.assemble(device);
         disk.reset();
         open.streams.clear();
@@ -109,9 +111,33 @@ impl<'m> Store<'m> {
     }
 
     /// The open files alone, for a call that may not need the cache.
-    #[inline]
+    #[inline(never)]
     pub fn open_files(&mut self) -> OpenFiles<'_> {
-        open_files(self.plan.cut_open(self.memory), &self.plan, &mut self.handles)
+        self.cut_open_files()
+    }
+
+    /// Reads at a handle's position if the bytes are buffered, and says whether they were.
+    pub fn read_buffered(&mut self, handle: Handle, buffer: &mut [u8]) -> bool {
+        let OpenFiles { mut handles, mut streams } = self.cut_open_files();
+        let Ok(file) = handles.get(handle, Mode::READ) else { return false };
+        let done = streams.read(handle.node(), file.position, buffer);
+        file.position += if done { buffer.len() as u64 } else { 0 };
+        done
+    }
+
+    /// Buffers an append at a handle's position if it can, and says whether it did.
+    pub fn append_buffered(&mut self, handle: Handle, data: &[u8]) -> bool {
+        let clock = self.clock;
+        let OpenFiles { mut handles, mut streams } = self.cut_open_files();
+        let Ok(file) = handles.get(handle, WRITES) else { return false };
+        let offset = (!handle.appends()).then_some(file.position);
+        let end = streams.append(handle.node(), offset, data, clock);
+        end.map(|end| file.position = end).is_some()
+    }
+
+    #[inline(always)]
+    fn cut_open_files(&mut self) -> OpenFiles<'_> {
+        open_files(self.plan.cut_open(self.memory, self.loan), &mut self.handles, &mut self.loan)
     }
 
     pub fn has_open_handles(&self) -> bool {
@@ -121,7 +147,9 @@ impl<'m> Store<'m> {
     /// Gives the name index the room that it asked for in the last operation.
     #[inline]
     pub fn grow_names(&mut self, device: &mut dyn ErasedDevice) -> Result<()> {
-        if self.names.wanted == self.names.layout { Ok(()) } else { self.lay_out_names(device) }
+        // The streams have to give their buffers back first.
+        let can_grow = self.names.wanted != self.names.layout && self.loan.count == 0;
+        if can_grow { self.lay_out_names(device) } else { Ok(()) }
     }
 
     #[inline(never)]
@@ -130,11 +158,7 @@ impl<'m> Store<'m> {
             (self.plan.name_buffers.into(), self.names.layout == NameLayout::Small);
         let (disk, _) = &mut self.open(device);
         if is_small {
-            // Fewer sectors may be held in a smaller pool.
-            if disk.cache.pool.held() > (disk.cache.pool.len() - count) / 2 {
-                disk.barrier()?;
-            }
-            disk.take_buffers(count)?;
+            disk.shrink_pool(count)?;
         }
         disk.forget_names();
         self.names.layout = self.names.wanted;
@@ -143,7 +167,7 @@ impl<'m> Store<'m> {
 
     #[inline(never)] // Keeps its temporaries out of every operation's frame.
     fn assemble<'a>(&'a mut self, device: &'a mut dyn ErasedDevice) -> (Disk<'a>, OpenFiles<'a>) {
-        let parts = self.plan.cut(self.memory, self.names.layout);
+        let parts = self.plan.cut(self.memory, self.names.layout, self.loan);
         // An overlay keeps the last buffer, where the name index would grow to.
         let has_overlay = self.cache.overlay != Overlay::None;
         let can_grow = self.plan.name_buffers > 0 && !has_overlay;
@@ -167,16 +191,19 @@ impl<'m> Store<'m> {
             scratch: &mut [],
             transfer: Transfer::default(),
         };
-        (disk, open_files(parts.open, &self.plan, &mut self.handles))
+        (disk, open_files(parts.open, &mut self.handles, &mut self.loan))
     }
 }
 
 #[inline]
-fn open_files<'a>(parts: OpenParts<'a>, plan: &Plan, state: &'a mut HandleState) -> OpenFiles<'a> {
-    let buffer_len = plan.stream_len.into();
+fn open_files<'a>(
+    parts: OpenParts<'a>,
+    state: &'a mut HandleState,
+    loan: &'a mut Loan,
+) -> OpenFiles<'a> {
     OpenFiles {
         handles: HandleTable { files: parts.files, state },
-        streams: Streams { streams: parts.streams, bytes: parts.stream_bytes, buffer_len },
+        streams: Streams { streams: parts.streams, bytes: parts.stream_bytes, loan },
     }
 }
 

@@ -10,9 +10,10 @@ fn with_pool(test: impl FnOnce(&mut Pool)) {
 }
 
 fn put(pool: &mut Pool, sector: u64) -> SlotId {
-    let id = pool.claim(sector);
-    pool.bytes(id).fill(sector as u8);
-    id
+    pool.empty_oldest(1);
+    let buffer = pool.line_up(sector, 1, 1).start;
+    pool.buffers[buffer].fill(sector as u8);
+    pool.owner(buffer)
 }
 
 fn cached(pool: &Pool, sectors: Range<u64>) -> heapless::Vec<u64, 8> {
@@ -51,12 +52,29 @@ fn lining_up_keeps_every_sector_with_its_bytes() {
 fn lending_costs_the_oldest_and_spares_the_rest() {
     with_pool(|pool| {
         (0..8).for_each(|sector| _ = put(pool, sector));
+        pool.empty_oldest(2);
         (0..2).for_each(|_| pool.lend_oldest());
         pool.buffers[6..].fill([0xEE; 512]);
         pool.reclaim();
         (8..10).for_each(|sector| _ = put(pool, sector));
         for sector in 2..10 {
             assert_eq!(pool.bytes(pool.find(sector).unwrap())[0], sector as u8);
+        }
+    });
+}
+
+#[test]
+fn vacating_costs_the_oldest_and_spares_the_rest() {
+    with_pool(|pool| {
+        let ids = [0, 1, 2, 3, 4, 5, 6, 7].map(|sector| put(pool, sector));
+        pool.set_dirt(ids[0], Dirt::LINK);
+        pool.touch(ids[2]);
+        pool.empty_oldest(4);
+        pool.vacate(4);
+        pool.buffers[..4].fill([0xEE; 512]);
+        assert_eq!(cached(pool, 0..8), [0, 2, 6, 7]);
+        for sector in [0, 2, 6, 7] {
+            assert_eq!(*pool.bytes(pool.find(sector).unwrap()), [sector as u8; 512]);
         }
     });
 }

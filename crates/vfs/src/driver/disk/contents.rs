@@ -5,12 +5,15 @@ use core::ops::Range;
 use hobbyfs_blockdev::SECTOR_SIZE;
 
 use super::Disk;
+use crate::cache::Dirt;
 use crate::driver::{Data, Extent, Result, SECTOR, Sector, chunks_mut};
 
 /// The most sectors that a transfer needs in order to go around the pool.
 const ALWAYS_BULK: usize = 256;
 /// A file that is read from its start is expected to be read this many times as far, up to 32 KiB.
 const FIRST_READ_AHEAD: u64 = 8;
+/// Fewer sectors than these do better in the cache, where their neighbours can join them.
+const FEWEST_PASSING: u64 = 16;
 const LONG_FILL: u64 = 16;
 /// Filling the pool in steps of this many sectors lets nearly all of it go out with one command.
 const SMALL_STEP: u64 = 8;
@@ -36,13 +39,19 @@ impl Disk<'_> {
     /// Announces a read of `bytes` at `offset`, in a file that has `left` from there on.
     pub(crate) fn expect_read(&mut self, offset: u64, bytes: usize, left: u64) {
         self.expect_write(bytes);
-        if !self.is_bulk() {
-            // Headers and tables may lie among a file's sectors.
-            let sectors = |bytes: u64| (bytes.min(1 << 30) / SECTOR * 9 / 8 + 1) as u32;
-            let ahead =
-                if offset == 0 { sectors(FIRST_READ_AHEAD * (bytes as u64).min(4096)) } else { 0 };
-            (self.transfer.ahead, self.transfer.left) = (ahead, sectors(left));
+        // Headers and tables may lie among a file's sectors.
+        let sectors = |bytes: u64| (bytes.min(1 << 30) / SECTOR * 9 / 8 + 1) as u32;
+        self.transfer.left = sectors(left);
+        if offset == 0 && !self.is_bulk() {
+            self.transfer.ahead = sectors(FIRST_READ_AHEAD * (bytes as u64).min(4096));
         }
+    }
+
+    /// For how many sectors of the file that is being read it pays to read the tables now, if each
+    /// of those lists `per_table`.
+    pub(crate) fn worth_reading_ahead(&self, per_table: u64) -> u64 {
+        let tables = if self.cache.reads_ahead() { self.cache.longest_run() / 2 } else { 0 };
+        (tables * per_table).min(self.transfer.left.into())
     }
 
     /// Whether the caller's transfer is too large to gain from reading ahead.
@@ -105,7 +114,15 @@ impl Disk<'_> {
     /// Like [`read_run`](Self::read_run), for sectors that are looked at once and should not push
     /// others out of the cache.
     pub fn scan_run(&mut self, wanted: Extent) -> Result<&[Sector]> {
-        let was_cached = self.cache.pool.find(wanted.start).is_some();
+        let is_missing = |sector: &u64| self.cache.pool.find(*sector).is_none();
+        let was_cached = !is_missing(&wanted.start);
+        if self.passes_through(wanted) && !was_cached {
+            let run = wanted.take(self.cache.longest_run());
+            let missing = (run.start..run.end()).take_while(is_missing).count();
+            let buffers = self.cache.vacate(missing as u64)?;
+            self.cache.read_buffers(run.start, buffers.clone())?;
+            return Ok(&self.cache.pool.buffers[buffers]);
+        }
         let buffers = self.load_run(wanted)?;
         if !was_cached {
             self.demote(buffers.clone());
@@ -154,8 +171,9 @@ impl Disk<'_> {
                 bytes.filter(|bytes| is_plain && self.goes_around(whole.start, bytes))
             {
                 data.take(whole.len * SECTOR);
-                self.prepare_bypass(whole)?;
+                let outdated = self.prepare_bypass(whole)?;
                 self.cache.port.write_plain(whole.start, bytes)?;
+                self.cache.forget(outdated);
                 whole.len * SECTOR
             } else {
                 data.pour(self.replace_run(whole)?.as_flattened_mut()) as u64
@@ -190,6 +208,33 @@ impl Disk<'_> {
         Ok(&mut self.cache.pool.buffers[buffers])
     }
 
+    /// Replaces the contents of `extent` with what `compose` puts in its sectors, which it is given
+    /// in order, some at a time. It must fill every byte.
+    pub fn write_with(
+        &mut self,
+        mut extent: Extent,
+        compose: &mut dyn FnMut(&mut [Sector]),
+    ) -> Result<()> {
+        while !extent.is_empty() {
+            let count = if self.is_bulk() && self.passes_through(extent) {
+                // The last sector is cached instead, since the next write may go on in it.
+                let run = extent.take(self.cache.longest_run().min(extent.len - 1));
+                let outdated = self.prepare_bypass(run)?;
+                let buffers = self.cache.vacate(run.len)?;
+                compose(&mut self.cache.pool.buffers[buffers.clone()]);
+                self.cache.port.write(run.start, &mut self.cache.pool.buffers[buffers])?;
+                self.cache.forget(outdated);
+                run.len
+            } else {
+                let run = self.replace_run(extent)?;
+                compose(run);
+                run.len() as u64
+            };
+            extent = extent.skip(count);
+        }
+        Ok(())
+    }
+
     /// Sets every byte of `extent` to `byte`.
     pub fn fill(&mut self, extent: Extent, byte: u8) -> Result<()> {
         let mut rest = extent;
@@ -212,6 +257,7 @@ impl Disk<'_> {
             let count = (run.start..run.end()).take_while(is_cached).count();
             let buffers = self.cache.line_up(run.take(count as u64));
             self.cache.port.write(to, &mut self.cache.pool.buffers[buffers.clone()])?;
+            self.cache.forget(Extent::new(to, count as u64));
             self.demote(buffers);
             (from, to) = (from.skip(count as u64), to + count as u64);
         }
@@ -222,8 +268,14 @@ impl Disk<'_> {
         self.transfer.bulk && self.cache.port.takes(sector, bytes)
     }
 
+    /// Whether `extent` should use the pool's buffers without being cached, which is much quicker.
+    fn passes_through(&self, extent: Extent) -> bool {
+        !self.cache.port.is_choosy() && extent.len.min(self.cache.longest_run()) >= FEWEST_PASSING
+    }
+
     fn load_run(&mut self, wanted: Extent) -> Result<Range<usize>> {
-        let first = self.cache.data(wanted, &mut self.transfer.ahead, self.transfer.left.into())?;
+        let left = if self.is_bulk() { 0 } else { self.transfer.left.into() };
+        let first = self.cache.data(wanted, &mut self.transfer.ahead, left)?;
         Ok(self.cache.pool.lined_up(first, wanted.len.clamp(1, u16::MAX.into()) as usize))
     }
 
@@ -235,7 +287,7 @@ impl Disk<'_> {
         }
         self.state.commit.prepare_contents(&mut self.cache, run)?;
         // Contents in a held sector would have to wait, though other changes may rely on them.
-        if (run.start..run.end()).any(|sector| self.cache.pool.dirt_of(sector).is_held()) {
+        if self.cache.pool.holds_any(run) {
             self.fence()?;
         }
         let buffers = if load { self.load_run(run)? } else { self.cache.place(run)? };
@@ -246,14 +298,18 @@ impl Disk<'_> {
         Ok(buffers)
     }
 
-    /// Gets `extent` out of the cache's way, before a write that goes around it.
-    fn prepare_bypass(&mut self, extent: Extent) -> Result<()> {
+    /// Readies `extent` for a write that goes around the cache. Returns what the cache must
+    /// forget once that has succeeded: until then, a length that is waiting may cover it.
+    fn prepare_bypass(&mut self, mut extent: Extent) -> Result<Extent> {
         self.begin_change()?;
         self.state.commit.prepare_contents(&mut self.cache, extent)?;
-        while !self.cache.evict(extent)? {
+        if self.cache.pool.find_within(&mut extent, Dirt::CLEAN).is_none() {
+            return Ok(Extent::default());
+        }
+        if self.cache.pool.holds_any(extent) {
             self.barrier()?;
         }
-        Ok(())
+        Ok(extent)
     }
 
     fn demote(&mut self, buffers: Range<usize>) {

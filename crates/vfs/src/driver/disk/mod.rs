@@ -165,12 +165,20 @@ impl Disk<'_> {
 }
 
 impl<'a> Disk<'a> {
+    /// Like [`take_buffers`](Self::take_buffers), for so many that fewer sectors may be held.
+    pub(crate) fn shrink_pool(&mut self, count: usize) -> Result<&'a mut [Sector]> {
+        if self.cache.pool.held() > (self.cache.pool.len() - count) / 2 {
+            self.barrier()?;
+        }
+        self.take_buffers(count)
+    }
+
     /// Takes the pool's last buffers. It takes them back in the first operation that has them again.
     pub(crate) fn take_buffers(&mut self, count: usize) -> Result<&'a mut [Sector]> {
         if self.cache.pool.len() - self.cache.pool.held() < count + 2 {
             self.barrier()?;
         }
-        self.cache.clean_oldest(count)?;
+        self.cache.free_oldest(count)?;
         let pool = &mut self.cache.pool;
         (0..count).for_each(|_| pool.lend_oldest());
         let (len, lent);
@@ -271,9 +279,9 @@ impl Disk<'_> {
 
     fn modify(&mut self, sector: u64, stage: Stage) -> Result<&mut Sector> {
         // A failure to read it has changed nothing.
-        self.cache.metadata(sector, Company::Unlikely)?;
+        let id = self.cache.metadata(sector, Company::Unlikely)?;
         self.begin_change()?;
-        let id = self.state.commit.change(&mut self.cache, sector, stage)?;
+        let id = self.state.commit.change(&mut self.cache, id, stage)?;
         Ok(self.cache.pool.bytes(id))
     }
 }
@@ -349,8 +357,8 @@ impl Disk<'_> {
                 Some(next) if target - link.start >= found.span => {
                     link = link.followed_by(found.span, next);
                     guard.visit(link.ordinal, next, self.sectors())?;
-                    // The second link is one read from the head, and not worth a track.
-                    if link.ordinal > 1 {
+                    // What the node itself points to is not worth a track.
+                    if link.ordinal > 1 || head != owner.get() {
                         self.chains.visit(owner, link, guard, found.packed);
                     }
                 }

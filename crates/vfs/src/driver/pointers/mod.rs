@@ -1,19 +1,19 @@
 //! Files that list their sectors in a chain of pointer tables, as TFS's and OCFS's do.
 
+mod growth;
 mod owned;
 mod run;
 
 pub use owned::Block;
 pub use run::Run;
 
-use super::{
-    Allocator, Disk, Extent, Link, Result, Sector, Stage, Step, chunks, chunks_mut, ensure,
-};
+use super::{Disk, Extent, Link, Result, Sector, Step, chunks, ensure, unless_damaged};
 use crate::{NodeId, Problem};
 
-/// The room that a file gets ahead of it when it grows in turns: its own size, within these.
-const LEAST_ROOM: u64 = 64;
-const MOST_ROOM: u64 = 4096;
+/// The sectors that are set aside for more tables, when the one behind `last` starts a new stretch.
+fn table_room(last: Link) -> u64 {
+    last.ordinal.saturating_mul(8).min(4096)
+}
 
 /// Where a sector keeps its 64-bit pointers.
 #[derive(Debug, Clone, Copy)]
@@ -64,11 +64,19 @@ impl PointerChain {
             self.require_tag(bytes, link)?;
             let next = u64::from_le_bytes(self.stored_next(bytes, link));
             let next = (next != 0).then(|| next - self.layout.bias);
-            let behind = Extent::new(link.sector + 1, self.table(link).count as u64);
-            let packed = index - link.start >= behind.len
-                && next == Some(behind.end())
-                && self.run_in(self.slots(bytes, link), link) == Ok(behind);
-            Ok(Step { span: behind.len, next, packed })
+            let mut step = Step::new(self.table(link).count as u64, next);
+            if index - link.start < step.span {
+                return Ok(step);
+            }
+            let run = self.run_in(self.slots(bytes, link), link).unwrap_or_default();
+            step.packed = (run.len == step.span).then_some(run.start);
+            if next == Some(link.sector + 1) {
+                // The tables lie together, as far as their room went.
+                let wanted = (index - link.start) / step.span.max(1);
+                let tables = Extent::new(link.sector + 1, wanted.min(table_room(link)));
+                disk.prefetch(tables.intersection(self.data))?;
+            }
+            Ok(step)
         })
     }
 
@@ -97,89 +105,36 @@ impl PointerChain {
 
     /// The run that starts at pointer `index`. A chain too short to have one is damaged.
     pub fn run(&self, disk: &mut Disk, index: u64) -> Result<Run> {
-        if let Some(link) = disk.chains.packed_link(self.owner, index) {
-            let behind = Extent::new(link.sector + 1, self.table(link).count as u64);
-            return Ok(Run { sectors: behind.skip(index - link.start), table_behind: true });
+        if let Some((sectors, next)) = disk.chains.packed(self.owner, index) {
+            return Ok(Run { sectors, table_behind: next == sectors.end() });
         }
         let (link, step) = self.seek(disk, index)?;
         let slot = index - link.start;
         ensure(slot < step.span, Problem::BadLength, self.owner.get())?;
         let sectors = self.run_in(&self.pointers(disk, link)?[slot as usize..], link)?;
         let table_behind = slot + sectors.len == step.span && step.next == Some(sectors.end());
+        if slot + sectors.len == step.span && step.next == Some(link.sector + 1) {
+            // Small reads would push these tables out of the pool, so the index takes them in now.
+            let ahead = disk.worth_reading_ahead(step.span);
+            unless_damaged(self.seek(disk, index + ahead))?;
+        }
         Ok(Run { sectors, table_behind })
     }
 
-    /// Allocates up to `wanted` sectors for the pointers from `index` on, and a table for them if
-    /// need be. Fill the sectors, and then [`point`](Self::point) to them.
-    pub fn allocate(
-        &self,
-        disk: &mut Disk,
-        space: &mut dyn Allocator,
-        index: u64,
-        wanted: u64,
-    ) -> Result<(Link, Extent)> {
-        let (mut link, step) = self.seek(disk, index)?;
-        ensure(index - link.start <= step.span, Problem::BadLength, self.owner.get())?;
-        let slot = (index - link.start) as usize;
-        let mut last = match slot.checked_sub(1) {
-            Some(before) => self.decode(self.pointers(disk, link)?[before], link.sector)?,
-            None => None,
-        };
-        let mut take = |disk: &mut Disk, last: Option<u64>, wanted| match last {
-            Some(last) => {
-                space.allocate_near(disk, last + 1, wanted, index.clamp(LEAST_ROOM, MOST_ROOM))
-            }
-            None => space.allocate(disk, wanted),
-        };
-        if slot as u64 == step.span {
-            let sector = take(disk, last, 1)?.start;
-            link = self.link_table(disk, link, sector)?;
-            last = last.and(Some(sector));
-        } else if slot == 0 && index > 0 {
-            // A table that came with the node, as the one with the length does.
-            let (before, _) = self.seek(disk, index - 1)?;
-            let pointer = self.pointers(disk, before)?.last().copied().unwrap_or_default();
-            last = self.decode(pointer, before.sector)?;
+    /// Like [`run`](Self::run), but it goes on through later tables until it has `wanted` sectors.
+    pub fn long_run(&self, disk: &mut Disk, index: u64, wanted: u64) -> Result<Run> {
+        let mut run = self.run(disk, index)?;
+        while (1..wanted).contains(&run.sectors.len) && !run.table_behind {
+            let next = unless_damaged(self.run(disk, index + run.sectors.len))?;
+            let goes_on = |next: &Run| next.sectors.start == run.sectors.end();
+            let Some(next) = next.filter(goes_on) else { break };
+            run = Run { sectors: Extent::between(run.sectors.start, next.sectors.end()), ..next };
         }
-        let room = link.start + self.table(link).count as u64 - index;
-        Ok((link, take(disk, last, wanted.min(room))?))
-    }
-
-    /// Stores pointers to `sectors` in a table, from `index` on.
-    pub fn point(&self, disk: &mut Disk, link: Link, index: u64, sectors: Extent) -> Result<()> {
-        let first = self.offset_of(link, (index - link.start) as usize) as usize;
-        let bytes = &mut disk.edit::<Sector>(link.sector, self.stage(link))?[first..];
-        for (slot, sector) in chunks_mut(bytes).iter_mut().zip(sectors.start..sectors.end()) {
-            *slot = self.encode(sector);
-        }
-        Ok(())
-    }
-
-    /// Adds an empty table behind `last`.
-    pub fn append_table(
-        &self,
-        disk: &mut Disk,
-        space: &mut dyn Allocator,
-        last: Link,
-    ) -> Result<Link> {
-        let sector = space.allocate(disk, 1)?.start;
-        self.link_table(disk, last, sector)
-    }
-
-    fn link_table(&self, disk: &mut Disk, last: Link, sector: u64) -> Result<Link> {
-        let table = self.table(last);
-        disk.create::<Sector>(sector)?[0] = self.layout.tag.unwrap_or(0);
-        disk.patch(last.sector, table.next as u64, &self.encode(sector), self.stage(last))?;
-        Ok(last.followed_by(table.count as u64, sector))
+        Ok(run)
     }
 
     fn table(&self, link: Link) -> &PointerTable {
         if link.ordinal == 0 { &self.layout.head } else { &self.layout.more }
-    }
-
-    /// A sector has one stage at a time, so pointers beside the length travel with it.
-    fn stage(&self, link: Link) -> Stage {
-        if link.ordinal == self.layout.length_table { Stage::Length } else { Stage::Link }
     }
 
     fn slots<'b>(&self, bytes: &'b Sector, link: Link) -> &'b [[u8; 8]] {
@@ -199,9 +154,8 @@ impl PointerChain {
     fn run_in(&self, slots: &[[u8; 8]], link: Link) -> Result<Extent> {
         let first = slots.first().copied().unwrap_or_default();
         let Some(start) = self.decode(first, link.sector)? else { return Ok(Extent::default()) };
-        let expected = start + self.layout.bias..self.data.end() + self.layout.bias;
-        let pairs = slots.iter().zip(expected);
-        let len = pairs.take_while(|(slot, next)| u64::from_le_bytes(**slot) == *next).count();
-        Ok(Extent::new(start, len as u64))
+        let mut pairs = slots.iter().zip(u64::from_le_bytes(first)..);
+        let len = pairs.position(|(slot, expected)| u64::from_le_bytes(*slot) != expected);
+        Ok(Extent::between(start, self.data.end()).take(len.unwrap_or(slots.len()) as u64))
     }
 }

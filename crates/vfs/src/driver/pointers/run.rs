@@ -4,7 +4,7 @@ use hobbyfs_blockdev::SECTOR_SIZE;
 
 use crate::driver::{Disk, Extent, Result, chunks_mut};
 
-/// Consecutive pointers of one table that lead to consecutive sectors.
+/// Consecutive pointers that lead to consecutive sectors.
 #[derive(Debug, Clone, Copy)]
 pub struct Run {
     /// The sectors; empty for a null pointer.

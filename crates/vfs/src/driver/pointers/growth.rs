@@ -1,0 +1,142 @@
+//! Adding sectors and tables to a chain.
+//!
+//! Small writes put each table before its own sectors, so that one command moves both. Large writes
+//! keep the tables together and out of the way, so that one command moves a whole call:
+//!
+//! ```text
+//! small:  T ddddd T ddddd T ddddd T ddddd T ddddd
+//! large:  T T dddddddddd T T T . . . ddddddddddddddd
+//! ```
+
+use super::{PointerChain, table_room};
+use crate::driver::{Allocator, Disk, Extent, Link, Result, Sector, Stage, chunks_mut, ensure};
+use crate::{ErrorKind, Problem};
+
+/// The room that a file gets ahead of it when it grows in turns: its own size, within these.
+const LEAST_ROOM: u64 = 64;
+const MOST_ROOM: u64 = 4096;
+/// A write of this many sectors is large.
+const LARGE: u64 = 64;
+
+#[allow(clippy::missing_errors_doc, reason = "all fail as `Disk` does, or report damage")]
+impl PointerChain {
+    /// Allocates up to `wanted` sectors for the pointers from `index` on, and tables for them if
+    /// need be. Fill the sectors, and then [`point`](Self::point) to them.
+    pub fn allocate(
+        &self,
+        disk: &mut Disk,
+        space: &mut dyn Allocator,
+        index: u64,
+        wanted: u64,
+    ) -> Result<(Link, Extent)> {
+        let mut goal = self.sector_after(disk, index)?;
+        let (mut first, step) = self.seek(disk, index)?;
+        ensure(index - first.start <= step.span, Problem::BadLength, self.owner.get())?;
+        // New tables wait in the pool for their pointers, and should take only a little of it.
+        let at_once = wanted.min(8 * disk.cache.longest_run());
+        let is_large = at_once >= LARGE;
+        let mut last = first;
+        while self.end_of(last) < index + if is_large { at_once } else { 1 } {
+            last = match self.next_table(disk, last)? {
+                Some(next) => next,
+                None if is_large => {
+                    let table = space.allocate_near(disk, last.sector + 1, 1, table_room(last))?;
+                    goal = goal.filter(|&goal| goal != table.start);
+                    self.link_table(disk, last, table.start)?
+                }
+                None => {
+                    let table = take(disk, space, goal, index, 1)?;
+                    goal = goal.and(Some(table.end()));
+                    self.link_table(disk, last, table.start)?
+                }
+            };
+            if last.start <= index {
+                first = last;
+            }
+        }
+        Ok((first, take(disk, space, goal, index, wanted.min(self.end_of(last) - index))?))
+    }
+
+    /// Stores pointers to `sectors` from `index` on, starting in the table `link`.
+    pub fn point(
+        &self,
+        disk: &mut Disk,
+        mut link: Link,
+        mut index: u64,
+        mut sectors: Extent,
+    ) -> Result<()> {
+        // The index may know pointers that a cut has left behind the file's end.
+        disk.forget_links(self.owner, link.ordinal + 1);
+        loop {
+            let here = sectors.take(self.end_of(link) - index);
+            let first = self.offset_of(link, (index - link.start) as usize) as usize;
+            let bytes = &mut disk.edit::<Sector>(link.sector, self.stage(link))?[first..];
+            for (slot, sector) in chunks_mut(bytes).iter_mut().zip(here.start..here.end()) {
+                *slot = self.encode(sector);
+            }
+            (index, sectors) = (index + here.len, sectors.skip(here.len));
+            if sectors.is_empty() {
+                return Ok(());
+            }
+            let too_short = ErrorKind::corrupt(Problem::BadLength, self.owner.get());
+            link = self.next_table(disk, link)?.ok_or(too_short)?;
+        }
+    }
+
+    /// Adds an empty table behind `last`.
+    pub fn append_table(
+        &self,
+        disk: &mut Disk,
+        space: &mut dyn Allocator,
+        last: Link,
+    ) -> Result<Link> {
+        let sector = space.allocate(disk, 1)?.start;
+        self.link_table(disk, last, sector)
+    }
+
+    /// The sector behind the one that the pointer before `index` leads to.
+    fn sector_after(&self, disk: &mut Disk, index: u64) -> Result<Option<u64>> {
+        let Some(before) = index.checked_sub(1) else { return Ok(None) };
+        let sectors = self.run(disk, before)?.sectors;
+        Ok((!sectors.is_empty()).then_some(sectors.start + 1))
+    }
+
+    /// Unlike a seek, this leaves the chain index at the table that is being filled.
+    fn next_table(&self, disk: &mut Disk, link: Link) -> Result<Option<Link>> {
+        let stored = self.stored_next(disk.read_alone(link.sector)?, link);
+        let Some(sector) = self.decode(stored, link.sector)? else { return Ok(None) };
+        let next = link.followed_by(self.table(link).count as u64, sector);
+        self.require_tag(disk.read_alone(sector)?, next).map(|()| Some(next))
+    }
+
+    fn link_table(&self, disk: &mut Disk, last: Link, sector: u64) -> Result<Link> {
+        let table = self.table(last);
+        disk.create::<Sector>(sector)?[0] = self.layout.tag.unwrap_or(0);
+        disk.patch(last.sector, table.next as u64, &self.encode(sector), self.stage(last))?;
+        Ok(last.followed_by(table.count as u64, sector))
+    }
+
+    /// The index behind a table's last pointer.
+    fn end_of(&self, link: Link) -> u64 {
+        link.start + self.table(link).count as u64
+    }
+
+    /// A sector has one stage at a time, so pointers beside the length travel with it.
+    fn stage(&self, link: Link) -> Stage {
+        if link.ordinal == self.layout.length_table { Stage::Length } else { Stage::Link }
+    }
+}
+
+/// Allocates for a file that has `held` sectors, at `goal` if it has one.
+fn take(
+    disk: &mut Disk,
+    space: &mut dyn Allocator,
+    goal: Option<u64>,
+    held: u64,
+    wanted: u64,
+) -> Result<Extent> {
+    match goal {
+        Some(goal) => space.allocate_near(disk, goal, wanted, held.clamp(LEAST_ROOM, MOST_ROOM)),
+        None => space.allocate(disk, wanted),
+    }
+}
