@@ -49,9 +49,9 @@ pub fn tables(sections: &[Section]) -> String {
     tables.join("\n\n")
 }
 
-/// Targets and the first release's costs hold only for new volumes at scale 1.
+/// Targets and the first release's costs hold only for new volumes at scale 1, on small sectors.
 fn has_yardsticks(section: &Section) -> bool {
-    section.conditions.scale == 1 && !section.conditions.aged
+    section.conditions.scale == 1 && !section.conditions.aged && !section.conditions.large_sectors
 }
 
 fn counts(section: &Section) -> Vec<String> {

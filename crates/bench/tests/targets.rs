@@ -102,7 +102,7 @@ fn unrelated_links_add_little_to_the_cost_of_removal() {
 fn large_sectors_cost_at_most_half_as_many_commands_again() {
     let (mut setting, mut misses) = (Setting::new(1), Misses::default());
     setting.limits = DeviceLimits::NONE.with_sector_size(4096);
-    let names = ["seq-write", "seq-read", "copy-4k", "files-create"];
+    let names = ["seq-write", "seq-read", "copy-4k", "files-create", "tree-unpack", "crowd-create"];
     for scenario in Scenario::all().into_iter().filter(|scenario| names.contains(&scenario.name)) {
         let is_alike =
             |case: &&Case| case.workload == scenario.name && case.subject.memory() > SMALLEST;

@@ -71,7 +71,8 @@ impl Cache<'_> {
     /// The most sectors that one run may take, so that what is in constant use stays cached.
     pub fn longest_run(&self) -> u64 {
         let unheld = self.pool.len() - self.pool.held();
-        let share = (self.pool.len() * 7 / 10).min(self.pool.len() - 3);
+        let mask = usize::from(self.port.state.sector_mask);
+        let share = ((self.pool.len() * 7 / 10 + mask) & !mask).min(self.pool.len() - 3);
         share.min(unheld - unheld / 8).clamp(1, LONGEST_RUN) as u64
     }
 

@@ -78,6 +78,11 @@ impl Port<'_> {
         self.round_down(sector.saturating_add(self.state.sector_mask.into())).max(sector)
     }
 
+    /// `extent`, up to the last end of one of the device's own sectors.
+    pub fn without_ragged_end(&self, extent: Extent) -> Extent {
+        Extent::between(extent.start, self.round_down(extent.end()))
+    }
+
     /// The part of `wanted` that is in the volume. Its ends move to those of the device's own
     /// sectors: outwards if that makes it at most `most` long, otherwise inwards, sparing `needed`.
     pub fn fit(&self, wanted: Extent, needed: u64, most: u64) -> Extent {

@@ -50,7 +50,11 @@ impl Disk<'_> {
     /// For how many sectors of the file that is being read it pays to read the tables now, if each
     /// of those lists `per_table`.
     pub(crate) fn worth_reading_ahead(&self, per_table: u64) -> u64 {
-        let tables = if self.cache.reads_ahead() { self.cache.longest_run() / 2 } else { 0 };
+        let tables = match (self.cache.reads_ahead(), self.is_bulk()) {
+            (false, _) => 0,
+            (true, true) => self.cache.longest_run(),
+            (true, false) => self.cache.longest_run() / 2,
+        };
         (tables * per_table).min(self.transfer.left.into())
     }
 
@@ -114,17 +118,16 @@ impl Disk<'_> {
     /// Like [`read_run`](Self::read_run), for sectors that are looked at once and should not push
     /// others out of the cache.
     pub fn scan_run(&mut self, wanted: Extent) -> Result<&[Sector]> {
+        let candidates = wanted.take(self.cache.longest_run());
         let is_missing = |sector: &u64| self.cache.pool.find(*sector).is_none();
-        let was_cached = !is_missing(&wanted.start);
-        if self.passes_through(wanted) && !was_cached {
-            let run = wanted.take(self.cache.longest_run());
-            let missing = (run.start..run.end()).take_while(is_missing).count();
-            let buffers = self.cache.vacate(missing as u64)?;
+        let missing = (candidates.start..candidates.end()).take_while(is_missing).count() as u64;
+        if let Some(run) = self.passing(wanted.take(missing)) {
+            let buffers = self.cache.vacate(run.len)?;
             self.cache.read_buffers(run.start, buffers.clone())?;
             return Ok(&self.cache.pool.buffers[buffers]);
         }
         let buffers = self.load_run(wanted)?;
-        if !was_cached {
+        if missing > 0 {
             self.demote(buffers.clone());
         }
         Ok(&self.cache.pool.buffers[buffers])
@@ -163,18 +166,17 @@ impl Disk<'_> {
         while !data.is_empty() {
             let whole = Extent::new(sector_of(at), (data.len() / SECTOR_SIZE) as u64);
             let within = at % SECTOR;
-            let bytes = { data }.take(whole.len * SECTOR).as_bytes();
+            let direct = self.cache.port.without_ragged_end(whole);
+            let bytes = { data }.take(direct.len * SECTOR).as_bytes();
+            let bytes = bytes.filter(|bytes| is_plain && self.goes_around(whole.start, bytes));
             at += if within != 0 || whole.is_empty() {
                 let keep = at - within < valid;
                 data.pour(&mut self.partial_sector(whole.start, keep)?[within as usize..]) as u64
-            } else if let Some(bytes) =
-                bytes.filter(|bytes| is_plain && self.goes_around(whole.start, bytes))
-            {
-                data.take(whole.len * SECTOR);
-                let outdated = self.prepare_bypass(whole)?;
-                self.cache.port.write_plain(whole.start, bytes)?;
+            } else if let Some(bytes) = bytes {
+                let outdated = self.prepare_bypass(direct)?;
+                self.cache.port.write_plain(direct.start, bytes)?;
                 self.cache.forget(outdated);
-                whole.len * SECTOR
+                data.take(direct.len * SECTOR).len() as u64
             } else {
                 data.pour(self.replace_run(whole)?.as_flattened_mut()) as u64
             };
@@ -216,9 +218,9 @@ impl Disk<'_> {
         compose: &mut dyn FnMut(&mut [Sector]),
     ) -> Result<()> {
         while !extent.is_empty() {
-            let count = if self.is_bulk() && self.passes_through(extent) {
-                // The last sector is cached instead, since the next write may go on in it.
-                let run = extent.take(self.cache.longest_run().min(extent.len - 1));
+            // The last sector is cached, since the next write may go on in it.
+            let passing = self.passing(extent.take(extent.len - 1)).filter(|_| self.transfer.bulk);
+            let count = if let Some(run) = passing {
                 let outdated = self.prepare_bypass(run)?;
                 let buffers = self.cache.vacate(run.len)?;
                 compose(&mut self.cache.pool.buffers[buffers.clone()]);
@@ -265,12 +267,18 @@ impl Disk<'_> {
     }
 
     fn goes_around(&self, sector: u64, bytes: &[u8]) -> bool {
-        self.transfer.bulk && self.cache.port.takes(sector, bytes)
+        // With larger sectors, the ends that are left for the pool take a command of their own.
+        let fewest = if self.cache.port.is_choosy() { 2 * FEWEST_PASSING } else { 1 };
+        self.transfer.bulk
+            && bytes.len() as u64 >= fewest * SECTOR
+            && self.cache.port.takes(sector, bytes)
     }
 
-    /// Whether `extent` should use the pool's buffers without being cached, which is much quicker.
-    fn passes_through(&self, extent: Extent) -> bool {
-        !self.cache.port.is_choosy() && extent.len.min(self.cache.longest_run()) >= FEWEST_PASSING
+    /// The start of `extent`, if that should use the pool's buffers without being cached, which is
+    /// much quicker.
+    fn passing(&self, extent: Extent) -> Option<Extent> {
+        let run = self.cache.port.without_ragged_end(extent.take(self.cache.longest_run()));
+        (run.len >= FEWEST_PASSING && self.next_aligned(run.start) == run.start).then_some(run)
     }
 
     fn load_run(&mut self, wanted: Extent) -> Result<Range<usize>> {
@@ -283,7 +291,7 @@ impl Disk<'_> {
         self.begin_change()?;
         let mut run = Extent::new(wanted.start, wanted.len.clamp(1, self.cache.longest_run()));
         if self.cache.port.is_choosy() && !load {
-            run = run.take(SMALL_STEP);
+            run = run.take(self.cache.port.round_down(run.start + SMALL_STEP) - run.start);
         }
         self.state.commit.prepare_contents(&mut self.cache, run)?;
         // Contents in a held sector would have to wait, though other changes may rely on them.

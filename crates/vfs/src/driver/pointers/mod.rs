@@ -56,6 +56,7 @@ pub struct PointerChain {
 impl PointerChain {
     /// The table that holds pointer `index`, or the last one if the chain ends before.
     pub fn seek(&self, disk: &mut Disk, index: u64) -> Result<(Link, Step)> {
+        let mut together = false;
         disk.seek(self.owner, self.owner.get(), index, &mut |disk, link| {
             // A bad pointer to the next table fails only a seek that has to follow it.
             let in_range = link.ordinal == 0 || self.data.contains(link.sector);
@@ -70,10 +71,12 @@ impl PointerChain {
             }
             let run = self.run_in(self.slots(bytes, link), link).unwrap_or_default();
             step.packed = (run.len == step.span).then_some(run.start);
-            if next == Some(link.sector + 1) {
-                // The tables lie together, as far as their room went.
+            // Tables that lie together do so to the end of their room, and then start another.
+            let came_together = core::mem::replace(&mut together, next == Some(link.sector + 1));
+            let goes_on = together || came_together && link.ordinal > 1;
+            if let Some(next) = next.filter(|&next| goes_on && self.data.contains(next)) {
                 let wanted = (index - link.start) / step.span.max(1);
-                let tables = Extent::new(link.sector + 1, wanted.min(table_room(link)));
+                let tables = Extent::new(next, wanted.min(table_room(link) + 1));
                 disk.prefetch(tables.intersection(self.data))?;
             }
             Ok(step)
