@@ -18,9 +18,16 @@ pub struct Census {
 
 /// Runs before the first change of a mount.
 pub fn prepare(fs: &mut DiffFs, disk: &mut Disk) -> Result<()> {
-    if fs.census.is_some() {
-        return Ok(());
+    if fs.census.is_none() {
+        let census = take_census(fs, disk)?;
+        bitmaps::rewrite(&fs.geometry, disk)?;
+        fs.census = Some(census);
     }
+    Ok(())
+}
+
+#[inline(never)] // Its table of slots leaves the stack before the bitmaps are rewritten.
+fn take_census(fs: &mut DiffFs, disk: &mut Disk) -> Result<Census> {
     let (mut used, mut irregular) = ([false; SLOTS as usize], false);
     for slot in Slot::all() {
         used[slot.index()] = fs.geometry.occupant(disk, slot)?.is_some();
@@ -38,9 +45,7 @@ pub fn prepare(fs: &mut DiffFs, disk: &mut Disk) -> Result<()> {
             || parent.is_some_and(|parent| !used[parent.index()]);
     }
     let first_free = used.iter().take_while(|&&used| used).count();
-    bitmaps::rewrite(&fs.geometry, disk)?;
-    fs.census = Some(Census { first_free, irregular });
-    Ok(())
+    Ok(Census { first_free, irregular })
 }
 
 pub fn erase_tag(fs: &DiffFs, disk: &mut Disk, slot: Slot) -> Result<()> {
@@ -48,6 +53,7 @@ pub fn erase_tag(fs: &DiffFs, disk: &mut Disk, slot: Slot) -> Result<()> {
 }
 
 /// The lowest free slot, and an id that nothing uses or names as its parent.
+#[inline(never)] // Its table of ids leaves the stack before the entry is written.
 pub fn vacancy(fs: &mut DiffFs, disk: &mut Disk) -> Result<(Slot, u32)> {
     let (geometry, census) = (&fs.geometry, fs.census.get_or_insert_default());
     let slot = loop {

@@ -71,16 +71,8 @@ pub fn create(
         geometry.patch(disk, slot, field::KIND, &[0; 4], TABLE_STAGE)?;
         disk.fence()?;
     }
-    let mut entry = FileEntry::new_zeroed();
-    entry.head = Head { id: id.into(), parent_id, kind: U32::ZERO };
-    store_padded(&mut entry.name, name);
-    if let Blueprint::PathLink(target) = new {
-        store_padded(&mut entry.data, target);
-    }
-    entry.created = u32::try_from(disk.now()).unwrap_or(u32::MAX).into();
-    entry.modified = entry.created;
     bitmaps::mark_slot(&geometry, disk, slot, true)?;
-    geometry.patch(disk, slot, 0, entry.as_bytes(), TABLE_STAGE)?;
+    write_entry(fs, disk, slot, Head { id: id.into(), parent_id, kind: U32::ZERO }, name, new)?;
     disk.fence()?;
     let kind = match new.kind() {
         Kind::Directory => DIRECTORY,
@@ -89,6 +81,26 @@ pub fn create(
     };
     geometry.patch(disk, slot, field::KIND, &kind.to_le_bytes(), TABLE_STAGE)?;
     Ok(Entry { node: slot.node(), kind: new.kind(), place: 0 })
+}
+
+#[inline(never)] // Keeps the entry off the stack while the table is prepared.
+fn write_entry(
+    fs: &DiffFs,
+    disk: &mut Disk,
+    slot: Slot,
+    head: Head,
+    name: &[u8],
+    new: Blueprint,
+) -> Result<()> {
+    let mut entry = FileEntry::new_zeroed();
+    entry.head = head;
+    store_padded(&mut entry.name, name);
+    if let Blueprint::PathLink(target) = new {
+        store_padded(&mut entry.data, target);
+    }
+    entry.created = u32::try_from(disk.now()).unwrap_or(u32::MAX).into();
+    entry.modified = entry.created;
+    fs.geometry.patch(disk, slot, 0, entry.as_bytes(), TABLE_STAGE)
 }
 
 /// A slot that is about to be emptied, and the sectors that go with it.

@@ -105,7 +105,7 @@ impl Driver for DiffFs {
 
     fn describe(&mut self, disk: &mut Disk, node: NodeId, name: &mut Name) -> Result<Kind> {
         let (slot, kind) = self.geometry.node(disk, node)?;
-        self.geometry.read_text::<{ layout::NAME_BYTES }>(disk, slot, field::NAME, name)?;
+        self.geometry.read_text(disk, slot, (field::NAME, layout::NAME_BYTES), name)?;
         Ok(kind)
     }
 
@@ -246,7 +246,7 @@ impl Driver for DiffFs {
         let (slot, Kind::Symlink) = self.geometry.node(disk, link)? else {
             return Err(ErrorKind::InvalidInput("not a symbolic link"));
         };
-        self.geometry.read_text::<{ layout::TARGET_BYTES }>(disk, slot, field::DATA, path)?;
+        self.geometry.read_text(disk, slot, (field::DATA, layout::TARGET_BYTES), path)?;
         Ok(LinkTarget::Path)
     }
 }

@@ -62,15 +62,14 @@ impl Geometry {
         disk.read_bytes(self.table.start, slot.offset(field), bytes)
     }
 
-    pub fn read_text<const N: usize>(
+    pub fn read_text(
         &self,
         disk: &mut Disk,
         slot: Slot,
-        field: usize,
+        (field, len): (usize, usize),
         text: &mut Name,
     ) -> Result<()> {
-        let mut bytes = [0; N];
-        self.read_into(disk, slot, field, &mut bytes).map(|()| text.set(&bytes))
+        disk.read_name(self.table.start, slot.offset(field), len, text)
     }
 
     pub fn patch(

@@ -33,6 +33,12 @@ impl TimeSource<'_> {
     }
 }
 
+impl Default for TimeSource<'_> {
+    fn default() -> Self {
+        Self::NONE
+    }
+}
+
 impl fmt::Debug for TimeSource<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str("Clock")

@@ -19,6 +19,7 @@ pub struct Error<E> {
 /// The cause of an [`Error`].
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
+#[repr(usize)] // A result is then copied in whole words, which takes less code.
 pub enum ErrorKind {
     /// The device failed; [`Error::device_error`] says how.
     Device,

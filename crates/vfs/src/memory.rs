@@ -24,7 +24,7 @@ const BATCHING_MEMORY: usize = 12 << 10;
 const MOST_NAME_BYTES: usize = 600 << 10;
 
 /// How many of each thing fit. Only `files` sets a limit; the rest only set the speed.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, Default)]
 pub(crate) struct Plan {
     /// Bytes for the device's bounce buffer, and behind them bytes to skip for alignment.
     bounce: u32,

@@ -31,10 +31,14 @@ impl Name {
 
     /// Replaces the name with an on-disk `field`, up to its first NUL or [`Self::CAPACITY`].
     pub fn set(&mut self, field: &[u8]) {
-        let field = &field[..field.len().min(Self::CAPACITY)];
         self.0.clear();
-        // Cannot fail: the length was clamped above.
-        let _ = self.0.extend_from_slice(crate::sector::until_nul(field));
+        self.push(field);
+    }
+
+    /// Adds a piece of a field, as [`set`](Self::set) takes a whole one. Says whether more may follow.
+    pub(crate) fn push(&mut self, piece: &[u8]) -> bool {
+        let text = crate::sector::until_nul(&piece[..piece.len().min(Self::CAPACITY - self.len())]);
+        self.0.extend_from_slice(text).is_ok() && text.len() == piece.len()
     }
 }
 

@@ -97,6 +97,10 @@ impl<'p> PathWalk<'p> {
         self.start < self.targets.len() || !self.path.is_empty()
     }
 
+    pub(crate) fn is_in_target(&self) -> bool {
+        matches!(self.component, Component::OfTarget(_))
+    }
+
     /// The whole path, on the first call only.
     pub(crate) fn begin(&mut self) -> Option<&'p [u8]> {
         let Component::NoneYet = self.component else { return None };

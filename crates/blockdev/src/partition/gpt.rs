@@ -131,6 +131,7 @@ pub(super) struct Cursor {
 impl Cursor {
     /// Finds an intact copy of the table, in sectors of `likely` scale or else any other. `buffer`
     /// comes holding the disk's first two sectors.
+    #[inline(never)] // Keeps its headers off the stack of a disk that has no GPT.
     pub(super) fn open<D: BlockDevice + ?Sized>(
         device: &mut Sectors<D>,
         buffer: &mut [Sector],

@@ -3,6 +3,7 @@
 use zerocopy::{FromBytes, Immutable, IntoBytes};
 
 use crate::Extent;
+use crate::sector::Sector;
 
 #[derive(Clone, Copy, FromBytes, IntoBytes, Immutable)]
 #[repr(C)]
@@ -36,6 +37,18 @@ impl Freed<'_> {
 
     pub fn overlaps(&self, extent: Extent) -> bool {
         self.runs().iter().any(|run| run.extent().overlaps(extent))
+    }
+
+    /// Zeroes what is yet to be wiped in `buffer`, which was just read from `start` on.
+    #[inline(never)] // Stays off the stack of every read.
+    pub fn show_wiped(&self, start: u64, buffer: &mut [Sector]) {
+        for run in self.runs().iter().filter(|run| run.is_wiped()) {
+            let wiped = run.extent().intersection(Extent::new(start, buffer.len() as u64));
+            if !wiped.is_empty() {
+                let first = (wiped.start - start) as usize;
+                buffer[first..][..wiped.len as usize].as_flattened_mut().fill(0);
+            }
+        }
     }
 
     /// Adds `extent`, and says whether there was room.

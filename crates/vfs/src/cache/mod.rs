@@ -5,6 +5,7 @@
 
 mod device;
 mod freed;
+mod overlay;
 mod pool;
 mod port;
 mod read_ahead;
@@ -13,13 +14,13 @@ use core::ops::Range;
 
 pub(crate) use device::{Attached, ErasedDevice};
 pub(crate) use freed::{Freed, FreedRun};
+pub(crate) use overlay::Overlay;
 pub(crate) use pool::{Dirt, MOST_SLOTS, Pool, PoolState, Slot, SlotId};
 pub(crate) use port::{DriveCache, Port, PortState};
 pub(crate) use read_ahead::Company;
 use read_ahead::ReadAhead;
 
 use crate::Extent;
-use crate::record::{intent, journal};
 use crate::result::Result;
 use crate::sector::Sector;
 
@@ -27,21 +28,6 @@ use crate::sector::Sector;
 const LONGEST_RUN: usize = 256;
 /// Reads without read-ahead after a failed one, so that a bad sector spoils only what lies on it.
 const EXACT_READS_AFTER_ERROR: u8 = 32;
-
-/// An unfinished change that a read-only mount lays over what it reads. It is described by the
-/// first bytes of [`Cache::pending`].
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
-pub(crate) enum Overlay {
-    #[default]
-    None,
-    Intent {
-        len: usize,
-    },
-    Journal {
-        len: usize,
-        first_copy: u64,
-    },
-}
 
 #[derive(Debug)]
 pub(crate) struct CacheState {
@@ -111,9 +97,23 @@ impl Cache<'_> {
     }
 
     /// Reads the first of the `needed` sectors, which is missing, and with the same command as much
-    /// of `wanted` as lies around it and is not changed in memory.
-    fn load(&mut self, needed: Extent, mut wanted: Extent) -> Result<SlotId> {
+    /// of `wanted` as it can.
+    fn load(&mut self, needed: Extent, wanted: Extent) -> Result<SlotId> {
         self.port.locate(needed.take(1))?;
+        let run = self.plan_read(needed, wanted);
+        let buffers = self.place(run)?;
+        let id = self.pool.owner(buffers.start + (needed.start - run.start) as usize);
+        let fetched = self.read_buffers(run.start, buffers);
+        if fetched.is_err() {
+            self.forget(run);
+            self.state.exact_reads = EXACT_READS_AFTER_ERROR;
+        }
+        fetched.map(|()| id)
+    }
+
+    /// The part of `wanted` that lies around the start of `needed`, and is not changed in memory.
+    #[inline(never)] // Leaves the stack before the device is called.
+    fn plan_read(&mut self, needed: Extent, mut wanted: Extent) -> Extent {
         if !self.reads_ahead() {
             (wanted, self.state.exact_reads) = (needed, self.state.exact_reads - 1);
         }
@@ -125,15 +125,8 @@ impl Cache<'_> {
             (wanted.start..needed.start).rev().take_while(is_clean).filter(is_missing).last();
         let last = (needed.start..wanted.end()).take_while(is_clean).filter(is_missing).last();
         let run = Extent::between(first.unwrap_or(needed.start), last.unwrap_or(needed.start) + 1);
-        let buffers = self.place(run)?;
-        let id = self.pool.owner(buffers.start + (needed.start - run.start) as usize);
-        let fetched = self.read_buffers(run.start, buffers);
-        if fetched.is_err() {
-            self.forget(run);
-            self.state.exact_reads = EXACT_READS_AFTER_ERROR;
-        }
         self.state.read_ahead.note(run, wanted);
-        fetched.map(|()| id)
+        run
     }
 
     /// Gives the sectors of `run` consecutive buffers. Those that were missing hold anything, so
@@ -203,8 +196,22 @@ impl Cache<'_> {
         }
     }
 
-    /// With `may_grow`, a part of one of the device's sectors at the end waits for the rest.
     fn write_around(&mut self, sector: u64, may_grow: bool) -> Result<()> {
+        let run = self.plan_write(sector, may_grow);
+        let buffers = self.line_up(run);
+        self.port.write(run.start, &mut self.pool.buffers[buffers.clone()])?;
+        for buffer in buffers {
+            let id = self.pool.owner(buffer);
+            self.pool.set_dirt(id, Dirt::CLEAN);
+            self.pool[id].on_disk = 0;
+        }
+        Ok(())
+    }
+
+    /// What to write along with `sector`. With `may_grow`, a part of one of the device's sectors at
+    /// the end waits for the rest.
+    #[inline(never)] // Leaves the stack before the device is called.
+    fn plan_write(&self, sector: u64, may_grow: bool) -> Extent {
         let joins = |other: &u64| self.pool.dirt_of(*other).is_writable();
         let before = (0..sector).rev().take(LONGEST_RUN - 1).take_while(joins).count();
         let after = (sector..).take(LONGEST_RUN - before).take_while(joins).count();
@@ -223,25 +230,23 @@ impl Cache<'_> {
         if (end..self.port.round_up(end)).all(can_write) {
             end = self.port.round_up(end);
         }
-        let buffers = self.line_up(Extent::between(start, end));
-        self.port.write(start, &mut self.pool.buffers[buffers.clone()])?;
-        for buffer in buffers {
-            let id = self.pool.owner(buffer);
-            self.pool.set_dirt(id, Dirt::CLEAN);
-            self.pool[id].on_disk = 0;
-        }
-        Ok(())
+        Extent::between(start, end)
     }
 
     /// Fills buffers of the pool from sectors that are not changed in memory.
     pub fn read_buffers(&mut self, start: u64, buffers: Range<usize>) -> Result<()> {
-        let overlay = (self.state.overlay, &*self.pending, &self.freed);
-        fetch(&mut self.port, overlay, start, &mut self.pool.buffers[buffers])
+        let buffer = &mut self.pool.buffers[buffers];
+        self.port.read(start, buffer)?;
+        self.state.overlay.apply(&mut self.port, self.pending, start, buffer)?;
+        self.freed.show_wiped(start, buffer);
+        Ok(())
     }
 
     /// Reads with one command, into the caller's buffer instead of the pool.
     pub fn read_direct(&mut self, start: u64, buffer: &mut [Sector]) -> Result<()> {
-        fetch(&mut self.port, (self.state.overlay, self.pending, &self.freed), start, buffer)?;
+        self.port.read(start, buffer)?;
+        self.state.overlay.apply(&mut self.port, self.pending, start, buffer)?;
+        self.freed.show_wiped(start, buffer);
         if self.pool.writable() + self.pool.held() > 0 {
             for (sector, bytes) in (start..).zip(buffer) {
                 if let Some(id) = self.pool.find(sector) {
@@ -258,41 +263,4 @@ impl Cache<'_> {
             self.pool.forget(self.pool[id].sector());
         }
     }
-}
-
-/// Reads from the device, and shows what is unfinished or yet to be wiped as if that were done.
-fn fetch(
-    port: &mut Port,
-    (overlay, pending, freed): (Overlay, &[u8], &Freed),
-    start: u64,
-    buffer: &mut [Sector],
-) -> Result<()> {
-    port.read(start, buffer)?;
-    let read = Extent::new(start, buffer.len() as u64);
-    let index_of = |sector: u64| read.contains(sector).then(|| (sector - start) as usize);
-    match overlay {
-        Overlay::None => {}
-        Overlay::Intent { len } => {
-            for (span, bytes) in intent::patches(&pending[..len]) {
-                if let Some(index) = index_of(span.sector.get()) {
-                    buffer[index][span.range()].copy_from_slice(bytes);
-                }
-            }
-        }
-        Overlay::Journal { len, first_copy } => {
-            for (copy, entry) in (first_copy..).zip(journal::entries(&pending[..len])) {
-                if let Some(index) = index_of(entry.sector()) {
-                    port.read(copy, &mut buffer[index..=index])?;
-                    entry.restore_head(&mut buffer[index]);
-                }
-            }
-        }
-    }
-    for run in freed.runs().iter().filter(|run| run.is_wiped()) {
-        let wiped = run.extent().intersection(read);
-        if let Some(index) = index_of(wiped.start) {
-            buffer[index..][..wiped.len as usize].as_flattened_mut().fill(0);
-        }
-    }
-    Ok(())
 }

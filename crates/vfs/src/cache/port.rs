@@ -148,6 +148,7 @@ impl Port<'_> {
         Ok(())
     }
 
+    #[inline(never)] // Stays off the stack while the device works.
     fn transform(&self, first: u64, sectors: &mut [Sector], encrypt: bool) {
         let (Some(key), Some(from)) = (self.key, self.state.encrypted_from) else { return };
         for (lba, sector) in (first..).zip(sectors).filter(|(lba, _)| *lba >= from) {

@@ -154,6 +154,7 @@ impl ChainIndex<'_> {
     }
 
     /// The nearest known link at or before `target`.
+    #[inline(never)] // Stays off the stack of every seek.
     pub fn nearest(&mut self, owner: NodeId, target: u64) -> Option<(Link, CycleGuard)> {
         let index = self.touch(owner)?;
         let Track { latest, guard, .. } = self.tracks[index];
@@ -168,6 +169,7 @@ impl ChainIndex<'_> {
         best
     }
 
+    #[inline(never)] // Stays off the stack of every seek.
     pub fn visit(&mut self, owner: NodeId, link: Link, guard: CycleGuard, packed: Option<u64>) {
         let index = self.track_of(owner).unwrap_or_else(|| self.adopt(owner));
         (self.tracks[index].latest, self.tracks[index].guard) = (link, guard);

@@ -67,6 +67,17 @@ pub(crate) struct OpenFiles<'a> {
     pub streams: Streams<'a>,
 }
 
+/// A closure that works on a session. A `dyn FnMut` would hold its code twice, for `FnOnce` too.
+pub(crate) trait Operation {
+    fn run(&mut self, session: &mut Session) -> Result<()>;
+}
+
+impl<F: FnMut(&mut Session) -> Result<()>> Operation for F {
+    fn run(&mut self, session: &mut Session) -> Result<()> {
+        self(session)
+    }
+}
+
 /// A volume for the length of one operation, with the types of its device and driver erased.
 pub(crate) struct Session<'s, 'd> {
     pub disk: &'s mut Disk<'d>,

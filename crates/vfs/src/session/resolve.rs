@@ -13,31 +13,61 @@ pub(crate) struct Resolved {
     pub created: bool,
 }
 
+enum Walked {
+    To(Resolved),
+    /// This directory, in which the path's own last component is to be created.
+    LacksLast(NodeId),
+}
+
 impl Session<'_, '_> {
     /// Walks `path` from `from`, within this volume. With `create`, a missing last component is made.
-    #[inline(never)] // Keeps its buffers off the stack while the caller goes on.
     pub fn resolve(
+        &mut self,
+        from: NodeId,
+        path: &[u8],
+        last: LastLink,
+        create: Option<Blueprint>,
+    ) -> Result<Resolved> {
+        match (self.walk_whole(from, path, last, create)?, create) {
+            (Walked::To(resolved), _) => Ok(resolved),
+            (Walked::LacksLast(dir), Some(new)) => {
+                self.create_resolved(dir, &path[last_component(path)], new)
+            }
+            (Walked::LacksLast(_), None) => Err(ErrorKind::NotFound),
+        }
+    }
+
+    /// Creates only what a link at the end of `path` names, since that name is in its own buffer.
+    #[inline(never)] // Keeps its buffers off the stack while the caller goes on.
+    fn walk_whole(
         &mut self,
         mut from: NodeId,
         path: &[u8],
         last: LastLink,
         create: Option<Blueprint>,
-    ) -> Result<Resolved> {
+    ) -> Result<Walked> {
         let mut walk = PathWalk::new(path, last);
         walk.creates = create.is_some();
         loop {
             match (self.walk(from, &mut walk, &|_| false)?, create) {
                 (Reached::End(node, kind), _) => {
-                    return Ok(Resolved { node, kind, created: false });
+                    return Ok(Walked::To(Resolved { node, kind, created: false }));
                 }
                 (Reached::Missing(dir), Some(new)) if !walk.continues() => {
-                    let node = self.create_missing(dir, walk.name(), new)?;
-                    return Ok(Resolved { node, kind: new.kind(), created: true });
+                    return match walk.is_in_target() {
+                        true => self.create_resolved(dir, walk.name(), new).map(Walked::To),
+                        false => Ok(Walked::LacksLast(dir)),
+                    };
                 }
                 (Reached::Missing(_), _) => return Err(self.missing(walk.name())),
                 _ => from = self.driver.root(),
             }
         }
+    }
+
+    fn create_resolved(&mut self, dir: NodeId, name: &[u8], new: Blueprint) -> Result<Resolved> {
+        let node = self.create_missing(dir, name, new)?;
+        Ok(Resolved { node, kind: new.kind(), created: true })
     }
 
     /// Goes on along `walk` from `from`, for as long as it stays on this volume.

@@ -2,8 +2,8 @@
 
 use hobbyfs_blockdev::SECTOR_SIZE;
 
-use super::Session;
 use super::contents::{extend, read_file};
+use super::{Operation, Session};
 use crate::driver::{Result, SECTOR, unless_damaged};
 use crate::streams::MOST_BYTES;
 use crate::{ErrorKind, NodeId};
@@ -18,9 +18,9 @@ const SMALLEST_LENDER: usize = 32;
 impl Session<'_, '_> {
     /// Runs one operation, once the streams are empty. Unless it refills them, their loan ends.
     #[inline]
-    pub fn run(&mut self, work: &mut dyn FnMut(&mut Session) -> Result<()>) -> Result<()> {
+    pub fn run(&mut self, operation: &mut dyn Operation) -> Result<()> {
         let refills = self.streams.loan.refills;
-        let result = work(self);
+        let result = operation.run(self);
         if self.streams.loan.refills == refills {
             self.streams.end_loan();
         }

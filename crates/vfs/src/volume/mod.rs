@@ -24,7 +24,7 @@ pub use store::{format, with_disk};
 
 use crate::cache::{Attached, ErasedDevice};
 use crate::driver::{self, Disk, Driver, Mountable, Nameless};
-use crate::session::{OpenFiles, Session, SessionState};
+use crate::session::{OpenFiles, Operation, Session, SessionState};
 use crate::{Error, ErrorKind, Limits, Space};
 
 /// The result of an operation on a volume over the device `D`.
@@ -152,16 +152,14 @@ impl<'m, D: BlockDevice, F: Mountable> Volume<'m, D, F> {
     }
 }
 
-type Work<'a> = &'a mut dyn FnMut(&mut Session) -> driver::Result<()>;
-
 /// A volume, with all of its types erased but `E`, its device's error.
 trait Dispatch<E> {
-    fn dispatch(&mut self, work: Work) -> core::result::Result<(), Error<E>>;
+    fn dispatch(&mut self, work: &mut dyn Operation) -> core::result::Result<(), Error<E>>;
 }
 
 impl<D: BlockDevice, F: Mountable> Dispatch<D::Error> for Volume<'_, D, F> {
     #[inline(never)] // Shared by every operation.
-    fn dispatch(&mut self, work: Work) -> Result<(), D> {
+    fn dispatch(&mut self, work: &mut dyn Operation) -> Result<(), D> {
         if self.state.needs_reload {
             self.reload()?;
         }
@@ -179,7 +177,7 @@ fn run<T, E>(
     mut work: impl FnMut(&mut Session) -> driver::Result<T>,
 ) -> core::result::Result<T, Error<E>> {
     let mut value = None;
-    volume.dispatch(&mut |session| work(session).map(|done| value = Some(done)))?;
+    volume.dispatch(&mut |session: &mut Session| work(session).map(|done| value = Some(done)))?;
     value.ok_or(ErrorKind::StaleHandle.into())
 }
 
@@ -188,7 +186,7 @@ fn run_session(
     device: &mut dyn ErasedDevice,
     state: &mut SessionState,
     driver: &mut dyn Driver,
-    work: Work,
+    work: &mut dyn Operation,
 ) -> driver::Result<()> {
     let mut changes = store.disk.changes;
     let result = store.grow_names(device).and_then(|()| {

@@ -7,7 +7,7 @@ use hobbyfs_blockdev::BlockDevice;
 use super::store::Store;
 use super::{Volume, maintenance};
 use crate::cache::Attached;
-use crate::driver::Mountable;
+use crate::driver::{self, Mountable};
 use crate::session::SessionState;
 use crate::{Error, MountOptions};
 
@@ -105,10 +105,24 @@ impl<'m, D: BlockDevice, F: Mountable> Volume<'m, D, F> {
             Err(kind) => return Err(fail(kind.into(), attached.into_device(), memory)),
         };
         let mut store = Store::new(&attached, memory, options, plan);
+        let mounted = store.mount(&mut attached);
+        Self::finish(attached, &mut store, mounted, options, fail)
+    }
+
+    #[inline(never)] // Keeps its copies of the volume off the stack while the driver mounts.
+    fn finish<X>(
+        mut attached: Attached<D>,
+        store: &mut Store<'m>,
+        mounted: driver::Result<F>,
+        options: &MountOptions<'m>,
+        fail: impl FnOnce(Error<D::Error>, D, &'m mut [u8]) -> X,
+    ) -> Result<Self, X> {
+        // Passed by value, it would be copied in the caller's frame.
+        let mut store = core::mem::take(store);
         let mut handles = store.open_files().handles;
         handles.close_all();
         handles.state.posix = options.posix.is_some();
-        match store.mount(&mut attached) {
+        match mounted {
             Ok(driver) => {
                 Ok(Self { attached, store, state: SessionState::new(options.posix), driver })
             }

@@ -16,6 +16,7 @@ use crate::{Cipher, Error, ErrorKind, Handle, MountOptions};
 
 /// Everything about a device that does not depend on its type. The tables are in `memory`, and
 /// what else they need is here.
+#[derive(Default)]
 pub(super) struct Store<'m> {
     pub memory: &'m mut [u8],
     plan: Plan,
@@ -74,13 +75,7 @@ impl<'m> Store<'m> {
                 ..PortState::default()
             },
             disk: DiskState { read_only, ..DiskState::default() },
-            cache: CacheState::default(),
-            pool: PoolState::default(),
-            names: NameState::default(),
-            stretches: 0,
-            freed: 0,
-            handles: HandleState::default(),
-            loan: Loan::default(),
+            ..Self::default()
         }
     }
 

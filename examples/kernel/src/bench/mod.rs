@@ -42,7 +42,7 @@ fn read_speed(storage: &mut Storage, buffer: &mut [u8]) -> Result<(), Error> {
 }
 
 fn stack_depth(storage: &mut Storage, buffer: &mut [u8]) {
-    println!("deepest stack, in bytes: file operations, mounting, upkeep");
+    println!("deepest stack, in bytes: file operations, mounting, upkeep, a mount that verifies");
     on_each_volume(storage, |volume, options| stack::of_operations(volume, options, buffer));
     println!("deepest stack on a RAM disk: after each power cut, and with each sector destroyed");
     for &format in Format::ALL.iter() {

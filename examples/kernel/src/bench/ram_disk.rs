@@ -1,7 +1,7 @@
 //! The stack of operations that `bench` has no business doing to the user's disks.
 
 use hobbyfs::blockdev::{MemDisk, RequestError, SECTOR_SIZE};
-use hobbyfs::{ErrorKind, Format, FormatOptions, MIN_MEMORY, MountOptions};
+use hobbyfs::{AnyDriver, ErrorKind, Format, FormatOptions, MIN_MEMORY, MountOptions};
 
 use super::deepest::Deepest;
 use super::metered::Metered;
@@ -44,6 +44,15 @@ pub fn upkeep(deepest: &mut Deepest, format: Format, buffer: &mut [u8]) -> Resul
         Err(error) if matches!(error.kind(), ErrorKind::Unsupported(_)) => Ok(()),
         compacted => compacted,
     }
+}
+
+/// Mounts a sound volume with its allocation verified.
+pub fn verifying(deepest: &mut Deepest, format: Format, buffer: &mut [u8]) -> Result<()> {
+    let (memory, _, bytes) = divide(buffer);
+    let len = populated(format, bytes, memory)?.0.len();
+    let options = MountOptions::new().verify_allocation::<AnyDriver>();
+    let disk = ram_disk(&mut bytes[..len]);
+    deepest.run("verify", || hobbyfs::mount_with(disk, memory, &options)).map(drop)
 }
 
 /// Cuts the power at each write of some changes, and destroys each sector that is in use. It prints

@@ -15,7 +15,7 @@ pub fn of_operations(
     second_mount: &MountOptions<'static>,
     buffer: &mut [u8],
 ) -> Result<(), Error> {
-    let [mut files, mut mounting, mut upkeep] = [Deepest::default(); 3];
+    let [mut files, mut mounting, mut upkeep, mut verifying] = [Deepest::default(); 4];
     use_files(&mut files, volume, &mut buffer[..CHUNK])?;
 
     let (memory, rest) = buffer.split_at_mut(MEMORY_PER_VOLUME);
@@ -28,8 +28,10 @@ pub fn of_operations(
     mounting.run("unmount", || second.unmount())?;
 
     upkeep.run("check", || volume.check(rest, |_| {}))?;
-    ram_disk::upkeep(&mut upkeep, volume.driver().format(), buffer).map_err(|e| e.kind())?;
-    println!("{files}{mounting}{upkeep}");
+    let format = volume.driver().format();
+    ram_disk::upkeep(&mut upkeep, format, buffer).map_err(|e| e.kind())?;
+    ram_disk::verifying(&mut verifying, format, buffer).map_err(|e| e.kind())?;
+    println!("{files}{mounting}{upkeep}{verifying}");
     Ok(())
 }
 

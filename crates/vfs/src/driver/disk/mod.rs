@@ -15,7 +15,7 @@ use crate::clock::TimeSource;
 use crate::commit::Commit;
 use crate::index::{ChainIndex, Listings, NameFilters, NameIndex};
 use crate::sector::pieces;
-use crate::{Cipher, ErrorKind, NodeId, Problem};
+use crate::{Cipher, ErrorKind, Name, NodeId, Problem};
 
 /// A volume's sectors, as a driver reaches them: cached, bounded and written in a safe order.
 ///
@@ -245,6 +245,23 @@ impl Disk<'_> {
         for (sector, within, part) in pieces(sector, offset, buffer.len()) {
             let len = part.len();
             buffer[part].copy_from_slice(&self.read(sector)?[within..][..len]);
+        }
+        Ok(())
+    }
+
+    /// Sets `name` from a field of `len` bytes, which lies as for [`read_bytes`](Self::read_bytes).
+    pub fn read_name(
+        &mut self,
+        sector: u64,
+        offset: u64,
+        len: usize,
+        name: &mut Name,
+    ) -> Result<()> {
+        name.set(b"");
+        for (sector, within, part) in pieces(sector, offset, len) {
+            if !name.push(&self.read(sector)?[within..][..part.len()]) {
+                break;
+            }
         }
         Ok(())
     }

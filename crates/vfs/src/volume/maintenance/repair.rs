@@ -5,6 +5,8 @@ use hobbyfs_blockdev::BlockDevice;
 use super::{Result, Volume};
 use crate::check::{self, LOST_AND_FOUND, LostName, Survey};
 use crate::driver::Maintainable;
+use crate::session::{Fate, Operation, Session};
+use crate::volume::Dispatch;
 use crate::{ErrorKind, FileSystem, Finding, NodeId, Problem, Report};
 
 /// Each salvage can cost a scan of the volume, so a hostile disk gets only so many in one repair.
@@ -25,34 +27,45 @@ impl<D: BlockDevice, F: Maintainable> Volume<'_, D, F> {
         wrecks: Wrecks,
         observer: &mut dyn FnMut(&Finding),
     ) -> Result<Report, D> {
+        let (mut report, mut survey) = (Report::default(), Survey::default());
+        self.mend_in_place(scratch, wrecks, &mut survey, (&mut report, observer))?;
+        if survey.has_lost_dir {
+            self.move_rebuilt_directories(scratch, survey.may_rename(), &mut report, observer)?;
+        }
+        Ok(report)
+    }
+
+    #[inline(never)] // Leaves the stack before anything is moved.
+    fn mend_in_place(
+        &mut self,
+        scratch: &mut [u8],
+        wrecks: Wrecks,
+        survey: &mut Survey,
+        (report, observer): (&mut Report, &mut dyn FnMut(&Finding)),
+    ) -> Result<(), D> {
         self.state.require_writable(self.is_read_only())?;
         self.prepare(scratch)?;
-        let (mut report, mut survey) = (Report::default(), Survey::default());
         let mut salvages = if wrecks == Wrecks::Salvage { MOST_SALVAGES } else { 0 };
         loop {
-            self.maintain(|driver, disk| check::survey(driver, disk, scratch, &mut survey))?;
+            self.maintain(|driver, disk| check::survey(driver, disk, scratch, survey))?;
             if survey.next_wreck().is_none() || salvages == 0 {
                 break;
             }
             salvages -= 1;
-            let salvaged = self.maintain(|driver, disk| {
-                check::salvage(driver, disk, scratch, &survey, observer)
-            })?;
+            let salvaged = self
+                .maintain(|driver, disk| check::salvage(driver, disk, scratch, survey, observer))?;
             self.state.needs_reload = true;
             report.repaired += u64::from(salvaged);
             survey.hopeless += u16::from(!salvaged);
         }
         self.maintain(|driver, disk| {
-            check::conclude(driver, disk, scratch, (&mut survey, true), (&mut report, observer))
+            check::conclude(driver, disk, scratch, (survey, true), (report, observer))
         })?;
         self.commit()?;
         // What the driver counted or located may predate the repairs.
         let tidied = core::mem::take(&mut report.untidy);
         self.state.needs_reload = report.repaired > 0 || tidied;
-        if survey.has_lost_dir {
-            self.move_rebuilt_directories(scratch, survey.may_rename(), &mut report, observer)?;
-        }
-        Ok(report)
+        Ok(())
     }
 
     /// Comes last, because a rename may allocate, and only now is all space in use marked.
@@ -69,8 +82,7 @@ impl<D: BlockDevice, F: Maintainable> Volume<'_, D, F> {
             check::find_rebuilt(driver.as_driver(), disk, scratch, after)
         })? {
             let moved = is_safe && self.move_to_lost_and_found(parent, dir)?;
-            let sector = self.driver.driver().sector_of(dir);
-            observer(&Finding::of_repair(Problem::Orphaned, dir, sector, moved));
+            announce(observer, dir, self.driver.driver().sector_of(dir), moved);
             *if moved { &mut report.repaired } else { &mut report.remaining } += 1;
             after = dir.get();
         }
@@ -80,25 +92,30 @@ impl<D: BlockDevice, F: Maintainable> Volume<'_, D, F> {
     /// The directory becomes `/lost+found`, or else goes into it, or else stays under a final name.
     fn move_to_lost_and_found(&mut self, parent: NodeId, dir: NodeId) -> Result<bool, D> {
         let (name, root) = (LostName::of(dir), self.root());
-        let existing = self.lookup(root, LOST_AND_FOUND);
-        let existing = unless_refused(existing)?.unwrap_or(parent);
-        for (to, new) in
-            [(root, LOST_AND_FOUND), (existing, name.number()), (parent, name.number())]
-        {
-            if unless_refused(self.rename_at(parent, name.whole(), to, new))?.is_some() {
+        let mut existing = parent;
+        self.try_to(&mut |session: &mut Session| {
+            session.lookup(root, LOST_AND_FOUND).map(|entry| existing = entry.node)
+        })?;
+        for new in [(root, LOST_AND_FOUND), (existing, name.number()), (parent, name.number())] {
+            if self.try_to(&mut |session: &mut Session| {
+                session.rename((parent, name.whole()), new, Fate::Dropped).map(drop)
+            })? {
                 return Ok(true);
             }
         }
         Ok(false)
     }
+
+    /// Says whether an operation succeeded. Only the device's errors are passed on.
+    fn try_to(&mut self, operation: &mut dyn Operation) -> Result<bool, D> {
+        match self.dispatch(operation) {
+            Err(error) if error.kind() != ErrorKind::Device => Ok(false),
+            result => result.map(|()| true),
+        }
+    }
 }
 
-/// Turns every error but the device's into `None`.
-fn unless_refused<T, E>(
-    result: core::result::Result<T, crate::Error<E>>,
-) -> core::result::Result<Option<T>, crate::Error<E>> {
-    match result {
-        Err(error) if error.kind() != ErrorKind::Device => Ok(None),
-        result => result.map(Some),
-    }
+#[inline(never)] // Keeps the finding off the stack of the rename.
+fn announce(observer: &mut dyn FnMut(&Finding), dir: NodeId, sector: u64, moved: bool) {
+    observer(&Finding::of_repair(Problem::Orphaned, dir, sector, moved));
 }

@@ -56,8 +56,9 @@ fn verify_as<F: Maintainable>(
     let for_cache = if memory.len() < 2 * least { memory.len() } else { memory.len() / 2 };
     let (memory, scratch) = memory.split_at_mut(for_cache);
     lend_disk(device, memory, &MountOptions { open_files: None, ..*options }, |disk| {
-        let mut mounted = F::mount_on(disk)?;
-        let driver = mounted.maintainer();
+        // Borrowed where it lies, since `?` would put a second driver on the stack.
+        let mounted = &mut F::mount_on(disk);
+        let driver = mounted.as_mut().map_err(|kind| *kind)?.maintainer();
         if disk.is_read_only() {
             Ok(())
         } else if scratch.is_empty() {
