@@ -8,7 +8,7 @@ use zerocopy::little_endian::U32;
 use zerocopy::{FromZeros, IntoBytes};
 
 use crate::census::{erase_tag, prepare, vacancy};
-use crate::layout::{DIRECTORY, FILE, FileEntry, Head, NAME_BYTES, SPARE, SYMLINK, field};
+use crate::layout::{DIRECTORY, FILE, Head, NAME_BYTES, SPARE, SYMLINK, field};
 use crate::table::{Slot, TABLE_STAGE};
 use crate::{DiffFs, bitmaps, space};
 
@@ -72,7 +72,9 @@ pub fn create(
         disk.fence()?;
     }
     bitmaps::mark_slot(&geometry, disk, slot, true)?;
-    write_entry(fs, disk, slot, Head { id: id.into(), parent_id, kind: U32::ZERO }, name, new)?;
+    let target = if let Blueprint::PathLink(target) = new { target } else { &[] };
+    let head = Head { id: id.into(), parent_id, kind: U32::ZERO };
+    geometry.write_entry(disk, slot, head, name, target)?;
     disk.fence()?;
     let kind = match new.kind() {
         Kind::Directory => DIRECTORY,
@@ -81,26 +83,6 @@ pub fn create(
     };
     geometry.patch(disk, slot, field::KIND, &kind.to_le_bytes(), TABLE_STAGE)?;
     Ok(Entry { node: slot.node(), kind: new.kind(), place: 0 })
-}
-
-#[inline(never)] // Keeps the entry off the stack while the table is prepared.
-fn write_entry(
-    fs: &DiffFs,
-    disk: &mut Disk,
-    slot: Slot,
-    head: Head,
-    name: &[u8],
-    new: Blueprint,
-) -> Result<()> {
-    let mut entry = FileEntry::new_zeroed();
-    entry.head = head;
-    store_padded(&mut entry.name, name);
-    if let Blueprint::PathLink(target) = new {
-        store_padded(&mut entry.data, target);
-    }
-    entry.created = u32::try_from(disk.now()).unwrap_or(u32::MAX).into();
-    entry.modified = entry.created;
-    fs.geometry.patch(disk, slot, 0, entry.as_bytes(), TABLE_STAGE)
 }
 
 /// A slot that is about to be emptied, and the sectors that go with it.

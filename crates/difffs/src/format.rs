@@ -2,11 +2,11 @@
 
 use hobbyfs_vfs::driver::{Bitmap, Disk, Layout, Result, Stage};
 use hobbyfs_vfs::{ErrorKind, Problem};
-use zerocopy::{FromZeros, IntoBytes};
+use zerocopy::FromZeros;
 
 use crate::layout::{
-    DIRECTORY, FeatureFlags, FileEntry, Geometry, Head, MAGIC, OLD_TABLE_SECTORS, Region,
-    Superblock, TABLE_SECTORS, VERSION,
+    DIRECTORY, FeatureFlags, Geometry, Head, MAGIC, OLD_TABLE_SECTORS, Region, Superblock,
+    TABLE_SECTORS, VERSION,
 };
 use crate::table::Slot;
 use crate::{DiffFs, bitmaps};
@@ -101,12 +101,8 @@ impl Layout for DiffFs {
         for region in [geometry.table, geometry.table_bitmap, geometry.sector_bitmap] {
             disk.fill(region, 0)?;
         }
-        let mut root = FileEntry::new_zeroed();
-        root.head = Head { id: ROOT_ID.into(), parent_id: 0.into(), kind: DIRECTORY.into() };
-        root.name[0] = b'/';
-        root.created = u32::try_from(disk.now()).unwrap_or(u32::MAX).into();
-        root.modified = root.created;
-        geometry.patch(disk, Slot(0), 0, root.as_bytes(), Stage::Content)?;
+        let root = Head { id: ROOT_ID.into(), parent_id: 0.into(), kind: DIRECTORY.into() };
+        geometry.write_entry(disk, Slot(0), root, b"/", b"")?;
         bitmaps::rewrite(&geometry, disk)?;
         disk.barrier()?;
         *disk.create::<Superblock>(0)? = superblock;

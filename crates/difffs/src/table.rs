@@ -1,6 +1,6 @@
 //! Reading and changing the file table, one field at a time.
 
-use hobbyfs_vfs::driver::{Disk, Intent, Result, SECTOR, Stage};
+use hobbyfs_vfs::driver::{Disk, Intent, Result, SECTOR, Stage, store_padded};
 use hobbyfs_vfs::{ErrorKind, Extent, Kind, Name, NodeId, Problem};
 use zerocopy::{FromBytes, FromZeros, IntoBytes};
 
@@ -81,6 +81,25 @@ impl Geometry {
         stage: Stage,
     ) -> Result<()> {
         disk.patch(self.table.start, slot.offset(field), bytes, stage)
+    }
+
+    /// Fills a slot with an entry that was made just now. Only a link has a `target`.
+    #[inline(never)] // Keeps the entry out of its callers' frames.
+    pub fn write_entry(
+        &self,
+        disk: &mut Disk,
+        slot: Slot,
+        head: Head,
+        name: &[u8],
+        target: &[u8],
+    ) -> Result<()> {
+        let mut entry = FileEntry::new_zeroed();
+        entry.head = head;
+        store_padded(&mut entry.name, name);
+        store_padded(&mut entry.data, target);
+        entry.created = u32::try_from(disk.now()).unwrap_or(u32::MAX).into();
+        entry.modified = entry.created;
+        self.patch(disk, slot, 0, entry.as_bytes(), TABLE_STAGE)
     }
 
     pub fn intend(

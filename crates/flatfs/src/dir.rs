@@ -9,7 +9,7 @@ use hobbyfs_vfs::driver::{
 use hobbyfs_vfs::{Attributes, ErrorKind, Kind, Name, NodeId};
 
 use crate::layout::{BlockType, Header, NAME_BYTES, POINTER, SPARE};
-use crate::slots::{self, child, for_each_child};
+use crate::slots::{self, Slot, child, for_each_child};
 use crate::sweep::{sweep, sweep_before_keeping};
 use crate::{FlatFs, link, targets};
 
@@ -98,29 +98,28 @@ pub fn remove(
 }
 
 pub fn rename(fs: &mut FlatFs, disk: &mut Disk, rename: &Rename) -> Result<u64> {
-    let Rename { from, to, entry, replaced, .. } = *rename;
-    if let Some(replaced) = replaced.filter(|_| rename.keeps_replaced) {
-        sweep_before_keeping(fs, disk, replaced)?;
+    match rename.replaced {
+        Some(replaced) if rename.keeps_replaced => sweep_before_keeping(fs, disk, replaced)?,
+        None if rename.from != rename.to => sweep(fs, disk)?,
+        _ => {}
     }
+    move_entry(fs, disk, rename)
+}
+
+#[inline(never)] // Stays off the stack of a sweep.
+fn move_entry(fs: &mut FlatFs, disk: &mut Disk, rename: &Rename) -> Result<u64> {
+    let Rename { from, to, entry, replaced, .. } = *rename;
     let source = slots::locate(fs, disk, from, entry.place, entry.node)?;
     let target = match replaced {
         Some(replaced) => slots::locate(fs, disk, to, replaced.place, replaced.node)?,
         None if from == to => source,
-        None => sweep(fs, disk).and_then(|()| slots::vacancy(fs, disk, to))?,
+        None => slots::vacancy(fs, disk, to)?,
     };
     // Within a directory the entry stays where it is, and only what it replaces leaves.
     let (emptied, home) = if from == to { (target, source) } else { (source, target) };
     let moves = emptied.index != home.index || from != to;
-    let commit = &mut |disk: &mut Disk| {
-        let (mut name, mut intent) = ([0; NAME_BYTES], Intent::new());
-        store_padded(&mut name, rename.name);
-        intent.trigger(entry.node.get(), offset_of!(Header, name), &name);
-        if moves {
-            intent.patch(disk, emptied.sector, emptied.offset, &[0; 8])?;
-            intent.patch(disk, home.sector, home.offset, &entry.node.get().to_le_bytes())?;
-        }
-        intent.commit(disk, &SPARE)
-    };
+    let commit =
+        &mut |disk: &mut Disk| store_rename(disk, rename, moves.then_some((emptied, home)));
     match replaced {
         Some(replaced) => {
             let heir = rename.links_follow.then_some(entry.node);
@@ -135,6 +134,19 @@ pub fn rename(fs: &mut FlatFs, disk: &mut Disk, rename: &Rename) -> Result<u64> 
         slots::tidy(fs, disk, from, emptied.index)?;
     }
     Ok(home.index)
+}
+
+/// Gives an entry its new name, and at once moves it from the first of two `slots` to the second.
+#[inline(never)] // Keeps the name off the stack while the replaced entry is freed.
+fn store_rename(disk: &mut Disk, rename: &Rename, slots: Option<(Slot, Slot)>) -> Result<()> {
+    let (node, mut name, mut intent) = (rename.entry.node.get(), [0; NAME_BYTES], Intent::new());
+    store_padded(&mut name, rename.name);
+    intent.trigger(node, offset_of!(Header, name), &name);
+    if let Some((emptied, home)) = slots {
+        intent.patch(disk, emptied.sector, emptied.offset, &[0; 8])?;
+        intent.patch(disk, home.sector, home.offset, &node.to_le_bytes())?;
+    }
+    intent.commit(disk, &SPARE)
 }
 
 /// Frees a node that nothing leads to any more, and the hidden links that it holds.

@@ -54,7 +54,8 @@ pub fn mount_with<'m, D: BlockDevice>(
     memory: &'m mut [u8],
     options: &MountOptions<'m>,
 ) -> Result<Volume<'m, D>, Error<D::Error>> {
-    let options = narrow(&mut disk, memory, options)?;
+    let mut options = *options;
+    narrow(&mut disk, memory, &mut options)?;
     Volume::mount(disk, memory, &options)
 }
 
@@ -87,25 +88,26 @@ pub fn try_mount<'m, D: BlockDevice>(
     memory: &'m mut [u8],
     options: &MountOptions<'m>,
 ) -> Result<Volume<'m, D>, MountError<'m, D>> {
-    match narrow(&mut disk, memory, options) {
-        Ok(options) => Volume::try_mount(disk, memory, &options),
+    let mut options = *options;
+    match narrow(&mut disk, memory, &mut options) {
+        Ok(()) => Volume::try_mount(disk, memory, &options),
         Err(error) => Err(MountError::new(error, disk, memory)),
     }
 }
 
 /// Narrows `options` to the first volume, unless they have chosen one.
-fn narrow<'m, D: BlockDevice>(
+#[inline(never)] // Leaves the stack before mounting starts.
+fn narrow<D: BlockDevice>(
     disk: &mut D,
     memory: &mut [u8],
-    options: &MountOptions<'m>,
-) -> Result<MountOptions<'m>, Error<D::Error>> {
-    match options.chosen_region() {
-        Some(_) => Ok(*options),
-        None => Ok(first_volume(disk, memory)?.select(*options)),
+    options: &mut MountOptions,
+) -> Result<(), Error<D::Error>> {
+    if options.chosen_region().is_none() {
+        *options = first_volume(disk, memory)?.select(*options);
     }
+    Ok(())
 }
 
-#[inline(never)] // Leaves the stack before mounting starts.
 fn first_volume<D: BlockDevice>(
     disk: &mut D,
     memory: &mut [u8],
@@ -114,11 +116,11 @@ fn first_volume<D: BlockDevice>(
     for found in &mut volumes(disk, memory) {
         match found {
             // Going on could mount another volume than the first.
-            Err(error) if error.kind() != ErrorKind::Device => miss = miss.or(Some(error)),
+            Err(error) if error.kind() != ErrorKind::Device => miss = miss.or(Some(error.kind())),
             found => return found,
         }
     }
-    Err(miss.unwrap_or(ErrorKind::UnknownFormat.into()))
+    Err(miss.unwrap_or(ErrorKind::UnknownFormat).into())
 }
 
 /// Lists the volumes on `disk`: the one that fills it, or else those in its MBR or GPT partitions.

@@ -61,6 +61,7 @@ pub fn append(fs: &mut LowFs, disk: &mut Disk, file: Named, mut data: Data) -> R
 }
 
 /// A last part with room for at least one of `wanted` bytes.
+#[inline(never)] // Leaves the stack before the data is written.
 fn part_for(
     fs: &mut LowFs,
     disk: &mut Disk,

@@ -36,10 +36,8 @@ pub enum Reached {
 
 /// A path, and how far a walk along it has come. It belongs to no volume, so a mount table can pass
 /// it from one to the next; see [`FileSystem::walk`](crate::FileSystem::walk).
-pub struct PathWalk<'p> {
-    /// The targets of links, filled from the back so that a new one goes in front of the others.
-    targets: [u8; Name::CAPACITY],
-    /// Where what is left of them starts.
+pub struct PathWalk<'p, Targets: ?Sized = [u8; Name::CAPACITY]> {
+    /// Where what is left of `targets` starts.
     start: usize,
     /// What is left of the caller's own path.
     path: &'p [u8],
@@ -48,7 +46,12 @@ pub struct PathWalk<'p> {
     pub(crate) last: LastLink,
     /// The last component is made if it is missing.
     pub(crate) creates: bool,
+    /// The targets of links, filled from the back so that a new one goes in front of the others.
+    targets: Targets,
 }
+
+/// A walk with any amount of room for targets.
+pub(crate) type AnyWalk<'p> = PathWalk<'p, [u8]>;
 
 enum Component<'p> {
     NoneYet,
@@ -56,19 +59,19 @@ enum Component<'p> {
     OfPath(&'p [u8]),
 }
 
+impl<'p, const ROOM: usize> PathWalk<'p, [u8; ROOM]> {
+    #[inline]
+    pub(crate) const fn with_room(path: &'p [u8], last: LastLink) -> Self {
+        let component = Component::NoneYet;
+        Self { start: ROOM, path, component, links: 0, last, creates: false, targets: [0; ROOM] }
+    }
+}
+
 impl<'p> PathWalk<'p> {
     /// A walk along all of `path`.
     #[inline]
     pub const fn new(path: &'p [u8], last: LastLink) -> Self {
-        Self {
-            targets: [0; Name::CAPACITY],
-            start: Name::CAPACITY,
-            path,
-            component: Component::NoneYet,
-            links: 0,
-            last,
-            creates: false,
-        }
+        Self::with_room(path, last)
     }
 
     /// A walk to the directory that holds the last component of `path`, and that component with any
@@ -82,21 +85,40 @@ impl<'p> PathWalk<'p> {
         };
         (Self::new(parent, LastLink::Follow), last)
     }
+}
 
+impl<Targets: AsRef<[u8]> + ?Sized> PathWalk<'_, Targets> {
     /// The component that the walk took last. It may be part of a link's target.
     pub fn name(&self) -> &[u8] {
         match &self.component {
             Component::NoneYet => &[],
-            Component::OfTarget(range) => &self.targets[range.clone()],
+            Component::OfTarget(range) => &self.targets.as_ref()[range.clone()],
             Component::OfPath(name) => name,
         }
     }
 
     /// Whether anything follows [`name`](Self::name), if only a slash. That must then be a directory.
     pub fn continues(&self) -> bool {
-        self.start < self.targets.len() || !self.path.is_empty()
+        self.start < self.targets.as_ref().len() || !self.path.is_empty()
     }
 
+    /// Takes the next component, and says whether there was one. A volume does this as it walks; a
+    /// mount table does it in a directory that is on no volume.
+    pub fn advance(&mut self) -> bool {
+        if let Some(range) = first_component(&self.targets.as_ref()[self.start..]) {
+            self.component = Component::OfTarget(self.start + range.start..self.start + range.end);
+            self.start += range.end;
+            return true;
+        }
+        self.start = self.targets.as_ref().len();
+        let Some(range) = first_component(self.path) else { return false };
+        self.component = Component::OfPath(&self.path[range.clone()]);
+        self.path = &self.path[range.end..];
+        true
+    }
+}
+
+impl<'p> AnyWalk<'p> {
     pub(crate) fn is_in_target(&self) -> bool {
         matches!(self.component, Component::OfTarget(_))
     }
@@ -106,21 +128,6 @@ impl<'p> PathWalk<'p> {
         let Component::NoneYet = self.component else { return None };
         self.component = Component::OfPath(&[]);
         Some(self.path)
-    }
-
-    /// Takes the next component, and says whether there was one. A volume does this as it walks; a
-    /// mount table does it in a directory that is on no volume.
-    pub fn advance(&mut self) -> bool {
-        if let Some(range) = first_component(&self.targets[self.start..]) {
-            self.component = Component::OfTarget(self.start + range.start..self.start + range.end);
-            self.start += range.end;
-            return true;
-        }
-        self.start = self.targets.len();
-        let Some(range) = first_component(self.path) else { return false };
-        self.component = Component::OfPath(&self.path[range.clone()]);
-        self.path = &self.path[range.end..];
-        true
     }
 
     pub(crate) fn count_link(&mut self) -> Result<()> {
@@ -133,7 +140,9 @@ impl<'p> PathWalk<'p> {
 
     /// Whatever follows starts with a slash, so the target needs none of its own.
     pub(crate) fn push(&mut self, target: &[u8]) -> Result<()> {
-        self.start = self.start.checked_sub(target.len()).ok_or(ErrorKind::LinkLoop)?;
+        let has_all_room = self.targets.len() == Name::CAPACITY;
+        let full = if has_all_room { ErrorKind::LinkLoop } else { ErrorKind::BufferTooSmall };
+        self.start = self.start.checked_sub(target.len()).ok_or(full)?;
         self.targets[self.start..][..target.len()].copy_from_slice(target);
         Ok(())
     }

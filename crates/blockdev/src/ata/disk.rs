@@ -119,6 +119,7 @@ impl<C: Channel> AtaPio<C> {
 }
 
 impl Settings {
+    #[inline(never)] // Seldom runs, and would add to the stack of every transfer.
     fn send(&mut self, bus: &mut Bus<'_, impl Ports>, identity: &Identity) -> Outcome {
         if self.block > 1 && !accepted(bus.run(&Command::set_multiple(self.block)))? {
             self.block = 1;

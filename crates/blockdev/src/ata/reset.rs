@@ -29,6 +29,7 @@ impl History {
     }
 
     /// Resets both drives, and returns when those that were there are back or given up.
+    #[inline(never)] // Seldom runs, and would add to the stack of every transfer.
     pub(super) fn reset(&mut self, ports: &mut impl Ports) -> Result<(), AtaError> {
         self.note_who_answers(ports);
         self.resets = self.resets.wrapping_add(1);

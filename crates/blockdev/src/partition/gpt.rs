@@ -20,7 +20,7 @@ const PRIMARY_LBA: u64 = 1;
 const MAX_ARRAY_BYTES: usize = 1 << 20;
 const CRC32: Crc<u32, NoTable> = Crc::<u32, NoTable>::new(&CRC_32_ISO_HDLC);
 
-#[derive(Clone, FromBytes, Immutable, KnownLayout)]
+#[derive(FromBytes, Immutable, KnownLayout)]
 #[repr(C)]
 struct Header {
     signature: [u8; 8],
@@ -56,7 +56,7 @@ const_assert_eq!(size_of::<Slot>(), 48);
 
 impl Header {
     /// Returns `None` unless `sector`, read from `lba`, is a header with a correct CRC.
-    fn parse(sector: &Sector, lba: u64) -> Option<Self> {
+    fn parse(sector: &Sector, lba: u64) -> Option<&Self> {
         let (header, _) = Self::ref_from_prefix(sector).ok()?;
         let covered = sector.get(..header.size.get() as usize)?;
         if header.signature != SIGNATURE
@@ -69,15 +69,15 @@ impl Header {
         digest.update(&covered[..offset_of!(Self, crc)]);
         digest.update(&[0; 4]);
         digest.update(&covered[offset_of!(Self, reserved)..]);
-        (header.crc == digest.finalize()).then(|| header.clone())
+        (header.crc == digest.finalize()).then_some(header)
     }
 
-    fn read<D: BlockDevice + ?Sized>(
+    fn read<'s, D: BlockDevice + ?Sized>(
         device: &mut Sectors<D>,
         lba: u64,
         scale: u64,
-        sector: &mut Sector,
-    ) -> Result<Option<Self>, Error<D::Error>> {
+        sector: &'s mut Sector,
+    ) -> Result<Option<&'s Self>, Error<D::Error>> {
         if lba >= device.sector_count() / scale {
             return Ok(None);
         }
@@ -128,56 +128,36 @@ pub(super) struct Cursor {
     usable: RangeInclusive<u64>,
 }
 
-impl Cursor {
-    /// Finds an intact copy of the table, in sectors of `likely` scale or else any other. `buffer`
-    /// comes holding the disk's first two sectors.
-    #[inline(never)] // Keeps its headers off the stack of a disk that has no GPT.
-    pub(super) fn open<D: BlockDevice + ?Sized>(
-        device: &mut Sectors<D>,
-        buffer: &mut [Sector],
-        likely: u64,
-    ) -> Result<Self, Error<D::Error>> {
-        let second_sector = Header::parse(&buffer[PRIMARY_LBA as usize], PRIMARY_LBA);
-        let others = SCALES.into_iter().filter(|&scale| scale != likely);
-        for scale in core::iter::once(likely).chain(others) {
-            let primary = match scale {
-                1 => second_sector.clone(),
-                _ => Header::read(device, PRIMARY_LBA, scale, &mut buffer[0])?,
-            };
-            if let Some(cursor) = Self::verify(device, primary.as_ref(), scale, buffer)? {
-                return Ok(cursor);
-            }
-            for lba in backup_lbas(primary.as_ref(), device.sector_count() / scale) {
-                let backup = Header::read(device, lba, scale, &mut buffer[0])?;
-                if let Some(cursor) = Self::verify(device, backup.as_ref(), scale, buffer)? {
-                    return Ok(cursor);
-                }
-            }
-        }
-        Err(Damage::NoIntactGpt.at(PRIMARY_LBA * likely))
-    }
+/// An array of slots, as a header describes it.
+struct Array {
+    cursor: Cursor,
+    len: usize,
+    crc: u32,
+}
 
-    /// Checks the array's CRC, noting on the way where its last used slot is.
-    fn verify<D: BlockDevice + ?Sized>(
-        device: &mut Sectors<D>,
-        header: Option<&Header>,
-        scale: u64,
-        buffer: &mut [Sector],
-    ) -> Result<Option<Self>, Error<D::Error>> {
-        let Some(header) = header else { return Ok(None) };
-        let Some(array_len) = header.array_len(device.sector_count(), scale) else {
-            return Ok(None);
-        };
-        let mut cursor = Self {
+impl Array {
+    fn of(header: &Header, capacity: u64, scale: u64) -> Option<Self> {
+        let len = header.array_len(capacity, scale)?;
+        let cursor = Cursor {
             scale,
             array_lba: header.array_lba.get() * scale,
             slot_size: header.slot_size.get() as usize,
             remaining: 0..0,
             usable: header.first_usable.get()..=header.last_usable.get(),
         };
+        Some(Self { cursor, len, crc: header.array_crc.get() })
+    }
+
+    /// Says whether its CRC matches, and notes on the way where its last used slot is.
+    fn verify<D: BlockDevice + ?Sized>(
+        &mut self,
+        device: &mut Sectors<D>,
+        buffer: &mut [Sector],
+    ) -> Result<bool, Error<D::Error>> {
+        let cursor = &mut self.cursor;
         let mut digest = CRC32.digest();
-        for batch in (0..array_len).step_by(size_of_val(buffer)) {
-            let len = (array_len - batch).min(size_of_val(buffer));
+        for batch in (0..self.len).step_by(size_of_val(buffer)) {
+            let len = (self.len - batch).min(size_of_val(buffer));
             device.read_many(cursor.lba_of(batch), &mut buffer[..len.div_ceil(SECTOR_SIZE)])?;
             let bytes = &buffer.as_flattened()[..len];
             digest.update(bytes);
@@ -188,7 +168,39 @@ impl Cursor {
                 }
             }
         }
-        Ok((header.array_crc == digest.finalize()).then_some(cursor))
+        Ok(self.crc == digest.finalize())
+    }
+}
+
+impl Cursor {
+    /// Finds an intact copy of the table, in sectors of `likely` scale or else any other. `buffer`
+    /// comes holding the disk's first two sectors.
+    #[inline(never)] // Keeps its headers off the stack of a disk that has no GPT.
+    pub(super) fn open<D: BlockDevice + ?Sized>(
+        device: &mut Sectors<D>,
+        buffer: &mut [Sector],
+        likely: u64,
+    ) -> Result<Self, Error<D::Error>> {
+        let others = SCALES.into_iter().filter(|&scale| scale != likely);
+        for scale in core::iter::once(likely).chain(others) {
+            let primary = match (scale, likely) {
+                (1, 1) => Header::parse(&buffer[PRIMARY_LBA as usize], PRIMARY_LBA),
+                _ => Header::read(device, PRIMARY_LBA, scale, &mut buffer[0])?,
+            };
+            let mut backups = backup_lbas(primary, device.sector_count() / scale);
+            let mut header = primary;
+            loop {
+                let array = header.and_then(|it| Array::of(it, device.sector_count(), scale));
+                if let Some(mut array) = array {
+                    if array.verify(device, buffer)? {
+                        return Ok(array.cursor);
+                    }
+                }
+                let Some(lba) = backups.next() else { break };
+                header = Header::read(device, lba, scale, &mut buffer[0])?;
+            }
+        }
+        Err(Damage::NoIntactGpt.at(PRIMARY_LBA * likely))
     }
 
     fn lba_of(&self, offset: usize) -> u64 {
@@ -240,7 +252,7 @@ pub(super) fn erase<D: BlockDevice + ?Sized>(
 ) -> Result<(), Error<D::Error>> {
     for scale in SCALES {
         let primary = Header::read(device, PRIMARY_LBA, scale, sector)?;
-        let backups = backup_lbas(primary.as_ref(), device.sector_count() / scale);
+        let backups = backup_lbas(primary, device.sector_count() / scale);
         // The primary goes last, since only it knows where the backup is.
         for lba in backups.chain([PRIMARY_LBA]) {
             if Header::read(device, lba, scale, sector)?.is_some() {

@@ -29,6 +29,7 @@ impl<D: BlockDevice, const N: usize> MountTable<'_, D, N> {
     }
 
     /// For each slot, the directory of the volume `id` that its mount hides.
+    #[inline(never)] // Leaves the stack before the volume walks.
     pub(super) fn hidden_on(&mut self, id: MountId) -> Outcome<[Option<NodeId>; N], D> {
         let mut hidden = [None; N];
         for (slot, node) in hidden.iter_mut().enumerate() {

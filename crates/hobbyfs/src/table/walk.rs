@@ -56,8 +56,21 @@ impl<D: BlockDevice, const N: usize> MountTable<'_, D, N> {
         path: &mut PathWalk,
     ) -> Outcome<ControlFlow<End, Place>, D> {
         let hidden = self.hidden_on(id)?;
+        let reached = self.get(id)?.walk(from, path, &|dir| hidden.contains(&Some(dir)))?;
+        self.go_on(id, reached, &hidden, path)
+    }
+
+    /// Where a walk goes on that has stopped on the volume `id`.
+    #[inline(never)] // Keeps its copies of paths off the stack while a volume walks.
+    fn go_on(
+        &mut self,
+        id: MountId,
+        reached: Reached,
+        hidden: &[Option<NodeId>],
+        path: &PathWalk,
+    ) -> Outcome<ControlFlow<End, Place>, D> {
         let mount = self.mount(id)?;
-        let next = match mount.volume.walk(from, path, &|dir| hidden.contains(&Some(dir)))? {
+        let next = match reached {
             Reached::End(node, _) => return Ok(Break(End::Found(Place::Node(id, node)))),
             Reached::Missing(dir) => return self.enter_missing(Place::Node(id, dir), path.name()),
             Reached::MountPoint(dir) => {
@@ -73,6 +86,7 @@ impl<D: BlockDevice, const N: usize> MountTable<'_, D, N> {
         self.place_of(&next).map(Continue)
     }
 
+    #[inline(never)] // Keeps its copies of paths off the stack of every other walk.
     fn step_from_bare(
         &mut self,
         dir: &Point,

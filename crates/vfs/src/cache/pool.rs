@@ -301,7 +301,11 @@ impl Pool<'_> {
             (true, true) => {}
             (true, false) => self.buffers.copy_within(b..b + 1, a),
             (false, true) => self.buffers.copy_within(a..a + 1, b),
-            (false, false) => self.buffers.swap(a, b),
+            (false, false) => {
+                // The slice's own `swap` would put a whole sector on the stack.
+                let (low, high) = self.buffers.split_at_mut(a.max(b));
+                core::mem::swap(&mut low[a.min(b)], &mut high[0]);
+            }
         }
         (self[one].buffer, self[other].buffer) = (b as u16, a as u16);
         (self.slots[b].owner, self.slots[a].owner) = (one, other);

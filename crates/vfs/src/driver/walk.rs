@@ -23,6 +23,7 @@ impl Frame {
     }
 
     /// The next entry; `Ok(None)` also once the rest of the directory is unreadable.
+    #[inline(always)] // One frame less under every walk.
     fn next(
         &mut self,
         driver: &mut dyn Driver,

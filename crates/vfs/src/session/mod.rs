@@ -82,8 +82,8 @@ impl<F: FnMut(&mut Session) -> Result<()>> Operation for F {
 pub(crate) struct Session<'s, 'd> {
     pub disk: &'s mut Disk<'d>,
     pub driver: &'s mut dyn Driver,
-    pub handles: HandleTable<'d>,
-    pub streams: Streams<'d>,
+    pub handles: &'s mut HandleTable<'d>,
+    pub streams: &'s mut Streams<'d>,
     pub state: &'s mut SessionState,
 }
 
@@ -145,6 +145,7 @@ impl Session<'_, '_> {
         self.touch_at(node, self.disk.now())
     }
 
+    #[inline(never)] // Keeps its attributes out of the frame of every change.
     fn touch_at(&mut self, node: NodeId, time: u64) -> Result<()> {
         if !self.driver.limits().features.contains(Features::MODIFIED) {
             return Ok(());

@@ -151,16 +151,17 @@ impl Session<'_, '_> {
         self.driver.rename(self.disk, rename)
     }
 
-    #[inline(never)] // Keeps its name buffer off the stack while the caller goes on.
     fn require_empty(&mut self, entry: Entry) -> Result<()> {
+        if self.has_entries(entry)? { Err(ErrorKind::DirectoryNotEmpty) } else { Ok(()) }
+    }
+
+    #[inline(never)] // Keeps its name buffer off the stack while the caller goes on.
+    pub(super) fn has_entries(&mut self, entry: Entry) -> Result<bool> {
         if entry.kind != Kind::Directory {
-            return Ok(());
+            return Ok(false);
         }
         let (mut position, mut name) = (Position::START, Name::new());
-        match self.driver.next_entry(self.disk, entry.node, &mut position, &mut name)? {
-            Some(_) => Err(ErrorKind::DirectoryNotEmpty),
-            None => Ok(()),
-        }
+        Ok(self.driver.next_entry(self.disk, entry.node, &mut position, &mut name)?.is_some())
     }
 
     fn forget(&mut self, dir: NodeId, name: NameHash, entry: Entry) {

@@ -4,8 +4,11 @@ use super::Session;
 use super::ancestors::Ancestors;
 use super::lookup::Purpose;
 use crate::driver::{Blueprint, Entry, LinkTarget, Result};
-use crate::path::{is_special, last_component};
+use crate::path::{AnyWalk, is_special, last_component};
 use crate::{ErrorKind, Kind, LastLink, Name, NodeId, PathWalk, Reached};
+
+/// Room for the targets of two links on any of our formats. A walk that needs more starts again.
+const USUAL_ROOM: usize = 96;
 
 pub(crate) struct Resolved {
     pub node: NodeId,
@@ -28,7 +31,13 @@ impl Session<'_, '_> {
         last: LastLink,
         create: Option<Blueprint>,
     ) -> Result<Resolved> {
-        match (self.walk_whole(from, path, last, create)?, create) {
+        let walked = match self.walk_with_room::<USUAL_ROOM>(from, path, last, create) {
+            Err(ErrorKind::BufferTooSmall) => {
+                self.walk_with_room::<{ Name::CAPACITY }>(from, path, last, create)
+            }
+            walked => walked,
+        };
+        match (walked?, create) {
             (Walked::To(resolved), _) => Ok(resolved),
             (Walked::LacksLast(dir), Some(new)) => {
                 self.create_resolved(dir, &path[last_component(path)], new)
@@ -37,19 +46,27 @@ impl Session<'_, '_> {
         }
     }
 
-    /// Creates only what a link at the end of `path` names, since that name is in its own buffer.
-    #[inline(never)] // Keeps its buffers off the stack while the caller goes on.
-    fn walk_whole(
+    #[inline(never)] // Keeps its buffer off the stack while the caller goes on.
+    fn walk_with_room<const ROOM: usize>(
         &mut self,
-        mut from: NodeId,
+        from: NodeId,
         path: &[u8],
         last: LastLink,
         create: Option<Blueprint>,
     ) -> Result<Walked> {
-        let mut walk = PathWalk::new(path, last);
+        self.walk_whole(from, &mut PathWalk::<[u8; ROOM]>::with_room(path, last), create)
+    }
+
+    /// Creates only what a link at the end of the path names, since that name is in the walk.
+    fn walk_whole(
+        &mut self,
+        mut from: NodeId,
+        walk: &mut AnyWalk,
+        create: Option<Blueprint>,
+    ) -> Result<Walked> {
         walk.creates = create.is_some();
         loop {
-            match (self.walk(from, &mut walk, &|_| false)?, create) {
+            match (self.walk(from, walk, &|_| false)?, create) {
                 (Reached::End(node, kind), _) => {
                     return Ok(Walked::To(Resolved { node, kind, created: false }));
                 }
@@ -75,7 +92,7 @@ impl Session<'_, '_> {
     pub fn walk(
         &mut self,
         from: NodeId,
-        walk: &mut PathWalk,
+        walk: &mut AnyWalk,
         is_mount_point: &dyn Fn(NodeId) -> bool,
     ) -> Result<Reached> {
         let root = self.driver.root();
@@ -86,7 +103,7 @@ impl Session<'_, '_> {
             _ => self.kind_of(from)?.require_dir()?,
         }
         // The way back up. Beyond these, `..` has to ask for the parent.
-        let mut ancestors = Ancestors::<NodeId, 8>::new();
+        let mut ancestors = Ancestors::<NodeId, 8>::new(root);
         let (mut node, mut kind) = (from, Kind::Directory);
         while walk.advance() {
             // The path bounds the steps, and a single `..` may have to search the whole tree.
@@ -133,7 +150,7 @@ impl Session<'_, '_> {
         &mut self,
         dir: NodeId,
         link: NodeId,
-        walk: &mut PathWalk,
+        walk: &mut AnyWalk,
     ) -> Result<Option<(NodeId, Kind)>> {
         walk.count_link()?;
         let mut target = Name::new();

@@ -72,6 +72,7 @@ impl Session<'_, '_> {
     }
 
     /// Buffers an append that follows another, if it is sure to find space, and says whether it did.
+    #[inline(never)] // Stays off the stack of every other write.
     pub(super) fn append_small(&mut self, file: NodeId, offset: u64, data: &[u8]) -> Result<bool> {
         if self.streams.appended_len(file) != Some(offset) {
             return Ok(false);

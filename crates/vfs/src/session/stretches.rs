@@ -41,6 +41,7 @@ impl Session<'_, '_> {
 
     /// Readies the filters for `node` to leave its place in `dir`: a stretch that starts with it
     /// starts with the next entry instead. If it then stays after all, forget the filters.
+    #[inline(never)] // Leaves the stack before the driver removes the entry.
     pub(super) fn before_leaving(&mut self, dir: NodeId, node: NodeId) -> Result<()> {
         let found =
             self.disk.filters.of(dir).enumerate().find(|(_, stretch)| stretch.first() == node);

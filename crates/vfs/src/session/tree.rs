@@ -120,7 +120,7 @@ impl Session<'_, '_> {
     /// Removes all below `top`. A subdirectory is met twice: it is emptied, and then removed.
     fn empty(&mut self, top: NodeId) -> Result<()> {
         // Where to pick up in the nearest ancestors. Beyond these it starts again from `top`.
-        let mut ancestors = Ancestors::<(NodeId, Position), 4>::new();
+        let mut ancestors = Ancestors::<(NodeId, Position), 4>::new((top, Position::START));
         let (mut dir, mut position) = (top, Position::START);
         let (mut descents, mut guard) = (0, CycleGuard::new());
         let most_nodes = self.disk.sectors().saturating_add(1024);
@@ -135,9 +135,7 @@ impl Session<'_, '_> {
                 (descents, guard) = (0, CycleGuard::new());
                 continue;
             };
-            let mut first = Position::START;
-            if entry.kind == Kind::Directory && self.next_hashed(entry.node, &mut first)?.is_some()
-            {
+            if self.has_entries(entry)? {
                 descents += 1;
                 guard.visit(descents, entry.node.get(), most_nodes)?;
                 ancestors.push((dir, before));

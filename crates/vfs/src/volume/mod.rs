@@ -190,9 +190,8 @@ fn run_session(
 ) -> driver::Result<()> {
     let mut changes = store.disk.changes;
     let result = store.grow_names(device).and_then(|()| {
-        let mut opened = store.open(device);
-        let OpenFiles { handles, streams } = opened.1;
-        let mut session = Session { disk: &mut opened.0, driver, handles, streams, state };
+        let (disk, OpenFiles { handles, streams }) = &mut store.open(device);
+        let mut session = Session { disk, driver, handles, streams, state };
         session.empty_streams()?;
         changes = session.disk.state.changes;
         session.run(work)

@@ -9,6 +9,7 @@ mod writes;
 
 use hobbyfs::{ErrorKind, Format, MountOptions};
 
+use self::deepest::Deepest;
 use crate::disks::Disk;
 use crate::storage::{Error, Mount, Storage, Volume};
 use crate::{print, println};
@@ -44,6 +45,12 @@ fn read_speed(storage: &mut Storage, buffer: &mut [u8]) -> Result<(), Error> {
 fn stack_depth(storage: &mut Storage, buffer: &mut [u8]) {
     println!("deepest stack, in bytes: file operations, mounting, upkeep, a mount that verifies");
     on_each_volume(storage, |volume, options| stack::of_operations(volume, options, buffer));
+    let mut paths = Deepest::default();
+    for mount in &storage.mounts {
+        let measured = stack::of_paths(&mut paths, &mut storage.table, &mount.point);
+        measured.unwrap_or_else(|error| println!("  {}{DIRECTORY}: {error}", mount.point));
+    }
+    println!("deepest stack through the mount table: {paths}");
     println!("deepest stack on a RAM disk: after each power cut, and with each sector destroyed");
     for &format in Format::ALL.iter() {
         print!("  {format:9}");

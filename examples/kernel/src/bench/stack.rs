@@ -1,14 +1,14 @@
 //! The deepest stack that any operation of the library reaches, device driver included.
 
 use hobbyfs::prelude::*;
-use hobbyfs::{Attributes, MountOptions, OpenOptions};
+use hobbyfs::{Attributes, Descriptor, MountOptions, OpenOptions};
 
 use super::deepest::Deepest;
 use super::ram_disk;
 use crate::disks::Disk;
 use crate::println;
 use crate::shell::CHUNK;
-use crate::storage::{Error, MEMORY_PER_VOLUME, Volume};
+use crate::storage::{Error, MEMORY_PER_VOLUME, Table, Volume};
 
 pub fn of_operations(
     volume: &mut Volume,
@@ -33,6 +33,19 @@ pub fn of_operations(
     ram_disk::verifying(&mut verifying, format, buffer).map_err(|e| e.kind())?;
     println!("{files}{mounting}{upkeep}{verifying}");
     Ok(())
+}
+
+/// Paths that lead through the mount table, which adds its own frames to the volume's.
+pub fn of_paths(deepest: &mut Deepest, table: &mut Table, point: &str) -> Result<(), Error> {
+    let point = table.at(Descriptor::ROOT).open_dir(point)?;
+    let mut at = table.at(point);
+    let create = OpenOptions::new().write(true).create(true);
+    deepest.run("create_dir", || at.create_dir(".bench"))?;
+    let file = deepest.run("open", || at.open(".bench/../.bench/file", create))?;
+    deepest.run("rename", || at.rename(".bench/file", ".bench/other"))?;
+    table.close(file)?;
+    deepest.run("remove_dir_all", || table.at(point).remove_dir_all(".bench"))?;
+    table.close(point)
 }
 
 fn use_files(deepest: &mut Deepest, volume: &mut Volume, buffer: &mut [u8]) -> Result<(), Error> {

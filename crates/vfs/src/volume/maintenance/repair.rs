@@ -78,15 +78,22 @@ impl<D: BlockDevice, F: Maintainable> Volume<'_, D, F> {
         observer: &mut dyn FnMut(&Finding),
     ) -> Result<(), D> {
         let mut after = 0;
-        while let Some((parent, dir)) = self.maintain(|driver, disk| {
-            check::find_rebuilt(driver.as_driver(), disk, scratch, after)
-        })? {
+        while let Some((parent, dir)) = self.next_rebuilt(scratch, after)? {
             let moved = is_safe && self.move_to_lost_and_found(parent, dir)?;
             announce(observer, dir, self.driver.driver().sector_of(dir), moved);
             *if moved { &mut report.repaired } else { &mut report.remaining } += 1;
             after = dir.get();
         }
         self.commit()
+    }
+
+    #[inline(never)] // Leaves the stack before the directory is moved.
+    fn next_rebuilt(
+        &mut self,
+        scratch: &mut [u8],
+        after: u64,
+    ) -> Result<Option<(NodeId, NodeId)>, D> {
+        self.run(|session| check::find_rebuilt(session.driver, session.disk, scratch, after))
     }
 
     /// The directory becomes `/lost+found`, or else goes into it, or else stays under a final name.

@@ -35,6 +35,7 @@ impl MountOptions<'_> {
 }
 
 /// Gives the device back in any case.
+#[inline(never)] // Leaves the stack before mounting starts.
 pub(in crate::volume) fn verify<D: BlockDevice>(
     device: D,
     memory: &mut [u8],
