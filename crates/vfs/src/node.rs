@@ -25,6 +25,7 @@ impl NodeId {
 /// What a node is.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 #[non_exhaustive]
+#[repr(usize)] // An entry then has no padding to copy, which takes less code.
 pub enum Kind {
     /// A regular file.
     File,
