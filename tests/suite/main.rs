@@ -31,6 +31,7 @@ mod references;
 mod salvage;
 mod sizes;
 mod tidying;
+mod transfers;
 
 use hobbyfs::blockdev::BlockDevice;
 use hobbyfs::{MIN_MEMORY, Volume};

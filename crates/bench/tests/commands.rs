@@ -49,6 +49,19 @@ fn every_driver_meets_every_target_and_keeps_to_it_at_ten_times_the_size() {
     }
 }
 
+/// On a fast controller a command costs about as much as the 64 KiB that it moves.
+#[test]
+fn a_large_read_takes_one_command() {
+    let mut setting = Setting::new(1);
+    let calls = setting.file_len() as u64 / (64 << 10);
+    for &format in Format::ALL {
+        // OCFS's tags make 64 KiB of data longer than the caller's buffer.
+        let each = if format == Format::Ocfs { 2 } else { 1 };
+        let reads = counts(format, Workload::SeqRead, &mut setting).commands();
+        assert!(reads <= calls * each * 9 / 8, "{format}: {reads} for {calls} calls");
+    }
+}
+
 #[test]
 fn the_peers_run_every_workload_correctly() {
     let mut setting = Setting::new(1);

@@ -46,6 +46,15 @@ fn links_to_directories<F: Mountable>(rig: &mut Rig<F>) -> Result {
     assert_eq!(rig.symlink_metadata("/other/abs/")?.kind, Kind::Directory);
     refused!(rig, rig.remove_dir("/other/abs"), ErrorKind::NotADirectory);
     refused!(rig, rig.rename("/d", "/other/abs/inside"), ErrorKind::InvalidInput(_));
+    if rig.model.has(Features::PATH_LINKS) {
+        // The rest of each target waits while the next link is followed.
+        let rest = "/.".repeat((rig.limits().max_link_len.min(48) - 1) / 2);
+        for [target, link] in [["e", "/d/4"], ["4", "/d/3"], ["3", "/d/2"], ["2", "/d/1"]] {
+            rig.symlink(format!("{target}{rest}"), link)?;
+        }
+        rig.write("/d/1/made", "far")?;
+        assert_eq!(rig.contents("/d/e/made")?, b"far");
+    }
     rig.remove_dir_all("/other")?;
     assert!(rig.exists("/d/e/x/y")?, "removing a tree follows no links");
     Ok(())

@@ -121,6 +121,24 @@ pub fn remounts<F: Mountable>(subject: &Subject<F>) -> Result<Tally> {
     Ok(tally)
 }
 
+/// Cuts the power and fails commands in transfers of up to 150 KB, which go around the cache, and in
+/// runs of small calls that are long enough to borrow from it. It is not part of
+/// [`suite!`](crate::suite), since it needs files of a megabyte.
+///
+/// # Errors
+/// The first broken promise.
+pub fn transfers<F: Mountable>(subject: &Subject<F>) -> Result<Tally> {
+    let mut tally = Tally::default();
+    for seed in (effort::first_seed()..).take(effort::scaled(12) as usize) {
+        let workload = scripts::transfers(subject, seed)?;
+        let memory = MEMORIES[2 - (seed % 3) as usize];
+        workload.finish(subject)?;
+        tally += cuts::sample(&workload, subject, memory, CUTS_PER_GENERATION)?.0;
+        tally += workload.fail_commands(subject, memory, 4)?;
+    }
+    Ok(tally)
+}
+
 /// Shows that [`power_cuts`] can fail: on a drive that ignores flushes, it must find a broken
 /// promise in each built-in workload.
 ///

@@ -5,7 +5,7 @@ use hobbyfs_vfs::driver::Mountable;
 use super::Workload;
 use crate::Subject;
 use crate::device::SparseDisk;
-use crate::model::{Mix, script};
+use crate::model::{Mix, Model, script};
 use crate::rig::{AMPLE_MEMORY, Machine};
 use crate::violation::{Context, Result};
 
@@ -195,5 +195,17 @@ pub fn long_run<F: Mountable>(subject: &Subject<F>, mix: Mix, seed: u64) -> Resu
     if mix == Mix::OpenFiles {
         workload.ops.splice(..0, script("open /a; open /b; open /c; open /d"));
     }
+    Ok(workload)
+}
+
+/// Large calls and long runs of small ones on two open files. For an odd seed they fill the volume.
+pub fn transfers<F: Mountable>(subject: &Subject<F>, seed: u64) -> Result<Workload> {
+    let room = if seed.is_multiple_of(2) { 8 * ROOM } else { ROOM };
+    let disk = prepare(subject, room, "create /a; replace /b 70000", "")?.disk;
+    let step =
+        |model: &Model, seed| model.random_transfer(["/a", "/b"][(seed >> 63) as usize], seed);
+    let mut workload =
+        Workload::of_steps(subject, disk, seed, 8, &step).during(format_args!("seed {seed}"))?;
+    workload.ops.splice(..0, script("open /a; open /b"));
     Ok(workload)
 }

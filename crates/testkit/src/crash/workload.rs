@@ -6,7 +6,7 @@ use hobbyfs_vfs::driver::Mountable;
 
 use super::{Tally, cuts, errors, remounts};
 use crate::device::{Recording, SparseDisk};
-use crate::model::{Mix, Op, script};
+use crate::model::{Mix, Model, Op, script};
 use crate::rig::{AMPLE_MEMORY, Machine};
 use crate::violation::{Context, Result};
 use crate::{Subject, Tree};
@@ -66,15 +66,28 @@ impl Workload {
         seed: u64,
         count: usize,
     ) -> Result<Self> {
+        let longest = if mix == Mix::Everything { 6000 } else { 1200 };
+        let step = |model: &Model, seed| vec![model.random_op_of(mix, seed, longest)];
+        Self::of_steps(subject, disk, seed, count, &step)
+    }
+
+    /// What `step` makes of the model so far and a seed of its own, `count` times, and a sync.
+    pub(super) fn of_steps<F: Mountable>(
+        subject: &Subject<F>,
+        disk: SparseDisk,
+        seed: u64,
+        count: usize,
+        step: &dyn Fn(&Model, u64) -> Vec<Op>,
+    ) -> Result<Self> {
         let mut machine = Machine::new(disk.clone(), AMPLE_MEMORY);
         let mut rig = machine.rig(subject, None)?;
         let mut workload = Self { disk, tree: rig.model.tree.clone(), ops: Vec::new() };
         let mut rng = fastrand::Rng::with_seed(seed);
-        let longest = if mix == Mix::Everything { 6000 } else { 1200 };
         for _ in 0..count {
-            let op = rig.model.random_op_of(mix, rng.u64(..), longest);
-            workload.ops.push(op.clone());
-            rig.apply(&op).during(&workload)?;
+            for op in step(&rig.model, rng.u64(..)) {
+                workload.ops.push(op.clone());
+                rig.apply(&op).during(&workload)?;
+            }
         }
         workload.ops.push(Op::Sync);
         Ok(workload)

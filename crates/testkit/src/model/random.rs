@@ -43,6 +43,28 @@ impl Model {
             }
         }
     }
+
+    /// One large call on the file at `path`, or a long run of small ones that go on from each other.
+    pub fn random_transfer(&self, path: &str, seed: u64) -> Vec<Op> {
+        let mut chooser = Chooser { model: self, rng: Rng::with_seed(seed), longest: 6000 };
+        let (path, offset) = (path.to_string(), chooser.offset_in(path));
+        let total = [20_000, 32 << 10, 64 << 10, 150_000][chooser.below(4)];
+        let total = total + chooser.below(2) * chooser.len();
+        let call = 250 + chooser.below(263);
+        let calls = (0..total.min(80_000)).step_by(call);
+        match chooser.below(12) {
+            0..2 => vec![Op::Append(path, total)],
+            2 => vec![Op::Replace(path, total)],
+            3 => vec![Op::Write(path, offset, total)],
+            4 => vec![Op::Read(path, offset, total)],
+            5 => vec![Op::SetLen(path, offset)],
+            6..8 => calls.map(|_| Op::Append(path.clone(), call)).collect(),
+            8 => calls.map(|at| Op::Read(path.clone(), offset / 4 + at, call)).collect(),
+            9 => vec![Op::Write(path, offset, call)],
+            10 => vec![Op::Append(path, call)],
+            _ => vec![Op::Sync],
+        }
+    }
 }
 
 impl Chooser<'_> {

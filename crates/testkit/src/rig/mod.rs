@@ -9,8 +9,9 @@ use std::ops::{Deref, DerefMut};
 
 use hobbyfs_blockdev::BlockDevice;
 use hobbyfs_vfs::driver::{Mountable, SECTOR};
-use hobbyfs_vfs::{ErrorKind, Extent, Features, Handle, MIN_MEMORY, MountOptions, Problem, Volume};
+use hobbyfs_vfs::{ErrorKind, Extent, Features, MIN_MEMORY, MountOptions, Problem, Volume};
 
+use self::perform::KeptOpen;
 use crate::device::{Bounded, Failing, Recording, SparseDisk};
 use crate::model::{Model, Op, script};
 use crate::violation::{Context, Result, require};
@@ -119,7 +120,7 @@ pub struct Rig<'a, F> {
     /// `None` after a failed remount.
     volume: Option<Mounted<'a, F>>,
     /// The files that are kept open, by path.
-    open: BTreeMap<String, Handle>,
+    open: BTreeMap<String, KeptOpen>,
     pub model: Model,
 }
 

@@ -3,7 +3,7 @@
 use embedded_io::{Read, Seek, SeekFrom, Write};
 use hobbyfs_blockdev::BlockDevice;
 use hobbyfs_vfs::driver::Mountable;
-use hobbyfs_vfs::{Attributes, File, MIN_MEMORY, OpenOptions};
+use hobbyfs_vfs::{Attributes, File, Handle, MIN_MEMORY, OpenOptions};
 
 use super::{Device, Rig, inspect};
 use crate::model::{Op, below, contents};
@@ -14,6 +14,12 @@ const WRITING: OpenOptions = OpenOptions::new().write(true);
 /// Any volume has room for this many, and for the file of the operation at hand.
 const MOST_OPEN: usize = 8;
 
+pub(super) struct KeptOpen {
+    pub handle: Handle,
+    /// Unknown after a failure.
+    position: Option<usize>,
+}
+
 impl<'a, F: Mountable> Rig<'a, F> {
     pub(super) fn perform(&mut self, op: &Op) -> Result {
         let seed = self.model.steps;
@@ -22,17 +28,15 @@ impl<'a, F: Mountable> Rig<'a, F> {
             Op::CreateDir(path) => self.create_dir(path)?,
             Op::Symlink(target, path) => self.symlink(target, path)?,
             Op::Write(path, offset, len) => {
-                let mut file = self.file_at(path, WRITING)?;
-                file.seek(SeekFrom::Start(*offset as u64))?;
-                file.write_all(&contents(seed, *len))?;
+                self.file_from(path, WRITING, *offset)?.write_all(&contents(seed, *len))?;
+                self.note_position(path, offset + len);
+            }
+            Op::Append(path, len) if self.open.contains_key(path) => {
+                let end = self.model.file(path).map_or(0, <[u8]>::len);
+                self.perform(&Op::Write(path.clone(), end, *len))?;
             }
             Op::Append(path, len) => {
-                let is_kept_open = self.open.contains_key(path);
-                let mut file = self.file_at(path, WRITING.append(true))?;
-                if is_kept_open {
-                    file.seek(SeekFrom::End(0))?;
-                }
-                file.write_all(&contents(seed, *len))?;
+                self.open_with(path, WRITING.append(true))?.write_all(&contents(seed, *len))?;
             }
             Op::Replace(path, len) => self.write(path, contents(seed, *len))?,
             Op::SetLen(path, len) => self.file_at(path, WRITING)?.set_len(*len as u64)?,
@@ -77,8 +81,29 @@ impl<'a, F: Mountable> Rig<'a, F> {
         options: OpenOptions,
     ) -> Result<File<'_, 'a, &'a mut Device, F>> {
         match self.open.get(path) {
-            Some(&handle) => Ok(self.file(handle)),
+            Some(&KeptOpen { handle, .. }) => Ok(self.file(handle)),
             None => Ok(self.open_with(path, options)?),
+        }
+    }
+
+    /// Seeks only if it must, since that hands the volume's buffered appends to the driver.
+    fn file_from(
+        &mut self,
+        path: &str,
+        options: OpenOptions,
+        offset: usize,
+    ) -> Result<File<'_, 'a, &'a mut Device, F>> {
+        let position = self.open.get_mut(path).and_then(|kept| kept.position.take());
+        let mut file = self.file_at(path, options)?;
+        if position != Some(offset) {
+            file.seek(SeekFrom::Start(offset as u64))?;
+        }
+        Ok(file)
+    }
+
+    fn note_position(&mut self, path: &str, position: usize) {
+        if let Some(kept) = self.open.get_mut(path) {
+            kept.position = Some(position);
         }
     }
 
@@ -86,25 +111,26 @@ impl<'a, F: Mountable> Rig<'a, F> {
         let handle = self.open_handle(path, WRITING.read(true))?;
         let surplus = match self.open.len() {
             MOST_OPEN => Some(handle),
-            _ => self.open.insert(path.into(), handle),
+            _ => self
+                .open
+                .insert(path.into(), KeptOpen { handle, position: None })
+                .map(|old| old.handle),
         };
         Ok(surplus.map_or(Ok(()), |handle| self.close(handle))?)
     }
 
     fn close_below(&mut self, dir: &str) -> Result {
         let closing = self.open.extract_if(.., |path, _| below(path, dir).is_some());
-        for (_, handle) in closing.collect::<Vec<_>>() {
+        for (_, KeptOpen { handle, .. }) in closing.collect::<Vec<_>>() {
             self.close(handle)?;
         }
         Ok(())
     }
 
     fn compare(&mut self, path: &str, offset: usize, len: usize) -> Result {
-        let mut file = self.file_at(path, OpenOptions::new().read(true))?;
         let mut bytes = vec![0xEE; len];
-        file.seek(SeekFrom::Start(offset as u64))?;
-        let read = file.read(&mut bytes)?;
-        drop(file);
+        let read = self.file_from(path, OpenOptions::new().read(true), offset)?.read(&mut bytes)?;
+        self.note_position(path, offset + read);
         let rest = self.model.file(path).unwrap_or_default().get(offset..).unwrap_or_default();
         require!(bytes[..read] == rest[..len.min(rest.len())], "{path} read wrongly at {offset}");
         Ok(())
