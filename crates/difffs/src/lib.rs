@@ -167,10 +167,7 @@ impl Driver for DiffFs {
         offset: &mut u64,
         name: &mut Name,
     ) -> Result<Option<Entry>> {
-        let mut position = Position::at(*offset);
-        let listed = self.next_entry(disk, dir, &mut position, name);
-        *offset = position.index;
-        listed
+        Position::step_from(offset, |position| self.next_entry(disk, dir, position, name))
     }
 
     fn parent(&mut self, disk: &mut Disk, node: NodeId) -> Result<Option<NodeId>> {

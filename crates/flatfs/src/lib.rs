@@ -173,10 +173,7 @@ impl Driver for FlatFs {
         offset: &mut u64,
         name: &mut Name,
     ) -> Result<Option<Entry>> {
-        let mut position = Position::at(*offset);
-        let listed = self.next_entry(disk, dir, &mut position, name);
-        *offset = position.index;
-        listed
+        Position::step_from(offset, |position| self.next_entry(disk, dir, position, name))
     }
 
     fn create(

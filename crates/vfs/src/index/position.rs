@@ -31,6 +31,15 @@ impl Position {
         Self { index, ..Self::START }
     }
 
+    /// Takes a `step` from the position [`at`](Self::at) `index`, and keeps where that ends, also
+    /// if the step fails.
+    pub fn step_from<T>(index: &mut u64, step: impl FnOnce(&mut Self) -> T) -> T {
+        let mut position = Self::at(*index);
+        let outcome = step(&mut position);
+        *index = position.index;
+        outcome
+    }
+
     /// Past the end of any directory.
     pub(crate) const END: Self = Self { index: u64::MAX, ..Self::START };
 }
