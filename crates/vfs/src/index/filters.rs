@@ -9,10 +9,12 @@ use zerocopy::{FromBytes, FromZeros, Immutable, IntoBytes};
 use super::{NameHash, Position};
 use crate::NodeId;
 
-const FILTER_BYTES: usize = 452;
+const FILTER_BYTES: usize = 450;
 const SHORTEST_STRETCH: u32 = 16;
-/// Rather than give a name less than a byte, other directories are forgotten.
+/// Rather than give a name less than a byte, small and idle directories are forgotten.
 const CROWDED: u32 = FILTER_BYTES as u32;
+/// A directory is idle when this many searches in a row were in others.
+const IDLE_SEARCHES: u16 = 64;
 
 #[derive(Clone, Copy, FromBytes, IntoBytes, Immutable)]
 #[repr(C)]
@@ -24,6 +26,8 @@ pub(crate) struct Stretch {
     /// directory was listed, and may be anywhere.
     pub position: Position,
     names: u32,
+    /// In a directory's first stretch, the number of the last search there.
+    searched: u16,
     filter: [u8; FILTER_BYTES],
 }
 
@@ -53,15 +57,48 @@ fn bits(name: NameHash) -> [(usize, u8); 3] {
     })
 }
 
+/// What decides whether a directory's filters are worth keeping.
+#[derive(Clone, Copy)]
+struct Usage {
+    is_large: bool,
+    is_idle: bool,
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct FilterState {
+    /// The stretches in use.
+    len: usize,
+    /// Counts searches, and wraps around.
+    searches: u16,
+}
+
 /// Each directory's stretches lie together and in order, behind one for its added names.
 pub(crate) struct NameFilters<'a> {
     pub stretches: &'a mut [Stretch],
-    pub len: &'a mut usize,
+    pub state: &'a mut FilterState,
 }
 
 impl NameFilters<'_> {
     pub fn is_enabled(&self) -> bool {
         self.stretches.len() >= 4
+    }
+
+    pub fn clear(&mut self) {
+        self.state.len = 0;
+    }
+
+    /// Counts a search in `dir`. If it is crowded by a large directory that has fallen idle, both
+    /// are forgotten, so that the next scan of `dir` gets the room.
+    pub fn count_search(&mut self, dir: NodeId) {
+        self.state.searches = self.state.searches.wrapping_add(1);
+        let Some(index) = self.index_of(dir) else { return };
+        self.stretches[index].searched = self.state.searches;
+        if self.of(dir).any(|stretch| stretch.is_placed() && stretch.names > CROWDED) {
+            while let Some(idle) = self.other_than(dir, |it| it.is_large && it.is_idle) {
+                self.forget(idle);
+                self.forget(dir);
+            }
+        }
     }
 
     /// The `nth` stretch of `dir`. If there is a first, they cover all its names.
@@ -81,7 +118,7 @@ impl NameFilters<'_> {
     }
 
     pub fn listed(&mut self, dir: NodeId, name: NameHash, node: NodeId, before: Position) {
-        let last = *self.len - 1;
+        let last = self.state.len - 1;
         let is_long_enough = |stretch: &Stretch| {
             let earlier = self.stretches[last - 1].names;
             stretch.names >= SHORTEST_STRETCH.max(earlier / 2 + 1)
@@ -89,7 +126,7 @@ impl NameFilters<'_> {
         if !self.stretches[last].is_placed() || is_long_enough(&self.stretches[last]) {
             self.push(dir, node, before);
         }
-        self.stretches[*self.len - 1].insert(name);
+        self.stretches[self.state.len - 1].insert(name);
     }
 
     pub fn added(&mut self, dir: NodeId, name: NameHash) {
@@ -117,7 +154,7 @@ impl NameFilters<'_> {
     }
 
     fn used(&self) -> &[Stretch] {
-        &self.stretches[..*self.len]
+        &self.stretches[..self.state.len]
     }
 
     fn index_of(&self, dir: NodeId) -> Option<usize> {
@@ -125,20 +162,33 @@ impl NameFilters<'_> {
     }
 
     fn remove(&mut self, index: usize, count: usize) {
-        self.stretches.copy_within(index + count..*self.len, index);
-        *self.len -= count;
+        self.stretches.copy_within(index + count..self.state.len, index);
+        self.state.len -= count;
     }
 
     fn push(&mut self, dir: NodeId, first: NodeId, position: Position) {
-        if *self.len == self.stretches.len() {
+        if self.state.len == self.stretches.len() {
             self.make_room(dir);
         }
-        let (dir, first) = (dir.get(), first.get());
-        self.stretches[*self.len] = Stretch { dir, first, position, ..Stretch::new_zeroed() };
-        *self.len += 1;
+        let (dir, first, searched) = (dir.get(), first.get(), self.state.searches);
+        self.stretches[self.state.len] =
+            Stretch { dir, first, position, searched, ..Stretch::new_zeroed() };
+        self.state.len += 1;
     }
 
-    /// Joins the two neighbours with the fewest names, or forgets the oldest other directory.
+    /// The least recently searched of the directories beside `dir` that are `wanted`.
+    fn other_than(&self, dir: NodeId, wanted: fn(Usage) -> bool) -> Option<NodeId> {
+        let age = |other: &&[Stretch]| self.state.searches.wrapping_sub(other[0].searched);
+        let others = self.used().chunk_by(|a, b| a.dir == b.dir).filter(|other| {
+            let names = other[1..].iter().fold(0, |sum, stretch| stretch.names.saturating_add(sum));
+            let usage = Usage { is_large: names > CROWDED, is_idle: age(other) > IDLE_SEARCHES };
+            other[0].dir != dir.get() && wanted(usage)
+        });
+        others.max_by_key(age).map(|other| NodeId::new(other[0].dir))
+    }
+
+    /// Joins the two neighbours with the fewest names, or forgets another directory. A large one in
+    /// use goes last, since it would be scanned again at once, and push out `dir` in its turn.
     fn make_room(&mut self, dir: NodeId) {
         let (mut lightest, mut fewest) = (0, u32::MAX);
         for (index, pair) in self.used().windows(2).enumerate() {
@@ -147,9 +197,13 @@ impl NameFilters<'_> {
                 (lightest, fewest) = (index, names);
             }
         }
-        let oldest = NodeId::new(self.stretches[0].dir);
-        if fewest > CROWDED && oldest != dir {
-            return self.forget(oldest);
+        let forgotten = match fewest {
+            ..=CROWDED => None,
+            u32::MAX => self.other_than(dir, |_| true),
+            _ => self.other_than(dir, |it| !it.is_large || it.is_idle),
+        };
+        if let Some(other) = forgotten {
+            return self.forget(other);
         }
         for byte in 0..FILTER_BYTES {
             self.stretches[lightest].filter[byte] |= self.stretches[lightest + 1].filter[byte];
@@ -166,7 +220,8 @@ mod tests {
     #[test]
     fn each_name_is_in_its_own_stretch_and_in_few_others() {
         let (dir, hash) = (NodeId::new(1), |number: u64| NameHash::of(&number.to_le_bytes()));
-        let mut filters = NameFilters { stretches: &mut [Stretch::new_zeroed(); 14], len: &mut 0 };
+        let (stretches, state) = (&mut [Stretch::new_zeroed(); 14], &mut FilterState::default());
+        let mut filters = NameFilters { stretches, state };
         filters.begin(dir);
         for index in 0..3000 {
             let before = Position { index, ..Position::START };

@@ -6,11 +6,12 @@ mod filters;
 mod listings;
 mod names;
 mod position;
+mod turnover;
 
 pub(crate) use chains::{ChainIndex, Mark, Track};
 pub use chains::{Link, Step};
 pub use cycle::CycleGuard;
-pub(crate) use filters::{NameFilters, Stretch};
+pub(crate) use filters::{FilterState, NameFilters, Stretch};
 pub(crate) use listings::{Listing, Listings};
 pub use names::NameHash;
 pub(crate) use names::{Coverage, NameIndex, NameLayout, NameSlot, NameState};

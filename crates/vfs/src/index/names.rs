@@ -6,6 +6,7 @@
 
 use zerocopy::{FromBytes, FromZeros, Immutable, IntoBytes};
 
+use super::turnover::Turnover;
 use crate::NodeId;
 
 /// Set in `node` for a slot that says something about a directory, rather than naming an entry.
@@ -76,6 +77,7 @@ pub(crate) struct NameState {
     /// At 0 the slots hold junk. They are zeroed on first use, to keep mounting quick.
     len: usize,
     serial: u16,
+    pub turnover: Turnover,
 }
 
 pub(crate) struct NameIndex<'a> {
@@ -150,11 +152,12 @@ impl NameIndex<'_> {
     /// A full table forgets everything, so that it refills with what is in use now.
     pub fn insert(&mut self, dir: NodeId, name: NameHash, node: NodeId, place: u64) -> bool {
         let Some(hash) = self.hash_in(dir, name) else { return false };
+        self.state.turnover.count_name(dir);
         match (packed(node), u32::try_from(place)) {
             (Some(node), Ok(place)) if self.store((hash, node), place) => return true,
             (Some(_), Ok(_)) => {
-                // Filters pay only for one directory that is too large, not for many.
-                if self.state.layout == NameLayout::Small {
+                let is_thrashing = self.state.turnover.is_thrashing(self.slots.len());
+                if self.state.layout == NameLayout::Small || is_thrashing {
                     self.outgrow();
                 }
                 self.clear();

@@ -70,6 +70,7 @@ impl Session<'_, '_> {
         let ignores_case = self.driver.limits().features.contains(Features::IGNORES_CASE);
         let (hash, mut name, mut nth) = (NameHash::of(wanted), Name::new(), 0);
         let mut search = Search { purpose, wanted, hash, ignores_case, best: None };
+        self.disk.names.state.turnover.count_lookup();
         while let Some((node, place)) = self.disk.names.candidate(dir, hash, nth) {
             let kind = self.driver.describe(self.disk, node, &mut name)?;
             search.consider(Entry { node, kind, place }, &name);

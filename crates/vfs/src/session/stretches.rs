@@ -13,6 +13,7 @@ impl Session<'_, '_> {
         search: &mut Search,
         name: &mut Name,
     ) -> Result<bool> {
+        self.disk.filters.count_search(dir);
         let Some(added) = self.disk.filters.get(dir, 0) else { return Ok(false) };
         let (may_be_added, mut nth) = (added.may_hold(search.hash), 1);
         while let Some(stretch) = self.disk.filters.get(dir, nth) {

@@ -8,7 +8,9 @@ use crate::cache::{
 use crate::clock::TimeSource;
 use crate::driver::{Disk, DiskState, Extent, Layout, Mountable, Result, Transfer};
 use crate::handles::{HandleState, HandleTable, Mode, WRITES};
-use crate::index::{ChainIndex, Listings, NameFilters, NameIndex, NameLayout, NameState};
+use crate::index::{
+    ChainIndex, FilterState, Listings, NameFilters, NameIndex, NameLayout, NameState,
+};
 use crate::memory::{OpenParts, Plan};
 use crate::session::OpenFiles;
 use crate::streams::{Loan, Streams};
@@ -28,7 +30,7 @@ pub(super) struct Store<'m> {
     cache: CacheState,
     pool: PoolState,
     names: NameState,
-    stretches: usize,
+    filters: FilterState,
     freed: usize,
     handles: HandleState,
     loan: Loan,
@@ -179,7 +181,7 @@ impl<'m> Store<'m> {
             state: &mut self.disk,
             chains: ChainIndex { tracks: parts.tracks, marks: parts.marks },
             names: NameIndex { slots: parts.names, state: &mut self.names, can_grow },
-            filters: NameFilters { stretches: parts.stretches, len: &mut self.stretches },
+            filters: NameFilters { stretches: parts.stretches, state: &mut self.filters },
             listings: Listings(parts.listings),
             clock: &self.clock,
             notes: parts.notes,

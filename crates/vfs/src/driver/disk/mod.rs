@@ -413,7 +413,7 @@ impl Disk<'_> {
 
     pub(crate) fn forget_names(&mut self) {
         self.names.clear();
-        *self.filters.len = 0;
+        self.filters.clear();
     }
 }
 

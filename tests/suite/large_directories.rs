@@ -1,0 +1,91 @@
+//! More names than the name index holds, so that it gives way to filters.
+
+use std::collections::BTreeSet;
+
+use fastrand::Rng;
+use hobbyfs::blockdev::MemDisk;
+use hobbyfs::{ErrorKind, Format};
+use hobbyfs_testkit::device::Counting;
+
+use crate::{CLEAN, Result, findings, memory};
+
+type Disk = Counting<MemDisk<Vec<u8>>>;
+
+/// DiffFS has too few entries.
+const FORMATS: [Format; 4] = [Format::Tfs, Format::LowFs, Format::Ocfs, Format::FlatFs];
+
+fn path(dir: usize, file: usize) -> String {
+    format!("/d{dir}/f{file}")
+}
+
+fn filled(format: Format, dirs: usize, files: usize) -> Result<Disk> {
+    let (mut disk, mut memory) = (Counting::new(MemDisk::new(vec![0; 48 << 20])), vec![0; 1 << 20]);
+    hobbyfs::format(&mut disk, &mut memory, format)?;
+    let mut volume = hobbyfs::mount(&mut disk, &mut memory)?;
+    for dir in 0..dirs {
+        volume.create_dir(format!("/d{dir}"))?;
+        (0..files).try_for_each(|file| volume.write(path(dir, file), ""))?;
+    }
+    volume.sync()?;
+    drop(volume);
+    Ok(disk)
+}
+
+/// The commands for 300 lookups that go through the directories in turns.
+fn lookups_in_turns(format: Format, dirs: usize, files: usize) -> Result<u64> {
+    let (mut disk, mut memory, mut rng) =
+        (filled(format, dirs, files)?, memory(), Rng::with_seed(1));
+    disk.take_counts();
+    let mut volume = hobbyfs::mount(&mut disk, &mut memory)?;
+    for turn in 0..300 {
+        volume.metadata(path(turn % dirs, rng.usize(..files)))?;
+    }
+    drop(volume);
+    Ok(disk.take_counts().commands())
+}
+
+#[test]
+fn a_few_directories_in_turns_cost_at_most_thrice_one_with_all_their_names() -> Result {
+    for format in FORMATS {
+        for (names, counts) in [(3000, &[2, 3, 8][..]), (16_000, &[2])] {
+            let alone = lookups_in_turns(format, 1, names)?;
+            for &dirs in counts {
+                let in_turns = lookups_in_turns(format, dirs, names / dirs)?;
+                assert!(in_turns <= 3 * alone, "{format}, {names} in {dirs}: {in_turns}, {alone}");
+            }
+        }
+    }
+    Ok(())
+}
+
+#[test]
+fn every_name_is_found_while_directories_change_and_come_into_and_out_of_use() -> Result {
+    const DIRS: usize = 7;
+    const FILES: usize = 900;
+    for format in FORMATS {
+        let (mut disk, mut memory) = (filled(format, DIRS, FILES / 2)?, vec![0; 16 << 10]);
+        let (mut volume, mut rng) = (hobbyfs::mount(&mut disk, &mut memory)?, Rng::with_seed(2));
+        let mut model: BTreeSet<_> =
+            (0..DIRS * FILES / 2).map(|nth| path(nth % DIRS, nth / DIRS)).collect();
+        for busy in [0..2, 0..DIRS, 3..4, 2..6, 5..DIRS] {
+            for _ in 0..300 {
+                let [one, other] =
+                    [(); 2].map(|()| path(rng.usize(busy.clone()), rng.usize(..FILES)));
+                let found = volume.metadata(&one).map(drop).map_err(|error| error.kind());
+                let expected = if model.contains(&one) { Ok(()) } else { Err(ErrorKind::NotFound) };
+                assert_eq!(found, expected, "{format}: {one}");
+                if !model.remove(&one) {
+                    volume.write(&one, "")?;
+                    model.insert(one);
+                } else if rng.bool() {
+                    volume.rename(&one, &other)?;
+                    model.insert(other);
+                } else {
+                    volume.remove_file(&one)?;
+                }
+            }
+        }
+        assert_eq!(findings(&mut volume)?, CLEAN, "{format}");
+    }
+    Ok(())
+}
