@@ -83,6 +83,7 @@ pub struct Opening {
 pub fn opening(fs: &LowFs, disk: &mut Disk, dir: NodeId) -> Result<Opening> {
     let mut ordinal = disk.vacancy(dir);
     let opening = loop {
+        ordinal = fs.occupied.skip(dir, ordinal);
         let Some(link) = seek(fs, disk, dir, ordinal)? else {
             break Opening { ordinal: 0, vacant: None };
         };
@@ -246,7 +247,7 @@ pub fn tidy(
     mut ordinal: u64,
     vacant: Header,
 ) -> Result<()> {
-    disk.set_vacancy(dir, disk.vacancy(dir).min(ordinal));
+    disk.set_vacancy(dir, fs.occupied.vacate(dir, disk.vacancy(dir), ordinal));
     if vacant.next_entry != 0 {
         return Ok(());
     }

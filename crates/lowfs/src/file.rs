@@ -1,7 +1,7 @@
 //! Files: a chain of parts.
 
 use hobbyfs_vfs::driver::{
-    Allocator, Data, Disk, Link, Result, SECTOR, Stage, Step, ensure, unless_damaged,
+    Allocator, Data, Disk, Link, Result, SECTOR, Sector, Stage, Step, ensure, unless_damaged,
 };
 use hobbyfs_vfs::{ErrorKind, Extent, NodeId, Problem};
 
@@ -151,6 +151,24 @@ pub fn store_len(fs: &mut LowFs, disk: &mut Disk, file: &Named, len: u64) -> Res
 /// Whether the part in which the file ends is sound enough to be cut.
 pub fn can_shrink(fs: &mut LowFs, disk: &mut Disk, file: &Named) -> Result<bool> {
     unless_damaged(last_part(fs, disk, file, file.len)).map(|last| last.is_some())
+}
+
+/// Empties a file by giving it a new part, which unlike cutting the old needs no state record.
+pub fn empty(fs: &mut LowFs, disk: &mut Disk, node: NodeId) -> Result<()> {
+    let file = fs.named(disk, node)?;
+    let perm = part::perm(fs, disk, &file)?;
+    let sectors = match fs.bitmap.allocate(disk, 1) {
+        Err(ErrorKind::NoSpace) => return shrink(fs, disk, node, 0),
+        sectors => sectors?,
+    };
+    let new = part::start(disk, sectors, 0, perm)?;
+    let entry = disk.edit::<Sector>(file.header.sector, Stage::Length)?;
+    for (field, value) in [(BODY, 0), (file.chain_offset(), new.pointer())] {
+        entry[field as usize..][..8].copy_from_slice(&value.to_le_bytes());
+    }
+    disk.forget_links(node, 0);
+    disk.fence()?;
+    fs.release_chain(disk, file.chain(), PART)
 }
 
 pub fn shrink(fs: &mut LowFs, disk: &mut Disk, node: NodeId, len: u64) -> Result<()> {

@@ -28,6 +28,7 @@ mod entry;
 mod file;
 mod format;
 mod layout;
+mod occupied;
 mod part;
 mod recovery;
 mod rename;
@@ -39,6 +40,7 @@ use hobbyfs_vfs::driver::{
 };
 use hobbyfs_vfs::{Attributes, Features, Kind, Limits, Metadata, Name, NodeId, Problem, Space};
 use layout::Unsettled;
+use occupied::Occupied;
 
 /// The driver's state for one mounted volume.
 #[derive(Debug)]
@@ -46,6 +48,7 @@ pub struct LowFs {
     root: u64,
     bitmap: Bitmap,
     unsettled: Unsettled,
+    occupied: Occupied,
     /// The last part whose checksum matched, so that reading on need not test it again.
     verified: Option<u64>,
     appends_since_sync: u8,
@@ -60,6 +63,7 @@ impl Driver for LowFs {
             root,
             bitmap,
             unsettled: Unsettled::default(),
+            occupied: Occupied::default(),
             verified: None,
             appends_since_sync: 0,
             is_buffering: false,
@@ -191,7 +195,7 @@ impl Driver for LowFs {
     }
 
     fn shrink(&mut self, disk: &mut Disk, file: NodeId, len: u64) -> Result<()> {
-        file::shrink(self, disk, file, len)
+        if len == 0 { file::empty(self, disk, file) } else { file::shrink(self, disk, file, len) }
     }
 
     fn append_room(&mut self, disk: &mut Disk, file: NodeId) -> Result<u64> {
