@@ -59,6 +59,24 @@ fn a_few_directories_in_turns_cost_at_most_thrice_one_with_all_their_names() -> 
 }
 
 #[test]
+fn a_temporary_file_does_not_cost_a_scan_each_time() -> Result {
+    for format in FORMATS {
+        let (mut disk, mut memory) = (filled(format, 1, 3000)?, memory());
+        disk.take_counts();
+        let mut volume = hobbyfs::mount(&mut disk, &mut memory)?;
+        for _ in 0..300 {
+            volume.write("/d0/new", "")?;
+            volume.rename("/d0/new", path(0, 7))?;
+        }
+        drop(volume);
+        // One scan takes over 100.
+        let commands = disk.take_counts().commands();
+        assert!(commands < 300 * 30, "{format}: {commands}");
+    }
+    Ok(())
+}
+
+#[test]
 fn every_name_is_found_while_directories_change_and_come_into_and_out_of_use() -> Result {
     const DIRS: usize = 7;
     const FILES: usize = 900;

@@ -45,12 +45,14 @@ pub(crate) struct NameSlot {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Coverage {
     Some,
+    /// Every name that was added since the directory's [filters](super::filters) were made.
+    Added,
     All,
 }
 
 #[derive(Clone, Copy)]
 enum Note {
-    /// The directory's serial number, with its coverage in bit 16.
+    /// The directory's serial number, with its coverage from bit 16 on.
     Index,
     /// Where its driver should start looking for room.
     Vacancy,
@@ -118,8 +120,8 @@ impl NameIndex<'_> {
     }
 
     pub fn coverage(&self, dir: NodeId) -> Option<Coverage> {
-        self.note(dir, Note::Index)
-            .map(|n| if n >> 16 == 0 { Coverage::Some } else { Coverage::All })
+        let note = self.note(dir, Note::Index)?;
+        [Coverage::Some, Coverage::Added, Coverage::All].get(note as usize >> 16).copied()
     }
 
     /// Starts or updates `dir`'s index. It stays unknown if its number is too large to store.

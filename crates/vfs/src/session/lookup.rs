@@ -104,14 +104,19 @@ impl Session<'_, '_> {
 
     /// A scan goes on past a match for as long as the filters or the index take its entries.
     fn scan(&mut self, dir: NodeId, search: &mut Search, name: &mut Name) -> Result<()> {
-        if self.disk.cache.pool.len() - self.disk.cache.pool.held() < SCAN_SLOTS {
+        let filtering = self.disk.filters.is_enabled();
+        let (pool, held) = (self.disk.cache.pool.len(), self.disk.cache.pool.held());
+        if filtering && held > pool / 3 {
+            // The scan may be long, and in what is left it would keep pushing out its own sectors.
+            self.disk.barrier()?;
+        } else if pool - held < SCAN_SLOTS {
             self.disk.fence()?;
         }
-        let filtering = self.disk.filters.is_enabled();
         let first = !filtering && self.disk.names.coverage(dir).is_none();
         let (mut position, mut count, mut damage, mut indexing) = (Position::START, 0, None, first);
         if filtering {
             self.disk.filters.begin(dir);
+            self.disk.names.set_coverage(dir, Coverage::Added);
         } else if first {
             self.disk.names.set_coverage(dir, Coverage::Some);
         }
@@ -178,7 +183,9 @@ impl Session<'_, '_> {
     }
 
     fn remember(&mut self, dir: NodeId, name: NameHash, entry: &Entry) {
-        self.disk.names.set_coverage(dir, Coverage::Some);
+        if self.disk.names.coverage(dir).is_none() {
+            self.disk.names.set_coverage(dir, Coverage::Some);
+        }
         self.disk.names.insert(dir, name, entry.node, entry.place);
     }
 }

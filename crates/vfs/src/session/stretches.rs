@@ -3,6 +3,7 @@
 use super::Session;
 use super::lookup::Search;
 use crate::driver::{Entry, Position, Result};
+use crate::index::Coverage;
 use crate::{ErrorKind, Name, NodeId};
 
 impl Session<'_, '_> {
@@ -15,7 +16,9 @@ impl Session<'_, '_> {
     ) -> Result<bool> {
         self.disk.filters.count_search(dir);
         let Some(added) = self.disk.filters.get(dir, 0) else { return Ok(false) };
-        let (may_be_added, mut nth) = (added.may_hold(search.hash), 1);
+        // A filter cannot drop a name, so a temporary file would otherwise cost a scan each time.
+        let is_indexed = self.disk.names.coverage(dir) == Some(Coverage::Added);
+        let (may_be_added, mut nth) = (!is_indexed && added.may_hold(search.hash), 1);
         while let Some(stretch) = self.disk.filters.get(dir, nth) {
             nth += 1;
             if !stretch.may_hold(search.hash) {
