@@ -26,6 +26,7 @@ mod growing;
 mod large_directories;
 mod large_files;
 mod leftovers;
+mod many_files;
 mod mount_table;
 mod posix;
 mod references;

@@ -26,6 +26,7 @@ mod format;
 #[cfg(feature = "encryption")]
 mod key;
 mod layout;
+mod rooms;
 mod space;
 mod weak_key;
 

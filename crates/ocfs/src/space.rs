@@ -5,6 +5,7 @@ use hobbyfs_vfs::{ErrorKind, Extent};
 use zerocopy::little_endian::U64;
 
 use crate::layout::{DATA, EXTENSION, POINTERS, ROOT, SPARE, Superblock, is_free};
+use crate::rooms::Rooms;
 
 /// How far to look ahead at first, and at most. A long write does better to look seldom and far.
 const LEAST_AHEAD: u64 = 16;
@@ -19,8 +20,7 @@ pub struct FreeSpace {
     /// Seen to be free, and not yet handed out. The next search starts at its end.
     known: Extent,
     ahead: u64,
-    /// Also seen to be free, and set aside for files that grow in turns; the latest first.
-    rooms: [Extent; 8],
+    rooms: Rooms,
     /// Stays free on the disk, so that a rename has room for its intent even on a full volume.
     scratch: Option<u64>,
     /// Counted when first asked for; includes `scratch`.
@@ -40,7 +40,7 @@ impl FreeSpace {
             data,
             known: Extent::new(lowest.unwrap_or(data.start), 0),
             ahead: LEAST_AHEAD,
-            rooms: Default::default(),
+            rooms: Rooms::default(),
             scratch: None,
             free: None,
             hints_are_stale: false,
@@ -141,7 +141,7 @@ impl FreeSpace {
                 (rest, step) = (rest.skip(sectors.len() as u64), MOST_AHEAD.min(2 * step));
             }
             // The next lap comes across them again.
-            self.rooms = Default::default();
+            self.rooms = Rooms::default();
         }
         self.free = Some(reserved);
         Err(ErrorKind::NoSpace)
@@ -175,20 +175,16 @@ impl Allocator for FreeSpace {
         wanted: u64,
         room: u64,
     ) -> Result<Extent> {
-        let own = self.rooms.iter().position(|room| room.start == goal);
-        if let Some(own) = own.map(|own| &mut self.rooms[own]).filter(|own| !own.is_empty()) {
-            let taken = own.take(wanted);
-            *own = own.skip(taken.len);
+        if let Some(taken) = self.rooms.take(disk, goal, wanted) {
             return Ok(self.count_as_taken(taken));
         }
         let in_turns = self.known.start != goal;
         let taken = self.allocate(disk, wanted)?;
         if in_turns {
             self.look_ahead(disk, room.min(MOST_AHEAD))?;
-            let replaced = own.unwrap_or(self.rooms.len() - 1);
-            self.rooms[..=replaced].rotate_right(1);
-            self.rooms[0] = self.known.take(room);
-            self.known = self.known.skip(self.rooms[0].len);
+            let room = self.known.take(room);
+            self.known = self.known.skip(room.len);
+            self.rooms.add(disk, room);
         }
         Ok(taken)
     }

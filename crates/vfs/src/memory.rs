@@ -87,7 +87,7 @@ impl Plan {
             name_buffers: 0,
             name_bytes: 0,
             files: files.unwrap_or(share(2048, FEWEST_FILES, 1024)),
-            tracks: share(12_000, 2, 64),
+            tracks: share(2048, 2, 128),
             marks: share(2000, 4, 512),
             freed: if batches { share(1500, 0, 256) } else { 0 },
             listings: share(8192, 1, 64) as u8,

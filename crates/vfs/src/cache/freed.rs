@@ -36,7 +36,11 @@ impl Freed<'_> {
     }
 
     pub fn overlaps(&self, extent: Extent) -> bool {
-        self.runs().iter().any(|run| run.extent().overlaps(extent))
+        self.overlapping(extent).is_some()
+    }
+
+    pub fn overlapping(&self, extent: Extent) -> Option<Extent> {
+        self.runs().iter().map(FreedRun::extent).find(|run| run.overlaps(extent))
     }
 
     /// Zeroes what is yet to be wiped in `buffer`, which was just read from `start` on.

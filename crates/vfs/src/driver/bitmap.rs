@@ -239,6 +239,23 @@ impl Bitmap {
         })
     }
 
+    /// Like [`free_run`](Self::free_run), but it passes over what was freed since the last commit,
+    /// whose use would force the next.
+    fn settled_run(
+        &self,
+        disk: &mut Disk,
+        mut within: Extent,
+        most: u64,
+    ) -> Result<Option<Extent>> {
+        loop {
+            let run = self.free_run(disk, within, most)?;
+            match run.and_then(|run| disk.cache.freed.overlapping(run)) {
+                Some(freed) => within = Extent::between(freed.end(), within.end()),
+                None => return Ok(run),
+            }
+        }
+    }
+
     fn take(&mut self, disk: &mut Disk, run: Extent) -> Result<Extent> {
         self.mark(disk, run, true)?;
         if run.contains(self.rover) {
@@ -252,7 +269,7 @@ impl Allocator for Bitmap {
     fn allocate(&mut self, disk: &mut Disk, wanted: u64) -> Result<Extent> {
         let end = self.data.end();
         let from = if wanted < WORTH_ALIGNING { self.rover } else { disk.next_aligned(self.rover) };
-        let mut best = match self.free_run(disk, Extent::between(from, end), wanted)? {
+        let mut best = match self.settled_run(disk, Extent::between(from, end), wanted)? {
             Some(run) => run,
             None => self.free_run(disk, self.data, wanted)?.ok_or(ErrorKind::NoSpace)?,
         };

@@ -5,6 +5,9 @@ use zerocopy::{FromBytes, FromZeros, Immutable, IntoBytes};
 use super::CycleGuard;
 use crate::{Extent, NodeId};
 
+/// A chain of this [age](Track::age) keeps half as many marks as the one in use.
+const RECENT: u64 = 8;
+
 /// One element of a chain.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, FromBytes, IntoBytes, Immutable)]
 #[repr(C)]
@@ -60,7 +63,7 @@ pub(crate) struct Track {
     guard: CycleGuard,
     /// The least distance between marks; it doubles whenever they are thinned. 0 means unused.
     stride: u32,
-    /// Seeks on other chains since this one's last.
+    /// How often the seeks have turned to another chain since this one's last.
     age: u32,
 }
 
@@ -137,9 +140,15 @@ impl ChainIndex<'_> {
 
     fn touch(&mut self, owner: NodeId) -> Option<usize> {
         let index = self.track_of(owner)?;
-        self.tracks.iter_mut().for_each(|track| track.age = track.age.saturating_add(1));
-        self.tracks[index].age = 0;
+        if self.tracks[index].age > 0 {
+            self.age_all();
+            self.tracks[index].age = 0;
+        }
         Some(index)
+    }
+
+    fn age_all(&mut self) {
+        self.tracks.iter_mut().for_each(|track| track.age = track.age.saturating_add(1));
     }
 
     /// If the link that holds `target` is known to be packed: its sectors from `target` on, and the
@@ -217,15 +226,17 @@ impl ChainIndex<'_> {
         };
         let index = (0..self.tracks.len()).max_by_key(idleness).unwrap_or(0);
         self.retain(index, &mut |_| false);
-        self.tracks.iter_mut().for_each(|track| track.age = track.age.saturating_add(1));
+        self.age_all();
         self.tracks[index] = Track { owner: owner.get(), stride: 1, ..Track::new_zeroed() };
         index
     }
 
-    /// Drops every other mark of the chain that has the most.
+    /// Drops every other mark of the chain that has the most, for how recently it was in use.
     fn thin(&mut self) {
-        let tracks = 0..self.tracks.len();
-        let index = tracks.max_by_key(|&index| self.marks_of(index).count()).unwrap_or(0);
+        let excess = |&index: &usize| {
+            self.marks_of(index).count() as u64 * (u64::from(self.tracks[index].age) + RECENT)
+        };
+        let index = (0..self.tracks.len()).max_by_key(excess).unwrap_or(0);
         let mut keep = true;
         self.retain(index, &mut |_| {
             keep = !keep;

@@ -1,0 +1,75 @@
+//! What work on many files costs, in the patterns that the benchmark does not have.
+
+use hobbyfs::blockdev::MemDisk;
+use hobbyfs::prelude::*;
+use hobbyfs::{Format, OpenOptions};
+use hobbyfs_testkit::device::Counting;
+
+use crate::{CLEAN, Result, findings, memory};
+
+on_every_format!(sixteen_in_turns_take_few_commands, files_that_are_made_anew_share_commits);
+
+const FILES: usize = 16;
+
+/// Appends to each file in turns and then reads them so, and returns the commands for either.
+fn in_turns(format: Format, call: usize, rounds: usize) -> Result<[u64; 2]> {
+    let (mut disk, mut memory) = (Counting::new(MemDisk::new(vec![0; 64 << 20])), memory());
+    hobbyfs::format(&mut disk, &mut memory, format)?;
+    let mut commands = [0; 2];
+    for (writing, commands) in [true, false].into_iter().zip(&mut commands) {
+        disk.take_counts();
+        let mut volume = hobbyfs::mount(&mut disk, &mut memory)?;
+        let options = OpenOptions::new().read(true).write(writing).create(writing);
+        let handles = (0..FILES).map(|nth| volume.open_handle(format!("/{nth}"), options));
+        let handles = handles.collect::<std::result::Result<Vec<_>, _>>()?;
+        let (mut rng, mut data, mut read) =
+            (fastrand::Rng::with_seed(3), vec![0; call], vec![0; call]);
+        for &handle in handles.iter().cycle().take(FILES * rounds) {
+            rng.fill(&mut data);
+            if writing {
+                volume.file(handle).write_all(&data)?;
+            } else {
+                volume.file(handle).read_exact(&mut read)?;
+                assert!(read == data);
+            }
+        }
+        volume.sync()?;
+        drop(volume);
+        *commands = disk.take_counts().commands();
+    }
+    assert_eq!(findings(&mut hobbyfs::mount(disk, &mut memory)?)?, CLEAN);
+    Ok(commands)
+}
+
+fn sixteen_in_turns_take_few_commands(format: Format) -> Result {
+    // Less than one for each sector, which is what a buffer for each file would take.
+    let [appending, _] = in_turns(format, 100, 640)?;
+    assert!(appending < 2000, "{appending}");
+    // A walk along each file's chain for every call would take ten or more.
+    let [_, reading] = in_turns(format, 4096, 128)?;
+    assert!(reading < 4 * 2048, "{reading}");
+    Ok(())
+}
+
+fn files_that_are_made_anew_share_commits(format: Format) -> Result {
+    let (mut disk, mut memory) = (Counting::new(MemDisk::new(vec![0; 16 << 20])), memory());
+    hobbyfs::format(&mut disk, &mut memory, format)?;
+    for (round, removes_first) in [(1, false), (2, true), (3, false)] {
+        disk.take_counts();
+        let mut volume = hobbyfs::mount(&mut disk, &mut memory)?;
+        for path in (0..100).map(|nth| format!("/{nth}")) {
+            if removes_first {
+                volume.remove_file(&path)?;
+            }
+            volume.create(&path)?.write_all(&[round; 1000])?;
+        }
+        volume.sync()?;
+        drop(volume);
+        let flushes = disk.take_counts().flushes;
+        assert!(flushes <= 30, "round {round}: {flushes}");
+    }
+    let mut volume = hobbyfs::mount(disk, &mut memory)?;
+    assert_eq!(volume.read("/99", &mut [0; 2000])?, [3; 1000]);
+    assert_eq!(findings(&mut volume)?, CLEAN);
+    Ok(())
+}
