@@ -27,7 +27,6 @@ fn filled(format: Format, dirs: usize, files: usize) -> Result<Disk> {
         (0..files).try_for_each(|file| volume.write(path(dir, file), ""))?;
     }
     volume.sync()?;
-    drop(volume);
     Ok(disk)
 }
 
@@ -40,7 +39,6 @@ fn lookups_in_turns(format: Format, dirs: usize, files: usize) -> Result<u64> {
     for turn in 0..300 {
         volume.metadata(path(turn % dirs, rng.usize(..files)))?;
     }
-    drop(volume);
     Ok(disk.take_counts().commands())
 }
 
@@ -68,7 +66,6 @@ fn a_temporary_file_does_not_cost_a_scan_each_time() -> Result {
             volume.write("/d0/new", "")?;
             volume.rename("/d0/new", path(0, 7))?;
         }
-        drop(volume);
         // One scan takes over 100.
         let commands = disk.take_counts().commands();
         assert!(commands < 300 * 30, "{format}: {commands}");

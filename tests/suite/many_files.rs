@@ -34,7 +34,6 @@ fn in_turns(format: Format, call: usize, rounds: usize) -> Result<[u64; 2]> {
             }
         }
         volume.sync()?;
-        drop(volume);
         *commands = disk.take_counts().commands();
     }
     assert_eq!(findings(&mut hobbyfs::mount(disk, &mut memory)?)?, CLEAN);
@@ -64,7 +63,6 @@ fn files_that_are_made_anew_share_commits(format: Format) -> Result {
             volume.create(&path)?.write_all(&[round; 1000])?;
         }
         volume.sync()?;
-        drop(volume);
         let flushes = disk.take_counts().flushes;
         assert!(flushes <= 30, "round {round}: {flushes}");
     }
