@@ -60,9 +60,9 @@ pub fn shuffle<T>(items: &mut [T], rng: &mut Rng) {
 
 /// Blocks past a file's end can be all that fills a volume. Undoing a refused write frees them, and
 /// the refusal then looks groundless; the second try must not be.
-fn apply_despite_leaks<F: Mountable>(rig: &mut Rig<F>, op: &Op) -> Result {
-    match rig.apply(op) {
-        Err(failure) if failure.is_no_space() => rig.apply(op).map(drop),
+pub fn despite_leaks<T>(mut apply: impl FnMut() -> Result<T>) -> Result {
+    match apply() {
+        Err(failure) if failure.is_no_space() => apply().map(drop),
         outcome => outcome.map(drop),
     }
 }
@@ -155,10 +155,10 @@ impl<'a, F: Mountable> Aftermath<'a, F> {
         }
         shuffle(&mut ops, rng);
         for op in &ops {
-            apply_despite_leaks(rig, op).during(format_args!("the later writes {ops:?}"))?;
+            despite_leaks(|| rig.apply(op)).during(format_args!("the later writes {ops:?}"))?;
         }
         let op = rig.model.random_op(rng.u64(..), 2000);
-        apply_despite_leaks(rig, &op).during("the later writes")?;
+        despite_leaks(|| rig.apply(&op)).during("the later writes")?;
         // With no checker, only using all free space shows whether some of it was not free.
         if rng.u8(..if self.subject.tools.is_some() { FILL_ODDS } else { 2 }) == 0 {
             rig.fill().during("filling the volume")?;

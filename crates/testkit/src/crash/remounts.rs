@@ -3,7 +3,7 @@
 use fastrand::Rng;
 use hobbyfs_vfs::driver::Mountable;
 
-use super::aftermath::{Aftermath, shuffle};
+use super::aftermath::{Aftermath, despite_leaks, shuffle};
 use super::errors::require_injected;
 use super::history::History;
 use super::{Tally, Workload, cuts};
@@ -105,7 +105,7 @@ fn second_mount<F: Mountable>(
             Sequel::Append => shortest_file(&rig.model).map(|path| Op::Append(path, 4096)),
             Sequel::Random => Some(rig.model.random_op(rng.u64(..), 2000)),
         };
-        op.iter().try_for_each(|op| history.apply(&mut rig, op))?;
+        op.iter().try_for_each(|op| despite_leaks(|| history.apply(&mut rig, op)))?;
     }
     history.apply(&mut rig, &Op::Sync)
 }

@@ -15,7 +15,7 @@ use self::perform::KeptOpen;
 use crate::device::{Bounded, Failing, Recording, SparseDisk};
 use crate::model::{Model, Op, script};
 use crate::violation::{Context, Result, require};
-use crate::{Subject, Tree, Violation};
+use crate::{Body, Subject, Tree, Violation};
 
 pub const AMPLE_MEMORY: usize = 64 << 10;
 /// Every test runs with each of these.
@@ -194,6 +194,10 @@ impl<F: Mountable> Rig<'_, F> {
             outcome => outcome.map(|refusal| refusal.is_some()),
         };
         for path in (0..).map(|number| format!("/fill{number}")) {
+            // A random operation may have made a link or a directory of an earlier filling's name.
+            if self.model.tree.get(&path).is_some_and(|body| !matches!(body, Body::File(_))) {
+                continue;
+            }
             if is_refused(self, Op::Replace(path.clone(), 1))? {
                 break;
             }
