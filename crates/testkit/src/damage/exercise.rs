@@ -30,8 +30,23 @@ struct Found {
     name: Name,
     node: NodeId,
     kind: Kind,
-    /// The start of a file, if it could be read.
-    contents: Option<Vec<u8>>,
+    /// `None` unless it is a file whose start could be read.
+    contents: Option<Contents>,
+}
+
+struct Contents {
+    start: Vec<u8>,
+    has_readable_end: bool,
+}
+
+impl Contents {
+    /// A table of pointers that was zeroed reads as zeros, so a file that breaks off may lose those.
+    fn survive_in(&self, later: &Self) -> bool {
+        let lost = self.start.strip_prefix(&later.start[..]);
+        lost.is_some_and(|lost| {
+            lost.is_empty() || !self.has_readable_end && lost.iter().all(|&byte| byte == 0)
+        })
+    }
 }
 
 struct Exercise<'a, F> {
@@ -127,11 +142,12 @@ impl<'a, F: Mountable> Exercise<'a, F> {
         all
     }
 
-    fn read(&mut self, node: NodeId) -> Option<Vec<u8>> {
+    fn read(&mut self, node: NodeId) -> Option<Contents> {
         let len = self.volume().stat(node).ok()?.len;
-        let _ = self.volume().read_at(node, len.saturating_sub(100), &mut [0; 200]);
-        let mut bytes = vec![0; len.min(MOST_BYTES as u64) as usize];
-        self.volume().read_at(node, 0, &mut bytes).ok().map(|_| bytes)
+        let end = self.volume().read_at(node, len.saturating_sub(100), &mut [0; 200]);
+        let mut start = vec![0; len.min(MOST_BYTES as u64) as usize];
+        self.volume().read_at(node, 0, &mut start).ok()?;
+        Some(Contents { start, has_readable_end: end.is_ok() })
     }
 
     fn write(&mut self) {
@@ -169,9 +185,10 @@ impl<'a, F: Mountable> Exercise<'a, F> {
         let before = self.walk();
         let findings = inspect(self.subject, self.volume(), true)?;
         let after = self.walk();
-        for Found { node, name, contents, .. } in before.iter().filter(|old| old.contents.is_some())
-        {
-            let kept = after.iter().any(|new| new.node == *node && new.contents == *contents);
+        for Found { node, name, contents, .. } in &before {
+            let Some(contents) = contents else { continue };
+            let mut later = after.iter().filter(|new| new.node == *node);
+            let kept = later.any(|new| new.contents.iter().any(|new| contents.survive_in(new)));
             require!(kept || after.len() == MOST_NODES, "{name} was lost in mending {findings:?}");
         }
         if findings.iter().all(|(_, repaired, _)| *repaired) {
