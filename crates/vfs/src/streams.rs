@@ -115,8 +115,9 @@ impl Streams<'_> {
     pub fn read(&mut self, file: NodeId, offset: u64, buffer: &mut [u8]) -> bool {
         let Some(index) = self.find(file, Role::READING) else { return false };
         let stream = &mut self.streams[index];
-        let hit =
-            offset >= stream.start && offset.saturating_add(buffer.len() as u64) <= stream.end();
+        // An empty read is no hit: only bytes in the buffer show that the node can be read at all.
+        let end = offset.saturating_add(buffer.len() as u64);
+        let hit = stream.start <= offset && offset < end && end <= stream.end();
         if hit {
             let from = usize::from(stream.at) + (offset - stream.start) as usize;
             buffer.copy_from_slice(&self.bytes[from..][..buffer.len()]);
@@ -281,6 +282,7 @@ mod tests {
             let mut two = [0; 2];
             assert!(streams.read(FILE, 54, &mut two) && two == *b"yz");
             assert!(!streams.read(FILE, 55, &mut two) && !streams.read(FILE, 51, &mut two));
+            assert!(!streams.read(FILE, 54, &mut []));
             streams.forget(FILE);
             assert!(!streams.read(FILE, 54, &mut two));
         });

@@ -14,6 +14,9 @@ use crate::{Tfs, file};
 pub fn rejoin(tfs: &Tfs, disk: &mut Disk, salvage: &mut Salvage) -> Result<bool> {
     let dir = salvage.node.get();
     let list = List::of(tfs.geometry, disk, dir)?;
+    if has_strayed(tfs, disk, dir, &list)? {
+        return Ok(false);
+    }
     let count = disk.view::<Node>(dir)?.size.get();
     // Otherwise it is the pointer that was damaged, and no node is lost.
     let mut was_node = tfs.geometry.data().contains(list.end) && !salvage.is_claimed();
@@ -37,6 +40,15 @@ pub fn rejoin(tfs: &Tfs, disk: &mut Disk, salvage: &mut Salvage) -> Result<bool>
         disk.edit::<Node>(dir, Stage::Content)?.size = count.saturating_sub(1).into();
     }
     Ok(true)
+}
+
+/// Whether the list of `dir` has run into another directory's or into data, which mending it here
+/// would harm.
+fn has_strayed(tfs: &Tfs, disk: &mut Disk, dir: u64, list: &List) -> Result<bool> {
+    let parent = if list.last == 0 { dir } else { disk.view::<Node>(list.last)?.parent.get() };
+    let mut kind_of = |block| Ok(unless_damaged(tfs.node(disk, block))?.map(|(_, kind)| kind));
+    Ok(parent != dir
+        && (kind_of(list.last)?.is_none() || kind_of(parent)? == Some(Kind::Directory)))
 }
 
 /// The run that goes on behind `list`, whose directory counts `missing` more children.
