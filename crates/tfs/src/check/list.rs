@@ -17,9 +17,14 @@ pub struct List {
 impl List {
     /// The children of `dir`.
     pub fn of(geometry: Geometry, disk: &mut Disk, dir: u64) -> Result<Self> {
+        Self::before(geometry, disk, dir, 0)
+    }
+
+    /// The children of `dir` that come before the block `stop`.
+    pub fn before(geometry: Geometry, disk: &mut Disk, dir: u64, stop: u64) -> Result<Self> {
         let first = disk.view::<Node>(dir)?.child.get();
         let (mut list, mut guard) = (Self { len: 0, last: 0, end: first }, CycleGuard::new());
-        while geometry.data().contains(list.end) {
+        while list.end != stop && geometry.data().contains(list.end) {
             guard.visit(list.len + 1, list.end, disk.sectors())?;
             let node = disk.view::<Node>(list.end)?;
             // A node with one bad field still leads to its siblings; one that is garbage does not.

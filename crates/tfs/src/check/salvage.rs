@@ -19,7 +19,9 @@ pub fn rejoin(tfs: &Tfs, disk: &mut Disk, salvage: &mut Salvage) -> Result<bool>
     }
     let count = disk.view::<Node>(dir)?.size.get();
     // Otherwise it is the pointer that was damaged, and no node is lost.
-    let mut was_node = tfs.geometry.data().contains(list.end) && !salvage.is_claimed();
+    let mut was_node = tfs.geometry.data().contains(list.end)
+        && !salvage.is_claimed()
+        && !is_listed_by_its_parent(tfs, disk, list.end)?;
     let missing = count.saturating_sub(list.len);
     let siblings = find_siblings(tfs, disk, salvage, &list, missing, &mut was_node)?;
     let children = if was_node { find_children(tfs, disk, salvage, list.end)? } else { None };
@@ -49,6 +51,16 @@ fn has_strayed(tfs: &Tfs, disk: &mut Disk, dir: u64, list: &List) -> Result<bool
     let mut kind_of = |block| Ok(unless_damaged(tfs.node(disk, block))?.map(|(_, kind)| kind));
     Ok(parent != dir
         && (kind_of(list.last)?.is_none() || kind_of(parent)? == Some(Kind::Directory)))
+}
+
+/// Whether `block` is a node with one bad field, through which another list still runs.
+fn is_listed_by_its_parent(tfs: &Tfs, disk: &mut Disk, block: u64) -> Result<bool> {
+    let parent = disk.view::<Node>(block)?.parent.get();
+    if !matches!(unless_damaged(tfs.node(disk, parent))?, Some((_, Kind::Directory))) {
+        return Ok(false);
+    }
+    let list = unless_damaged(List::before(tfs.geometry, disk, parent, block))?;
+    Ok(list.is_some_and(|list| list.end == block))
 }
 
 /// The run that goes on behind `list`, whose directory counts `missing` more children.
