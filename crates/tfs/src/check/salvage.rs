@@ -14,14 +14,15 @@ use crate::{Tfs, file};
 pub fn rejoin(tfs: &Tfs, disk: &mut Disk, salvage: &mut Salvage) -> Result<bool> {
     let dir = salvage.node.get();
     let list = List::of(tfs.geometry, disk, dir)?;
-    if has_strayed(tfs, disk, dir, &list)? {
+    let in_range = tfs.geometry.data().contains(list.end);
+    let other = if in_range { list_through(tfs, disk, list.end)? } else { None };
+    let shares_last = other.is_some_and(|other| other.last == list.last && list.last != 0);
+    if shares_last || has_strayed(tfs, disk, dir, &list)? {
         return Ok(false);
     }
     let count = disk.view::<Node>(dir)?.size.get();
     // Otherwise it is the pointer that was damaged, and no node is lost.
-    let mut was_node = tfs.geometry.data().contains(list.end)
-        && !salvage.is_claimed()
-        && !is_listed_by_its_parent(tfs, disk, list.end)?;
+    let mut was_node = in_range && !salvage.is_claimed() && other.is_none();
     let missing = count.saturating_sub(list.len);
     let siblings = find_siblings(tfs, disk, salvage, &list, missing, &mut was_node)?;
     let children = if was_node { find_children(tfs, disk, salvage, list.end)? } else { None };
@@ -53,14 +54,14 @@ fn has_strayed(tfs: &Tfs, disk: &mut Disk, dir: u64, list: &List) -> Result<bool
         && (kind_of(list.last)?.is_none() || kind_of(parent)? == Some(Kind::Directory)))
 }
 
-/// Whether `block` is a node with one bad field, through which another list still runs.
-fn is_listed_by_its_parent(tfs: &Tfs, disk: &mut Disk, block: u64) -> Result<bool> {
+/// If `block` is a node with one bad field, which its parent still lists: that list, up to it.
+fn list_through(tfs: &Tfs, disk: &mut Disk, block: u64) -> Result<Option<List>> {
     let parent = disk.view::<Node>(block)?.parent.get();
     if !matches!(unless_damaged(tfs.node(disk, parent))?, Some((_, Kind::Directory))) {
-        return Ok(false);
+        return Ok(None);
     }
     let list = unless_damaged(List::before(tfs.geometry, disk, parent, block))?;
-    Ok(list.is_some_and(|list| list.end == block))
+    Ok(list.filter(|list| list.end == block))
 }
 
 /// The run that goes on behind `list`, whose directory counts `missing` more children.
