@@ -71,6 +71,10 @@ fn check_list(tfs: &Tfs, disk: &mut Disk, dir: NodeId, checker: &mut Checker) ->
     let Some(list) = unless_damaged(List::of(tfs.geometry, disk, dir.get()))? else {
         return Ok(());
     };
+    // Salvage writes to the last node. If the walk cannot claim that, a second owner would go unseen.
+    if list.end != 0 && list.last != 0 && unless_damaged(tfs.node(disk, list.last))?.is_none() {
+        checker.claim(Extent::new(list.last, 1), Usage::Metadata)?;
+    }
     if tfs.geometry.data().contains(list.end) {
         checker.wreck(Problem::BadHeader, dir, list.end);
     } else if list.end != 0 {
