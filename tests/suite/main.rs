@@ -32,6 +32,7 @@ mod posix;
 mod references;
 mod salvage;
 mod sizes;
+mod streams;
 mod tidying;
 mod transfers;
 

@@ -228,7 +228,7 @@ impl Driver for FlatFs {
         file::shrink(self, disk, file, len)
     }
 
-    fn append_room(&mut self, disk: &mut Disk, file: NodeId) -> Result<u64> {
+    fn append_room(&mut self, disk: &mut Disk, file: NodeId, _: u64) -> Result<u64> {
         file::append_room(self, disk, file)
     }
 

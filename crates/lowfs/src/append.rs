@@ -70,7 +70,9 @@ fn part_for(
     wanted: u64,
     perm: u8,
 ) -> Result<Header> {
-    fs.is_buffering &= wanted < SMALL_APPEND && file.len > 0;
+    let fits =
+        last.is_some_and(|(_, part)| part.count + wanted <= part::capacity(part.extent().len));
+    fs.is_buffering &= (fits || wanted < SMALL_APPEND) && file.len > 0;
     fs.appends_since_sync = fs.appends_since_sync.saturating_add(1);
     if let Some((_, part)) = last {
         let is_log_line = wanted <= SMALL_APPEND && fs.appends_since_sync <= FEW_APPENDS;

@@ -77,7 +77,9 @@ fn locate(fs: &mut LowFs, disk: &mut Disk, file: &Named, offset: u64) -> Result<
     let found =
         seek(fs, disk, file, offset)?.filter(|(link, part)| offset - link.start < part.count);
     let (link, part) = found.ok_or(ErrorKind::corrupt(Problem::BadLength, file.header.sector))?;
-    if fs.verified != Some(part.sector) && !is_in_doubt(fs, disk, file) {
+    // A part with a change waiting was verified before that change.
+    let is_verified = fs.verified == Some(part.sector) || disk.is_waiting(part.sector);
+    if !is_verified && !is_in_doubt(fs, disk, file) {
         ensure(!part.has_bad_checksum(disk)?, Problem::BadChecksum, part.sector)?;
         fs.verified = Some(part.sector);
     }
@@ -95,6 +97,12 @@ pub fn last_part(
         Some(last) => locate(fs, disk, file, last).map(Some),
         None => Ok(first_part(fs, disk, file)?.map(|part| (Link::head(part.sector), part))),
     }
+}
+
+pub fn offset_in_sector(fs: &LowFs, disk: &mut Disk, node: NodeId, offset: u64) -> Result<u64> {
+    let file = open(fs, disk, node)?;
+    let start = seek(fs, disk, &file, offset)?.map_or(0, |(link, _)| link.start);
+    Ok((BODY + (offset - start) % SECTOR) % SECTOR)
 }
 
 pub fn read(

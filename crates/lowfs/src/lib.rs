@@ -198,8 +198,12 @@ impl Driver for LowFs {
         if len == 0 { file::empty(self, disk, file) } else { file::shrink(self, disk, file, len) }
     }
 
-    fn append_room(&mut self, disk: &mut Disk, file: NodeId) -> Result<u64> {
+    fn append_room(&mut self, disk: &mut Disk, file: NodeId, _: u64) -> Result<u64> {
         append::room(self, disk, file)
+    }
+
+    fn offset_in_sector(&mut self, disk: &mut Disk, file: NodeId, offset: u64) -> Result<u64> {
+        file::offset_in_sector(self, disk, file, offset)
     }
 
     fn find_journal(&mut self, disk: &mut Disk) -> Result<Option<Journal>> {

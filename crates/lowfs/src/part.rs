@@ -94,11 +94,23 @@ impl Header {
         Ok(both.into())
     }
 
-    /// Writes `data` at `offset`, away from both ends, which leaves the checksum as it is.
-    pub fn write_inside(&self, disk: &mut Disk, offset: u64, mut data: Data) -> Result<()> {
+    /// Writes `data` at `offset`, but for what belongs in the header's sector, which it returns.
+    fn write_behind_header<'d>(
+        &self,
+        disk: &mut Disk,
+        offset: u64,
+        mut data: Data<'d>,
+        appends: bool,
+    ) -> Result<Data<'d>> {
         let at = BODY + offset;
-        let mut head = data.take(SECTOR.saturating_sub(at));
-        disk.write_data(self.sector, at.max(SECTOR), data, u64::MAX)?;
+        let head = data.take(SECTOR.saturating_sub(at));
+        let valid = if appends { at } else { u64::MAX };
+        disk.write_data(self.sector, at.max(SECTOR), data, valid).map(|()| head)
+    }
+
+    /// Writes `data` at `offset`, away from both ends, which leaves the checksum as it is.
+    pub fn write_inside(&self, disk: &mut Disk, offset: u64, data: Data) -> Result<()> {
+        let (at, mut head) = (BODY + offset, self.write_behind_header(disk, offset, data, false)?);
         if !head.is_empty() {
             head.pour(&mut disk.edit::<Sector>(self.sector, HEADER_STAGE)?[at as usize..]);
         }
@@ -108,18 +120,16 @@ impl Header {
     /// Writes `data` at `offset` and a tail to match, and stores the part's count, size and next
     /// link as `self` has them. The first sector changes last, and in one piece.
     pub fn rewrite(&self, disk: &mut Disk, offset: u64, data: Data, perm: u8) -> Result<()> {
-        let tail = PartTail { checksum: self.checksum(disk, offset, data)?.into(), perm };
-        let mut pieces = [(BODY + offset, data), (BODY + self.count, Data::bytes(tail.as_bytes()))];
         // Nothing behind the end of a last part is worth reading in order to keep it.
         let appends = self.nn_entry == 0 && offset + data.len() as u64 == self.count;
-        for (at, data) in &mut pieces {
-            let head = data.take(SECTOR.saturating_sub(*at));
-            let valid = if appends { *at } else { u64::MAX };
-            disk.write_data(self.sector, SECTOR.max(*at), core::mem::replace(data, head), valid)?;
-        }
+        let data_head = self.write_behind_header(disk, offset, data, appends)?;
+        // Only now, when the data's last byte is in the processor's cache.
+        let tail = PartTail { checksum: self.checksum(disk, offset, data)?.into(), perm };
+        let tail = Data::bytes(tail.as_bytes());
+        let tail_head = self.write_behind_header(disk, self.count, tail, appends)?;
         let sector = disk.edit::<Sector>(self.sector, HEADER_STAGE)?;
-        for (at, mut head) in pieces.into_iter().filter(|(_, head)| !head.is_empty()) {
-            head.pour(&mut sector[at as usize..]);
+        for (offset, mut head) in [(offset, data_head), (self.count, tail_head)] {
+            head.pour(&mut sector[SECTOR.min(BODY + offset) as usize..]);
         }
         let start = disk.edit::<EntryStart>(self.sector, HEADER_STAGE)?;
         (start.count, start.header.size) = (self.count.into(), self.size.into());

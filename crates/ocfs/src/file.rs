@@ -1,18 +1,12 @@
 //! Files: 511 bytes behind each data sector's tag, and a length in the first extension.
 
-use hobbyfs_vfs::driver::{
-    Block, Data, Disk, Link, Result, Run, SECTOR, Stage, chunks, chunks_mut, ensure,
-};
+use hobbyfs_vfs::driver::{Block, Data, Disk, Link, Result, Stage, ensure};
 use hobbyfs_vfs::{Extent, NodeId, Problem};
 
 use crate::layout::{DATA, EXTENSION, Extension, PAYLOAD, is_free};
 use crate::{Ocfs, dir};
 
 pub const PER_SECTOR: u64 = PAYLOAD as u64;
-/// Closing up its gaps leaves the end of a buffer unfilled, and that end is not worth another round.
-const FEWEST_IN_PLACE: u64 = 8;
-/// Bounds what is read in vain when a file turns out not to go on where it was expected to.
-const MOST_IN_PLACE: u64 = 256;
 
 /// The sector of a file's first extension, and the length stored there.
 fn stored_len(fs: &Ocfs, disk: &mut Disk, file: NodeId) -> Result<Option<(u64, Option<u64>)>> {
@@ -61,60 +55,6 @@ fn length_sector(fs: &mut Ocfs, disk: &mut Disk, file: NodeId) -> Result<u64> {
     };
     disk.edit::<Extension>(sector, Stage::Content)?.set_file_len(len);
     disk.barrier().map(|()| sector)
-}
-
-pub fn read(
-    fs: &Ocfs,
-    disk: &mut Disk,
-    file: NodeId,
-    offset: u64,
-    buffer: &mut [u8],
-) -> Result<usize> {
-    let mut within = (offset % PER_SECTOR) as usize;
-    let wanted = (within + buffer.len()).div_ceil(PAYLOAD) as u64;
-    let run = fs.chain(file).long_run(disk, offset / PER_SECTOR, wanted)?;
-    ensure(!run.sectors.is_empty(), Problem::BadLength, file.get())?;
-    if disk.is_bulk() && buffer.len() as u64 >= FEWEST_IN_PLACE * SECTOR {
-        return read_in_place(fs, disk, file, offset, run, buffer);
-    }
-    let needed = run.sectors.take(wanted);
-    let sectors = if disk.is_bulk() { disk.scan_run(needed)? } else { disk.read_run(needed)? };
-    let mut done = 0;
-    for (number, [tag, payload @ ..]) in (needed.start..).zip(sectors) {
-        ensure(*tag == DATA, Problem::BadHeader, number)?;
-        done += Data::bytes(&payload[core::mem::take(&mut within)..]).pour(&mut buffer[done..]);
-    }
-    Ok(done)
-}
-
-/// Reads sectors straight into `buffer`, and closes the gaps that their tags leave. A file written
-/// in small calls has each table between the runs before and after it, so one command covers several.
-fn read_in_place(
-    fs: &Ocfs,
-    disk: &mut Disk,
-    file: NodeId,
-    offset: u64,
-    mut run: Run,
-    buffer: &mut [u8],
-) -> Result<usize> {
-    let span = run.ahead(fs.space.data()).take(MOST_IN_PLACE.min(buffer.len() as u64 / SECTOR));
-    disk.read_direct(span.start, &mut chunks_mut(buffer)[..span.len as usize])?;
-    let at = |sector: u64| ((sector - span.start) * SECTOR) as usize;
-    let (mut done, mut within) = (0, (offset % PER_SECTOR) as usize);
-    loop {
-        for sector in run.sectors.start..run.sectors.end().min(span.end()) {
-            ensure(buffer[at(sector)] == DATA, Problem::BadHeader, sector)?;
-            buffer.copy_within(at(sector) + 1 + within..at(sector + 1), done);
-            done += PAYLOAD - core::mem::take(&mut within);
-        }
-        let Some(table) = run.table_behind().filter(|&table| span.contains(table)) else { break };
-        disk.keep(table, &chunks(&buffer[at(table)..])[0])?;
-        run = fs.chain(file).run(disk, (offset + done as u64) / PER_SECTOR)?;
-        if run.sectors.start != table + 1 {
-            break;
-        }
-    }
-    Ok(done)
 }
 
 pub fn write(

@@ -26,6 +26,7 @@ mod format;
 #[cfg(feature = "encryption")]
 mod key;
 mod layout;
+mod reading;
 mod rooms;
 mod space;
 mod weak_key;
@@ -214,7 +215,7 @@ impl Driver for Ocfs {
         offset: u64,
         buffer: &mut [u8],
     ) -> Result<usize> {
-        file::read(self, disk, file, offset, buffer)
+        reading::read(self, disk, file, offset, buffer)
     }
 
     fn write(&mut self, disk: &mut Disk, file: NodeId, offset: u64, data: Data) -> Result<usize> {
@@ -225,8 +226,12 @@ impl Driver for Ocfs {
         file::shrink(self, disk, file, len)
     }
 
-    fn append_room(&mut self, disk: &mut Disk, _: NodeId) -> Result<u64> {
-        self.space.append_room(disk)
+    fn append_room(&mut self, disk: &mut Disk, _: NodeId, reserve: u64) -> Result<u64> {
+        self.space.append_room(disk, reserve)
+    }
+
+    fn offset_in_sector(&mut self, _: &mut Disk, _: NodeId, offset: u64) -> Result<u64> {
+        Ok(offset % file::PER_SECTOR)
     }
 
     fn find_journal(&mut self, disk: &mut Disk) -> Result<Option<Journal>> {

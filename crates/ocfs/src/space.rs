@@ -10,8 +10,6 @@ use crate::rooms::Rooms;
 /// How far to look ahead at first, and at most. A long write does better to look seldom and far.
 const LEAST_AHEAD: u64 = 16;
 const MOST_AHEAD: u64 = 512;
-/// Free sectors that cover the appends that all files may have buffered.
-const APPEND_RESERVE: u64 = 96;
 
 /// Allocates next-fit, and only sectors that this mount has seen to be free.
 #[derive(Debug)]
@@ -58,9 +56,9 @@ impl FreeSpace {
         Ok(*self.scratch.insert(scratch))
     }
 
-    pub fn append_room(&mut self, disk: &mut Disk) -> Result<u64> {
-        self.look_ahead(disk, APPEND_RESERVE)?;
-        Ok(if self.known.len >= APPEND_RESERVE { u64::MAX } else { 0 })
+    pub fn append_room(&mut self, disk: &mut Disk, reserve: u64) -> Result<u64> {
+        self.look_ahead(disk, reserve)?;
+        Ok(if self.known.len >= reserve { u64::MAX } else { 0 })
     }
 
     pub fn find_journal(&mut self, disk: &mut Disk) -> Result<Option<Journal>> {

@@ -210,8 +210,8 @@ impl Driver for Tfs {
         file::shrink(self, disk, file, len)
     }
 
-    fn append_room(&mut self, disk: &mut Disk, _: NodeId) -> Result<u64> {
-        self.bitmap.append_room(disk)
+    fn append_room(&mut self, disk: &mut Disk, _: NodeId, reserve: u64) -> Result<u64> {
+        self.bitmap.append_room(disk, reserve)
     }
 
     fn find_journal(&mut self, disk: &mut Disk) -> Result<Option<Journal>> {

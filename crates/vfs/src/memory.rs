@@ -115,6 +115,7 @@ impl Plan {
         Ok(plan)
     }
 
+    #[inline]
     pub fn cut<'a>(&self, memory: &'a mut [u8], layout: NameLayout, loan: Loan) -> Parts<'a> {
         let lent = if layout == NameLayout::Small { 0 } else { usize::from(self.name_buffers) };
         let name_bytes = self.name_bytes as usize + lent * SECTOR_SIZE;
@@ -178,9 +179,10 @@ fn take<'a, T: FromBytes + IntoBytes + Immutable>(
     memory: &mut &'a mut [u8],
     count: usize,
 ) -> &'a mut [T] {
-    let bytes;
-    (bytes, *memory) = core::mem::take(memory).split_at_mut(count * size_of::<T>());
-    <[T]>::mut_from_bytes(bytes).unwrap_or_default()
+    let items;
+    (items, *memory) =
+        <[T]>::mut_from_prefix_with_elems(core::mem::take(memory), count).unwrap_or_default();
+    items
 }
 
 #[cfg(test)]

@@ -1,17 +1,18 @@
 //! Buffers for the files that are being read or appended to in small calls, so that such a call is
 //! little more than a copy.
 //!
-//! Every operation that goes to the driver first hands it the buffered appends. So nothing but this
-//! module and [`Session`](crate::session::Session) knows of them, and they keep their order.
+//! Every operation that goes to the driver first hands it the buffered appends, unless it only
+//! refills a stream. So nothing but this module and [`Session`](crate::session::Session) knows of them.
 
+use core::ops::Range;
+
+use hobbyfs_blockdev::SECTOR_SIZE;
 use zerocopy::{FromBytes, FromZeros, Immutable, IntoBytes};
 
 use crate::NodeId;
 use crate::clock::TimeSource;
 
 pub(crate) const MOST_STREAMS: usize = 8;
-/// The most that all buffers hold together, with a [`Loan`].
-pub(crate) const MOST_BYTES: usize = 32 << 10;
 /// The largest call that gains from a buffer.
 const SMALL_CALL: usize = 512;
 /// A reader may stop at any time, so it fills no more than this until it has earned a loan.
@@ -37,14 +38,16 @@ pub(crate) struct Stream {
     start: u64,
     /// The time of the last append.
     time: u64,
-    len: u16,
-    /// How many bytes it may hold for appending: those that are sure to find space.
-    room: u16,
+    len: u32,
+    /// How many bytes it may hold for appending: those that are sure to find space. For a reader,
+    /// how many it held before its share shrank.
+    room: u32,
     /// Where its buffer starts among the bytes.
-    at: u16,
+    at: u32,
     role: Role,
     /// How often others were started or filled since this one was last used.
     age: u8,
+    _padding: [u8; 2],
 }
 
 impl Stream {
@@ -52,8 +55,28 @@ impl Stream {
         self.start + u64::from(self.len)
     }
 
-    fn empty(&mut self) {
-        (self.start, self.len, self.room) = (self.end(), 0, 0);
+    fn appends(&self) -> usize {
+        if self.role == Role::APPENDING { self.len as usize } else { 0 }
+    }
+
+    /// Keeps within `size` bytes. A reader that loses some still knows where it was.
+    fn fit(&mut self, size: u32) {
+        self.room = match self.role {
+            Role::READING => self.room.max(self.len),
+            _ => self.room.min(size),
+        };
+        self.len = self.len.min(size);
+    }
+
+    fn move_to(&mut self, at: u32, bytes: &mut [u8]) {
+        if at != self.at && self.len > 0 {
+            bytes.copy_within(self.range(), at as usize);
+        }
+        self.at = at;
+    }
+
+    fn range(&self) -> Range<usize> {
+        self.at as usize..(self.at + self.len) as usize
     }
 }
 
@@ -66,13 +89,13 @@ pub(crate) struct Buffered<'a> {
 }
 
 /// Buffers of the pool that the streams use instead of their own bytes, while nothing goes on but
-/// small calls on one file.
+/// small calls.
 #[derive(Debug, Clone, Copy, Default)]
 pub(crate) struct Loan {
     pub first: u16,
     pub count: u16,
-    /// The latest operations that did nothing but refill its stream.
-    pub refills: u32,
+    /// The bytes that have passed through the streams since any other operation.
+    pub streamed: u32,
 }
 
 /// The streams in use share the bytes equally.
@@ -89,16 +112,36 @@ impl Streams<'_> {
         *self.loan = Loan::default();
     }
 
-    /// No stream may hold appends.
+    /// Does nothing while the loan holds appends.
     pub fn end_loan(&mut self) {
-        self.loan.refills = 0;
-        if self.loan.count > 0 {
+        self.loan.streamed = 0;
+        if self.has_loan() && self.streams.iter().all(|stream| stream.appends() == 0) {
             self.clear();
         }
     }
 
+    /// Adds `more` buffers, from `first` on, to the front of the loan. No stream may hold appends.
+    pub fn borrow(&mut self, first: usize, more: usize) {
+        (self.loan.first, self.loan.count) = (first as u16, self.loan.count + more as u16);
+        self.streams.iter_mut().for_each(|stream| stream.fit(0));
+    }
+
+    pub fn has_loan(&self) -> bool {
+        self.loan.count > 0
+    }
+
+    /// Whether some files are being read, and others appended to.
+    pub fn is_mixed(&self) -> bool {
+        self.with_role(Role::READING) > 0 && self.with_role(Role::APPENDING) > 0
+    }
+
+    /// Whether the next refill drops a stream, and so moves the others' buffers.
+    pub fn has_idle(&self) -> bool {
+        self.streams.iter().any(|stream| stream.role != Role::UNUSED && stream.age >= OLDEST)
+    }
+
     pub fn in_use(&self) -> usize {
-        self.streams.iter().filter(|stream| stream.role != Role::UNUSED).count()
+        self.count() - self.with_role(Role::UNUSED)
     }
 
     pub fn count(&self) -> usize {
@@ -119,7 +162,7 @@ impl Streams<'_> {
         let end = offset.saturating_add(buffer.len() as u64);
         let hit = stream.start <= offset && offset < end && end <= stream.end();
         if hit {
-            let from = usize::from(stream.at) + (offset - stream.start) as usize;
+            let from = stream.at as usize + (offset - stream.start) as usize;
             buffer.copy_from_slice(&self.bytes[from..][..buffer.len()]);
             stream.age = 0;
         }
@@ -138,12 +181,12 @@ impl Streams<'_> {
     ) -> Option<u64> {
         let index = self.find(file, Role::APPENDING)?;
         let stream = &mut self.streams[index];
-        let (len, at_end) = (usize::from(stream.len), offset.is_none_or(|at| at == stream.end()));
-        if !at_end || data.is_empty() || len + data.len() > stream.room.into() {
+        let (len, at_end) = (stream.len as usize, offset.is_none_or(|at| at == stream.end()));
+        if !at_end || data.is_empty() || len + data.len() > stream.room as usize {
             return None;
         }
-        self.bytes[usize::from(stream.at) + len..][..data.len()].copy_from_slice(data);
-        (stream.len, stream.age) = ((len + data.len()) as u16, 0);
+        self.bytes[stream.at as usize + len..][..data.len()].copy_from_slice(data);
+        (stream.len, stream.age) = ((len + data.len()) as u32, 0);
         stream.time = clock.now();
         Some(stream.end())
     }
@@ -151,7 +194,9 @@ impl Streams<'_> {
     /// Whether a read at `offset` goes on from the file's last small read.
     pub fn goes_on(&self, file: NodeId, offset: u64) -> bool {
         let last = self.find(file, Role::READING).map(|index| &self.streams[index]);
-        last.is_some_and(|last| (last.start..=last.end()).contains(&offset))
+        last.is_some_and(|last| {
+            (last.start..=last.start + u64::from(last.len.max(last.room))).contains(&offset)
+        })
     }
 
     /// Starts an empty buffer for reading from `offset`, and returns its stream's index.
@@ -164,37 +209,47 @@ impl Streams<'_> {
         self.start(file, Role::APPENDING, len);
     }
 
-    /// The length of `file`, if it is being appended to.
-    pub fn appended_len(&self, file: NodeId) -> Option<u64> {
-        self.find(file, Role::APPENDING).map(|index| self.streams[index].end())
+    /// The index of the stream that appends to `file`, and the file's length.
+    pub fn appender(&self, file: NodeId) -> Option<(usize, u64)> {
+        self.find(file, Role::APPENDING).map(|index| (index, self.streams[index].end()))
     }
 
     /// The buffer of a stream that has just been started.
     pub fn buffer(&mut self, index: usize) -> &mut [u8] {
-        let len = if self.loan.count > 0 { self.share() } else { self.share().min(LONGEST_READ) };
-        &mut self.bytes[self.streams[index].at.into()..][..len]
+        let len = if self.has_loan() { self.share() } else { self.share().min(LONGEST_READ) };
+        &mut self.bytes[self.streams[index].at as usize..][..len]
     }
 
     pub fn set_filled(&mut self, index: usize, len: usize) {
-        self.streams[index].len = len as u16;
+        self.streams[index].len = len as u32;
     }
 
     /// A stream's appends, perhaps none; `None` if it is not for appending.
     pub fn buffered(&self, index: usize) -> Option<Buffered<'_>> {
         let stream = Some(&self.streams[index]).filter(|stream| stream.role == Role::APPENDING)?;
-        let bytes = &self.bytes[stream.at.into()..][..stream.len.into()];
         let (file, offset, time) = (NodeId::new(stream.node), stream.start, stream.time);
-        Some(Buffered { file, offset, bytes, time })
+        Some(Buffered { file, offset, bytes: &self.bytes[stream.range()], time })
     }
 
-    /// Notes that a stream's appends have reached the driver. It takes no more until it has room.
-    pub fn set_emptied(&mut self, index: usize) {
-        self.streams[index].empty();
+    /// Drops the first `len` of a stream's appends, which have reached the driver. It takes no more
+    /// until it has room.
+    pub fn set_written(&mut self, index: usize, len: usize) {
+        let stream = &mut self.streams[index];
+        self.bytes[stream.range()].copy_within(len.., 0);
+        stream.start += len as u64;
+        (stream.len, stream.room) = (stream.len - len as u32, 0);
     }
 
-    /// Notes that `room` bytes can be appended to a stream's file. Some stream has just been started.
+    /// Notes that a stream's file can grow by `room` bytes, those that it holds included. The bytes
+    /// have just been [divided](Self::divide).
     pub fn set_room(&mut self, index: usize, room: u64) {
-        self.streams[index].room = room.min(self.share() as u64) as u16;
+        let size = self.streams[index].len as usize + self.spare();
+        self.streams[index].room = room.min(size as u64) as u32;
+    }
+
+    /// The stream that holds the most appends.
+    pub fn fullest(&self) -> usize {
+        (0..self.count()).max_by_key(|&index| self.streams[index].appends()).unwrap_or(0)
     }
 
     /// Drops what is known of `file`, whose appends have reached the driver.
@@ -209,36 +264,62 @@ impl Streams<'_> {
         self.streams.iter().position(|stream| stream.node == file.get() && stream.role == role)
     }
 
-    fn share(&self) -> usize {
-        self.bytes.len() / self.in_use().max(1)
+    /// An equal share of the bytes, which is what a reader has.
+    pub fn share(&self) -> usize {
+        let share = self.bytes.len() / self.in_use().max(1);
+        if self.has_loan() { share - share % SECTOR_SIZE } else { share }
     }
 
-    /// Takes the file's stream, or else the one that has been idle longest. None holds appends.
+    /// The appenders pool their shares. This is what each can have besides what it holds.
+    pub fn spare(&self) -> usize {
+        let appenders = self.with_role(Role::APPENDING);
+        let held: usize = self.streams.iter().map(Stream::appends).sum();
+        (appenders * self.share()).saturating_sub(held) / appenders.max(1)
+    }
+
+    fn with_role(&self, role: Role) -> usize {
+        self.streams.iter().filter(|stream| stream.role == role).count()
+    }
+
+    /// Takes the file's stream, or else the one that has been idle longest. Unless the file has one
+    /// and [none is idle](Self::has_idle), no stream may hold appends.
     fn start(&mut self, file: NodeId, role: Role, start: u64) -> usize {
-        let (own, mut idlest, mut most) = (self.find(file, role), 0, 0);
-        for (index, stream) in self.streams.iter_mut().enumerate() {
-            stream.age = stream.age.saturating_add(1);
-            if stream.role == Role::UNUSED || stream.age > OLDEST {
-                (stream.role, stream.age) = (Role::UNUSED, u8::MAX);
-            }
-            if stream.age > most {
-                (idlest, most) = (index, stream.age);
+        let (mut idlest, mut most) = (0, 0);
+        for (index, stream) in self.streams.iter().enumerate() {
+            let age = if stream.role == Role::UNUSED { u8::MAX } else { stream.age };
+            if age > most {
+                (idlest, most) = (index, age);
             }
         }
-        let index = own.unwrap_or(idlest);
+        let index = self.find(file, role).unwrap_or(idlest);
         self.streams[index] = Stream { node: file.get(), start, role, ..Stream::new_zeroed() };
-        self.divide();
+        self.divide(index);
         index
     }
 
-    /// Gives each stream in use its share. A reader whose buffer moves or shrinks loses what it held.
-    fn divide(&mut self) {
-        let (share, mut at) = (self.share() as u16, 0);
-        for stream in self.streams.iter_mut().filter(|stream| stream.role != Role::UNUSED) {
-            if stream.at != at || stream.len > share {
-                stream.empty();
+    /// Ages all streams but the one that is `used`, and divides the bytes among those that are left.
+    pub fn divide(&mut self, used: usize) {
+        for (index, stream) in self.streams.iter_mut().enumerate() {
+            stream.age = if index == used { 0 } else { stream.age.saturating_add(1) };
+            if stream.age > OLDEST {
+                stream.role = Role::UNUSED;
             }
-            (stream.at, at) = (at, at + share);
+        }
+        let (share, spare, mut at) = (self.share() as u32, self.spare() as u32, 0);
+        let size_of = |stream: &Stream| match stream.role {
+            Role::READING => share,
+            Role::APPENDING => stream.len + spare,
+            _ => 0,
+        };
+        // First those that move down, and then those that move up, so that none overwrites another.
+        for stream in self.streams.iter_mut() {
+            stream.fit(size_of(stream));
+            stream.move_to(at.min(stream.at), self.bytes);
+            at += size_of(stream);
+        }
+        for stream in self.streams.iter_mut().rev() {
+            at -= size_of(stream);
+            stream.move_to(at, self.bytes);
         }
     }
 }
@@ -300,7 +381,7 @@ mod tests {
             assert_eq!(streams.append(other, None, b"12345678", TimeSource::NONE), Some(8));
             assert_eq!(streams.append(other, None, b"9", TimeSource::NONE), None);
             assert!(!streams.read(FILE, 12, &mut [0]));
-            streams.set_emptied(1);
+            streams.set_written(1, 8);
             (0..OLDEST).for_each(|_| streams.start_appending(other, 8));
             assert_eq!(streams.buffer(1).len(), 16);
         });

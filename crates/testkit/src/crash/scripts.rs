@@ -202,8 +202,9 @@ pub fn long_run<F: Mountable>(subject: &Subject<F>, mix: Mix, seed: u64) -> Resu
 pub fn transfers<F: Mountable>(subject: &Subject<F>, seed: u64) -> Result<Workload> {
     let room = if seed.is_multiple_of(2) { 8 * ROOM } else { ROOM };
     let disk = prepare(subject, room, "create /a; replace /b 70000", "")?.disk;
-    let step =
-        |model: &Model, seed| model.random_transfer(["/a", "/b"][(seed >> 63) as usize], seed);
+    let step = |model: &Model, seed: u64| {
+        model.random_transfer(if seed >> 63 == 0 { ["/a", "/b"] } else { ["/b", "/a"] }, seed)
+    };
     let mut workload =
         Workload::of_steps(subject, disk, seed, 8, &step).during(format_args!("seed {seed}"))?;
     workload.ops.splice(..0, script("open /a; open /b"));

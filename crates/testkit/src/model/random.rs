@@ -44,15 +44,17 @@ impl Model {
         }
     }
 
-    /// One large call on the file at `path`, or a long run of small ones that go on from each other.
-    pub fn random_transfer(&self, path: &str, seed: u64) -> Vec<Op> {
+    /// One large call on the file at `path`, or a long run of small ones that go on from each other,
+    /// perhaps in turns with the `other` file.
+    pub fn random_transfer(&self, [path, other]: [&str; 2], seed: u64) -> Vec<Op> {
         let mut chooser = Chooser { model: self, rng: Rng::with_seed(seed), longest: 6000 };
         let (path, offset) = (path.to_string(), chooser.offset_in(path));
         let total = [20_000, 32 << 10, 64 << 10, 150_000][chooser.below(4)];
         let total = total + chooser.below(2) * chooser.len();
         let call = 250 + chooser.below(263);
         let calls = (0..total.min(80_000)).step_by(call);
-        match chooser.below(12) {
+        let in_turns = |nth: usize| if nth % 3 == 2 { other.to_string() } else { path.clone() };
+        match chooser.below(14) {
             0..2 => vec![Op::Append(path, total)],
             2 => vec![Op::Replace(path, total)],
             3 => vec![Op::Write(path, offset, total)],
@@ -62,6 +64,7 @@ impl Model {
             8 => calls.map(|at| Op::Read(path.clone(), offset / 4 + at, call)).collect(),
             9 => vec![Op::Write(path, offset, call)],
             10 => vec![Op::Append(path, call)],
+            11..13 => (0..calls.len()).map(|nth| Op::Append(in_turns(nth), call)).collect(),
             _ => vec![Op::Sync],
         }
     }

@@ -105,7 +105,7 @@ impl Cache<'_> {
         let id = self.pool.owner(buffers.start + (needed.start - run.start) as usize);
         let fetched = self.read_buffers(run.start, buffers);
         if fetched.is_err() {
-            self.forget(run);
+            self.pool.forget_all(run);
             self.state.exact_reads = EXACT_READS_AFTER_ERROR;
         }
         fetched.map(|()| id)
@@ -199,12 +199,8 @@ impl Cache<'_> {
     fn write_around(&mut self, sector: u64, may_grow: bool) -> Result<()> {
         let run = self.plan_write(sector, may_grow);
         let buffers = self.line_up(run);
-        self.port.write(run.start, &mut self.pool.buffers[buffers.clone()])?;
-        for buffer in buffers {
-            let id = self.pool.owner(buffer);
-            self.pool.set_dirt(id, Dirt::CLEAN);
-            self.pool[id].on_disk = 0;
-        }
+        self.port.write(run.start, &mut self.pool.buffers[buffers])?;
+        self.pool.set_written(run);
         Ok(())
     }
 
@@ -255,12 +251,5 @@ impl Cache<'_> {
             }
         }
         Ok(())
-    }
-
-    /// Drops the sectors of `extent`, changed or not.
-    pub fn forget(&mut self, mut extent: Extent) {
-        while let Some(id) = self.pool.find_within(&mut extent, Dirt::CLEAN) {
-            self.pool.forget(self.pool[id].sector());
-        }
     }
 }

@@ -75,6 +75,13 @@ pub(crate) struct PoolState {
     writable: usize,
 }
 
+impl PoolState {
+    /// Whether the pool has been cleared, and has fewer than this many `buffers`.
+    pub fn has_lent(&self, buffers: usize) -> bool {
+        (1..buffers).contains(&self.len)
+    }
+}
+
 pub(crate) struct Pool<'a> {
     pub slots: &'a mut [Slot],
     pub buffers: &'a mut [Sector],
@@ -133,27 +140,30 @@ impl Pool<'_> {
         }
     }
 
-    /// Some slot within `extent` that is at least as dirty as `least`. It may shorten `extent` by
-    /// sectors that are not.
-    pub fn find_within(&self, extent: &mut Extent, least: Dirt) -> Option<SlotId> {
-        if extent.len > self.slots.len() as u64 / 2 {
-            let is_wanted = |slot: &Slot| {
-                slot.sector.wrapping_sub(extent.start) < extent.len && slot.dirt >= least
-            };
-            return self.slots.iter().position(is_wanted).map(|index| SlotId(index as u16));
+    /// The part of `extent` from its first sector that is cached to its last, and whether any of
+    /// them is held.
+    pub fn survey(&self, extent: Extent) -> (Extent, bool) {
+        let (mut start, mut end, mut any_held) = (u64::MAX, 0, false);
+        let mut note = |slot: &Slot| {
+            (start, end) = (start.min(slot.sector), end.max(slot.sector + 1));
+            any_held |= slot.dirt.is_held();
+        };
+        if self.is_quicker_to_scan(extent) {
+            self.slots.iter().filter(|slot| slot.is_within(extent)).for_each(note);
+        } else {
+            let cached = (extent.start..extent.end()).filter_map(|sector| self.find(sector));
+            cached.for_each(|id| note(&self[id]));
         }
-        while !extent.is_empty() {
-            if let Some(id) = self.find(extent.start).filter(|&id| self[id].dirt >= least) {
-                return Some(id);
-            }
-            *extent = extent.skip(1);
-        }
-        None
+        (Extent::between(start, end), any_held)
+    }
+
+    fn is_quicker_to_scan(&self, extent: Extent) -> bool {
+        extent.len > self.slots.len() as u64 / 2
     }
 
     /// Whether any sector of `extent` is held.
-    pub fn holds_any(&self, mut extent: Extent) -> bool {
-        self.held() > 0 && self.find_within(&mut extent, Dirt::LINK).is_some()
+    pub fn holds_any(&self, extent: Extent) -> bool {
+        self.held() > 0 && self.survey(extent).1
     }
 
     /// A sector that is not cached is clean.
@@ -228,6 +238,19 @@ impl Pool<'_> {
         }
     }
 
+    /// Drops the sectors of `extent`, changed or not.
+    pub fn forget_all(&mut self, extent: Extent) {
+        if self.is_quicker_to_scan(extent) {
+            for id in self.ids() {
+                if self[id].is_within(extent) {
+                    self.forget(self[id].sector);
+                }
+            }
+        } else {
+            (extent.start..extent.end()).for_each(|sector| self.forget(sector));
+        }
+    }
+
     #[inline]
     pub fn set_dirt(&mut self, id: SlotId, dirt: Dirt) {
         let old = core::mem::replace(&mut self[id].dirt, dirt);
@@ -239,6 +262,26 @@ impl Pool<'_> {
         } else if old.is_held() && !dirt.is_held() {
             self.link(id);
             self.state.held -= 1;
+        }
+    }
+
+    /// Notes that the disk now holds the sectors of `run` as they are cached.
+    pub fn set_written(&mut self, run: Extent) {
+        for sector in run.start..run.end() {
+            if let Some(id) = self.find(sector) {
+                self.set_dirt(id, Dirt::CLEAN);
+                self[id].on_disk = 0;
+            }
+        }
+    }
+
+    /// Copies cached sectors to the first buffers, which are [vacant](Self::vacate).
+    pub fn copy_to_front(&mut self, run: Extent) {
+        for (buffer, sector) in (run.start..run.end()).enumerate() {
+            if let Some(id) = self.find(sector) {
+                let from = usize::from(self[id].buffer);
+                self.buffers.copy_within(from..from + 1, buffer);
+            }
         }
     }
 
@@ -377,6 +420,10 @@ impl Slot {
 
     fn is_empty(&self) -> bool {
         self.sector == NO_SECTOR
+    }
+
+    fn is_within(&self, extent: Extent) -> bool {
+        self.sector.wrapping_sub(extent.start) < extent.len && !self.is_empty()
     }
 
     pub fn dirt(&self) -> Dirt {

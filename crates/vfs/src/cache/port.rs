@@ -27,6 +27,15 @@ pub(crate) struct PortState {
     pub broken: bool,
 }
 
+impl PortState {
+    /// Allows far more reads than a sound volume needs. Each chain walk is bounded by itself;
+    /// this also bounds their product, which cross-linked chains could make quadratic.
+    pub fn renew_allowance(&mut self) {
+        let commands = self.sectors.saturating_mul(16).saturating_add(1 << 17);
+        self.allowance = commands.saturating_mul(COMMAND_COST);
+    }
+}
+
 /// What the drive may hold that a power cut would lose.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub(crate) enum DriveCache {
@@ -46,13 +55,6 @@ pub(crate) struct Port<'a> {
 }
 
 impl Port<'_> {
-    /// Allows far more reads than a sound volume needs. Each chain walk is bounded by itself;
-    /// this also bounds their product, which cross-linked chains could make quadratic.
-    pub fn renew_allowance(&mut self) {
-        let commands = self.state.sectors.saturating_mul(16).saturating_add(1 << 17);
-        self.state.allowance = commands.saturating_mul(COMMAND_COST);
-    }
-
     #[inline]
     pub fn charge(&mut self, cost: u64, sector: u64) -> Result<()> {
         let left = self.state.allowance.checked_sub(cost);

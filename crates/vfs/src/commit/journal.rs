@@ -52,7 +52,7 @@ impl Journal {
     }
 
     fn write_copies(&self, cache: &mut Cache) -> Result<Reference> {
-        cache.forget(self.area);
+        cache.pool.forget_all(self.area);
         let list = cache.place(self.area.take(1))?.start;
         let pool = &mut cache.pool;
         pool.move_to(pool.owner(list), 0);

@@ -201,7 +201,7 @@ impl Commit {
             self.make_room(cache)?;
         }
         match (wipe, self.atomic) {
-            (true, true) => cache.forget(extent),
+            (true, true) => cache.pool.forget_all(extent),
             (true, false) => zero(cache, extent)?,
             (false, _) => {}
         }

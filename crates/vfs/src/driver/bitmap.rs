@@ -11,9 +11,6 @@ const SEARCH_AHEAD: u64 = 2 * BITS;
 /// A run of this many sectors starts on one of the device's own.
 const WORTH_ALIGNING: u64 = 120;
 
-/// Free sectors that cover the appends that all files may have buffered.
-const APPEND_RESERVE: u64 = 128;
-
 /// Allocates from a bitmap, next-fit.
 #[derive(Debug, Clone)]
 pub struct Bitmap {
@@ -113,9 +110,9 @@ impl Bitmap {
     ///
     /// # Errors
     /// See [`Disk`].
-    pub fn append_room(&self, disk: &mut Disk) -> Result<u64> {
-        let ahead = self.first_managed(Extent::new(self.rover, APPEND_RESERVE));
-        let is_ample = ahead.len == APPEND_RESERVE && self.find(disk, ahead, true)? == ahead.end();
+    pub fn append_room(&self, disk: &mut Disk, reserve: u64) -> Result<u64> {
+        let ahead = self.first_managed(Extent::new(self.rover, reserve));
+        let is_ample = ahead.len == reserve && self.find(disk, ahead, true)? == ahead.end();
         Ok(if is_ample { u64::MAX } else { 0 })
     }
 

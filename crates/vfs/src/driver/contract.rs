@@ -1,7 +1,7 @@
 //! The traits that a driver implements.
 
 use super::position::lowest_from;
-use super::{Blueprint, Data, Disk, Entry, Journal, LinkTarget, Position, Rename, Result};
+use super::{Blueprint, Data, Disk, Entry, Journal, LinkTarget, Position, Rename, Result, SECTOR};
 use crate::{Attributes, ErrorKind, Kind, Limits, Metadata, Name, NodeId, Space};
 
 /// One on-disk format.
@@ -199,11 +199,21 @@ pub trait Driver {
         Ok(None)
     }
 
-    /// How many bytes can surely be appended to `file`, even if seven other files first get what
-    /// this promises them. The volume buffers small appends up to that, and 32 KiB at most in all.
-    fn append_room(&mut self, disk: &mut Disk, file: NodeId) -> Result<u64> {
-        let _ = (disk, file);
+    /// How many bytes can surely be appended to `file`, even if other files first get what this
+    /// promises them. The volume buffers small appends up to that.
+    ///
+    /// All that it buffers fits in `reserve` sectors, with tables of pointers. So a format that can
+    /// give any free sector to any file may promise any number while that many are free.
+    fn append_room(&mut self, disk: &mut Disk, file: NodeId, reserve: u64) -> Result<u64> {
+        let _ = (disk, file, reserve);
         Ok(0)
+    }
+
+    /// How far into its sector's contents the byte at `offset` lies, or will once `file` has grown
+    /// to it. The volume cuts buffered transfers there, so a wrong answer only costs speed.
+    fn offset_in_sector(&mut self, disk: &mut Disk, file: NodeId, offset: u64) -> Result<u64> {
+        let _ = (disk, file);
+        Ok(offset % SECTOR)
     }
 
     /// Stores whatever the driver has kept back. The volume follows it with a barrier.

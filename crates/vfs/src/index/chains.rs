@@ -5,7 +5,7 @@ use zerocopy::{FromBytes, FromZeros, Immutable, IntoBytes};
 use super::CycleGuard;
 use crate::{Extent, NodeId};
 
-/// A chain of this [age](Track::age) keeps half as many marks as the one in use.
+/// A chain of this [age](ChainIndex::age) keeps half as many marks as the one in use.
 const RECENT: u64 = 8;
 
 /// One element of a chain.
@@ -61,10 +61,19 @@ pub(crate) struct Track {
     /// Where the last seek ended, which makes sequential access free. Ordinal 0 means nowhere.
     latest: Link,
     guard: CycleGuard,
+    /// No mark describes a link with a higher ordinal, so an append need not look at them.
+    reach: u32,
     /// The least distance between marks; it doubles whenever they are thinned. 0 means unused.
-    stride: u32,
-    /// How often the seeks have turned to another chain since this one's last.
-    age: u32,
+    stride: u16,
+    /// The [turn](ChainIndex::turn) of its last seek.
+    used: u16,
+}
+
+impl Track {
+    /// Whether `target` is at or behind the latest link, and that is behind all marks.
+    fn is_past_marks(&self, target: u64) -> bool {
+        self.latest.ordinal >= self.reach.max(1).into() && self.latest.start <= target
+    }
 }
 
 /// A known link, and `run` more behind it at equal distances. A file written in one go is one mark.
@@ -121,6 +130,8 @@ impl Mark {
 pub(crate) struct ChainIndex<'a> {
     pub tracks: &'a mut [Track],
     pub marks: &'a mut [Mark],
+    /// Counts how often the seeks have turned to another chain, and wraps around.
+    pub turn: &'a mut u16,
 }
 
 impl ChainIndex<'_> {
@@ -140,21 +151,26 @@ impl ChainIndex<'_> {
 
     fn touch(&mut self, owner: NodeId) -> Option<usize> {
         let index = self.track_of(owner)?;
-        if self.tracks[index].age > 0 {
-            self.age_all();
-            self.tracks[index].age = 0;
+        if self.age(index) > 0 {
+            self.turn_to(index);
         }
         Some(index)
     }
 
-    fn age_all(&mut self) {
-        self.tracks.iter_mut().for_each(|track| track.age = track.age.saturating_add(1));
+    fn turn_to(&mut self, track: usize) {
+        *self.turn = self.turn.wrapping_add(1);
+        self.tracks[track].used = *self.turn;
+    }
+
+    /// How many turns other chains have had since this one's last.
+    fn age(&self, track: usize) -> u64 {
+        self.turn.wrapping_sub(self.tracks[track].used).into()
     }
 
     /// If the link that holds `target` is known to be packed: its sectors from `target` on, and the
     /// sector of the next link.
     pub fn packed(&mut self, owner: NodeId, target: u64) -> Option<(Extent, u64)> {
-        let index = self.touch(owner)?;
+        let index = self.touch(owner).filter(|&index| !self.tracks[index].is_past_marks(target))?;
         let (_, mark) = self.marks_of(index).filter(|(_, mark)| mark.start <= target).last()?;
         let nth = (target - mark.start).checked_div(mark.span.into())?;
         let first = mark.packed(nth).filter(|_| nth < mark.run.into())?;
@@ -167,6 +183,9 @@ impl ChainIndex<'_> {
     pub fn nearest(&mut self, owner: NodeId, target: u64) -> Option<(Link, CycleGuard)> {
         let index = self.touch(owner)?;
         let Track { latest, guard, .. } = self.tracks[index];
+        if self.tracks[index].is_past_marks(target) {
+            return Some((latest, guard));
+        }
         let mut best = (latest.ordinal > 0 && latest.start <= target).then_some((latest, guard));
         if let Some((_, mark)) = self.marks_of(index).filter(|(_, m)| m.start <= target).last() {
             let nth = (target - mark.start).checked_div(mark.span.into()).unwrap_or(0);
@@ -183,6 +202,7 @@ impl ChainIndex<'_> {
         let index = self.track_of(owner).unwrap_or_else(|| self.adopt(owner));
         (self.tracks[index].latest, self.tracks[index].guard) = (link, guard);
         let Ok(ordinal) = u32::try_from(link.ordinal) else { return };
+        self.tracks[index].reach = self.tracks[index].reach.max(ordinal);
         let mut known = 0;
         if let Some((last, mark)) = self.marks_of(index).last() {
             known = u64::from(mark.ordinal) + u64::from(mark.run);
@@ -204,11 +224,14 @@ impl ChainIndex<'_> {
     /// Forgets the links of `owner`'s chain from the `ordinal`th on.
     pub fn forget(&mut self, owner: NodeId, ordinal: u64) {
         let Some(index) = self.track_of(owner) else { return };
-        self.retain(index, &mut |mark| {
-            let before = ordinal.saturating_sub(mark.ordinal.into());
-            mark.run = u64::from(mark.run).min(before.saturating_sub(1)) as u32;
-            before > 0
-        });
+        if ordinal <= self.tracks[index].reach.into() {
+            self.tracks[index].reach = (ordinal as u32).saturating_sub(1);
+            self.retain(index, &mut |mark| {
+                let before = ordinal.saturating_sub(mark.ordinal.into());
+                mark.run = u64::from(mark.run).min(before.saturating_sub(1)) as u32;
+                before > 0
+            });
+        }
         let track = &mut self.tracks[index];
         track.guard = CycleGuard::new();
         if ordinal == 0 {
@@ -220,22 +243,20 @@ impl ChainIndex<'_> {
 
     /// Gives `owner` the track that has been idle longest.
     fn adopt(&mut self, owner: NodeId) -> usize {
-        let idleness = |&index: &usize| match self.tracks[index] {
-            Track { stride: 0, .. } => u32::MAX,
-            Track { age, .. } => age,
-        };
-        let index = (0..self.tracks.len()).max_by_key(idleness).unwrap_or(0);
+        // The first that is unused, so that a search for it ends early.
+        let unused = self.tracks.iter().position(|track| track.stride == 0);
+        let idlest = || (0..self.tracks.len()).max_by_key(|&index| self.age(index));
+        let index = unused.or_else(idlest).unwrap_or(0);
         self.retain(index, &mut |_| false);
-        self.age_all();
         self.tracks[index] = Track { owner: owner.get(), stride: 1, ..Track::new_zeroed() };
+        self.turn_to(index);
         index
     }
 
     /// Drops every other mark of the chain that has the most, for how recently it was in use.
     fn thin(&mut self) {
-        let excess = |&index: &usize| {
-            self.marks_of(index).count() as u64 * (u64::from(self.tracks[index].age) + RECENT)
-        };
+        let excess =
+            |&index: &usize| self.marks_of(index).count() as u64 * (self.age(index) + RECENT);
         let index = (0..self.tracks.len()).max_by_key(excess).unwrap_or(0);
         let mut keep = true;
         self.retain(index, &mut |_| {

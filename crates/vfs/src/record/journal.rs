@@ -50,8 +50,8 @@ pub(crate) fn entries(list: &[u8]) -> &[Entry] {
     <[Entry]>::ref_from_prefix(list).map_or(&[], |(entries, _)| entries)
 }
 
-/// Continues a checksum, which starts as 0, over `sector`. A CRC without a table would take longer
-/// than all the rest of a commit.
+/// Continues a checksum, which starts as 0, over `sector`. A CRC would take longer than
+/// all the rest of a commit.
 pub(crate) fn checksum(so_far: u32, sector: &Sector) -> u32 {
     let mut hash = u64::from(so_far) + 1;
     for word in chunks(sector) {

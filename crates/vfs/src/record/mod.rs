@@ -61,10 +61,9 @@ pub(crate) enum Pending<'a> {
     Journal(Reference),
 }
 
-/// The zlib CRC-32, without a table: records are small and rare, and kernels are short of room.
+/// The zlib CRC-32.
 pub(crate) fn crc32(bytes: &[u8]) -> u32 {
-    const CRC: crc::Crc<u32, crc::NoTable> =
-        crc::Crc::<u32, crc::NoTable>::new(&crc::CRC_32_ISO_HDLC);
+    static CRC: crc::Crc<u32> = crc::Crc::<u32>::new(&crc::CRC_32_ISO_HDLC);
     CRC.checksum(bytes)
 }
 

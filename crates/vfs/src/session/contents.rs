@@ -1,7 +1,7 @@
 //! Reading, writing and resizing files.
 
 use super::Session;
-use crate::driver::{Data, Disk, Driver, Result, SECTOR};
+use crate::driver::{Data, Disk, Driver, Pass, Result, SECTOR};
 use crate::{ErrorKind, NodeId};
 
 /// Gaps are filled in pieces that fit a 32-bit `usize`.
@@ -10,12 +10,12 @@ const MOST_ZEROS: u64 = 1 << 30;
 impl Session<'_, '_> {
     /// Fills `buffer`, unless the file ends first.
     pub fn read(&mut self, file: NodeId, offset: u64, buffer: &mut [u8]) -> Result<usize> {
-        if self.streams.suits(buffer.len()) {
-            if let Some(len) = self.read_small(file, offset, buffer)? {
-                return Ok(len);
-            }
+        if self.streams.suits(buffer.len()) && self.read_small(file, offset, buffer)? {
+            return Ok(buffer.len());
         }
-        read_file(self.driver, self.disk, file, offset, buffer)
+        self.empty_streams()?;
+        let all = buffer.len();
+        read_file(self.driver, self.disk, file, offset, buffer, (all, Pass::Call))
     }
 
     /// Writes all of `data`. If space runs out, the file keeps its length.
@@ -25,6 +25,7 @@ impl Session<'_, '_> {
         if is_small && self.append_small(file, offset, data)? {
             return Ok(());
         }
+        self.empty_streams()?;
         let len = self.driver.file_len(self.disk, file)?;
         if data.is_empty() {
             return Ok(());
@@ -33,7 +34,7 @@ impl Session<'_, '_> {
         // What lies past the end goes first, so that a full volume leaves the old bytes alone.
         let inside = len.saturating_sub(offset).min(data.len() as u64) as usize;
         let (inside, beyond) = data.split_at(inside);
-        self.disk.expect_write(data.len());
+        self.disk.expect_write(data.len(), Pass::Call, len);
         if !beyond.is_empty() {
             extend(self.driver, self.disk, file, len, offset.max(len), beyond)?;
         }
@@ -57,22 +58,24 @@ impl Session<'_, '_> {
     }
 }
 
+/// Reads into `buffer` until it holds `enough` bytes or the file ends, and says how many.
 pub(super) fn read_file(
     driver: &mut dyn Driver,
     disk: &mut Disk,
     file: NodeId,
     offset: u64,
     buffer: &mut [u8],
+    (enough, pass): (usize, Pass),
 ) -> Result<usize> {
-    let left = driver.file_len(disk, file)?.saturating_sub(offset);
-    let len = left.min(buffer.len() as u64) as usize;
-    disk.expect_read(offset, len, left);
+    let file_len = driver.file_len(disk, file)?;
+    let len = file_len.saturating_sub(offset).min(buffer.len() as u64) as usize;
+    disk.expect_read(offset, len, pass, file_len);
     let mut done = 0;
-    while done < len {
+    while done < len.min(enough) {
         disk.refuel();
         done += driver.read(disk, file, offset + done as u64, &mut buffer[done..len])?;
     }
-    Ok(len)
+    Ok(done)
 }
 
 /// Grows a file of `len` bytes with zeros up to `offset`, and then `data`; wholly or not at all.

@@ -73,7 +73,7 @@ impl Session<'_, '_> {
     pub fn write_handle_at(&mut self, handle: Handle, mut offset: u64, data: &[u8]) -> Result<u64> {
         self.writable_file(handle)?;
         if handle.appends() {
-            offset = self.driver.file_len(self.disk, handle.node())?;
+            offset = self.file_len(handle.node())?;
         }
         self.write(handle.node(), offset, data)?;
         Ok(offset + data.len() as u64)
@@ -91,13 +91,13 @@ impl Session<'_, '_> {
     }
 
     pub fn seek(&mut self, handle: Handle, to: SeekFrom) -> Result<u64> {
+        // A seek leaves the streams their loan: a kernel may make one before each call.
+        self.is_streaming = true;
         let position = self.handles.get(handle, Mode::all())?.position;
         let position = match to {
             SeekFrom::Start(offset) => Some(offset),
             SeekFrom::Current(by) => position.checked_add_signed(by),
-            SeekFrom::End(by) => {
-                self.driver.file_len(self.disk, handle.node())?.checked_add_signed(by)
-            }
+            SeekFrom::End(by) => self.file_len(handle.node())?.checked_add_signed(by),
         };
         let position = position.ok_or(ErrorKind::InvalidInput(match to {
             SeekFrom::Current(..0) | SeekFrom::End(..0) => "cannot seek before the start",
@@ -133,6 +133,14 @@ impl Session<'_, '_> {
             return Err(ErrorKind::InvalidInput("the open options lack the access that they need"));
         }
         self.handles.require_room()
+    }
+
+    /// A file's length, with the appends that are buffered.
+    fn file_len(&mut self, file: NodeId) -> Result<u64> {
+        match self.streams.appender(file) {
+            Some((_, len)) => Ok(len),
+            None => self.driver.file_len(self.disk, file),
+        }
     }
 
     fn writable_file(&mut self, handle: Handle) -> Result<&mut OpenFile> {

@@ -15,6 +15,7 @@ mod stretches;
 mod tree;
 
 pub(crate) use lifetimes::{Fate, LIFETIMES, Lifetimes};
+pub(crate) use streaming::Emptying;
 
 use crate::driver::{Disk, Driver, Result, unless_damaged};
 use crate::handles::HandleTable;
@@ -85,6 +86,10 @@ pub(crate) struct Session<'s, 'd> {
     pub handles: &'s mut HandleTable<'d>,
     pub streams: &'s mut Streams<'d>,
     pub state: &'s mut SessionState,
+    /// The disk's count of changes before this operation's own.
+    pub changes_before: u64,
+    /// This operation refills a stream.
+    pub is_streaming: bool,
 }
 
 impl Session<'_, '_> {

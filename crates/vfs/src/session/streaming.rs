@@ -4,105 +4,188 @@ use hobbyfs_blockdev::SECTOR_SIZE;
 
 use super::contents::{extend, read_file};
 use super::{Operation, Session};
-use crate::driver::{Result, SECTOR, unless_damaged};
-use crate::streams::MOST_BYTES;
+use crate::driver::{Pass, Result, unless_damaged};
+use crate::streams::MOST_STREAMS;
 use crate::{ErrorKind, NodeId};
 
-/// Fewer bytes than these wait in the pool for more.
-const WORTH_A_COMMAND: usize = 12 << 10;
-/// By then the stream has pushed about as much out of the pool as a loan will.
-const REFILLS_BEFORE_LOAN: u32 = 8;
+/// Fewer sectors than these wait in the pool for more, and are not worth a loan.
+const WORTH_A_COMMAND: usize = 12;
+/// By then the streams have pushed about as much out of the pool as their first loan will.
+const BYTES_BEFORE_LOAN: usize = 32 << 10;
+/// The most sectors that one stream borrows.
+const LARGEST_SHARE: usize = 128;
 /// A smaller pool has nothing to spare.
 const SMALLEST_LENDER: usize = 32;
 
+/// Who hands the buffered appends to the driver.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Emptying {
+    /// The session, before the operation starts.
+    First,
+    /// The operation, which is a read or a write, unless a stream can serve it.
+    AtNeed,
+}
+
 impl Session<'_, '_> {
-    /// Runs one operation, once the streams are empty. Unless it refills them, their loan ends.
+    /// Runs one operation. Unless it refills a stream, the streams' loan ends.
     #[inline]
-    pub fn run(&mut self, operation: &mut dyn Operation) -> Result<()> {
-        let refills = self.streams.loan.refills;
+    pub fn run(&mut self, operation: &mut dyn Operation, emptying: Emptying) -> Result<()> {
+        if emptying == Emptying::First {
+            self.empty_streams()?;
+        }
         let result = operation.run(self);
-        if self.streams.loan.refills == refills {
+        if !self.is_streaming {
             self.streams.end_loan();
         }
         result
     }
 
-    /// Hands the buffered appends to the driver. None is taken again until room is confirmed,
+    /// Hands all buffered appends to the driver. None is taken again until room is confirmed,
     /// since the operation that follows may use it up.
-    pub fn empty_streams(&mut self) -> Result<()> {
-        for index in 0..self.streams.count() {
-            let Some(buffered) = self.streams.buffered(index) else { continue };
-            let (file, offset, time) = (buffered.file, buffered.offset, buffered.time);
-            if !buffered.bytes.is_empty() {
-                let len = buffered.bytes.len();
-                self.disk.expect_write(if len < WORTH_A_COMMAND { 0 } else { len });
-                let written = extend(self.driver, self.disk, file, offset, offset, buffered.bytes);
-                if written.is_err_and(|error| error != ErrorKind::Device) {
-                    self.streams.forget(file);
-                }
-                written?;
-                self.touch_at(file, time)?;
+    pub(super) fn empty_streams(&mut self) -> Result<()> {
+        (0..self.streams.count()).try_for_each(|index| self.hand_over(index, 0))
+    }
+
+    /// Hands a stream's appends to the driver, but for the last `kept` bytes.
+    fn hand_over(&mut self, index: usize, kept: usize) -> Result<()> {
+        let Some(buffered) = self.streams.buffered(index) else { return Ok(()) };
+        let (file, offset, time) = (buffered.file, buffered.offset, buffered.time);
+        let len = buffered.bytes.len().saturating_sub(kept);
+        if len > 0 {
+            let is_large = self.streams.has_loan() && len >= WORTH_A_COMMAND * SECTOR_SIZE;
+            self.disk.expect_write(
+                if is_large { len } else { 0 },
+                Pass::streamed_if(is_large),
+                offset,
+            );
+            let written =
+                extend(self.driver, self.disk, file, offset, offset, &buffered.bytes[..len]);
+            if written.is_err_and(|error| error != ErrorKind::Device) {
+                self.streams.forget(file);
             }
-            self.streams.set_emptied(index);
+            written?;
+            self.touch_at(file, time)?;
+            self.changes_before = self.disk.state.changes;
         }
+        self.streams.set_written(index, len);
         Ok(())
     }
 
-    /// Reads through the file's stream if that pays, and says how much.
+    /// Reads through the file's stream if that pays, and says whether it did.
     pub(super) fn read_small(
         &mut self,
         file: NodeId,
         offset: u64,
         buffer: &mut [u8],
-    ) -> Result<Option<usize>> {
-        if !self.streams.goes_on(file, offset) {
+    ) -> Result<bool> {
+        if !(self.streams.goes_on(file, offset) && self.prepare_refill()?) {
+            self.empty_streams()?;
             self.streams.start_reading(file, offset.saturating_add(buffer.len() as u64));
-            return Ok(None);
+            return Ok(false);
         }
-        self.count_refill()?;
-        // A loan is large enough to be read past the pool, which takes whole sectors.
-        let start = if self.streams.loan.count > 0 { offset - offset % SECTOR } else { offset };
-        let index = self.streams.start_reading(file, start);
+        if let Some((appender, _)) = self.streams.appender(file) {
+            self.hand_over(appender, 0)?;
+        }
+        let skipped = self.into_sector(file, offset)?;
+        let start = offset - skipped as u64;
+        let (index, pass) =
+            (self.streams.start_reading(file, start), Pass::streamed_if(self.streams.has_loan()));
+        let target = self.streams.buffer(index);
+        // What is left once a driver has filled most of it is not worth another command.
+        let enough = (target.len() - target.len() / 8).max(skipped + buffer.len());
+        let read = read_file(self.driver, self.disk, file, start, target, (enough, pass));
         // Damage further on is not this read's to report.
-        let read = read_file(self.driver, self.disk, file, start, self.streams.buffer(index));
-        let Some(filled) = unless_damaged(read)? else { return Ok(None) };
+        let Some(filled) = unless_damaged(read)? else { return Ok(false) };
         self.streams.set_filled(index, filled);
         // Only at the file's end is there too little.
-        Ok(self.streams.read(file, offset, buffer).then_some(buffer.len()))
+        Ok(self.streams.read(file, offset, buffer))
     }
 
     /// Buffers an append that follows another, if it is sure to find space, and says whether it did.
     #[inline(never)] // Stays off the stack of every other write.
     pub(super) fn append_small(&mut self, file: NodeId, offset: u64, data: &[u8]) -> Result<bool> {
-        if self.streams.appended_len(file) != Some(offset) {
+        let Some((index, len)) = self.streams.appender(file) else { return Ok(false) };
+        if len != offset || !self.prepare_refill()? {
             return Ok(false);
         }
-        self.count_refill()?;
-        self.streams.start_appending(file, offset);
-        for index in 0..self.streams.count() {
-            let Some(other) = self.streams.buffered(index) else { continue };
-            let allowed = self.driver.limits().max_file_len.saturating_sub(other.offset);
-            let room = unless_damaged(self.driver.append_room(self.disk, other.file))?;
-            self.streams.set_room(index, room.unwrap_or(0).min(allowed));
+        // Emptying only the fullest makes each write nearly twice as long as an equal share.
+        for _ in 0..self.streams.count() {
+            if self.streams.spare() >= data.len().max(self.streams.share() / 8) {
+                break;
+            }
+            self.hand_over_whole_sectors(self.streams.fullest())?;
         }
-        if self.streams.append(file, Some(offset), data, *self.disk.clock).is_some() {
-            return Ok(true);
-        }
-        self.empty_streams().map(|()| false)
+        self.streams.divide(index);
+        self.confirm_room()?;
+        Ok(self.streams.append(file, Some(offset), data, *self.disk.clock).is_some())
     }
 
-    /// Borrows half of the pool for a stream that has been alone for a while.
-    fn count_refill(&mut self) -> Result<()> {
-        if self.streams.in_use() > 1 {
-            return Ok(());
-        }
-        let (loan, pool) = (&mut *self.streams.loan, self.disk.cache.pool.len());
-        loan.refills = loan.refills.wrapping_add(1);
-        if loan.refills == REFILLS_BEFORE_LOAN && loan.count == 0 && pool >= SMALLEST_LENDER {
-            let count = (pool / 2).min(MOST_BYTES / SECTOR_SIZE);
-            self.streams.bytes = self.disk.shrink_pool(count)?.as_flattened_mut();
-            (loan.first, loan.count) = ((pool - count) as u16, count as u16);
+    fn hand_over_whole_sectors(&mut self, index: usize) -> Result<()> {
+        let Some(buffered) = self.streams.buffered(index) else { return Ok(()) };
+        let (file, end) = (buffered.file, buffered.offset + buffered.bytes.len() as u64);
+        let kept = self.into_sector(file, end)?;
+        self.hand_over(index, kept)
+    }
+
+    fn confirm_room(&mut self) -> Result<()> {
+        // Each stream may also need a table or two, and start a sector that it does not fill.
+        let buffers = self.streams.bytes.len() / SECTOR_SIZE;
+        let reserve = (buffers + buffers / 8 + 3 * MOST_STREAMS) as u64;
+        let max_file_len = self.driver.limits().max_file_len;
+        for index in 0..self.streams.count() {
+            let Some(buffered) = self.streams.buffered(index) else { continue };
+            let allowed = max_file_len.saturating_sub(buffered.offset);
+            let room = unless_damaged(self.driver.append_room(self.disk, buffered.file, reserve))?;
+            self.streams.set_room(index, room.unwrap_or(0).min(allowed));
         }
         Ok(())
+    }
+
+    /// How far before `offset` a transfer should start or end. A loan is large enough to go past the
+    /// pool, which takes whole sectors.
+    fn into_sector(&mut self, file: NodeId, offset: u64) -> Result<usize> {
+        if !self.streams.has_loan() {
+            return Ok(0);
+        }
+        let within = unless_damaged(self.driver.offset_in_sector(self.disk, file, offset))?;
+        Ok(within.unwrap_or(0).min(offset) as usize % SECTOR_SIZE)
+    }
+
+    /// Says whether a stream can be refilled now. If the streams borrow more instead, they have it
+    /// from the next operation on.
+    fn prepare_refill(&mut self) -> Result<bool> {
+        self.is_streaming = true;
+        let more = self.earned_loan().saturating_sub(self.streams.loan.count.into());
+        if more > 0 || self.streams.has_idle() {
+            self.empty_streams()?;
+        }
+        if more > 0 {
+            self.disk.shrink_pool(more)?;
+            self.streams.borrow(self.disk.cache.pool.len(), more);
+        }
+        Ok(more == 0)
+    }
+
+    /// Counts a refill, and says how many buffers the streams should have by now. Their loan doubles
+    /// whenever as much as it holds has passed through them.
+    fn earned_loan(&mut self) -> usize {
+        let (share, files) = (self.streams.share(), self.streams.in_use());
+        let loan = &mut *self.streams.loan;
+        loan.streamed = loan.streamed.saturating_add(share as u32);
+        let (streamed, borrowed) = (loan.streamed as usize, usize::from(loan.count));
+        let pool = self.disk.cache.pool.len() + borrowed;
+        if streamed < BYTES_BEFORE_LOAN.max(borrowed * SECTOR_SIZE) || pool < SMALLEST_LENDER {
+            return 0;
+        }
+        let spare = match files {
+            1 => pool / 2,
+            _ if self.streams.is_mixed() || self.disk.cache.port.is_choosy() => 0,
+            _ => pool * 3 / 5,
+        };
+        let share = (spare / files).min(LARGEST_SHARE);
+        if share < 8 {
+            return 0;
+        }
+        (share * files).min(streamed / SECTOR_SIZE * 2)
     }
 }

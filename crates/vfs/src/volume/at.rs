@@ -4,7 +4,7 @@ use core::fmt;
 
 use super::Dispatch;
 use crate::driver;
-use crate::session::Session;
+use crate::session::{Emptying, Session};
 use crate::{
     Attributes, Error, ErrorKind, Handle, Kind, LastLink, Metadata, NewNode, NodeId, OpenOptions,
 };
@@ -198,7 +198,7 @@ impl<E> At<'_, E> {
         mut work: impl FnMut(&mut Session, NodeId) -> driver::Result<T>,
     ) -> Result<T, Error<E>> {
         let dir = self.dir;
-        super::run(self.volume, move |session| work(session, dir))
+        super::run(self.volume, Emptying::First, move |session| work(session, dir))
     }
 }
 

@@ -86,7 +86,7 @@ impl<D: BlockDevice, F: Mountable> Write for File<'_, '_, D, F> {
 
 impl<D: BlockDevice, F: Mountable> Seek for File<'_, '_, D, F> {
     fn seek(&mut self, to: SeekFrom) -> Result<u64, D> {
-        self.volume.run(|session| session.seek(self.handle, to))
+        self.volume.transfer(|session| session.seek(self.handle, to))
     }
 }
 

@@ -24,7 +24,7 @@ pub use store::{format, with_disk};
 
 use crate::cache::{Attached, ErasedDevice};
 use crate::driver::{self, Disk, Driver, Mountable, Nameless};
-use crate::session::{OpenFiles, Operation, Session, SessionState};
+use crate::session::{Emptying, OpenFiles, Operation, Session, SessionState};
 use crate::{Error, ErrorKind, Limits, Space};
 
 /// The result of an operation on a volume over the device `D`.
@@ -123,7 +123,13 @@ impl<'m, D: BlockDevice, F: Mountable> Volume<'m, D, F> {
 
     #[inline]
     fn run<T>(&mut self, work: impl FnMut(&mut Session) -> driver::Result<T>) -> Result<T, D> {
-        run(self, work)
+        run(self, Emptying::First, work)
+    }
+
+    /// Runs a read, a write or a seek, which may leave appends buffered.
+    #[inline]
+    fn transfer<T>(&mut self, work: impl FnMut(&mut Session) -> driver::Result<T>) -> Result<T, D> {
+        run(self, Emptying::AtNeed, work)
     }
 
     /// Runs work that the volume's rules know nothing of, one commit for each fence.
@@ -154,18 +160,27 @@ impl<'m, D: BlockDevice, F: Mountable> Volume<'m, D, F> {
 
 /// A volume, with all of its types erased but `E`, its device's error.
 trait Dispatch<E> {
-    fn dispatch(&mut self, work: &mut dyn Operation) -> core::result::Result<(), Error<E>>;
+    fn dispatch(
+        &mut self,
+        emptying: Emptying,
+        work: &mut dyn Operation,
+    ) -> core::result::Result<(), Error<E>>;
 }
 
 impl<D: BlockDevice, F: Mountable> Dispatch<D::Error> for Volume<'_, D, F> {
     #[inline(never)] // Shared by every operation.
-    fn dispatch(&mut self, work: &mut dyn Operation) -> Result<(), D> {
+    fn dispatch(&mut self, emptying: Emptying, work: &mut dyn Operation) -> Result<(), D> {
         if self.state.needs_reload {
             self.reload()?;
         }
         let driver = self.driver.driver_mut();
-        let result =
-            run_session(&mut self.store, &mut self.attached, &mut self.state, driver, work);
+        let result = run_session(
+            &mut self.store,
+            &mut self.attached,
+            &mut self.state,
+            driver,
+            (emptying, work),
+        );
         result.map_err(|kind| self.attached.explain(kind))
     }
 }
@@ -174,10 +189,13 @@ impl<D: BlockDevice, F: Mountable> Dispatch<D::Error> for Volume<'_, D, F> {
 #[inline]
 fn run<T, E>(
     volume: &mut dyn Dispatch<E>,
+    emptying: Emptying,
     mut work: impl FnMut(&mut Session) -> driver::Result<T>,
 ) -> core::result::Result<T, Error<E>> {
     let mut value = None;
-    volume.dispatch(&mut |session: &mut Session| work(session).map(|done| value = Some(done)))?;
+    volume.dispatch(emptying, &mut |session: &mut Session| {
+        work(session).map(|done| value = Some(done))
+    })?;
     value.ok_or(ErrorKind::StaleHandle.into())
 }
 
@@ -186,15 +204,23 @@ fn run_session(
     device: &mut dyn ErasedDevice,
     state: &mut SessionState,
     driver: &mut dyn Driver,
-    work: &mut dyn Operation,
+    (emptying, work): (Emptying, &mut dyn Operation),
 ) -> driver::Result<()> {
     let mut changes = store.disk.changes;
     let result = store.grow_names(device).and_then(|()| {
         let (disk, OpenFiles { handles, streams }) = &mut store.open(device);
-        let mut session = Session { disk, driver, handles, streams, state };
-        session.empty_streams()?;
-        changes = session.disk.state.changes;
-        session.run(work)
+        let mut session = Session {
+            disk,
+            driver,
+            handles,
+            streams,
+            state,
+            changes_before: changes,
+            is_streaming: false,
+        };
+        let result = session.run(work, emptying);
+        changes = session.changes_before;
+        result
     });
     result.inspect_err(|&kind| contain(store, device, state, kind, changes))
 }

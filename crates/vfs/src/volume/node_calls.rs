@@ -143,7 +143,8 @@ impl<D: BlockDevice, F: Mountable> FileSystem for Volume<'_, D, F> {
         if self.store.open_files().streams.read(file, offset, buffer) {
             return Ok(buffer.len());
         }
-        self.run_on(file, |session| session.read(file, offset, buffer))
+        let read = self.transfer(|session| session.read(file, offset, buffer));
+        read.map_err(|error| self.blame_caller(file, error))
     }
 
     fn write_at(&mut self, file: NodeId, offset: u64, data: &[u8]) -> Result<(), Self> {
@@ -151,7 +152,8 @@ impl<D: BlockDevice, F: Mountable> FileSystem for Volume<'_, D, F> {
         if self.store.open_files().streams.append(file, Some(offset), data, clock).is_some() {
             return Ok(());
         }
-        self.run_on(file, |session| session.write(file, offset, data))
+        let written = self.transfer(|session| session.write(file, offset, data));
+        written.map_err(|error| self.blame_caller(file, error))
     }
 
     fn set_len(&mut self, file: NodeId, len: u64) -> Result<(), Self> {
@@ -240,7 +242,10 @@ impl<D: BlockDevice, F: Mountable> FileSystem for Volume<'_, D, F> {
     }
 
     fn write_handle_at(&mut self, handle: Handle, offset: u64, data: &[u8]) -> Result<(), Self> {
-        self.run(|session| session.write_handle_at(handle, offset, data).map(drop))
+        if self.store.append_buffered_at(handle, offset, data) {
+            return Ok(());
+        }
+        self.transfer(|session| session.write_handle_at(handle, offset, data).map(drop))
     }
 
     fn seek_handle(&mut self, handle: Handle, to: SeekFrom) -> Result<u64, Self> {

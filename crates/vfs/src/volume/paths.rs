@@ -69,7 +69,7 @@ impl<'m, D: BlockDevice, F: Mountable> Volume<'m, D, F> {
         if self.store.read_buffered(handle, buffer) {
             return Ok(buffer.len());
         }
-        self.run(|session| session.read_handle(handle, buffer))
+        self.transfer(|session| session.read_handle(handle, buffer))
     }
 
     /// Writes all of `data` at a handle's position; see [`read_handle`](Self::read_handle).
@@ -80,7 +80,7 @@ impl<'m, D: BlockDevice, F: Mountable> Volume<'m, D, F> {
         if self.store.append_buffered(handle, data) {
             return Ok(());
         }
-        self.run(|session| session.write_handle(handle, data))
+        self.transfer(|session| session.write_handle(handle, data))
     }
 
     /// Closes a file or directory, and frees it if it has no name and no other user. This does not

@@ -32,6 +32,7 @@ pub(super) struct Store<'m> {
     names: NameState,
     filters: FilterState,
     freed: usize,
+    chain_turn: u16,
     handles: HandleState,
     loan: Loan,
 }
@@ -84,19 +85,10 @@ impl<'m> Store<'m> {
     /// Forgets all that was learned from the disk, and every change that has not reached it.
     #[inline(never)] // Keeps a second `Disk` out of the caller's frame.
     pub fn reset(&mut self, device: &mut dyn ErasedDevice) {
-        (self.names, self.cache, self.loan) = Default::default();
-        let (disk, open) = &mut self.assemble(device);
+        (self.names, self.cache, self.pool, self.loan) = Default::default();
+        let (disk, open) = &mut self.open(device);
         disk.reset();
         open.streams.clear();
-    }
-
-    /// Assembles the cache for one operation. Borrow the parts where they lie: a move is a copy.
-    #[inline(never)] // Keeps its own copy out of the caller's frame.
-    pub fn open<'a>(&'a mut self, device: &'a mut dyn ErasedDevice) -> (Disk<'a>, OpenFiles<'a>) {
-        let mut opened = self.assemble(device);
-        opened.0.cache.pool.reclaim();
-        opened.0.refuel();
-        opened
     }
 
     /// Starts afresh, and mounts the driver.
@@ -132,6 +124,14 @@ impl<'m> Store<'m> {
         end.map(|end| file.position = end).is_some()
     }
 
+    /// Like [`append_buffered`](Self::append_buffered), at `offset` and leaving the position alone.
+    pub fn append_buffered_at(&mut self, handle: Handle, offset: u64, data: &[u8]) -> bool {
+        let (clock, offset) = (self.clock, (!handle.appends()).then_some(offset));
+        let OpenFiles { mut handles, mut streams } = self.open_files();
+        handles.get(handle, WRITES).is_ok()
+            && streams.append(handle.node(), offset, data, clock).is_some()
+    }
+
     #[inline(always)]
     fn cut_open_files(&mut self) -> OpenFiles<'_> {
         open_files(self.plan.cut_open(self.memory, self.loan), &mut self.handles, &mut self.loan)
@@ -162,14 +162,19 @@ impl<'m> Store<'m> {
         Ok(())
     }
 
+    /// Assembles the cache for one operation. Borrow the parts where they lie: a move is a copy.
     #[inline(never)] // Keeps its temporaries out of every operation's frame.
-    fn assemble<'a>(&'a mut self, device: &'a mut dyn ErasedDevice) -> (Disk<'a>, OpenFiles<'a>) {
+    pub fn open<'a>(&'a mut self, device: &'a mut dyn ErasedDevice) -> (Disk<'a>, OpenFiles<'a>) {
         let parts = self.plan.cut(self.memory, self.names.layout, self.loan);
         // An overlay keeps the last buffer, where the name index would grow to.
         let has_overlay = self.cache.overlay != Overlay::None;
         let can_grow = self.plan.name_buffers > 0 && !has_overlay;
         let pooled = parts.buffers.len() - usize::from(has_overlay);
         let (buffers, pending) = parts.buffers.split_at_mut(pooled);
+        if self.pool.has_lent(pooled) {
+            Pool { slots: parts.slots, buffers, state: &mut self.pool }.reclaim();
+        }
+        self.port.renew_allowance();
         let disk = Disk {
             cache: Cache {
                 port: Port { device, bounce: parts.bounce, key: self.key, state: &mut self.port },
@@ -179,7 +184,11 @@ impl<'m> Store<'m> {
                 state: &mut self.cache,
             },
             state: &mut self.disk,
-            chains: ChainIndex { tracks: parts.tracks, marks: parts.marks },
+            chains: ChainIndex {
+                tracks: parts.tracks,
+                marks: parts.marks,
+                turn: &mut self.chain_turn,
+            },
             names: NameIndex { slots: parts.names, state: &mut self.names, can_grow },
             filters: NameFilters { stretches: parts.stretches, state: &mut self.filters },
             listings: Listings(parts.listings),

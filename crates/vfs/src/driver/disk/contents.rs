@@ -5,24 +5,41 @@ use core::ops::Range;
 use hobbyfs_blockdev::SECTOR_SIZE;
 
 use super::Disk;
-use crate::cache::Dirt;
 use crate::driver::{Data, Extent, Result, SECTOR, Sector, chunks_mut};
 
 /// The most sectors that a transfer needs in order to go around the pool.
 const ALWAYS_BULK: usize = 256;
+const BULK_IN_LARGE_FILE: usize = 128;
 /// A file that is read from its start is expected to be read this many times as far, up to 32 KiB.
 const FIRST_READ_AHEAD: u64 = 8;
 /// Fewer sectors than these do better in the cache, where their neighbours can join them.
-const FEWEST_PASSING: u64 = 16;
+const FEWEST_PASSING: u64 = 12;
+/// With larger sectors, the ends that are left for the pool take a command of their own.
+const FEWEST_CHOOSY: u64 = 32;
 const LONG_FILL: u64 = 16;
 /// Filling the pool in steps of this many sectors lets nearly all of it go out with one command.
 const SMALL_STEP: u64 = 8;
+
+/// Whose buffer a transfer fills or empties.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Pass {
+    Call,
+    /// That of a stream with a loan, which has taken the pool's place.
+    Stream,
+}
+
+impl Pass {
+    pub fn streamed_if(has_loan: bool) -> Self {
+        if has_loan { Self::Stream } else { Self::Call }
+    }
+}
 
 /// What the caller is doing, which a driver may cut into small pieces. All in sectors.
 #[derive(Debug, Clone, Copy, Default)]
 pub(crate) struct Transfer {
     /// It is large enough to go around the pool.
     bulk: bool,
+    pub streamed: bool,
     /// Worth reading with the first command.
     ahead: u32,
     /// What is left of the file, and so the most that is worth reading.
@@ -31,17 +48,23 @@ pub(crate) struct Transfer {
 
 #[allow(clippy::missing_errors_doc, reason = "described once, on the type")]
 impl Disk<'_> {
-    pub(crate) fn expect_write(&mut self, bytes: usize) {
-        let bulk = bytes / SECTOR_SIZE >= (self.cache.pool.len() / 4).clamp(1, ALWAYS_BULK);
-        self.transfer = Transfer { bulk, ahead: 0, left: 0 };
+    /// Announces a write of `bytes`, in a file that is `file_len` long.
+    pub(crate) fn expect_write(&mut self, bytes: usize, pass: Pass, file_len: u64) {
+        let (sectors, pool) = (bytes / SECTOR_SIZE, self.cache.pool.len());
+        // The pool could not keep such a file, and copying through it takes three times as long.
+        let is_too_large = file_len / SECTOR > pool as u64 / 2;
+        let most_cached = if is_too_large { BULK_IN_LARGE_FILE } else { ALWAYS_BULK };
+        let streamed = pass == Pass::Stream;
+        let bulk = streamed || sectors >= (pool / 4).clamp(1, most_cached);
+        self.transfer = Transfer { bulk, streamed, ahead: 0, left: 0 };
     }
 
-    /// Announces a read of `bytes` at `offset`, in a file that has `left` from there on.
-    pub(crate) fn expect_read(&mut self, offset: u64, bytes: usize, left: u64) {
-        self.expect_write(bytes);
+    /// Like [`expect_write`](Self::expect_write), for a read at `offset`.
+    pub(crate) fn expect_read(&mut self, offset: u64, bytes: usize, pass: Pass, file_len: u64) {
+        self.expect_write(bytes, pass, file_len);
         // Headers and tables may lie among a file's sectors.
         let sectors = |bytes: u64| (bytes.min(1 << 30) / SECTOR * 9 / 8 + 1) as u32;
-        self.transfer.left = sectors(left);
+        self.transfer.left = sectors(file_len.saturating_sub(offset));
         if offset == 0 && !self.is_bulk() {
             self.transfer.ahead = sectors(FIRST_READ_AHEAD * (bytes as u64).min(4096));
         }
@@ -76,6 +99,18 @@ impl Disk<'_> {
         [1, 2].into_iter().any(|back| self.cache.pool.find(sector.wrapping_sub(back)).is_some())
     }
 
+    /// How many of `wanted` sectors a large transfer should leave in the cache, for the next call.
+    pub fn can_spare(&self, wanted: u64) -> u64 {
+        let Transfer { bulk, streamed, .. } = self.transfer;
+        if bulk && !streamed { wanted.min(self.cache.pool.len() as u64 / 8) } else { 0 }
+    }
+
+    /// The start of `extent`, as far as it can be read without a command.
+    pub fn cached_prefix(&self, extent: Extent) -> Extent {
+        let is_cached = |sector: &u64| self.cache.pool.find(*sector).is_some();
+        extent.take((extent.start..extent.end()).take_while(is_cached).count() as u64)
+    }
+
     /// Reads file data from `offset` bytes into `extent`, perhaps reading ahead.
     pub fn read_data(&mut self, extent: Extent, offset: u64, mut buffer: &mut [u8]) -> Result<()> {
         let mut sector = extent.start.saturating_add(offset / SECTOR);
@@ -83,9 +118,9 @@ impl Disk<'_> {
         while !buffer.is_empty() {
             let needed = (within + buffer.len()).div_ceil(SECTOR_SIZE) as u64;
             let whole = chunks_mut(buffer);
-            let is_cached = |sector| self.cache.pool.find(sector).is_some();
+            let wanted = Extent::new(sector, whole.len() as u64);
             let is_direct = within == 0 && self.goes_around(sector, whole.as_flattened());
-            let len = if is_direct && !(0..whole.len() as u64).all(|nth| is_cached(sector + nth)) {
+            let len = if is_direct && self.cached_prefix(wanted) != wanted {
                 self.read_direct(sector, whole)?;
                 size_of_val(whole)
             } else {
@@ -175,7 +210,7 @@ impl Disk<'_> {
             } else if let Some(bytes) = bytes {
                 let outdated = self.prepare_bypass(direct)?;
                 self.cache.port.write_plain(direct.start, bytes)?;
-                self.cache.forget(outdated);
+                self.cache.pool.forget_all(outdated);
                 data.take(direct.len * SECTOR).len() as u64
             } else {
                 data.pour(self.replace_run(whole)?.as_flattened_mut()) as u64
@@ -218,14 +253,13 @@ impl Disk<'_> {
         compose: &mut dyn FnMut(&mut [Sector]),
     ) -> Result<()> {
         while !extent.is_empty() {
-            // The last sector is cached, since the next write may go on in it.
-            let passing = self.passing(extent.take(extent.len - 1)).filter(|_| self.transfer.bulk);
-            let count = if let Some(run) = passing {
-                let outdated = self.prepare_bypass(run)?;
-                let buffers = self.cache.vacate(run.len)?;
-                compose(&mut self.cache.pool.buffers[buffers.clone()]);
-                self.cache.port.write(run.start, &mut self.cache.pool.buffers[buffers])?;
-                self.cache.forget(outdated);
+            // Unless a stream has cut it there, the next write may go on in the last sector.
+            let kept = u64::from(!self.transfer.streamed);
+            let whole =
+                Extent::between(self.waiting_before(extent.start).start, extent.end() - kept);
+            let count = if let Some(run) = self.passing(whole).filter(|_| self.transfer.bulk) {
+                let run = Extent::between(extent.start, run.end());
+                self.write_passing(run, compose)?;
                 run.len
             } else {
                 let run = self.replace_run(extent)?;
@@ -255,20 +289,42 @@ impl Disk<'_> {
         while !from.is_empty() {
             let run = from.take(self.cache.longest_run());
             self.prefetch(run)?;
-            let is_cached = |sector: &u64| self.cache.pool.find(*sector).is_some();
-            let count = (run.start..run.end()).take_while(is_cached).count();
-            let buffers = self.cache.line_up(run.take(count as u64));
+            let count = self.cached_prefix(run).len;
+            let buffers = self.cache.line_up(run.take(count));
             self.cache.port.write(to, &mut self.cache.pool.buffers[buffers.clone()])?;
-            self.cache.forget(Extent::new(to, count as u64));
+            self.cache.pool.forget_all(Extent::new(to, count));
             self.demote(buffers);
-            (from, to) = (from.skip(count as u64), to + count as u64);
+            (from, to) = (from.skip(count), to + count);
         }
         Ok(())
     }
 
-    fn goes_around(&self, sector: u64, bytes: &[u8]) -> bool {
-        // With larger sectors, the ends that are left for the pool take a command of their own.
-        let fewest = if self.cache.port.is_choosy() { 2 * FEWEST_PASSING } else { 1 };
+    /// Writes `run` from buffers that are not cached, and with it what is waiting just before.
+    fn write_passing(&mut self, run: Extent, compose: &mut dyn FnMut(&mut [Sector])) -> Result<()> {
+        let outdated = self.prepare_bypass(run)?;
+        let vacant = self.cache.vacate(self.waiting_before(run.start).len + run.len)?;
+        // Making room may have written it.
+        let (before, pool) = (self.waiting_before(run.start), &mut self.cache.pool);
+        pool.copy_to_front(before);
+        let sectors = &mut pool.buffers[vacant][..(before.len + run.len) as usize];
+        compose(&mut sectors[before.len as usize..]);
+        self.cache.port.write(before.start, sectors)?;
+        self.cache.pool.set_written(before);
+        self.cache.pool.forget_all(outdated);
+        Ok(())
+    }
+
+    /// The device's own sector up to `end`, if an earlier write has left all of that in the pool.
+    fn waiting_before(&self, end: u64) -> Extent {
+        let start = self.cache.port.round_down(end.saturating_sub(1));
+        let waits = (start..end).all(|sector| self.cache.pool.dirt_of(sector).is_writable());
+        let is_short = end - start < FEWEST_PASSING;
+        Extent::between(if waits && is_short { start } else { end }, end)
+    }
+
+    /// Whether `bytes` of the caller's transfer should go straight to or from `sector`.
+    pub fn goes_around(&self, sector: u64, bytes: &[u8]) -> bool {
+        let fewest = if self.cache.port.is_choosy() { FEWEST_CHOOSY } else { 1 };
         self.transfer.bulk
             && bytes.len() as u64 >= fewest * SECTOR
             && self.cache.port.takes(sector, bytes)
@@ -308,16 +364,16 @@ impl Disk<'_> {
 
     /// Readies `extent` for a write that goes around the cache. Returns what the cache must
     /// forget once that has succeeded: until then, a length that is waiting may cover it.
-    fn prepare_bypass(&mut self, mut extent: Extent) -> Result<Extent> {
+    fn prepare_bypass(&mut self, extent: Extent) -> Result<Extent> {
         self.begin_change()?;
         self.state.commit.prepare_contents(&mut self.cache, extent)?;
-        if self.cache.pool.find_within(&mut extent, Dirt::CLEAN).is_none() {
-            return Ok(Extent::default());
-        }
-        if self.cache.pool.holds_any(extent) {
+        let (cached, any_held) = self.cache.pool.survey(extent);
+        if any_held {
             self.barrier()?;
+            // The commit may have cached other sectors.
+            return Ok(extent);
         }
-        Ok(extent)
+        Ok(cached)
     }
 
     fn demote(&mut self, buffers: Range<usize>) {

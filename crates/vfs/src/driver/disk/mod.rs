@@ -6,7 +6,7 @@ mod contents;
 
 use core::fmt;
 
-pub(crate) use contents::Transfer;
+pub(crate) use contents::{Pass, Transfer};
 use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout, Unaligned};
 
 use super::{CycleGuard, Entry, Extent, Link, NameHash, Nameless, Result, Sector, Stage, Step};
@@ -59,7 +59,7 @@ impl Disk<'_> {
         if sectors > self.sectors() {
             return Err(ErrorKind::Truncated);
         }
-        self.cache.forget(Extent::between(sectors, self.sectors()));
+        self.cache.pool.forget_all(Extent::between(sectors, self.sectors()));
         self.cache.port.state.sectors = sectors;
         Ok(())
     }
@@ -78,7 +78,7 @@ impl Disk<'_> {
     /// Renews the current operation's allowance of reads, a few times the volume's size, past which
     /// it fails as corrupt. Only for long work that is sure to be making progress.
     pub fn refuel(&mut self) {
-        self.cache.port.renew_allowance();
+        self.cache.port.state.renew_allowance();
     }
 
     /// Whether changes are refused.

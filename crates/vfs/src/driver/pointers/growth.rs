@@ -34,7 +34,7 @@ impl PointerChain {
         ensure(index - first.start <= step.span, Problem::BadLength, self.owner.get())?;
         // New tables wait in the pool for their pointers, and should take only a little of it.
         let at_once = wanted.min(8 * disk.cache.longest_run());
-        let is_large = at_once >= LARGE;
+        let is_large = at_once >= LARGE || disk.transfer.streamed;
         let mut last = first;
         while self.end_of(last) < index + if is_large { at_once } else { 1 } {
             last = match self.next_table(disk, last)? {

@@ -5,7 +5,7 @@ use hobbyfs_blockdev::BlockDevice;
 use super::{Result, Volume};
 use crate::check::{self, LOST_AND_FOUND, LostName, Survey};
 use crate::driver::Maintainable;
-use crate::session::{Fate, Operation, Session};
+use crate::session::{Emptying, Fate, Operation, Session};
 use crate::volume::Dispatch;
 use crate::{ErrorKind, FileSystem, Finding, NodeId, Problem, Report};
 
@@ -115,7 +115,7 @@ impl<D: BlockDevice, F: Maintainable> Volume<'_, D, F> {
 
     /// Says whether an operation succeeded. Only the device's errors are passed on.
     fn try_to(&mut self, operation: &mut dyn Operation) -> Result<bool, D> {
-        match self.dispatch(operation) {
+        match self.dispatch(Emptying::First, operation) {
             Err(error) if error.kind() != ErrorKind::Device => Ok(false),
             result => result.map(|()| true),
         }

@@ -1,0 +1,137 @@
+//! Long runs of small calls on several files at once, which the volume buffers.
+
+use fastrand::Rng;
+use hobbyfs::blockdev::MemDisk;
+use hobbyfs::prelude::*;
+use hobbyfs::{ErrorKind, Format, Handle, OpenOptions, Volume};
+use hobbyfs_testkit::device::Counting;
+
+use crate::{CLEAN, Result, findings};
+
+on_every_format!(
+    no_accepted_append_is_lost_even_on_a_full_volume,
+    a_seek_before_each_append_costs_no_command,
+    large_calls_on_a_large_file_leave_the_cache_alone
+);
+
+type Disk = Counting<MemDisk<Vec<u8>>>;
+
+fn formatted(format: Format, bytes: usize) -> Result<Disk> {
+    let mut disk = Counting::new(MemDisk::new(vec![0; bytes]));
+    hobbyfs::format(&mut disk, &mut crate::memory(), format)?;
+    Ok(disk)
+}
+
+struct Log {
+    appender: Handle,
+    reader: Handle,
+    contents: Vec<u8>,
+    read: usize,
+}
+
+impl Log {
+    fn create(volume: &mut Volume<&mut Disk>, nth: usize) -> Result<Self> {
+        let appends = OpenOptions::new().create(true).write(true).append(nth.is_multiple_of(2));
+        let appender = volume.open_handle(format!("/{nth}"), appends)?;
+        let reader = volume.open_handle(format!("/{nth}"), OpenOptions::new().read(true))?;
+        Ok(Self { appender, reader, contents: Vec::new(), read: 0 })
+    }
+
+    /// Says whether there was space.
+    fn append(&mut self, volume: &mut Volume<&mut Disk>, rng: &mut Rng) -> Result<bool> {
+        let mut data = vec![0; rng.usize(1..=512)];
+        rng.fill(&mut data);
+        let end = self.contents.len() as u64;
+        let written = if rng.u8(..8) == 0 {
+            volume.write_handle_at(self.appender, end, &data)
+        } else {
+            assert_eq!(volume.seek_handle(self.appender, SeekFrom::End(0))?, end);
+            volume.write_handle(self.appender, &data)
+        };
+        match written.as_ref().map_err(|error| error.kind()) {
+            Err(ErrorKind::NoSpace | ErrorKind::Fragmented) => return Ok(false),
+            _ => written?,
+        }
+        self.contents.extend(data);
+        Ok(true)
+    }
+
+    fn read(&mut self, volume: &mut Volume<&mut Disk>, rng: &mut Rng) -> Result {
+        let mut buffer = vec![0; rng.usize(1..=512)];
+        let len = volume.read_handle(self.reader, &mut buffer)?;
+        let rest = &self.contents[self.read..];
+        assert!(buffer[..len] == rest[..buffer.len().min(rest.len())], "at {}", self.read);
+        self.read += len;
+        Ok(())
+    }
+}
+
+fn no_accepted_append_is_lost_even_on_a_full_volume(format: Format) -> Result {
+    let mut refusals = 0;
+    for seed in 0..24 {
+        let mut rng = Rng::with_seed(seed);
+        let mut disk = formatted(format, rng.usize(2400..4000) * 512)?;
+        let mut memory = vec![0; [20, 40, 64, 130, 1024][seed as usize % 5] << 10];
+        let mut volume = hobbyfs::mount(&mut disk, &mut memory)?;
+        let logs = (0..rng.usize(1..9)).map(|nth| Log::create(&mut volume, nth));
+        let mut logs = logs.collect::<Result<Vec<_>>>()?;
+        for _ in 0..24 {
+            // Some files rest in each phase, and the others go at different rates.
+            let (first, busy) = (rng.usize(..logs.len()), rng.usize(1..=logs.len()));
+            let reads_in_eight = [0, 0, 1, 4, 8][rng.usize(..5)];
+            for _ in 0..rng.usize(..1500) {
+                let nth = (first + rng.usize(..busy).min(rng.usize(..2 * busy))) % logs.len();
+                if rng.u8(..8) < reads_in_eight {
+                    logs[nth].read(&mut volume, &mut rng)?;
+                } else {
+                    refusals += u32::from(!logs[nth].append(&mut volume, &mut rng)?);
+                }
+            }
+            if rng.u8(..4) == 0 {
+                assert_eq!(
+                    volume.metadata(format!("/{first}"))?.len,
+                    logs[first].contents.len() as u64
+                );
+            }
+        }
+        volume.unmount()?;
+        let (mut volume, mut buffer) = (hobbyfs::mount(disk, &mut memory)?, vec![0; 2 << 20]);
+        for (nth, log) in logs.iter().enumerate() {
+            assert!(volume.read(format!("/{nth}"), &mut buffer)? == log.contents, "seed {seed}");
+        }
+        assert_eq!(findings(&mut volume)?, CLEAN, "seed {seed}");
+    }
+    assert!(refusals > 0);
+    Ok(())
+}
+
+fn a_seek_before_each_append_costs_no_command(format: Format) -> Result {
+    let commands = |seeks: bool| -> Result<u64> {
+        let (mut disk, mut memory) = (formatted(format, 4 << 20)?, crate::memory());
+        let mut volume = hobbyfs::mount(&mut disk, &mut memory)?;
+        let file = volume.create("/log")?.into_handle();
+        for offset in (0..500_000).step_by(100) {
+            if seeks {
+                volume.seek_handle(file, SeekFrom::Start(offset))?;
+            }
+            volume.write_handle(file, &[7; 100])?;
+        }
+        Ok(volume.unmount()?.take_counts().commands())
+    };
+    assert_eq!(commands(true)?, commands(false)?);
+    Ok(())
+}
+
+fn large_calls_on_a_large_file_leave_the_cache_alone(format: Format) -> Result {
+    let (mut disk, mut memory) = (formatted(format, 16 << 20)?, vec![0; 1 << 20]);
+    let (mut volume, mut buffer) = (hobbyfs::mount(&mut disk, &mut memory)?, vec![1; 64 << 10]);
+    volume.write("/large", vec![2; 4 << 20])?;
+    volume.write("/small", &buffer)?;
+    volume.sync()?;
+    let large = volume.open("/large")?.into_handle();
+    while volume.read_handle(large, &mut buffer)? > 0 {}
+    volume.device_mut().take_counts();
+    assert!(volume.read("/small", &mut buffer)? == [1; 64 << 10]);
+    assert_eq!(volume.device_mut().take_counts().commands(), 0);
+    Ok(())
+}
