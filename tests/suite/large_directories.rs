@@ -57,6 +57,22 @@ fn a_few_directories_in_turns_cost_at_most_thrice_one_with_all_their_names() -> 
 }
 
 #[test]
+fn files_made_in_order_cost_no_more_each_in_two_directories_ten_times_as_large() -> Result {
+    for format in FORMATS {
+        let commands = |files: usize| -> Result<u64> {
+            let (mut disk, mut memory) = (filled(format, 2, 0)?, memory());
+            disk.take_counts();
+            let mut volume = hobbyfs::mount(&mut disk, &mut memory)?;
+            (0..2 * files).try_for_each(|nth| volume.write(path(nth % 2, nth / 2), ""))?;
+            Ok(disk.take_counts().commands())
+        };
+        let (few, many) = (commands(1500)?, commands(15_000)?);
+        assert!(many <= 10 * few, "{format}: {few}, {many}");
+    }
+    Ok(())
+}
+
+#[test]
 fn a_temporary_file_does_not_cost_a_scan_each_time() -> Result {
     for format in FORMATS {
         let (mut disk, mut memory) = (filled(format, 1, 3000)?, memory());

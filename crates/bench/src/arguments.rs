@@ -42,6 +42,9 @@ pub struct Arguments {
     /// Churn the volume before each workload
     #[arg(long)]
     pub aged: bool,
+    /// Make the files of a directory in random order, and not by their numbers
+    #[arg(long)]
+    pub shuffled: bool,
     /// Give the device sectors of 4,096 bytes, which only our drivers can use
     #[arg(long)]
     pub large_sectors: bool,
@@ -50,7 +53,7 @@ pub struct Arguments {
 impl Arguments {
     pub fn makes_a_choice(&self) -> bool {
         let lists = [self.workload.len(), self.subject.len(), self.memory.len(), self.scale.len()];
-        self.aged || self.large_sectors || lists.iter().any(|&len| len > 0)
+        self.aged || self.shuffled || self.large_sectors || lists.iter().any(|&len| len > 0)
     }
 
     pub fn scenarios(&self) -> Vec<Scenario> {

@@ -41,6 +41,8 @@ pub struct Setting {
     answers: Answers,
     /// Whether to churn the volume before each workload.
     pub aged: bool,
+    /// Whether the files of a directory are made in random order.
+    pub shuffled: bool,
     /// What the device needs of a request. Only our own drivers can meet any limits.
     pub limits: DeviceLimits,
 }
@@ -51,7 +53,15 @@ impl Setting {
         let mut data = vec![0; scale * BIG_LEN + SPARE_DATA];
         Rng::with_seed(1).fill(&mut data);
         let (disks, answers) = (BTreeMap::new(), Answers::default());
-        Self { disks, scale, data, answers, aged: false, limits: DeviceLimits::NONE }
+        Self {
+            disks,
+            scale,
+            data,
+            answers,
+            aged: false,
+            shuffled: false,
+            limits: DeviceLimits::NONE,
+        }
     }
 
     /// The bytes of the large file.
@@ -70,7 +80,7 @@ impl Setting {
         subjects: &[Subject],
         runs: usize,
     ) -> Result<Vec<Option<Measurement>>> {
-        let script = scenario.script(self.scale, self.aged);
+        let script = scenario.script(self.scale, self.aged, self.shuffled);
         let mut results: Vec<Option<Measurement>> = vec![None; subjects.len()];
         // Subjects take turns, so that a busy moment on the machine slows them all alike.
         for _ in 0..runs {
@@ -136,5 +146,5 @@ impl Setting {
 /// The subject fails, or returns wrong data.
 pub fn measure(subject: Subject, workload: Workload, setting: &mut Setting) -> Result<Measurement> {
     let scenario = workload.scenario();
-    setting.run(subject, &scenario, &scenario.script(setting.scale, setting.aged))
+    setting.run(subject, &scenario, &scenario.script(setting.scale, setting.aged, setting.shuffled))
 }

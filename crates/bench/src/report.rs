@@ -51,7 +51,10 @@ pub fn tables(sections: &[Section]) -> String {
 
 /// Targets and the first release's costs hold only for new volumes at scale 1, on small sectors.
 fn has_yardsticks(section: &Section) -> bool {
-    section.conditions.scale == 1 && !section.conditions.aged && !section.conditions.large_sectors
+    section.conditions.scale == 1
+        && !section.conditions.aged
+        && !section.conditions.shuffled
+        && !section.conditions.large_sectors
 }
 
 fn counts(section: &Section) -> Vec<String> {

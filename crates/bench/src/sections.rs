@@ -15,6 +15,7 @@ pub struct Conditions {
     pub memory: usize,
     pub scale: usize,
     pub aged: bool,
+    pub shuffled: bool,
     pub large_sectors: bool,
 }
 
@@ -39,6 +40,9 @@ impl Conditions {
         }
         if self.aged {
             title += ", an aged volume";
+        }
+        if self.shuffled {
+            title += ", names in random order";
         }
         if self.large_sectors {
             title += ", sectors of 4,096 bytes";
@@ -68,8 +72,8 @@ fn chosen(arguments: &Arguments) -> Result<Vec<Section>> {
     let mut sections = Vec::new();
     for scale in or(&arguments.scale, 1) {
         for memory in or(&arguments.memory, USUAL_MEMORY) {
-            let Arguments { aged, large_sectors, .. } = *arguments;
-            let conditions = Conditions { memory, scale, aged, large_sectors };
+            let Arguments { aged, shuffled, large_sectors, .. } = *arguments;
+            let conditions = Conditions { memory, scale, aged, shuffled, large_sectors };
             let (scenarios, subjects) = (arguments.scenarios(), arguments.subjects(memory));
             sections.push(section(conditions, scenarios, subjects, !arguments.counts)?);
         }
@@ -81,7 +85,13 @@ fn chosen(arguments: &Arguments) -> Result<Vec<Section>> {
 }
 
 fn whole_benchmark(arguments: &Arguments) -> Result<Vec<Section>> {
-    let usual = Conditions { memory: USUAL_MEMORY, scale: 1, aged: false, large_sectors: false };
+    let usual = Conditions {
+        memory: USUAL_MEMORY,
+        scale: 1,
+        aged: false,
+        shuffled: false,
+        large_sectors: false,
+    };
     let everyone = arguments.subjects(USUAL_MEMORY);
     let ours = |memory| {
         let subjects = arguments.subjects(memory).into_iter();
@@ -110,7 +120,7 @@ fn section(
     // A plain copy has no files to age.
     subjects.retain(|&subject| !(conditions.aged && subject == Subject::PlainCopy));
     let mut setting = Setting::new(conditions.scale);
-    setting.aged = conditions.aged;
+    (setting.aged, setting.shuffled) = (conditions.aged, conditions.shuffled);
     if conditions.large_sectors {
         setting.limits = DeviceLimits::NONE.with_sector_size(4096);
     }

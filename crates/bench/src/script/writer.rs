@@ -25,6 +25,8 @@ struct File {
 
 #[derive(Debug, Default)]
 pub struct Writer {
+    /// Whether workloads make the files of a directory in random order.
+    pub shuffles_names: bool,
     script: Script,
     calls: Vec<Call>,
     dirs: Vec<String>,

@@ -107,8 +107,9 @@ impl Scenario {
         Self { work_grows: false, ..self }
     }
 
-    pub(crate) fn script(&self, scale: usize, aged: bool) -> Script {
+    pub(crate) fn script(&self, scale: usize, aged: bool, shuffled: bool) -> Script {
         let mut writer = Writer::new();
+        writer.shuffles_names = shuffled;
         if aged {
             basic::age(&mut writer);
         }

@@ -6,7 +6,10 @@ use crate::script::{Actor, CALL, DIRECTORY, Writer};
 
 /// Makes `count` files of `len` bytes, and returns their paths.
 fn fill(script: &mut Writer, dir: &str, count: usize, len: usize) -> Vec<String> {
-    let paths: Vec<_> = (0..count).map(|index| format!("{dir}/F{index:04}.DAT")).collect();
+    let mut paths: Vec<_> = (0..count).map(|index| format!("{dir}/F{index:04}.DAT")).collect();
+    if script.shuffles_names {
+        Rng::with_seed(7).shuffle(&mut paths);
+    }
     paths.iter().for_each(|path| script.put(path, len, CALL));
     paths
 }

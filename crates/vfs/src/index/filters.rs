@@ -1,18 +1,18 @@
 //! What is kept of directories too large for the name index: for each stretch of entries, where it
-//! starts and a Bloom filter of its names.
+//! starts and a [summary](super::summary) of its names.
 //!
 //! A lookup lists only the stretches that may hold its name. As directories grow the stretches get
-//! longer and their filters fuller, so the cost rises gradually.
+//! longer and their summaries vaguer, so the cost rises gradually.
 
-use zerocopy::{FromBytes, FromZeros, Immutable, IntoBytes};
+use zerocopy::{FromBytes, Immutable, IntoBytes};
 
-use super::{NameHash, Position};
+use super::summary::{BLOOM_BYTES, Summary};
+use super::{NameKey, Position};
 use crate::NodeId;
 
-const FILTER_BYTES: usize = 450;
 const SHORTEST_STRETCH: u32 = 16;
 /// Rather than give a name less than a byte, small and idle directories are forgotten.
-const CROWDED: u32 = FILTER_BYTES as u32;
+const CROWDED: u32 = BLOOM_BYTES as u32;
 /// A directory is idle when this many searches in a row were in others.
 const IDLE_SEARCHES: u16 = 64;
 
@@ -28,7 +28,7 @@ pub(crate) struct Stretch {
     names: u32,
     /// In a directory's first stretch, the number of the last search there.
     searched: u16,
-    filter: [u8; FILTER_BYTES],
+    summary: Summary,
 }
 
 impl Stretch {
@@ -40,21 +40,14 @@ impl Stretch {
         self.position != Position::END
     }
 
-    pub fn may_hold(&self, name: NameHash) -> bool {
-        bits(name).into_iter().all(|(byte, bit)| self.filter[byte] & bit != 0)
+    pub fn may_hold(&self, name: NameKey) -> bool {
+        self.summary.may_hold(name)
     }
 
-    fn insert(&mut self, name: NameHash) {
-        bits(name).into_iter().for_each(|(byte, bit)| self.filter[byte] |= bit);
+    fn insert(&mut self, name: NameKey) {
+        self.summary.insert(name);
         self.names = self.names.saturating_add(1);
     }
-}
-
-fn bits(name: NameHash) -> [(usize, u8); 3] {
-    [0x9E37_79B1_u32, 0x85EB_CA6B, 0xC2B2_AE35].map(|odd| {
-        let bit = (u64::from(name.get().wrapping_mul(odd)) * (FILTER_BYTES as u64 * 8)) >> 32;
-        (bit as usize / 8, 1 << (bit % 8))
-    })
 }
 
 /// What decides whether a directory's filters are worth keeping.
@@ -117,7 +110,7 @@ impl NameFilters<'_> {
         self.push(dir, NodeId::new(u64::MAX), Position::END);
     }
 
-    pub fn listed(&mut self, dir: NodeId, name: NameHash, node: NodeId, before: Position) {
+    pub fn listed(&mut self, dir: NodeId, name: NameKey, node: NodeId, before: Position) {
         let last = self.state.len - 1;
         let is_long_enough = |stretch: &Stretch| {
             let earlier = self.stretches[last - 1].names;
@@ -129,7 +122,7 @@ impl NameFilters<'_> {
         self.stretches[self.state.len - 1].insert(name);
     }
 
-    pub fn added(&mut self, dir: NodeId, name: NameHash) {
+    pub fn added(&mut self, dir: NodeId, name: NameKey) {
         if let Some(index) = self.index_of(dir) {
             self.stretches[index].insert(name);
         }
@@ -172,7 +165,7 @@ impl NameFilters<'_> {
         }
         let (dir, first, searched) = (dir.get(), first.get(), self.state.searches);
         self.stretches[self.state.len] =
-            Stretch { dir, first, position, searched, ..Stretch::new_zeroed() };
+            Stretch { dir, first, position, searched, names: 0, summary: Summary::EMPTY };
         self.state.len += 1;
     }
 
@@ -205,21 +198,23 @@ impl NameFilters<'_> {
         if let Some(other) = forgotten {
             return self.forget(other);
         }
-        for byte in 0..FILTER_BYTES {
-            self.stretches[lightest].filter[byte] |= self.stretches[lightest + 1].filter[byte];
+        if let [first, second, ..] = &mut self.stretches[lightest..] {
+            first.summary.merge(&second.summary);
+            first.names = fewest;
         }
-        self.stretches[lightest].names = fewest;
         self.remove(lightest + 1, 1);
     }
 }
 
 #[cfg(test)]
 mod tests {
+    use zerocopy::FromZeros;
+
     use super::*;
 
     #[test]
     fn each_name_is_in_its_own_stretch_and_in_few_others() {
-        let (dir, hash) = (NodeId::new(1), |number: u64| NameHash::of(&number.to_le_bytes()));
+        let (dir, hash) = (NodeId::new(1), |number: u64| NameKey::of(&number.to_le_bytes()));
         let (stretches, state) = (&mut [Stretch::new_zeroed(); 14], &mut FilterState::default());
         let mut filters = NameFilters { stretches, state };
         filters.begin(dir);

@@ -6,6 +6,7 @@ mod filters;
 mod listings;
 mod names;
 mod position;
+mod summary;
 mod turnover;
 
 pub(crate) use chains::{ChainIndex, Mark, Track};
@@ -16,3 +17,4 @@ pub(crate) use listings::{Listing, Listings};
 pub use names::NameHash;
 pub(crate) use names::{Coverage, NameIndex, NameLayout, NameSlot, NameState};
 pub use position::Position;
+pub(crate) use summary::NameKey;

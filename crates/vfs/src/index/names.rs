@@ -12,6 +12,7 @@ use crate::NodeId;
 /// Set in `node` for a slot that says something about a directory, rather than naming an entry.
 const NOTE: u32 = 1 << 31;
 const ODD: u16 = 0x9E37;
+const KEPT_VACANCIES: usize = 4;
 
 /// A name, reduced to what the index needs.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -39,6 +40,12 @@ pub(crate) struct NameSlot {
     /// One more than the node's number; 0 means unused.
     node: u32,
     value: u32,
+}
+
+impl NameSlot {
+    fn is_vacancy(&self) -> bool {
+        self.node & NOTE != 0 && self.hash == note_hash(self.node & !NOTE, Note::Vacancy)
+    }
 }
 
 /// How much of a directory the table holds.
@@ -93,6 +100,21 @@ impl NameIndex<'_> {
         (self.state.len, self.state.serial) = (0, 0);
     }
 
+    /// Forgets all but the furthest vacancies, each of which would take a long scan to find again.
+    fn start_over(&mut self) {
+        let mut kept = [NameSlot::new_zeroed(); KEPT_VACANCIES];
+        let slots = if self.state.len > 0 { &*self.slots } else { &[] };
+        for slot in slots.iter().filter(|slot| slot.is_vacancy()) {
+            if let Some(nearest) = kept.iter_mut().min_by_key(|kept| kept.value) {
+                *nearest = if { slot.value } > { nearest.value } { *slot } else { *nearest };
+            }
+        }
+        self.clear();
+        for slot in kept.into_iter().filter(|slot| slot.node != 0) {
+            self.store((slot.hash, slot.node), slot.value);
+        }
+    }
+
     /// The most entries that one directory may add. The rest is kept for the path that leads to it.
     pub fn share(&self) -> usize {
         (self.capacity() - self.capacity() / 64).saturating_sub(8)
@@ -128,7 +150,7 @@ impl NameIndex<'_> {
     pub fn set_coverage(&mut self, dir: NodeId, coverage: Coverage) {
         let serial = self.note(dir, Note::Index).unwrap_or_else(|| {
             if self.state.serial == u16::MAX || self.state.len >= self.capacity() {
-                self.clear();
+                self.start_over();
             }
             self.state.serial += 1;
             self.state.serial.into()
@@ -151,7 +173,7 @@ impl NameIndex<'_> {
     }
 
     /// Adds or updates an entry, and says whether it could. If not, `dir` is no longer fully covered.
-    /// A full table forgets everything, so that it refills with what is in use now.
+    /// A full table starts over, so that it refills with what is in use now.
     pub fn insert(&mut self, dir: NodeId, name: NameHash, node: NodeId, place: u64) -> bool {
         let Some(hash) = self.hash_in(dir, name) else { return false };
         self.state.turnover.count_name(dir);
@@ -162,7 +184,7 @@ impl NameIndex<'_> {
                 if self.state.layout == NameLayout::Small || is_thrashing {
                     self.outgrow();
                 }
-                self.clear();
+                self.start_over();
             }
             _ => self.set_coverage(dir, Coverage::Some),
         }
@@ -274,7 +296,10 @@ fn packed(node: NodeId) -> Option<u32> {
 }
 
 fn note_key(dir: NodeId, note: Note) -> Option<(u16, u32)> {
-    let node = packed(dir)?;
+    packed(dir).map(|node| (note_hash(node, note), node | NOTE))
+}
+
+fn note_hash(node: u32, note: Note) -> u16 {
     let hash = (node.wrapping_mul(0x9E37_79B1) >> 16) as u16;
-    Some((hash.wrapping_add((note as u16).wrapping_mul(ODD)), node | NOTE))
+    hash.wrapping_add((note as u16).wrapping_mul(ODD))
 }

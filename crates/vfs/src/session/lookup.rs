@@ -2,7 +2,7 @@
 
 use super::Session;
 use crate::driver::{Entry, NameHash, Position, Result};
-use crate::index::Coverage;
+use crate::index::{Coverage, NameKey};
 use crate::{ErrorKind, Features, Name, NodeId};
 
 /// What a scan has in constant use. The smallest pool has this many only with nothing held.
@@ -27,7 +27,7 @@ pub(crate) enum Purpose {
 pub(super) struct Search<'a> {
     purpose: Purpose,
     wanted: &'a [u8],
-    pub hash: NameHash,
+    pub key: NameKey,
     ignores_case: bool,
     best: Option<Match>,
 }
@@ -68,10 +68,10 @@ impl Session<'_, '_> {
         purpose: Purpose,
     ) -> Result<Option<Match>> {
         let ignores_case = self.driver.limits().features.contains(Features::IGNORES_CASE);
-        let (hash, mut name, mut nth) = (NameHash::of(wanted), Name::new(), 0);
-        let mut search = Search { purpose, wanted, hash, ignores_case, best: None };
+        let (key, mut name, mut nth) = (NameKey::of(wanted), Name::new(), 0);
+        let mut search = Search { purpose, wanted, key, ignores_case, best: None };
         self.disk.names.state.turnover.count_lookup();
-        while let Some((node, place)) = self.disk.names.candidate(dir, hash, nth) {
+        while let Some((node, place)) = self.disk.names.candidate(dir, key.hash, nth) {
             let kind = self.driver.describe(self.disk, node, &mut name)?;
             search.consider(Entry { node, kind, place }, &name);
             if search.is_over() {
@@ -88,7 +88,7 @@ impl Session<'_, '_> {
                 self.scan(dir, &mut search, &mut name)?;
             }
             if self.disk.filters.is_enabled() {
-                search.best.inspect(|found| self.remember(dir, hash, &found.entry));
+                search.best.inspect(|found| self.remember(dir, key.hash, &found.entry));
                 break;
             }
             let is_growing = self.disk.names.is_outgrown();
@@ -127,7 +127,7 @@ impl Session<'_, '_> {
                     search.consider(entry, name);
                     count += 1;
                     if filtering {
-                        self.disk.filters.listed(dir, NameHash::of(name), entry.node, before);
+                        self.disk.filters.listed(dir, NameKey::of(name), entry.node, before);
                     } else if count > self.disk.names.share() {
                         self.disk.names.outgrow();
                         indexing = false;
@@ -173,12 +173,12 @@ impl Session<'_, '_> {
 
     /// Keeps a complete index or filter complete.
     pub(super) fn index(&mut self, dir: NodeId, name: &[u8], entry: &Entry) {
-        let name = NameHash::of(name);
+        let key = NameKey::of(name);
         if self.disk.filters.is_enabled() {
-            self.disk.filters.added(dir, name);
-            self.remember(dir, name, entry);
+            self.disk.filters.added(dir, key);
+            self.remember(dir, key.hash, entry);
         } else if self.disk.names.coverage(dir) == Some(Coverage::All) {
-            self.disk.names.insert(dir, name, entry.node, entry.place);
+            self.disk.names.insert(dir, key.hash, entry.node, entry.place);
         }
     }
 

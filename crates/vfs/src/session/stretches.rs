@@ -18,10 +18,10 @@ impl Session<'_, '_> {
         let Some(added) = self.disk.filters.get(dir, 0) else { return Ok(false) };
         // A filter cannot drop a name, so a temporary file would otherwise cost a scan each time.
         let is_indexed = self.disk.names.coverage(dir) == Some(Coverage::Added);
-        let (may_be_added, mut nth) = (!is_indexed && added.may_hold(search.hash), 1);
+        let (may_be_added, mut nth) = (!is_indexed && added.may_hold(search.key), 1);
         while let Some(stretch) = self.disk.filters.get(dir, nth) {
             nth += 1;
-            if !stretch.may_hold(search.hash) {
+            if !stretch.may_hold(search.key) {
                 continue;
             }
             let mut position = stretch.position;
