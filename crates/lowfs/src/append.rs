@@ -36,12 +36,8 @@ pub fn room(fs: &mut LowFs, disk: &mut Disk, node: NodeId) -> Result<u64> {
     Ok(last.map_or(0, |(_, part)| part::capacity(part.extent().len).saturating_sub(part.count)))
 }
 
-pub fn append(fs: &mut LowFs, disk: &mut Disk, file: Named, mut data: Data) -> Result<usize> {
-    let mut last = file::last_part(fs, disk, &file, file.len)?;
-    if last.is_some_and(|(link, part)| part.nn_entry != 0 || link.start + part.count > file.len) {
-        file::shrink(fs, disk, file.node(), file.len)?;
-        last = file::last_part(fs, disk, &file, file.len)?;
-    }
+pub fn append(fs: &mut LowFs, disk: &mut Disk, file: &Named, mut data: Data) -> Result<usize> {
+    let last = trimmed_last_part(fs, disk, file)?;
     let starts_large = file.len <= BODY && data.len() as u64 >= LARGE_APPEND;
     if starts_large && file.len < BODY {
         data = data.take(BODY - file.len);
@@ -49,15 +45,27 @@ pub fn append(fs: &mut LowFs, disk: &mut Disk, file: Named, mut data: Data) -> R
     let wanted = data.len() as u64;
     // Every chain checksum holds the length's high half.
     if (file.len + wanted) >> 32 != file.len >> 32 {
-        unsettle(fs, disk, &file)?;
+        unsettle(fs, disk, file)?;
     }
-    let perm = last.map_or(Ok(DEFAULT_PERM), |(_, part)| part.tail(disk).map(|tail| tail.perm))?;
-    let mut part = part_for(fs, disk, &file, last, wanted, perm)?;
+    let tail = last.as_ref().map(|(_, part)| part.tail(disk)).transpose()?;
+    let perm = tail.map_or(DEFAULT_PERM, |tail| tail.perm);
+    let part = &mut part_for(fs, disk, file, &last, wanted, perm)?;
     let (offset, piece) = (part.count, data.take(part::capacity(part.extent().len) - part.count));
     part.count += piece.len() as u64;
     part.rewrite(disk, offset, piece, perm)?;
     fs.verified = Some(part.sector);
-    file::store_len(fs, disk, &file, file.len + piece.len() as u64).map(|()| piece.len())
+    file::store_len(fs, disk, file, file.len + piece.len() as u64).map(|()| piece.len())
+}
+
+/// The file's last part, once nothing lies behind the file's end.
+fn trimmed_last_part(fs: &mut LowFs, disk: &mut Disk, file: &Named) -> Result<Last> {
+    match file::last_part(fs, disk, file, file.len)? {
+        Some((link, part)) if part.nn_entry != 0 || link.start + part.count > file.len => {
+            file::shrink(fs, disk, file.node(), file.len)?;
+            file::last_part(fs, disk, file, file.len)
+        }
+        last => Ok(last),
+    }
 }
 
 /// A last part with room for at least one of `wanted` bytes.
@@ -66,7 +74,7 @@ fn part_for(
     fs: &mut LowFs,
     disk: &mut Disk,
     file: &Named,
-    last: Last,
+    last: &Last,
     wanted: u64,
     perm: u8,
 ) -> Result<Header> {
@@ -74,7 +82,7 @@ fn part_for(
         last.is_some_and(|(_, part)| part.count + wanted <= part::capacity(part.extent().len));
     fs.is_buffering &= (fits || wanted < SMALL_APPEND) && file.len > 0;
     fs.appends_since_sync = fs.appends_since_sync.saturating_add(1);
-    if let Some((_, part)) = last {
+    if let Some((_, part)) = *last {
         let is_log_line = wanted <= SMALL_APPEND && fs.appends_since_sync <= FEW_APPENDS;
         let aligns = file.len == BODY && wanted >= LARGE_APPEND;
         if aligns || is_log_line && is_better_left_alone(fs, disk, file, &part, wanted) {
@@ -130,11 +138,11 @@ fn add_part(
     fs: &mut LowFs,
     disk: &mut Disk,
     file: &Named,
-    last: Last,
+    last: &Last,
     (wanted, slack): (u64, u64),
     perm: u8,
 ) -> Result<Header> {
-    let Some((link, mut last)) = last else {
+    let Some((link, mut last)) = *last else {
         let sectors = fs.bitmap.allocate(disk, part::sectors_for(wanted))?;
         return file::start_first_part(disk, file, sectors, perm);
     };

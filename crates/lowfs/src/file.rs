@@ -60,23 +60,24 @@ pub fn start_first_part(
 }
 
 /// The part that holds byte `offset`, or the last part. Chain checksums are verified on the way.
-fn seek(fs: &LowFs, disk: &mut Disk, file: &Named, offset: u64) -> Result<Option<(Link, Header)>> {
+fn seek(fs: &LowFs, disk: &mut Disk, file: &Named, offset: u64) -> Result<Option<Link>> {
     let Some(first) = fs.follow(file.header.nn_entry, file.header.sector)? else { return Ok(None) };
-    let (trusted, mut found) = (!is_in_doubt(fs, disk, file), None);
+    let trusted = !is_in_doubt(fs, disk, file);
     let (link, _) = disk.seek(file.node(), first, offset, &mut |disk, link| {
-        let part = *found.insert(fs.header(disk, link.sector)?.require_part()?);
+        let part = fs.header(disk, link.sector)?.require_part()?;
         let bad = trusted && part.has_bad_trailer(disk, link.ordinal, Some(file.len))?;
         ensure(!bad, Problem::BadChecksum, link.sector)?;
         Ok(Step::new(part.count, fs.follow(part.nn_entry, link.sector)?))
     })?;
-    Ok(found.map(|part| (link, part)))
+    Ok(Some(link))
 }
 
 /// The part that holds byte `offset`, which is within the file, with its checksum verified.
 fn locate(fs: &mut LowFs, disk: &mut Disk, file: &Named, offset: u64) -> Result<(Link, Header)> {
-    let found =
-        seek(fs, disk, file, offset)?.filter(|(link, part)| offset - link.start < part.count);
-    let (link, part) = found.ok_or(ErrorKind::corrupt(Problem::BadLength, file.header.sector))?;
+    let link = seek(fs, disk, file, offset)?;
+    let link = link.ok_or(ErrorKind::corrupt(Problem::BadLength, file.header.sector))?;
+    let part = fs.header(disk, link.sector)?;
+    ensure(offset - link.start < part.count, Problem::BadLength, file.header.sector)?;
     // A part with a change waiting was verified before that change.
     let is_verified = fs.verified == Some(part.sector) || disk.is_waiting(part.sector);
     if !is_verified && !is_in_doubt(fs, disk, file) {
@@ -101,7 +102,7 @@ pub fn last_part(
 
 pub fn offset_in_sector(fs: &LowFs, disk: &mut Disk, node: NodeId, offset: u64) -> Result<u64> {
     let file = open(fs, disk, node)?;
-    let start = seek(fs, disk, &file, offset)?.map_or(0, |(link, _)| link.start);
+    let start = seek(fs, disk, &file, offset)?.map_or(0, |link| link.start);
     Ok((BODY + (offset - start) % SECTOR) % SECTOR)
 }
 
@@ -121,14 +122,15 @@ pub fn read(
 }
 
 /// Writes at `offset`, which is before the file's end.
+#[inline(never)] // Does not add to the stack of an append.
 pub fn overwrite(
     fs: &mut LowFs,
     disk: &mut Disk,
-    file: Named,
+    file: &Named,
     offset: u64,
     mut data: Data,
 ) -> Result<usize> {
-    let (link, part) = locate(fs, disk, &file, offset)?;
+    let (link, part) = locate(fs, disk, file, offset)?;
     let within = offset - link.start;
     let piece = data.take((part.count - within).min(file.len - offset));
     if within > 0 && within + (piece.len() as u64) < part.count {
@@ -137,7 +139,7 @@ pub fn overwrite(
     let (perm, sealed) =
         (part.tail(disk)?.perm, Trailer::is_due(link.ordinal) && part.nn_entry != 0);
     if sealed || !part.has_tail_beside_header() {
-        unsettle(fs, disk, &file)?;
+        unsettle(fs, disk, file)?;
     }
     part.rewrite(disk, within, piece, perm)?;
     if sealed {

@@ -186,7 +186,7 @@ impl Driver for LowFs {
     }
 
     fn write(&mut self, disk: &mut Disk, file: NodeId, offset: u64, data: Data) -> Result<usize> {
-        let file = file::open(self, disk, file)?;
+        let file = &file::open(self, disk, file)?;
         if offset == file.len {
             append::append(self, disk, file, data)
         } else {

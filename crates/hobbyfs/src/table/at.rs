@@ -92,23 +92,24 @@ impl<D: BlockDevice, const N: usize> TableAt<'_, '_, D, N> {
         if options.creates() && path.ends_with(b"/") {
             return self.entry(path).and(Err(ErrorKind::IsADirectory.into()));
         }
-        let (from, path) = self.start(path)?;
+        let (mut place, path) = self.start(path)?;
         let mut walk = PathWalk::new(path, options.last_link());
-        let (id, handle) = match self.table.walk(from, &mut walk)? {
-            End::Found(Place::Node(id, node)) => {
+        let end = self.table.walk(&mut place, &mut walk)?;
+        let (id, handle) = match (end, &place) {
+            (End::Found, &Place::Node(id, node)) => {
                 (id, self.table.get(id)?.open_node(node, options)?)
             }
-            End::Found(Place::Bare(_)) if options.changes() => {
+            (End::Found, Place::Bare(_)) if options.changes() => {
                 return Err(ErrorKind::IsADirectory.into());
             }
-            End::Found(Place::Bare(point)) => return Ok(Descriptor(Opened::Path(point))),
-            End::Missing(dir) if walk.continues() || !options.creates() => {
-                return Err(self.table.why_missing(&dir, walk.name()).into());
+            (End::Found, &Place::Bare(point)) => return Ok(Descriptor(Opened::Path(point))),
+            (End::Missing, dir) if walk.continues() || !options.creates() => {
+                return Err(self.table.why_missing(dir, walk.name()).into());
             }
-            End::Missing(Place::Node(id, dir)) => {
+            (End::Missing, &Place::Node(id, dir)) => {
                 (id, self.table.get(id)?.at(dir).open_handle(walk.name(), options)?)
             }
-            End::Missing(Place::Bare(_)) => return Err(ON_NO_VOLUME.into()),
+            (End::Missing, Place::Bare(_)) => return Err(ON_NO_VOLUME.into()),
         };
         Ok(Descriptor(Opened::Handle(id, handle)))
     }
@@ -227,6 +228,7 @@ impl<D: BlockDevice, const N: usize> TableAt<'_, '_, D, N> {
     }
 
     /// Where `path` starts, and the relative path from there.
+    #[inline(never)] // Leaves the stack before the walk starts.
     fn start<'p>(&mut self, path: &'p [u8]) -> Outcome<(Place, &'p [u8]), D> {
         match below_root(path) {
             Some(path) => Ok((self.table.place_of(&Point::ROOT)?, path)),
@@ -240,17 +242,13 @@ impl<D: BlockDevice, const N: usize> TableAt<'_, '_, D, N> {
         self.table.find(from, path, last)
     }
 
-    #[inline(never)] // Keeps the walk's buffer off the stack while the caller goes on.
+    #[inline(never)] // Leaves the stack before the caller goes on.
     fn entry<'p>(&mut self, path: &'p [u8]) -> Outcome<Entry<'p>, D> {
-        let (from, relative) = self.start(path)?;
+        let (mut dir, relative) = self.start(path)?;
         if path.iter().all(|&byte| byte == b'/') {
             return Ok(Entry::Fixed);
         }
-        let (mut walk, last) = PathWalk::to_parent(relative);
-        let dir = match self.table.walk(from, &mut walk)? {
-            End::Found(dir) => dir,
-            End::Missing(dir) => return Err(self.table.why_missing(&dir, walk.name()).into()),
-        };
+        let last = self.table.walk_to_parent(&mut dir, relative)?;
         let name = last.split(|&byte| byte == b'/').next().unwrap_or(last);
         Ok(match dir {
             _ if self.table.towards_mount(&dir, name)?.is_some() => Entry::Fixed,

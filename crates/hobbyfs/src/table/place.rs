@@ -28,17 +28,16 @@ impl<D: BlockDevice, const N: usize> MountTable<'_, D, N> {
         Ok(self.directory(id, way)?.map_or(Place::Bare(*point), |node| Place::Node(id, node)))
     }
 
-    /// For each slot, the directory of the volume `id` that its mount hides.
+    /// For each slot whose mount hides a directory of the volume `id`, notes that directory.
     #[inline(never)] // Leaves the stack before the volume walks.
-    pub(super) fn hidden_on(&mut self, id: MountId) -> Outcome<[Option<NodeId>; N], D> {
-        let mut hidden = [None; N];
+    pub(super) fn find_hidden(&mut self, id: MountId, hidden: &mut [NodeId; N]) -> Outcome<(), D> {
         for (slot, node) in hidden.iter_mut().enumerate() {
             let point = self.point_in(slot);
             if let Some((_, way)) = self.volume_above(&point).filter(|(above, _)| *above == id) {
-                *node = self.directory(id, way)?;
+                *node = self.directory(id, way)?.unwrap_or(*node);
             }
         }
-        Ok(hidden)
+        Ok(())
     }
 
     /// The path of `name` in `dir`, if that is a mount point or lies above one.

@@ -1,7 +1,5 @@
 //! Following a path from volume to volume.
 
-use core::ops::ControlFlow::{self, Break, Continue};
-
 use hobbyfs_blockdev::BlockDevice;
 
 use super::place::Place;
@@ -9,35 +7,58 @@ use super::point::Point;
 use super::{MountId, MountTable, Outcome};
 use crate::{ErrorKind, FileSystem, LastLink, NodeId, PathWalk, Reached};
 
-/// Where a walk ends.
+/// No driver has this id. An `Option` would double the stack that a list of ids takes.
+const NO_NODE: NodeId = NodeId::new(u64::MAX);
+
+/// How a walk ends.
+#[derive(Clone, Copy)]
 pub enum End {
-    Found(Place),
-    /// This directory has nothing called [`PathWalk::name`].
-    Missing(Place),
+    Found,
+    /// The directory that it reached has nothing called [`PathWalk::name`].
+    Missing,
 }
 
 impl<D: BlockDevice, const N: usize> MountTable<'_, D, N> {
-    /// Follows a relative path as far as it leads.
-    pub(super) fn walk(&mut self, mut place: Place, path: &mut PathWalk) -> Outcome<End, D> {
+    /// Moves `place` along a relative path, as far as that leads. It is changed where it lies, since
+    /// each copy would add to the stack under a volume's own walk.
+    pub(super) fn walk(&mut self, place: &mut Place, path: &mut PathWalk) -> Outcome<End, D> {
         loop {
-            let step = match place {
-                Place::Node(id, dir) => self.walk_volume(id, dir, path)?,
-                Place::Bare(point) => self.step_from_bare(&point, path)?,
+            let end = match *place {
+                Place::Node(id, dir) => self.walk_volume(id, dir, place, path)?,
+                Place::Bare(_) => self.step_from_bare(place, path)?,
             };
-            match step {
-                Continue(next) => place = next,
-                Break(end) => return Ok(end),
+            if let Some(end) = end {
+                return Ok(end);
             }
         }
     }
 
     /// What a relative path leads to, which must exist.
     #[inline(never)] // Keeps the walk's buffer off the stack while the caller goes on.
-    pub(super) fn find(&mut self, from: Place, path: &[u8], last: LastLink) -> Outcome<Place, D> {
+    pub(super) fn find(
+        &mut self,
+        mut place: Place,
+        path: &[u8],
+        last: LastLink,
+    ) -> Outcome<Place, D> {
         let mut walk = PathWalk::new(path, last);
-        match self.walk(from, &mut walk)? {
-            End::Found(place) => Ok(place),
-            End::Missing(dir) => Err(self.why_missing(&dir, walk.name()).into()),
+        match self.walk(&mut place, &mut walk)? {
+            End::Found => Ok(place),
+            End::Missing => Err(self.why_missing(&place, walk.name()).into()),
+        }
+    }
+
+    /// Moves `place` to the directory that holds the last component of `path`, and returns that.
+    #[inline(never)] // As above.
+    pub(super) fn walk_to_parent<'p>(
+        &mut self,
+        place: &mut Place,
+        path: &'p [u8],
+    ) -> Outcome<&'p [u8], D> {
+        let (walk, last) = &mut PathWalk::to_parent(path);
+        match self.walk(place, walk)? {
+            End::Found => Ok(last),
+            End::Missing => Err(self.why_missing(place, walk.name()).into()),
         }
     }
 
@@ -53,28 +74,36 @@ impl<D: BlockDevice, const N: usize> MountTable<'_, D, N> {
         &mut self,
         id: MountId,
         from: NodeId,
+        place: &mut Place,
         path: &mut PathWalk,
-    ) -> Outcome<ControlFlow<End, Place>, D> {
-        let hidden = self.hidden_on(id)?;
-        let reached = self.get(id)?.walk(from, path, &|dir| hidden.contains(&Some(dir)))?;
-        self.go_on(id, reached, &hidden, path)
+    ) -> Outcome<Option<End>, D> {
+        let mut hidden = [NO_NODE; N];
+        self.find_hidden(id, &mut hidden)?;
+        let reached = self.get(id)?.walk(from, path, &|dir| hidden.contains(&dir))?;
+        self.go_on((id, reached), &hidden, place, path)
     }
 
     /// Where a walk goes on that has stopped on the volume `id`.
     #[inline(never)] // Keeps its copies of paths off the stack while a volume walks.
     fn go_on(
         &mut self,
-        id: MountId,
-        reached: Reached,
-        hidden: &[Option<NodeId>],
+        (id, reached): (MountId, Reached),
+        hidden: &[NodeId],
+        place: &mut Place,
         path: &PathWalk,
-    ) -> Outcome<ControlFlow<End, Place>, D> {
+    ) -> Outcome<Option<End>, D> {
         let mount = self.mount(id)?;
         let next = match reached {
-            Reached::End(node, _) => return Ok(Break(End::Found(Place::Node(id, node)))),
-            Reached::Missing(dir) => return self.enter_missing(Place::Node(id, dir), path.name()),
+            Reached::End(node, _) => {
+                *place = Place::Node(id, node);
+                return Ok(Some(End::Found));
+            }
+            Reached::Missing(dir) => {
+                *place = Place::Node(id, dir);
+                return self.enter_missing(place, path.name());
+            }
             Reached::MountPoint(dir) => {
-                let slot = hidden.iter().position(|&node| node == Some(dir));
+                let slot = hidden.iter().position(|&node| node == dir);
                 self.point_in(slot.ok_or(ErrorKind::NotFound)?)
             }
             Reached::AboveRoot => {
@@ -83,30 +112,35 @@ impl<D: BlockDevice, const N: usize> MountTable<'_, D, N> {
             Reached::Absolute if mount.confines_links => Point::new(mount.point.as_bytes()),
             _ => Point::ROOT,
         };
-        self.place_of(&next).map(Continue)
+        self.go_to(place, &next)
     }
 
     #[inline(never)] // Keeps its copies of paths off the stack of every other walk.
     fn step_from_bare(
         &mut self,
-        dir: &Point,
+        place: &mut Place,
         path: &mut PathWalk,
-    ) -> Outcome<ControlFlow<End, Place>, D> {
+    ) -> Outcome<Option<End>, D> {
         if !path.advance() {
-            return Ok(Break(End::Found(Place::Bare(*dir))));
+            return Ok(Some(End::Found));
         }
-        match path.name() {
-            b"." => Ok(Continue(Place::Bare(*dir))),
-            b".." => self.place_of(&dir.parent().unwrap_or(Point::ROOT)).map(Continue),
-            name => self.enter_missing(Place::Bare(*dir), name),
+        match (path.name(), &*place) {
+            (b".", _) => Ok(None),
+            (b"..", Place::Bare(dir)) => self.go_to(place, &dir.parent().unwrap_or(Point::ROOT)),
+            (name, _) => self.enter_missing(place, name),
         }
     }
 
     /// A name that no volume has may still be on the way to a mount point.
-    fn enter_missing(&mut self, dir: Place, name: &[u8]) -> Outcome<ControlFlow<End, Place>, D> {
-        match self.towards_mount(&dir, name)? {
-            Some(point) => self.place_of(&point).map(Continue),
-            None => Ok(Break(End::Missing(dir))),
+    fn enter_missing(&mut self, dir: &mut Place, name: &[u8]) -> Outcome<Option<End>, D> {
+        match self.towards_mount(dir, name)? {
+            Some(point) => self.go_to(dir, &point),
+            None => Ok(Some(End::Missing)),
         }
+    }
+
+    fn go_to(&mut self, place: &mut Place, point: &Point) -> Outcome<Option<End>, D> {
+        *place = self.place_of(point)?;
+        Ok(None)
     }
 }

@@ -103,6 +103,7 @@ impl Session<'_, '_> {
     }
 
     /// A scan goes on past a match for as long as the filters or the index take its entries.
+    #[inline(never)] // A lookup that the index answers needs less stack.
     fn scan(&mut self, dir: NodeId, search: &mut Search, name: &mut Name) -> Result<()> {
         let filtering = self.disk.filters.is_enabled();
         let (pool, held) = (self.disk.cache.pool.len(), self.disk.cache.pool.held());

@@ -8,6 +8,7 @@ use crate::{ErrorKind, Name, NodeId};
 
 impl Session<'_, '_> {
     /// Searches the stretches of `dir` that may hold the name, and says whether that settles it.
+    #[inline(never)] // Does not add to the stack of a scan.
     pub(super) fn search_stretches(
         &mut self,
         dir: NodeId,
