@@ -10,7 +10,7 @@ use hobbyfs_vfs::{ErrorKind, Extent, NodeId};
 use crate::entry::{HEADER_STAGE, Header, Named};
 use crate::layout::{BODY, DEFAULT_PERM, EntryHeader, Trailer, size_filling};
 use crate::unsettled::{unsettle, unsettle_for_append};
-use crate::{LowFs, file, part};
+use crate::{LowFs, file, part, verified};
 
 /// The largest append that starts a part of its own.
 const SMALL_APPEND: u64 = 4096;
@@ -53,7 +53,7 @@ pub fn append(fs: &mut LowFs, disk: &mut Disk, file: &Named, mut data: Data) -> 
     let (offset, piece) = (part.count, data.take(part::capacity(part.extent().len) - part.count));
     part.count += piece.len() as u64;
     part.rewrite(disk, offset, piece, perm)?;
-    fs.verified = Some(part.sector);
+    verified::insert(disk, part.sector);
     file::store_len(fs, disk, file, file.len + piece.len() as u64).map(|()| piece.len())
 }
 

@@ -288,7 +288,6 @@ impl LowFs {
         chain: (u64, u64),
         kind: u8,
     ) -> Result<()> {
-        self.verified = None;
         let released = self.walk(disk, chain, &mut |fs, disk, _, header| {
             ensure(header.kind == kind, Problem::BadHeader, header.sector)?;
             if kind == VACANT && !header.is_free(disk)? {

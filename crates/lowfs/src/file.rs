@@ -5,7 +5,7 @@ use hobbyfs_vfs::driver::{
 };
 use hobbyfs_vfs::{ErrorKind, Extent, NodeId, Problem};
 
-use crate::LowFs;
+use crate::{LowFs, verified};
 use crate::entry::{Header, Named};
 use crate::layout::{BODY, PART, TAIL, Trailer, size_filling};
 use crate::part::{self, first_part};
@@ -78,11 +78,9 @@ fn locate(fs: &mut LowFs, disk: &mut Disk, file: &Named, offset: u64) -> Result<
     let link = link.ok_or(ErrorKind::corrupt(Problem::BadLength, file.header.sector))?;
     let part = fs.header(disk, link.sector)?;
     ensure(offset - link.start < part.count, Problem::BadLength, file.header.sector)?;
-    // A part with a change waiting was verified before that change.
-    let is_verified = fs.verified == Some(part.sector) || disk.is_waiting(part.sector);
-    if !is_verified && !is_in_doubt(fs, disk, file) {
+    if !verified::contains(disk, part.sector) && !is_in_doubt(fs, disk, file) {
         ensure(!part.has_bad_checksum(disk)?, Problem::BadChecksum, part.sector)?;
-        fs.verified = Some(part.sector);
+        verified::insert(disk, part.sector);
     }
     Ok((link, part))
 }

@@ -33,6 +33,7 @@ mod part;
 mod recovery;
 mod rename;
 mod unsettled;
+mod verified;
 
 pub use format::Options;
 use hobbyfs_vfs::driver::{
@@ -49,8 +50,6 @@ pub struct LowFs {
     bitmap: Bitmap,
     unsettled: Unsettled,
     occupied: Occupied,
-    /// The last part whose checksum matched, so that reading on need not test it again.
-    verified: Option<u64>,
     appends_since_sync: u8,
     /// The volume has asked for room to buffer small appends in, so parts should grow ahead.
     is_buffering: bool,
@@ -64,10 +63,10 @@ impl Driver for LowFs {
             bitmap,
             unsettled: Unsettled::default(),
             occupied: Occupied::default(),
-            verified: None,
             appends_since_sync: 0,
             is_buffering: false,
         };
+        verified::clear(disk);
         Journal::recover(disk, &fs.spare(), &|sector| sector != 0)?;
         ensure(fs.named(disk, fs.root())?.kind == Kind::Directory, Problem::BadHeader, root)?;
         Intent::recover(disk, &fs.spare(), &|sector| {

@@ -19,6 +19,9 @@ const SMALL_CALL: usize = 512;
 const LONGEST_READ: usize = 4 << 10;
 /// A stream gives up its share once others have been filled this often without it being used.
 const OLDEST: u8 = 16;
+/// By then the streams have pushed about as much out of the pool as their first loan will.
+const SHORTEST_WAIT: usize = 32 << 10;
+const MOST_FAILURES: u8 = 5;
 
 #[derive(Clone, Copy, PartialEq, Eq, FromBytes, IntoBytes, Immutable)]
 #[repr(transparent)]
@@ -96,6 +99,15 @@ pub(crate) struct Loan {
     pub count: u16,
     /// The bytes that have passed through the streams since any other operation.
     pub streamed: u32,
+    /// How many loans in a row have ended before they paid. Each doubles the wait for the next.
+    pub failures: u8,
+}
+
+impl Loan {
+    /// The bytes that must pass through the streams before they borrow.
+    pub fn wait(&self) -> usize {
+        SHORTEST_WAIT << self.failures
+    }
 }
 
 /// The streams in use share the bytes equally.
@@ -114,9 +126,12 @@ impl Streams<'_> {
 
     /// Does nothing while the loan holds appends.
     pub fn end_loan(&mut self) {
+        let Loan { streamed, count, failures, .. } = *self.loan;
         self.loan.streamed = 0;
         if self.has_loan() && self.streams.iter().all(|stream| stream.appends() == 0) {
+            let has_paid = streamed as usize / 4 >= self.loan.wait().max(usize::from(count) * SECTOR_SIZE);
             self.clear();
+            self.loan.failures = if has_paid { 0 } else { MOST_FAILURES.min(failures + 1) };
         }
     }
 

@@ -10,8 +10,6 @@ use crate::{ErrorKind, NodeId};
 
 /// Fewer sectors than these wait in the pool for more, and are not worth a loan.
 const WORTH_A_COMMAND: usize = 12;
-/// By then the streams have pushed about as much out of the pool as their first loan will.
-const BYTES_BEFORE_LOAN: usize = 32 << 10;
 /// The most sectors that one stream borrows.
 const LARGEST_SHARE: usize = 128;
 /// A smaller pool has nothing to spare.
@@ -174,12 +172,14 @@ impl Session<'_, '_> {
         loan.streamed = loan.streamed.saturating_add(share as u32);
         let (streamed, borrowed) = (loan.streamed as usize, usize::from(loan.count));
         let pool = self.disk.cache.pool.len() + borrowed;
-        if streamed < BYTES_BEFORE_LOAN.max(borrowed * SECTOR_SIZE) || pool < SMALLEST_LENDER {
+        if streamed < loan.wait().max(borrowed * SECTOR_SIZE) || pool < SMALLEST_LENDER {
             return 0;
         }
         let spare = match files {
             1 => pool / 2,
             _ if self.streams.is_mixed() || self.disk.cache.port.is_choosy() => 0,
+            _ if pool < 2 * SMALLEST_LENDER => 0,
+            2 => pool / 2,
             _ => pool * 3 / 5,
         };
         let share = (spare / files).min(LARGEST_SHARE);
