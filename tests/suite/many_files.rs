@@ -7,7 +7,11 @@ use hobbyfs_testkit::device::Counting;
 
 use crate::{CLEAN, Result, findings, memory};
 
-on_every_format!(sixteen_in_turns_take_few_commands, files_that_are_made_anew_share_commits);
+on_every_format!(
+    sixteen_in_turns_take_few_commands,
+    files_that_are_made_anew_share_commits,
+    a_sync_does_not_slow_the_appends_behind_it
+);
 
 const FILES: usize = 16;
 
@@ -47,6 +51,29 @@ fn sixteen_in_turns_take_few_commands(format: Format) -> Result {
     // A walk along each file's chain for every call would take ten or more.
     let [_, reading] = in_turns(format, 4096, 128)?;
     assert!(reading < 4 * 2048, "{reading}");
+    Ok(())
+}
+
+fn a_sync_does_not_slow_the_appends_behind_it(format: Format) -> Result {
+    let (mut disk, mut memory) = (Counting::new(MemDisk::new(vec![0; 16 << 20])), memory());
+    hobbyfs::format(&mut disk, &mut memory, format)?;
+    let mut volume = hobbyfs::mount(&mut disk, &mut memory)?;
+    let logs = (0..12).map(|nth| Ok(volume.create(format!("/{nth}"))?.into_handle()));
+    let logs = logs.collect::<Result<Vec<_>>>()?;
+    for round in 0..3 {
+        volume.device_mut().take_counts();
+        for &log in logs.iter().cycle().take(12 * 200) {
+            volume.write_handle(log, &[round; 100])?;
+        }
+        volume.sync()?;
+        let flushes = volume.device_mut().take_counts().flushes;
+        assert!(flushes <= 60, "round {round}: {flushes}");
+    }
+    assert_eq!(
+        volume.read("/11", &mut vec![0; 60_000])?,
+        [[0; 20_000], [1; 20_000], [2; 20_000]].concat()
+    );
+    assert_eq!(findings(&mut volume)?, CLEAN);
     Ok(())
 }
 

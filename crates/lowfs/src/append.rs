@@ -3,6 +3,7 @@
 //! That overwrites the part's tail, which is safe only while the tail is beside the header or the
 //! file is [unsettled](crate::unsettled). A small append to a part that is on the disk as it stands
 //! starts a new part instead, so that a log that is synced after each line needs no state record.
+//! So does one that finds the record full.
 
 use hobbyfs_vfs::driver::{Allocator, Data, Disk, Link, Result, SECTOR};
 use hobbyfs_vfs::{ErrorKind, Extent, NodeId};
@@ -37,6 +38,9 @@ pub fn room(fs: &mut LowFs, disk: &mut Disk, node: NodeId) -> Result<u64> {
 }
 
 pub fn append(fs: &mut LowFs, disk: &mut Disk, file: &Named, mut data: Data) -> Result<usize> {
+    // With more files in turns than the record names, each turn would cost a commit. With more than
+    // the chain index follows, each new part would cost a read at every turn instead.
+    let is_crowded = fs.unsettled.is_full() && disk.knows_links(file.node());
     let last = trimmed_last_part(fs, disk, file)?;
     let starts_large = file.len <= BODY && data.len() as u64 >= LARGE_APPEND;
     if starts_large && file.len < BODY {
@@ -49,7 +53,7 @@ pub fn append(fs: &mut LowFs, disk: &mut Disk, file: &Named, mut data: Data) -> 
     }
     let tail = last.as_ref().map(|(_, part)| part.tail(disk)).transpose()?;
     let perm = tail.map_or(DEFAULT_PERM, |tail| tail.perm);
-    let part = &mut part_for(fs, disk, file, &last, wanted, perm)?;
+    let part = &mut part_for(fs, disk, file, &last, (wanted, is_crowded), perm)?;
     let (offset, piece) = (part.count, data.take(part::capacity(part.extent().len) - part.count));
     part.count += piece.len() as u64;
     part.rewrite(disk, offset, piece, perm)?;
@@ -75,7 +79,7 @@ fn part_for(
     disk: &mut Disk,
     file: &Named,
     last: &Last,
-    wanted: u64,
+    (wanted, is_crowded): (u64, bool),
     perm: u8,
 ) -> Result<Header> {
     let fits =
@@ -84,8 +88,9 @@ fn part_for(
     fs.appends_since_sync = fs.appends_since_sync.saturating_add(1);
     if let Some((_, part)) = *last {
         let is_log_line = wanted <= SMALL_APPEND && fs.appends_since_sync <= FEW_APPENDS;
+        let shuns_record = is_log_line || is_crowded && wanted < LARGE_APPEND;
         let aligns = file.len == BODY && wanted >= LARGE_APPEND;
-        if aligns || is_log_line && is_better_left_alone(fs, disk, file, &part, wanted) {
+        if aligns || shuns_record && is_better_left_alone(fs, disk, file, &part, wanted) {
             match add_part(fs, disk, file, last, (wanted, file.len / 4), perm) {
                 Err(ErrorKind::NoSpace) => {}
                 added => return added,

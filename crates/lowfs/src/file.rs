@@ -5,11 +5,11 @@ use hobbyfs_vfs::driver::{
 };
 use hobbyfs_vfs::{ErrorKind, Extent, NodeId, Problem};
 
-use crate::{LowFs, verified};
 use crate::entry::{Header, Named};
 use crate::layout::{BODY, PART, TAIL, Trailer, size_filling};
 use crate::part::{self, first_part};
 use crate::unsettled::{settle, unsettle};
+use crate::{LowFs, verified};
 
 /// A file whose contents can be read and written.
 pub fn open(fs: &LowFs, disk: &mut Disk, node: NodeId) -> Result<Named> {

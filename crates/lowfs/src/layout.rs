@@ -165,6 +165,10 @@ pub struct UnsettledFile {
 pub struct Unsettled(pub [UnsettledFile; 8]);
 
 impl Unsettled {
+    pub fn is_full(&self) -> bool {
+        self.slots().count() == self.0.len()
+    }
+
     /// The permissions of `file`, if it is named.
     pub fn perm_of(&self, file: NodeId) -> Option<u8> {
         self.slots().find(|slot| u64::from(slot.file) == file.get()).map(|slot| slot.perm)

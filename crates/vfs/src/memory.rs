@@ -75,14 +75,14 @@ impl Plan {
         let padding = rest.as_ptr().align_offset(align_of::<u64>());
         let bytes = rest.len() - set_aside;
         let share = |divisor: usize, least, most| (bytes / divisor).clamp(least, most) as u16;
-        let streams = share(16_000, 0, MOST_STREAMS);
+        let stream_pairs = share(16_000, 0, MOST_STREAMS / 2);
         let batches = bytes >= BATCHING_MEMORY;
         // The caps are where a linear search of the table starts to cost more than it saves.
         let mut plan = Self {
             bounce: bounce as u32,
             padding: padding as u8,
-            streams: streams as u8,
-            stream_bytes: streams * (share(64, 1024, 2048) / 8 * 8),
+            streams: 2 * stream_pairs as u8,
+            stream_bytes: stream_pairs * (share(64, 1024, 2048) / 8 * 8),
             slots: 0,
             name_buffers: 0,
             name_bytes: 0,

@@ -12,7 +12,7 @@ use zerocopy::{FromBytes, FromZeros, Immutable, IntoBytes};
 use crate::NodeId;
 use crate::clock::TimeSource;
 
-pub(crate) const MOST_STREAMS: usize = 8;
+pub(crate) const MOST_STREAMS: usize = 16;
 /// The largest call that gains from a buffer.
 const SMALL_CALL: usize = 512;
 /// A reader may stop at any time, so it fills no more than this until it has earned a loan.
@@ -129,7 +129,8 @@ impl Streams<'_> {
         let Loan { streamed, count, failures, .. } = *self.loan;
         self.loan.streamed = 0;
         if self.has_loan() && self.streams.iter().all(|stream| stream.appends() == 0) {
-            let has_paid = streamed as usize / 4 >= self.loan.wait().max(usize::from(count) * SECTOR_SIZE);
+            let has_paid =
+                streamed as usize / 4 >= self.loan.wait().max(usize::from(count) * SECTOR_SIZE);
             self.clear();
             self.loan.failures = if has_paid { 0 } else { MOST_FAILURES.min(failures + 1) };
         }

@@ -140,7 +140,7 @@ impl ChainIndex<'_> {
         self.marks.zero();
     }
 
-    fn track_of(&self, owner: NodeId) -> Option<usize> {
+    pub fn track_of(&self, owner: NodeId) -> Option<usize> {
         self.tracks.iter().position(|track| track.stride != 0 && track.owner == owner.get())
     }
 

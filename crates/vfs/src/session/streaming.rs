@@ -5,11 +5,10 @@ use hobbyfs_blockdev::SECTOR_SIZE;
 use super::contents::{extend, read_file};
 use super::{Operation, Session};
 use crate::driver::{Pass, Result, unless_damaged};
-use crate::streams::MOST_STREAMS;
 use crate::{ErrorKind, NodeId};
 
 /// Fewer sectors than these wait in the pool for more, and are not worth a loan.
-const WORTH_A_COMMAND: usize = 12;
+const WORTH_A_COMMAND: usize = 11;
 /// The most sectors that one stream borrows.
 const LARGEST_SHARE: usize = 128;
 /// A smaller pool has nothing to spare.
@@ -76,7 +75,7 @@ impl Session<'_, '_> {
         offset: u64,
         buffer: &mut [u8],
     ) -> Result<bool> {
-        if !(self.streams.goes_on(file, offset) && self.prepare_refill()?) {
+        if !(self.streams.goes_on(file, offset) && self.prepare_refill(buffer.len())?) {
             self.empty_streams()?;
             self.streams.start_reading(file, offset.saturating_add(buffer.len() as u64));
             return Ok(false);
@@ -103,7 +102,7 @@ impl Session<'_, '_> {
     #[inline(never)] // Stays off the stack of every other write.
     pub(super) fn append_small(&mut self, file: NodeId, offset: u64, data: &[u8]) -> Result<bool> {
         let Some((index, len)) = self.streams.appender(file) else { return Ok(false) };
-        if len != offset || !self.prepare_refill()? {
+        if len != offset || !self.prepare_refill(data.len())? {
             return Ok(false);
         }
         // Emptying only the fullest makes each write nearly twice as long as an equal share.
@@ -128,7 +127,7 @@ impl Session<'_, '_> {
     fn confirm_room(&mut self) -> Result<()> {
         // Each stream may also need a table or two, and start a sector that it does not fill.
         let buffers = self.streams.bytes.len() / SECTOR_SIZE;
-        let reserve = (buffers + buffers / 8 + 3 * MOST_STREAMS) as u64;
+        let reserve = (buffers + buffers / 8 + 3 * self.streams.count()) as u64;
         let max_file_len = self.driver.limits().max_file_len;
         for index in 0..self.streams.count() {
             let Some(buffered) = self.streams.buffered(index) else { continue };
@@ -149,9 +148,9 @@ impl Session<'_, '_> {
         Ok(within.unwrap_or(0).min(offset) as usize % SECTOR_SIZE)
     }
 
-    /// Says whether a stream can be refilled now. If the streams borrow more instead, they have it
-    /// from the next operation on.
-    fn prepare_refill(&mut self) -> Result<bool> {
+    /// Says whether a stream should be refilled now, for calls of `len` bytes. If the streams borrow
+    /// more instead, they have it from the next operation on.
+    fn prepare_refill(&mut self, len: usize) -> Result<bool> {
         self.is_streaming = true;
         let more = self.earned_loan().saturating_sub(self.streams.loan.count.into());
         if more > 0 || self.streams.has_idle() {
@@ -161,7 +160,7 @@ impl Session<'_, '_> {
             self.disk.shrink_pool(more)?;
             self.streams.borrow(self.disk.cache.pool.len(), more);
         }
-        Ok(more == 0)
+        Ok(more == 0 && self.streams.share() >= 2 * len)
     }
 
     /// Counts a refill, and says how many buffers the streams should have by now. Their loan doubles
@@ -175,15 +174,12 @@ impl Session<'_, '_> {
         if streamed < loan.wait().max(borrowed * SECTOR_SIZE) || pool < SMALLEST_LENDER {
             return 0;
         }
-        let spare = match files {
-            1 => pool / 2,
-            _ if self.streams.is_mixed() || self.disk.cache.port.is_choosy() => 0,
-            _ if pool < 2 * SMALLEST_LENDER => 0,
-            2 => pool / 2,
-            _ => pool * 3 / 5,
-        };
-        let share = (spare / files).min(LARGEST_SHARE);
-        if share < 8 {
+        // Several files at once need more of the pool, for their nodes and tables.
+        let needs_pool = self.streams.is_mixed()
+            || self.disk.cache.port.is_choosy()
+            || pool < 2 * SMALLEST_LENDER;
+        let share = (pool / 2 / files).min(LARGEST_SHARE);
+        if share < WORTH_A_COMMAND || (files > 1 && needs_pool) {
             return 0;
         }
         (share * files).min(streamed / SECTOR_SIZE * 2)

@@ -384,6 +384,11 @@ impl Disk<'_> {
         }
     }
 
+    /// Whether a [`seek`](Self::seek) in `owner`'s chain has a remembered link to start from.
+    pub fn knows_links(&self, owner: NodeId) -> bool {
+        self.chains.track_of(owner).is_some()
+    }
+
     /// Forgets the links of `owner`'s chain from the `ordinal`th on, because they moved or went.
     pub fn forget_links(&mut self, owner: NodeId, ordinal: u64) {
         self.chains.forget(owner, ordinal);
