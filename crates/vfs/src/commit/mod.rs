@@ -168,7 +168,8 @@ impl Commit {
     }
 
     fn is_full(&self, cache: &Cache) -> bool {
-        cache.pool.held() >= self.most_held(cache)
+        let most = if self.atomic { self.most_held(cache) } else { held_share(cache) };
+        cache.pool.held() >= most
     }
 
     /// Readies `extent` for contents, which may reach the disk at any time.
@@ -245,11 +246,16 @@ impl Commit {
         Ok(())
     }
 
-    /// Held sectors leave the others a third of the pool, and must fit the journal.
+    /// What must land at once must also fit the journal.
     fn most_held(&self, cache: &Cache) -> usize {
-        let share = cache.pool.len() * 2 / 3;
+        let share = held_share(cache);
         self.journal.map_or(share, |journal| share.min(journal.capacity()))
     }
+}
+
+/// Held sectors leave the others a third of the pool.
+fn held_share(cache: &Cache) -> usize {
+    cache.pool.len() * 2 / 3
 }
 
 /// Lets the cache write the held sectors up to `stage`.
