@@ -3,13 +3,15 @@
 use fastrand::Rng;
 use hobbyfs::blockdev::MemDisk;
 use hobbyfs::prelude::*;
-use hobbyfs::{ErrorKind, Format, Handle, OpenOptions, Volume};
-use hobbyfs_testkit::device::Counting;
+use hobbyfs::{ErrorKind, Format, Handle, MountOptions, OpenOptions, Volume};
+use hobbyfs_testkit::device::{Counting, Failing};
 
 use crate::{CLEAN, Result, findings};
 
 on_every_format!(
     no_accepted_append_is_lost_even_on_a_full_volume,
+    a_sync_never_finds_the_volume_too_full_for_what_was_accepted,
+    small_reads_see_an_unfinished_change_on_a_read_only_mount,
     a_seek_before_each_append_costs_no_command,
     large_calls_on_a_large_file_leave_the_cache_alone
 );
@@ -102,6 +104,62 @@ fn no_accepted_append_is_lost_even_on_a_full_volume(format: Format) -> Result {
         assert_eq!(findings(&mut volume)?, CLEAN, "seed {seed}");
     }
     assert!(refusals > 0);
+    Ok(())
+}
+
+fn a_sync_never_finds_the_volume_too_full_for_what_was_accepted(format: Format) -> Result {
+    let blank = formatted(format, 2300 * 512)?.into_inner();
+    for seed in 0..150 {
+        let (mut rng, mut disk, mut memory) =
+            (Rng::with_seed(seed), Counting::new(blank.clone()), crate::memory());
+        let mut volume = hobbyfs::mount(&mut disk, &mut memory)?;
+        let filler = volume.space()?.free_bytes / 100 * rng.u64(88..96);
+        volume.create("/filler")?.set_len(filler)?;
+        let logs = (0..rng.usize(1..4)).map(|nth| Log::create(&mut volume, nth));
+        let (mut logs, mut refusals) = (logs.collect::<Result<Vec<_>>>()?, 0);
+        while refusals < 20 {
+            let log = rng.choice(&mut logs).expect("a log");
+            for _ in 0..rng.usize(..6) {
+                refusals += u32::from(!log.append(&mut volume, &mut rng)?);
+            }
+            volume.sync().map_err(|error| format!("seed {seed}: {error}"))?;
+            assert_eq!(volume.stat_handle(log.reader)?.len, log.contents.len() as u64);
+        }
+    }
+    Ok(())
+}
+
+fn small_reads_see_an_unfinished_change_on_a_read_only_mount(format: Format) -> Result {
+    let (mut disk, mut memory) = (formatted(format, 2 << 20)?.into_inner(), crate::memory());
+    let mut contents = vec![0; 200_000];
+    Rng::with_seed(1).fill(&mut contents);
+    let mut volume = hobbyfs::mount(&mut disk, &mut memory)?;
+    volume.write("/0", &contents)?;
+    volume.unmount()?;
+    let mut unfinished = 0;
+    for commands in 0.. {
+        let mut cut = disk.clone();
+        let mut volume = hobbyfs::mount(Failing::new(&mut cut), &mut memory)?;
+        let first_to_fail = volume.device().commands() + commands;
+        volume.device_mut().fail(first_to_fail..u64::MAX);
+        let changed = (0..8).try_for_each(|nth| {
+            volume.write(format!("/new{nth}"), "")?;
+            volume.rename(format!("/{nth}"), format!("/{}", nth + 1))
+        });
+        if changed.and_then(|()| volume.sync()).is_ok() {
+            break;
+        }
+        let read_only = MountOptions::new().read_only(true);
+        let mut volume = hobbyfs::mount_with(cut, &mut memory, &read_only)?;
+        unfinished += findings(&mut volume)?.iter().filter(|it| it.contains("cut short")).count();
+        let file = (0..9).find_map(|nth| Some(volume.open(format!("/{nth}")).ok()?.into_handle()));
+        let (file, mut piece) = (file.expect("one of its names"), [0; 100]);
+        for expected in contents.chunks(100) {
+            volume.read_handle(file, &mut piece)?;
+            assert_eq!(piece, expected, "after {commands} commands");
+        }
+    }
+    assert!(unfinished > 0);
     Ok(())
 }
 

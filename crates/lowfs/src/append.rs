@@ -29,12 +29,23 @@ const MOST_AHEAD: u64 = 64 << 10;
 
 type Last = Option<(Link, Header)>;
 
+/// The bytes of a new part. Where space is short it gets fewer than are wanted, but never fewer than the least.
+struct Size {
+    least: u64,
+    wanted: u64,
+    slack: u64,
+}
+
+fn room_in(part: &Header) -> u64 {
+    part::capacity(part.extent().len).saturating_sub(part.count)
+}
+
 /// What is left of the last part.
 pub fn room(fs: &mut LowFs, disk: &mut Disk, node: NodeId) -> Result<u64> {
     fs.is_buffering = true;
     let file = file::open(fs, disk, node)?;
     let last = file::last_part(fs, disk, &file, file.len)?;
-    Ok(last.map_or(0, |(_, part)| part::capacity(part.extent().len).saturating_sub(part.count)))
+    Ok(last.map_or(0, |(_, part)| room_in(&part)))
 }
 
 pub fn append(fs: &mut LowFs, disk: &mut Disk, file: &Named, mut data: Data) -> Result<usize> {
@@ -54,7 +65,7 @@ pub fn append(fs: &mut LowFs, disk: &mut Disk, file: &Named, mut data: Data) -> 
     let tail = last.as_ref().map(|(_, part)| part.tail(disk)).transpose()?;
     let perm = tail.map_or(DEFAULT_PERM, |tail| tail.perm);
     let part = &mut part_for(fs, disk, file, &last, (wanted, is_crowded), perm)?;
-    let (offset, piece) = (part.count, data.take(part::capacity(part.extent().len) - part.count));
+    let (offset, piece) = (part.count, data.take(room_in(part)));
     part.count += piece.len() as u64;
     part.rewrite(disk, offset, piece, perm)?;
     verified::insert(disk, part.sector);
@@ -82,8 +93,7 @@ fn part_for(
     (wanted, is_crowded): (u64, bool),
     perm: u8,
 ) -> Result<Header> {
-    let fits =
-        last.is_some_and(|(_, part)| part.count + wanted <= part::capacity(part.extent().len));
+    let fits = last.is_some_and(|(_, part)| wanted <= room_in(&part));
     fs.is_buffering &= (fits || wanted < SMALL_APPEND) && file.len > 0;
     fs.appends_since_sync = fs.appends_since_sync.saturating_add(1);
     if let Some((_, part)) = *last {
@@ -91,7 +101,16 @@ fn part_for(
         let shuns_record = is_log_line || is_crowded && wanted < LARGE_APPEND;
         let aligns = file.len == BODY && wanted >= LARGE_APPEND;
         if aligns || shuns_record && is_better_left_alone(fs, disk, file, &part, wanted) {
-            match add_part(fs, disk, file, last, (wanted, file.len / 4), perm) {
+            // The volume may have buffered up to a sector more, trusting in the old part's room.
+            let least = room_in(&part).min(wanted + SECTOR);
+            match add_part(
+                fs,
+                disk,
+                file,
+                last,
+                Size { least, wanted: wanted.max(least), slack: file.len / 4 },
+                perm,
+            ) {
                 Err(ErrorKind::NoSpace) => {}
                 added => return added,
             }
@@ -105,7 +124,7 @@ fn part_for(
         }
     }
     let slack = if file.len < SECTOR { 0 } else { file.len.clamp(LEAST_SLACK, DOUBLING_LIMIT) };
-    add_part(fs, disk, file, last, (wanted, slack.max(file.len / 4)), perm)
+    add_part(fs, disk, file, last, Size { least: 0, wanted, slack: slack.max(file.len / 4) }, perm)
 }
 
 /// Whether growing `part` in place would take the state record, now or at the next append.
@@ -137,14 +156,13 @@ fn widen(
         .then_some(Header { size: size_filling(sectors.len), ..part }))
 }
 
-/// Links an empty part behind `last`, for `wanted` bytes and `slack` more. It takes what `last`
-/// owns and does not need, if that is enough.
+/// Links an empty part behind `last`. It takes what `last` owns and does not need, if that is enough.
 fn add_part(
     fs: &mut LowFs,
     disk: &mut Disk,
     file: &Named,
     last: &Last,
-    (wanted, slack): (u64, u64),
+    Size { least, wanted, slack }: Size,
     perm: u8,
 ) -> Result<Header> {
     let Some((link, mut last)) = *last else {
@@ -157,6 +175,9 @@ fn add_part(
         last.size = size_filling(needed);
     } else {
         sectors = fs.bitmap.allocate(disk, part::sectors_for(wanted + slack))?;
+        if sectors.len < part::sectors_for(least) {
+            return fs.bitmap.release(disk, sectors).and(Err(ErrorKind::NoSpace));
+        }
     }
     let new = part::start(disk, sectors, last.pointer(), perm)?;
     if Trailer::is_due(link.ordinal) {

@@ -240,7 +240,8 @@ impl Cache<'_> {
 
     /// Reads with one command, into the caller's buffer instead of the pool.
     pub fn read_direct(&mut self, start: u64, buffer: &mut [Sector]) -> Result<()> {
-        self.port.read(start, buffer)?;
+        let fetched = self.port.read(start, buffer);
+        fetched.inspect_err(|_| self.state.exact_reads = EXACT_READS_AFTER_ERROR)?;
         self.state.overlay.apply(&mut self.port, self.pending, start, buffer)?;
         self.freed.show_wiped(start, buffer);
         if self.pool.writable() + self.pool.held() > 0 {

@@ -23,7 +23,7 @@ pub use bitmap::Bitmap;
 pub use bits::BitOrder;
 pub use contract::{Driver, Layout, Mountable};
 pub use disk::Disk;
-pub(crate) use disk::{DiskState, Pass, Transfer};
+pub(crate) use disk::{DiskState, Transfer, Via};
 pub use entry::{Blueprint, Entry, LinkTarget, Rename};
 pub use intent::Intent;
 pub use maintain::*;

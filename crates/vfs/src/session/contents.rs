@@ -1,7 +1,7 @@
 //! Reading, writing and resizing files.
 
 use super::Session;
-use crate::driver::{Data, Disk, Driver, Pass, Result, SECTOR};
+use crate::driver::{Data, Disk, Driver, Result, SECTOR, Via};
 use crate::{ErrorKind, NodeId};
 
 /// Gaps are filled in pieces that fit a 32-bit `usize`.
@@ -15,7 +15,7 @@ impl Session<'_, '_> {
         }
         self.empty_streams()?;
         let all = buffer.len();
-        read_file(self.driver, self.disk, file, offset, buffer, (all, Pass::Call))
+        read_file(self.driver, self.disk, file, offset, buffer, (all, Via::Call))
     }
 
     /// Writes all of `data`. If space runs out, the file keeps its length.
@@ -34,7 +34,7 @@ impl Session<'_, '_> {
         // What lies past the end goes first, so that a full volume leaves the old bytes alone.
         let inside = len.saturating_sub(offset).min(data.len() as u64) as usize;
         let (inside, beyond) = data.split_at(inside);
-        self.disk.expect_write(data.len(), Pass::Call, len);
+        self.disk.expect_write(data.len(), Via::Call, len);
         if !beyond.is_empty() {
             extend(self.driver, self.disk, file, len, offset.max(len), beyond)?;
         }
@@ -65,11 +65,11 @@ pub(super) fn read_file(
     file: NodeId,
     offset: u64,
     buffer: &mut [u8],
-    (enough, pass): (usize, Pass),
+    (enough, via): (usize, Via),
 ) -> Result<usize> {
     let file_len = driver.file_len(disk, file)?;
     let len = file_len.saturating_sub(offset).min(buffer.len() as u64) as usize;
-    disk.expect_read(offset, len, pass, file_len);
+    disk.expect_read(offset, len, via, file_len);
     let mut done = 0;
     while done < len.min(enough) {
         disk.refuel();

@@ -4,7 +4,7 @@ use hobbyfs_blockdev::SECTOR_SIZE;
 
 use super::contents::{extend, read_file};
 use super::{Operation, Session};
-use crate::driver::{Pass, Result, unless_damaged};
+use crate::driver::{Result, Via, unless_damaged};
 use crate::{ErrorKind, NodeId};
 
 /// Fewer sectors than these wait in the pool for more, and are not worth a loan.
@@ -19,7 +19,7 @@ const SMALLEST_LENDER: usize = 32;
 pub(crate) enum Emptying {
     /// The session, before the operation starts.
     First,
-    /// The operation, which is a read or a write, unless a stream can serve it.
+    /// The operation, which is a read, a write or a seek, unless a stream can serve it.
     AtNeed,
 }
 
@@ -50,11 +50,8 @@ impl Session<'_, '_> {
         let len = buffered.bytes.len().saturating_sub(kept);
         if len > 0 {
             let is_large = self.streams.has_loan() && len >= WORTH_A_COMMAND * SECTOR_SIZE;
-            self.disk.expect_write(
-                if is_large { len } else { 0 },
-                Pass::streamed_if(is_large),
-                offset,
-            );
+            let (announced, via) = if is_large { (len, Via::Loan) } else { (0, Via::Call) };
+            self.disk.expect_write(announced, via, offset);
             let written =
                 extend(self.driver, self.disk, file, offset, offset, &buffered.bytes[..len]);
             if written.is_err_and(|error| error != ErrorKind::Device) {
@@ -83,14 +80,14 @@ impl Session<'_, '_> {
         if let Some((appender, _)) = self.streams.appender(file) {
             self.hand_over(appender, 0)?;
         }
-        let skipped = self.into_sector(file, offset)?;
+        let skipped = self.offset_in_sector(file, offset)?;
         let start = offset - skipped as u64;
-        let (index, pass) =
-            (self.streams.start_reading(file, start), Pass::streamed_if(self.streams.has_loan()));
+        let via = if self.streams.has_loan() { Via::Loan } else { Via::Call };
+        let index = self.streams.start_reading(file, start);
         let target = self.streams.buffer(index);
         // What is left once a driver has filled most of it is not worth another command.
         let enough = (target.len() - target.len() / 8).max(skipped + buffer.len());
-        let read = read_file(self.driver, self.disk, file, start, target, (enough, pass));
+        let read = read_file(self.driver, self.disk, file, start, target, (enough, via));
         // Damage further on is not this read's to report.
         let Some(filled) = unless_damaged(read)? else { return Ok(false) };
         self.streams.set_filled(index, filled);
@@ -120,7 +117,7 @@ impl Session<'_, '_> {
     fn hand_over_whole_sectors(&mut self, index: usize) -> Result<()> {
         let Some(buffered) = self.streams.buffered(index) else { return Ok(()) };
         let (file, end) = (buffered.file, buffered.offset + buffered.bytes.len() as u64);
-        let kept = self.into_sector(file, end)?;
+        let kept = self.offset_in_sector(file, end)?;
         self.hand_over(index, kept)
     }
 
@@ -138,9 +135,8 @@ impl Session<'_, '_> {
         Ok(())
     }
 
-    /// How far before `offset` a transfer should start or end. A loan is large enough to go past the
-    /// pool, which takes whole sectors.
-    fn into_sector(&mut self, file: NodeId, offset: u64) -> Result<usize> {
+    /// How far before `offset` a transfer should start or end, so that it can go around the pool.
+    fn offset_in_sector(&mut self, file: NodeId, offset: u64) -> Result<usize> {
         if !self.streams.has_loan() {
             return Ok(0);
         }
@@ -152,8 +148,9 @@ impl Session<'_, '_> {
     /// more instead, they have it from the next operation on.
     fn prepare_refill(&mut self, len: usize) -> Result<bool> {
         self.is_streaming = true;
-        let more = self.earned_loan().saturating_sub(self.streams.loan.count.into());
-        if more > 0 || self.streams.has_idle() {
+        let earned = self.streams.loan.earn(self.streams.share()).min(self.largest_loan());
+        let more = earned.saturating_sub(self.streams.loan.count.into());
+        if more > 0 || !self.streams.can_divide() {
             self.empty_streams()?;
         }
         if more > 0 {
@@ -163,25 +160,20 @@ impl Session<'_, '_> {
         Ok(more == 0 && self.streams.share() >= 2 * len)
     }
 
-    /// Counts a refill, and says how many buffers the streams should have by now. Their loan doubles
-    /// whenever as much as it holds has passed through them.
-    fn earned_loan(&mut self) -> usize {
-        let (share, files) = (self.streams.share(), self.streams.in_use());
-        let loan = &mut *self.streams.loan;
-        loan.streamed = loan.streamed.saturating_add(share as u32);
-        let (streamed, borrowed) = (loan.streamed as usize, usize::from(loan.count));
-        let pool = self.disk.cache.pool.len() + borrowed;
-        if streamed < loan.wait().max(borrowed * SECTOR_SIZE) || pool < SMALLEST_LENDER {
-            return 0;
-        }
-        // Several files at once need more of the pool, for their nodes and tables.
-        let needs_pool = self.streams.is_mixed()
-            || self.disk.cache.port.is_choosy()
-            || pool < 2 * SMALLEST_LENDER;
+    /// The most buffers that the pool can lend to the streams that are in use.
+    fn largest_loan(&self) -> usize {
+        let pool = self.disk.cache.pool.len() + usize::from(self.streams.loan.count);
+        let files = self.streams.in_use().max(1);
+        // Several files need more of the pool for their nodes and tables. So do a copy and a device
+        // with limits, whose transfers seldom go around it.
+        let can_lend = match files {
+            // It lies in the pool's last buffer, where a loan starts.
+            _ if self.disk.has_overlay() => false,
+            1 => pool >= SMALLEST_LENDER,
+            _ if self.streams.is_mixed() || self.disk.cache.port.is_choosy() => false,
+            _ => pool >= 2 * SMALLEST_LENDER,
+        };
         let share = (pool / 2 / files).min(LARGEST_SHARE);
-        if share < WORTH_A_COMMAND || (files > 1 && needs_pool) {
-            return 0;
-        }
-        (share * files).min(streamed / SECTOR_SIZE * 2)
+        if can_lend && share >= WORTH_A_COMMAND { share * files } else { 0 }
     }
 }

@@ -4,89 +4,17 @@ use core::ops::Range;
 
 use hobbyfs_blockdev::SECTOR_SIZE;
 
-use super::Disk;
+use super::{Disk, Via};
 use crate::driver::{Data, Extent, Result, SECTOR, Sector, chunks_mut};
 
-/// The most sectors that a transfer needs in order to go around the pool.
-const ALWAYS_BULK: usize = 256;
-const BULK_IN_LARGE_FILE: usize = 128;
-/// A file that is read from its start is expected to be read this many times as far, up to 32 KiB.
-const FIRST_READ_AHEAD: u64 = 8;
 /// Fewer sectors than these do better in the cache, where their neighbours can join them.
 const FEWEST_PASSING: u64 = 12;
-/// With larger sectors, the ends that are left for the pool take a command of their own.
-const FEWEST_CHOOSY: u64 = 32;
 const LONG_FILL: u64 = 16;
 /// Filling the pool in steps of this many sectors lets nearly all of it go out with one command.
 const SMALL_STEP: u64 = 8;
 
-/// Whose buffer a transfer fills or empties.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Pass {
-    Call,
-    /// That of a stream with a loan, which has taken the pool's place.
-    Stream,
-}
-
-impl Pass {
-    pub fn streamed_if(has_loan: bool) -> Self {
-        if has_loan { Self::Stream } else { Self::Call }
-    }
-}
-
-/// What the caller is doing, which a driver may cut into small pieces. All in sectors.
-#[derive(Debug, Clone, Copy, Default)]
-pub(crate) struct Transfer {
-    /// It is large enough to go around the pool.
-    bulk: bool,
-    pub streamed: bool,
-    /// Worth reading with the first command.
-    ahead: u32,
-    /// What is left of the file, and so the most that is worth reading.
-    left: u32,
-}
-
 #[allow(clippy::missing_errors_doc, reason = "described once, on the type")]
 impl Disk<'_> {
-    /// Announces a write of `bytes`, in a file that is `file_len` long.
-    pub(crate) fn expect_write(&mut self, bytes: usize, pass: Pass, file_len: u64) {
-        let (sectors, pool) = (bytes / SECTOR_SIZE, self.cache.pool.len());
-        // The pool could not keep such a file, and copying through it takes three times as long.
-        let is_too_large = file_len / SECTOR > pool as u64 / 2;
-        let most_cached = if is_too_large { BULK_IN_LARGE_FILE } else { ALWAYS_BULK };
-        let streamed = pass == Pass::Stream;
-        let bulk = streamed || sectors >= (pool / 4).clamp(1, most_cached);
-        self.transfer = Transfer { bulk, streamed, ahead: 0, left: 0 };
-    }
-
-    /// Like [`expect_write`](Self::expect_write), for a read at `offset`.
-    pub(crate) fn expect_read(&mut self, offset: u64, bytes: usize, pass: Pass, file_len: u64) {
-        self.expect_write(bytes, pass, file_len);
-        // Headers and tables may lie among a file's sectors.
-        let sectors = |bytes: u64| (bytes.min(1 << 30) / SECTOR * 9 / 8 + 1) as u32;
-        self.transfer.left = sectors(file_len.saturating_sub(offset));
-        if offset == 0 && !self.is_bulk() {
-            self.transfer.ahead = sectors(FIRST_READ_AHEAD * (bytes as u64).min(4096));
-        }
-    }
-
-    /// For how many sectors of the file that is being read it pays to read the tables now, if each
-    /// of those lists `per_table`.
-    pub(crate) fn worth_reading_ahead(&self, per_table: u64) -> u64 {
-        let tables = match (self.cache.reads_ahead(), self.is_bulk()) {
-            (false, _) => 0,
-            (true, true) => self.cache.longest_run(),
-            (true, false) => self.cache.longest_run() / 2,
-        };
-        (tables * per_table).min(self.transfer.left.into())
-    }
-
-    /// Whether the caller's transfer is too large to gain from reading ahead.
-    pub fn is_bulk(&self) -> bool {
-        // A device with limits mostly does better through the pool, whose requests suit it.
-        self.transfer.bulk && !self.cache.port.is_choosy()
-    }
-
     /// The first sector from `sector` on that starts one of the device's own. Large transfers are
     /// quickest in a file that starts there.
     pub fn next_aligned(&self, sector: u64) -> u64 {
@@ -97,12 +25,6 @@ impl Disk<'_> {
     pub fn continues_reading(&self, sector: u64) -> bool {
         // One sector of metadata may lie between two runs of data.
         [1, 2].into_iter().any(|back| self.cache.pool.find(sector.wrapping_sub(back)).is_some())
-    }
-
-    /// How many of `wanted` sectors a large transfer should leave in the cache, for the next call.
-    pub fn can_spare(&self, wanted: u64) -> u64 {
-        let Transfer { bulk, streamed, .. } = self.transfer;
-        if bulk && !streamed { wanted.min(self.cache.pool.len() as u64 / 8) } else { 0 }
     }
 
     /// The start of `extent`, as far as it can be read without a command.
@@ -254,12 +176,12 @@ impl Disk<'_> {
     ) -> Result<()> {
         while !extent.is_empty() {
             // Unless a stream has cut it there, the next write may go on in the last sector.
-            let kept = u64::from(!self.transfer.streamed);
-            let whole =
-                Extent::between(self.waiting_before(extent.start).start, extent.end() - kept);
-            let count = if let Some(run) = self.passing(whole).filter(|_| self.transfer.bulk) {
-                let run = Extent::between(extent.start, run.end());
-                self.write_passing(run, compose)?;
+            let kept = u64::from(self.transfer.via != Via::Loan);
+            let before = self.waiting_before(extent.start);
+            let passing = self.passing(Extent::between(before.start, extent.end() - kept));
+            let count = if let Some(both) = passing.filter(|_| self.transfer.bulk) {
+                let run = both.skip(before.len);
+                self.write_passing(before, run, compose)?;
                 run.len
             } else {
                 let run = self.replace_run(extent)?;
@@ -299,14 +221,21 @@ impl Disk<'_> {
         Ok(())
     }
 
-    /// Writes `run` from buffers that are not cached, and with it what is waiting just before.
-    fn write_passing(&mut self, run: Extent, compose: &mut dyn FnMut(&mut [Sector])) -> Result<()> {
+    /// Writes `run` from buffers that are not cached, and with it the sectors `before` it.
+    fn write_passing(
+        &mut self,
+        mut before: Extent,
+        run: Extent,
+        compose: &mut dyn FnMut(&mut [Sector]),
+    ) -> Result<()> {
         let outdated = self.prepare_bypass(run)?;
-        let vacant = self.cache.vacate(self.waiting_before(run.start).len + run.len)?;
-        // Making room may have written it.
-        let (before, pool) = (self.waiting_before(run.start), &mut self.cache.pool);
-        pool.copy_to_front(before);
-        let sectors = &mut pool.buffers[vacant][..(before.len + run.len) as usize];
+        let vacant = self.cache.vacate(before.len + run.len)?;
+        if self.waiting_before(run.start) != before {
+            // Making room has written them.
+            before = run.take(0);
+        }
+        self.cache.pool.copy_to_front(before);
+        let sectors = &mut self.cache.pool.buffers[vacant][..(before.len + run.len) as usize];
         compose(&mut sectors[before.len as usize..]);
         self.cache.port.write(before.start, sectors)?;
         self.cache.pool.set_written(before);
@@ -320,14 +249,6 @@ impl Disk<'_> {
         let waits = (start..end).all(|sector| self.cache.pool.dirt_of(sector).is_writable());
         let is_short = end - start < FEWEST_PASSING;
         Extent::between(if waits && is_short { start } else { end }, end)
-    }
-
-    /// Whether `bytes` of the caller's transfer should go straight to or from `sector`.
-    pub fn goes_around(&self, sector: u64, bytes: &[u8]) -> bool {
-        let fewest = if self.cache.port.is_choosy() { FEWEST_CHOOSY } else { 1 };
-        self.transfer.bulk
-            && bytes.len() as u64 >= fewest * SECTOR
-            && self.cache.port.takes(sector, bytes)
     }
 
     /// The start of `extent`, if that should use the pool's buffers without being cached, which is

@@ -3,10 +3,11 @@
 //! Metadata and the order of changes are here, and file contents in [`contents`].
 
 mod contents;
+mod transfer;
 
 use core::fmt;
 
-pub(crate) use contents::{Pass, Transfer};
+pub(crate) use transfer::{Transfer, Via};
 use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout, Unaligned};
 
 use super::{CycleGuard, Entry, Extent, Link, NameHash, Nameless, Result, Sector, Stage, Step};

@@ -9,13 +9,15 @@
 //! ```
 
 use super::{PointerChain, table_room};
-use crate::driver::{Allocator, Disk, Extent, Link, Result, Sector, Stage, chunks_mut, ensure};
+use crate::driver::{
+    Allocator, Disk, Extent, Link, Result, Sector, Stage, Via, chunks_mut, ensure,
+};
 use crate::{ErrorKind, Problem};
 
 /// The room that a file gets ahead of it when it grows in turns: its own size, within these.
 const LEAST_ROOM: u64 = 64;
 const MOST_ROOM: u64 = 4096;
-/// A write of this many sectors is large.
+/// A write of this many sectors is large. So is any that goes around the pool from a stream.
 const LARGE: u64 = 64;
 
 #[allow(clippy::missing_errors_doc, reason = "all fail as `Disk` does, or report damage")]
@@ -34,7 +36,7 @@ impl PointerChain {
         ensure(index - first.start <= step.span, Problem::BadLength, self.owner.get())?;
         // New tables wait in the pool for their pointers, and should take only a little of it.
         let at_once = wanted.min(8 * disk.cache.longest_run());
-        let is_large = at_once >= LARGE || disk.transfer.streamed;
+        let is_large = at_once >= LARGE || disk.transfer.via == Via::Loan;
         let mut last = first;
         while self.end_of(last) < index + if is_large { at_once } else { 1 } {
             last = match self.next_table(disk, last)? {

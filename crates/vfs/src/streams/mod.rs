@@ -2,12 +2,17 @@
 //! little more than a copy.
 //!
 //! Every operation that goes to the driver first hands it the buffered appends, unless it only
-//! refills a stream. So nothing but this module and [`Session`](crate::session::Session) knows of them.
+//! refills a stream or seeks. So nothing but this module and [`Session`](crate::session::Session)
+//! knows of them.
 
-use core::ops::Range;
+mod loan;
+mod stream;
 
 use hobbyfs_blockdev::SECTOR_SIZE;
-use zerocopy::{FromBytes, FromZeros, Immutable, IntoBytes};
+pub(crate) use loan::Loan;
+use stream::Role;
+pub(crate) use stream::Stream;
+use zerocopy::FromZeros;
 
 use crate::NodeId;
 use crate::clock::TimeSource;
@@ -19,69 +24,6 @@ const SMALL_CALL: usize = 512;
 const LONGEST_READ: usize = 4 << 10;
 /// A stream gives up its share once others have been filled this often without it being used.
 const OLDEST: u8 = 16;
-/// By then the streams have pushed about as much out of the pool as their first loan will.
-const SHORTEST_WAIT: usize = 32 << 10;
-const MOST_FAILURES: u8 = 5;
-
-#[derive(Clone, Copy, PartialEq, Eq, FromBytes, IntoBytes, Immutable)]
-#[repr(transparent)]
-struct Role(u8);
-
-impl Role {
-    const UNUSED: Self = Self(0);
-    const READING: Self = Self(1);
-    const APPENDING: Self = Self(2);
-}
-
-#[derive(Clone, Copy, FromBytes, IntoBytes, Immutable)]
-#[repr(C)]
-pub(crate) struct Stream {
-    node: u64,
-    /// Where in the file the buffer starts.
-    start: u64,
-    /// The time of the last append.
-    time: u64,
-    len: u32,
-    /// How many bytes it may hold for appending: those that are sure to find space. For a reader,
-    /// how many it held before its share shrank.
-    room: u32,
-    /// Where its buffer starts among the bytes.
-    at: u32,
-    role: Role,
-    /// How often others were started or filled since this one was last used.
-    age: u8,
-    _padding: [u8; 2],
-}
-
-impl Stream {
-    fn end(&self) -> u64 {
-        self.start + u64::from(self.len)
-    }
-
-    fn appends(&self) -> usize {
-        if self.role == Role::APPENDING { self.len as usize } else { 0 }
-    }
-
-    /// Keeps within `size` bytes. A reader that loses some still knows where it was.
-    fn fit(&mut self, size: u32) {
-        self.room = match self.role {
-            Role::READING => self.room.max(self.len),
-            _ => self.room.min(size),
-        };
-        self.len = self.len.min(size);
-    }
-
-    fn move_to(&mut self, at: u32, bytes: &mut [u8]) {
-        if at != self.at && self.len > 0 {
-            bytes.copy_within(self.range(), at as usize);
-        }
-        self.at = at;
-    }
-
-    fn range(&self) -> Range<usize> {
-        self.at as usize..(self.at + self.len) as usize
-    }
-}
 
 /// Appends that have yet to reach the driver.
 pub(crate) struct Buffered<'a> {
@@ -91,26 +33,7 @@ pub(crate) struct Buffered<'a> {
     pub time: u64,
 }
 
-/// Buffers of the pool that the streams use instead of their own bytes, while nothing goes on but
-/// small calls.
-#[derive(Debug, Clone, Copy, Default)]
-pub(crate) struct Loan {
-    pub first: u16,
-    pub count: u16,
-    /// The bytes that have passed through the streams since any other operation.
-    pub streamed: u32,
-    /// How many loans in a row have ended before they paid. Each doubles the wait for the next.
-    pub failures: u8,
-}
-
-impl Loan {
-    /// The bytes that must pass through the streams before they borrow.
-    pub fn wait(&self) -> usize {
-        SHORTEST_WAIT << self.failures
-    }
-}
-
-/// The streams in use share the bytes equally.
+/// The streams in use share the bytes.
 pub(crate) struct Streams<'a> {
     pub streams: &'a mut [Stream],
     pub bytes: &'a mut [u8],
@@ -126,19 +49,18 @@ impl Streams<'_> {
 
     /// Does nothing while the loan holds appends.
     pub fn end_loan(&mut self) {
-        let Loan { streamed, count, failures, .. } = *self.loan;
-        self.loan.streamed = 0;
-        if self.has_loan() && self.streams.iter().all(|stream| stream.appends() == 0) {
-            let has_paid =
-                streamed as usize / 4 >= self.loan.wait().max(usize::from(count) * SECTOR_SIZE);
-            self.clear();
-            self.loan.failures = if has_paid { 0 } else { MOST_FAILURES.min(failures + 1) };
+        if self.has_loan() {
+            if self.appended() > 0 {
+                return;
+            }
+            self.streams.zero();
         }
+        *self.loan = self.loan.ended();
     }
 
     /// Adds `more` buffers, from `first` on, to the front of the loan. No stream may hold appends.
     pub fn borrow(&mut self, first: usize, more: usize) {
-        (self.loan.first, self.loan.count) = (first as u16, self.loan.count + more as u16);
+        self.loan.extend(first, more);
         self.streams.iter_mut().for_each(|stream| stream.fit(0));
     }
 
@@ -151,9 +73,12 @@ impl Streams<'_> {
         self.with_role(Role::READING) > 0 && self.with_role(Role::APPENDING) > 0
     }
 
-    /// Whether the next refill drops a stream, and so moves the others' buffers.
-    pub fn has_idle(&self) -> bool {
-        self.streams.iter().any(|stream| stream.role != Role::UNUSED && stream.age >= OLDEST)
+    /// Whether the bytes can be [divided](Self::divide) with the appends still in them: no stream is
+    /// about to be dropped, and none has been.
+    pub fn can_divide(&self) -> bool {
+        let is_idle = |stream: &Stream| stream.role != Role::UNUSED && stream.age >= OLDEST;
+        !self.streams.iter().any(is_idle)
+            && self.appended() <= self.with_role(Role::APPENDING) * self.share()
     }
 
     pub fn in_use(&self) -> usize {
@@ -289,16 +214,19 @@ impl Streams<'_> {
     /// The appenders pool their shares. This is what each can have besides what it holds.
     pub fn spare(&self) -> usize {
         let appenders = self.with_role(Role::APPENDING);
-        let held: usize = self.streams.iter().map(Stream::appends).sum();
-        (appenders * self.share()).saturating_sub(held) / appenders.max(1)
+        (appenders * self.share()).saturating_sub(self.appended()) / appenders.max(1)
+    }
+
+    fn appended(&self) -> usize {
+        self.streams.iter().map(Stream::appends).sum()
     }
 
     fn with_role(&self, role: Role) -> usize {
         self.streams.iter().filter(|stream| stream.role == role).count()
     }
 
-    /// Takes the file's stream, or else the one that has been idle longest. Unless the file has one
-    /// and [none is idle](Self::has_idle), no stream may hold appends.
+    /// Takes the file's stream, or else the one that has been idle longest. Only the former leaves room
+    /// for appends.
     fn start(&mut self, file: NodeId, role: Role, start: u64) -> usize {
         let (mut idlest, mut most) = (0, 0);
         for (index, stream) in self.streams.iter().enumerate() {
@@ -308,7 +236,7 @@ impl Streams<'_> {
             }
         }
         let index = self.find(file, role).unwrap_or(idlest);
-        self.streams[index] = Stream { node: file.get(), start, role, ..Stream::new_zeroed() };
+        self.streams[index] = Stream::new(file, role, start);
         self.divide(index);
         index
     }
@@ -341,65 +269,4 @@ impl Streams<'_> {
 }
 
 #[cfg(test)]
-mod tests {
-    use super::*;
-
-    const FILE: NodeId = NodeId::new(7);
-
-    fn with_streams(test: impl FnOnce(&mut Streams)) {
-        let (streams, bytes) = (&mut [Stream::new_zeroed(); 2], &mut [0; 16]);
-        test(&mut Streams { streams, bytes, loan: &mut Loan::default() });
-    }
-
-    #[test]
-    fn appends_are_taken_only_at_the_end_and_within_their_room() {
-        with_streams(|streams| {
-            streams.start_appending(FILE, 100);
-            assert_eq!(streams.append(FILE, None, b"a", TimeSource::NONE), None);
-            streams.set_room(0, 5);
-            assert_eq!(
-                streams.append(FILE, Some(100), b"ab", TimeSource::Function(|| 9)),
-                Some(102)
-            );
-            assert_eq!(streams.append(FILE, Some(101), b"c", TimeSource::NONE), None);
-            assert_eq!(streams.append(FILE, None, b"cdef", TimeSource::NONE), None);
-            let buffered = streams.buffered(0).unwrap();
-            assert_eq!((buffered.offset, buffered.bytes, buffered.time), (100, &b"ab"[..], 9));
-        });
-    }
-
-    #[test]
-    fn a_read_goes_on_only_from_what_is_buffered() {
-        with_streams(|streams| {
-            assert!(!streams.goes_on(FILE, 0));
-            let index = streams.start_reading(FILE, 52);
-            streams.buffer(index)[..4].copy_from_slice(b"wxyz");
-            streams.set_filled(index, 4);
-            assert_eq!([51, 56, 57].map(|at| streams.goes_on(FILE, at)), [false, true, false]);
-            let mut two = [0; 2];
-            assert!(streams.read(FILE, 54, &mut two) && two == *b"yz");
-            assert!(!streams.read(FILE, 55, &mut two) && !streams.read(FILE, 51, &mut two));
-            assert!(!streams.read(FILE, 54, &mut []));
-            streams.forget(FILE);
-            assert!(!streams.read(FILE, 54, &mut two));
-        });
-    }
-
-    #[test]
-    fn a_lone_stream_has_all_the_bytes_and_gives_half_to_a_second() {
-        with_streams(|streams| {
-            let index = streams.start_reading(FILE, 1);
-            streams.buffer(index).copy_from_slice(b"0123456789abcdef");
-            streams.set_filled(index, 16);
-            let other = NodeId::new(8);
-            streams.start_appending(other, 0);
-            streams.set_room(1, u64::MAX);
-            assert_eq!(streams.append(other, None, b"12345678", TimeSource::NONE), Some(8));
-            assert_eq!(streams.append(other, None, b"9", TimeSource::NONE), None);
-            assert!(!streams.read(FILE, 12, &mut [0]));
-            streams.set_written(1, 8);
-            (0..OLDEST).for_each(|_| streams.start_appending(other, 8));
-            assert_eq!(streams.buffer(1).len(), 16);
-        });
-    }
-}
+mod tests;

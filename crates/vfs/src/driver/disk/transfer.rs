@@ -1,0 +1,93 @@
+//! What the caller is reading or writing, which a driver may cut into small pieces. It decides how
+//! much is read ahead, and what goes around the pool.
+
+use hobbyfs_blockdev::SECTOR_SIZE;
+
+use super::Disk;
+use crate::driver::SECTOR;
+
+/// The most sectors that a transfer needs in order to go around the pool.
+const ALWAYS_BULK: usize = 256;
+/// The same, in a file that the pool could not keep. Copying through it takes three times as long.
+const BULK_IN_LARGE_FILE: usize = 128;
+/// With larger sectors, the ends that are left for the pool take a command of their own.
+const FEWEST_CHOOSY: u64 = 32;
+/// A file that is read from its start is expected to be read this many times as far, up to 32 KiB.
+const FIRST_READ_AHEAD: u64 = 8;
+
+/// Whose buffer a transfer fills or empties.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub(crate) enum Via {
+    #[default]
+    Call,
+    /// That of a stream with a loan. It takes the pool's place, and is cut at a sector's end.
+    Loan,
+}
+
+/// All counts are of sectors.
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct Transfer {
+    pub via: Via,
+    /// It is large enough to go around the pool.
+    pub(super) bulk: bool,
+    /// Worth reading with the first command.
+    pub(super) ahead: u32,
+    /// What is left of the file, and so the most that is worth reading.
+    pub(super) left: u32,
+}
+
+impl Disk<'_> {
+    /// Announces a write of `bytes`, in a file that is `file_len` long.
+    pub(crate) fn expect_write(&mut self, bytes: usize, via: Via, file_len: u64) {
+        let (sectors, pool) = (bytes / SECTOR_SIZE, self.cache.pool.len());
+        let is_too_large = file_len / SECTOR > pool as u64 / 2;
+        let most_cached = if is_too_large { BULK_IN_LARGE_FILE } else { ALWAYS_BULK };
+        let bulk = via == Via::Loan || sectors >= (pool / 4).clamp(1, most_cached);
+        self.transfer = Transfer { via, bulk, ahead: 0, left: 0 };
+    }
+
+    /// Like [`expect_write`](Self::expect_write), for a read at `offset`.
+    pub(crate) fn expect_read(&mut self, offset: u64, bytes: usize, via: Via, file_len: u64) {
+        self.expect_write(bytes, via, file_len);
+        // Headers and tables may lie among a file's sectors.
+        let sectors = |bytes: u64| (bytes.min(1 << 30) / SECTOR * 9 / 8 + 1) as u32;
+        self.transfer.left = sectors(file_len.saturating_sub(offset));
+        if offset == 0 && !self.is_bulk() {
+            self.transfer.ahead = sectors(FIRST_READ_AHEAD * (bytes as u64).min(4096));
+        }
+    }
+
+    /// For how many sectors of the file that is being read it pays to read the tables now, if each
+    /// of those lists `per_table`.
+    pub(crate) fn worth_reading_ahead(&self, per_table: u64) -> u64 {
+        let tables = match (self.cache.reads_ahead(), self.is_bulk()) {
+            (false, _) => 0,
+            (true, true) => self.cache.longest_run(),
+            (true, false) => self.cache.longest_run() / 2,
+        };
+        (tables * per_table).min(self.transfer.left.into())
+    }
+
+    /// Whether the caller's transfer is too large to gain from reading ahead.
+    pub fn is_bulk(&self) -> bool {
+        // A device with limits mostly does better through the pool, whose requests suit it.
+        self.transfer.bulk && !self.cache.port.is_choosy()
+    }
+
+    /// How many of `wanted` sectors a large transfer should leave in the cache, for the next call.
+    pub fn can_spare(&self, wanted: u64) -> u64 {
+        if self.transfer.bulk && self.transfer.via == Via::Call && self.cache.reads_ahead() {
+            wanted.min(self.cache.pool.len() as u64 / 8)
+        } else {
+            0
+        }
+    }
+
+    /// Whether `bytes` of the caller's transfer should go straight to or from `sector`.
+    pub fn goes_around(&self, sector: u64, bytes: &[u8]) -> bool {
+        let fewest = if self.cache.port.is_choosy() { FEWEST_CHOOSY } else { 1 };
+        self.transfer.bulk
+            && bytes.len() as u64 >= fewest * SECTOR
+            && self.cache.port.takes(sector, bytes)
+    }
+}

@@ -1,0 +1,70 @@
+//! Buffers of the pool that the streams use instead of their own bytes, while nothing goes on but
+//! small calls. The driver then sees only transfers that are large enough to go around the pool.
+
+use hobbyfs_blockdev::SECTOR_SIZE;
+
+/// By then the streams have pushed about as much out of the pool as their first loan will.
+const SHORTEST_WAIT: usize = 32 << 10;
+const MOST_FAILURES: u8 = 5;
+
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct Loan {
+    pub first: u16,
+    pub count: u16,
+    /// The bytes that have passed through the streams since any other operation.
+    streamed: u32,
+    /// How many loans in a row have ended before they paid. Each doubles the wait for the next.
+    failures: u8,
+}
+
+impl Loan {
+    /// Counts `bytes` more, and says how many buffers the streams have earned by now. That doubles
+    /// whenever as much as they hold has passed through them.
+    pub fn earn(&mut self, bytes: usize) -> usize {
+        self.streamed = self.streamed.saturating_add(bytes as u32);
+        let streamed = self.streamed as usize;
+        if streamed < self.next_step() { self.count.into() } else { streamed / SECTOR_SIZE * 2 }
+    }
+
+    /// Adds the buffers from `first` on to the front.
+    pub fn extend(&mut self, first: usize, more: usize) {
+        (self.first, self.count) = (first as u16, self.count + more as u16);
+    }
+
+    /// What is left of it after an operation of another kind.
+    pub fn ended(self) -> Self {
+        let failures = if self.count == 0 {
+            self.failures
+        } else if self.streamed as usize / 4 >= self.next_step() {
+            0
+        } else {
+            MOST_FAILURES.min(self.failures + 1)
+        };
+        Self { failures, ..Self::default() }
+    }
+
+    fn next_step(&self) -> usize {
+        (SHORTEST_WAIT << self.failures).max(usize::from(self.count) * SECTOR_SIZE)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Streams this many KiB, borrowing up to 32, and says whether it did borrow.
+    fn stream(loan: &mut Loan, kib: usize) -> bool {
+        for _ in 0..kib {
+            let earned = loan.earn(1024).min(64);
+            loan.extend(0, earned - usize::from(loan.count));
+        }
+        core::mem::replace(loan, loan.ended()).count > 0
+    }
+
+    #[test]
+    fn streams_that_are_soon_interrupted_stop_borrowing_until_one_lasts() {
+        let loan = &mut Loan::default();
+        let borrowed = [20, 40, 40, 100, 100, 600, 40].map(|kib| stream(loan, kib));
+        assert_eq!(borrowed, [false, true, false, true, false, true, true]);
+    }
+}

@@ -1,0 +1,71 @@
+//! What is known of one buffer.
+
+use core::ops::Range;
+
+use zerocopy::{FromBytes, FromZeros, Immutable, IntoBytes};
+
+use crate::NodeId;
+
+#[derive(Clone, Copy, PartialEq, Eq, FromBytes, IntoBytes, Immutable)]
+#[repr(transparent)]
+pub(super) struct Role(u8);
+
+impl Role {
+    pub const UNUSED: Self = Self(0);
+    pub const READING: Self = Self(1);
+    pub const APPENDING: Self = Self(2);
+}
+
+#[derive(Clone, Copy, FromBytes, IntoBytes, Immutable)]
+#[repr(C)]
+pub(crate) struct Stream {
+    pub(super) node: u64,
+    /// Where in the file the buffer starts.
+    pub(super) start: u64,
+    /// The time of the last append.
+    pub(super) time: u64,
+    pub(super) len: u32,
+    /// How many bytes it may hold for appending: those that are sure to find space. For a reader,
+    /// how many it held before its share shrank.
+    pub(super) room: u32,
+    /// Where its buffer starts among the bytes.
+    pub(super) at: u32,
+    pub(super) role: Role,
+    /// How often others were started or filled since this one was last used.
+    pub(super) age: u8,
+    _padding: [u8; 2],
+}
+
+impl Stream {
+    pub(super) fn new(file: NodeId, role: Role, start: u64) -> Self {
+        Self { node: file.get(), start, role, ..Self::new_zeroed() }
+    }
+
+    pub(super) fn end(&self) -> u64 {
+        self.start + u64::from(self.len)
+    }
+
+    pub(super) fn appends(&self) -> usize {
+        if self.role == Role::APPENDING { self.len as usize } else { 0 }
+    }
+
+    /// Keeps within `size` bytes. A reader that loses some still knows where it was.
+    pub(super) fn fit(&mut self, size: u32) {
+        self.room = match self.role {
+            Role::READING => self.room.max(self.len),
+            _ => self.room.min(size),
+        };
+        self.len = self.len.min(size);
+    }
+
+    pub(super) fn move_to(&mut self, at: u32, bytes: &mut [u8]) {
+        if at != self.at && self.len > 0 {
+            bytes.copy_within(self.range(), at as usize);
+        }
+        self.at = at;
+    }
+
+    pub(super) fn range(&self) -> Range<usize> {
+        self.at as usize..(self.at + self.len) as usize
+    }
+}
