@@ -169,6 +169,8 @@ impl Session<'_, '_> {
         let can_lend = match files {
             // It lies in the pool's last buffer, where a loan starts.
             _ if self.disk.has_overlay() => false,
+            // A stream is not cut at the end of a larger sector, so its bytes need the pool too.
+            _ if self.disk.cache.port.state.sector_mask != 0 => false,
             1 => pool >= SMALLEST_LENDER,
             _ if self.streams.is_mixed() || self.disk.cache.port.is_choosy() => false,
             _ => pool >= 2 * SMALLEST_LENDER,
