@@ -22,7 +22,7 @@ const FEWEST_IN_PLACE: u64 = 8;
 /// Bounds what is read in vain when a file turns out not to go on where it was expected to.
 const MOST_IN_PLACE: u64 = 256;
 /// The tags use up a lead of this many sectors in about 1 MiB. A longer one takes longer to pass on.
-const LEAD: u64 = 5;
+const LEAD: u64 = 6;
 
 pub fn read(
     fs: &Ocfs,
@@ -38,7 +38,9 @@ pub fn read(
     ensure(!run.sectors.is_empty(), Problem::BadLength, file.get())?;
     let count = buffer.len() as u64 / SECTOR;
     if count >= FEWEST_IN_PLACE {
-        let lead = choose_lead(disk, run.sectors, lead_len, within as u64 + count);
+        // With a sector to spare no move overlaps itself, which many kernels' `memmove` does bytewise.
+        let least_bytes = within as u64 + count + PER_SECTOR;
+        let lead = choose_lead(disk, run.sectors, lead_len, least_bytes);
         let rest = run.sectors.skip(lead.len).take(count);
         let fills = (lead.len + rest.len) * PER_SECTOR >= (within + buffer.len()) as u64;
         if fills
