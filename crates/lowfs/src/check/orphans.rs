@@ -54,6 +54,8 @@ pub struct Scan<'f> {
     pub fs: &'f LowFs,
     /// A sector to take for unreadable, even if a stray copy of another entry lies there.
     pub wreck: Option<u64>,
+    /// Sectors that the tree does not own, up to one that it does. Nothing there reaches beyond.
+    pub unowned: Extent,
 }
 
 impl Scan<'_> {
@@ -75,9 +77,10 @@ impl Scan<'_> {
     /// Whether an unreferenced chain, whose first entry names `previous`, has lost its directory.
     pub fn is_stray(&self, disk: &mut Disk, chain: &Chain, previous: u64) -> Result<bool> {
         let Ok(Some(before)) = self.fs.follow(previous, 0) else { return Ok(true) };
-        if unless_damaged(self.fs.header(disk, before))?.is_some() {
-            // A single entry is one that a cut kept from being linked.
-            return Ok(chain.len > 1);
+        if let Some(before) = unless_damaged(self.fs.header(disk, before))? {
+            // A single entry is one that a cut kept from being linked. And a wrong size can hide
+            // from the scan the entry that does lead here.
+            return Ok(chain.len > 1 && before.next_entry != chain.first);
         }
         // It follows another wreck, and waits for that one's salvage if anything leads there.
         Ok(self.references(disk, before)? == 0)
@@ -105,6 +108,9 @@ impl Scan<'_> {
                 visit(sector, header);
                 // A part's spare room can hold anything, even the entries of an earlier volume.
                 end = header.map_or(end, |header| header.extent().end());
+                if self.unowned.contains(sector) {
+                    end = end.min(self.unowned.end());
+                }
             }
             rest = Extent::between(end, rest.end());
         }
@@ -114,7 +120,7 @@ impl Scan<'_> {
 
 /// Whether an entry started at `sector`, which only one pointer leads to.
 pub fn was_entry(fs: &LowFs, disk: &mut Disk, sector: u64) -> Result<bool> {
-    let (scan, mut found) = (Scan { fs, wreck: Some(sector) }, false);
+    let (scan, mut found) = (Scan { fs, wreck: Some(sector), unowned: Extent::default() }, false);
     scan.for_each_entry(disk, &mut |start, _| found |= start == sector)?;
     Ok(found && scan.references(disk, sector)? <= 1)
 }

@@ -79,21 +79,21 @@ pub fn rejoin(fs: &LowFs, disk: &mut Disk, salvage: &mut Salvage, at: &Break) ->
         Some(sector) if !salvage.is_claimed() && was_entry(fs, disk, sector)? => Some(sector),
         _ => None,
     };
-    let scan = Scan { fs, wreck };
+    let unowned = Extent::between(salvage.sector, salvage.next_claimed);
+    let scan = Scan { fs, wreck, unowned };
     // Listings follow even a wreck's next pointer, so what that leads to must stay in reach.
     let stored = at.sector.map_or(Ok(0), |sector| disk.read_u64(sector, NEXT_ENTRY))?;
     let kept = fs.follow(stored, 0).is_ok_and(|next| next.is_some()).then_some(stored);
     if kept.is_some() && wreck.is_none() {
         return Ok(false);
     }
-    // The lost entry may have owned more sectors, and what looks like an empty file there is junk.
-    let padding = Extent::between(salvage.sector, salvage.next_claimed);
     let (mut successor, mut strays) = (Chain::default(), 0);
     let visit = &mut |disk: &mut Disk, head| {
         let chain = unless_damaged(Chain::from(fs, disk, head))?;
         let Some(chain) = chain.filter(|chain| Some(chain.first) != kept) else { return Ok(()) };
         let Header { previous, kind, nn_entry, .. } = fs.header(disk, head)?;
-        if padding.contains(head) && chain.len == 1 && (kind, nn_entry, previous) == (FILE, 0, 0) {
+        // The lost entry may have owned more sectors, and what looks like an empty file there is junk.
+        if unowned.contains(head) && chain.len == 1 && (kind, nn_entry, previous) == (FILE, 0, 0) {
             return Ok(());
         }
         let follows = at.sector.is_some_and(|sector| previous == sector * SECTOR)
