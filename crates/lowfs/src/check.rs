@@ -12,7 +12,7 @@ use salvage::Break;
 use zerocopy::IntoBytes;
 
 use crate::entry::{Header, Named, remnant};
-use crate::layout::{EntryHeader, NEXT_ENTRY, NN_ENTRY, PREVIOUS, TRAILER, Trailer, VACANT};
+use crate::layout::{EntryHeader, NEXT_ENTRY, NN_ENTRY, PART, PREVIOUS, TRAILER, Trailer, VACANT};
 use crate::{LowFs, dir, file, format};
 
 impl Maintain for LowFs {
@@ -170,6 +170,10 @@ fn check_dir(fs: &mut LowFs, disk: &mut Disk, dir: &Named, checker: &mut Checker
         // What the walk rejects is claimed by no one, so it may be a file's and must not be mended.
         let is_node = unless_damaged(fs.named(disk, NodeId::new(link.sector)))?.is_some();
         let entry = unless_damaged(fs.header(disk, link.sector))?;
+        if entry.is_some_and(|entry| entry.kind == PART && entry.previous == previous) {
+            // Listings go on through it. If a file has it too, cutting that would cut the directory.
+            checker.claim(Extent::new(link.sector, 1), Usage::Directory)?;
+        }
         let entry = entry.filter(|entry| is_node || entry.kind == VACANT);
         is_whole &= entry.is_some();
         if let Some(entry) = entry {
@@ -211,10 +215,11 @@ fn check_parts(fs: &mut LowFs, disk: &mut Disk, file: &Named, checker: &mut Chec
         part.require_part().map(|part| held = link.start + part.count)
     })?;
     let mut previous = 0;
-    fs.walk(disk, file.chain(), &mut |_, disk, link, part| {
+    fs.walk(disk, file.chain(), &mut |_, disk, link, mut part| {
         check_previous(disk, &part, core::mem::replace(&mut previous, part.pointer()), checker)?;
         if part.next_entry != part.nn_entry && checker.flaw(Problem::BadHeader, part.sector) {
             disk.patch(part.sector, NEXT_ENTRY, &part.nn_entry.to_le_bytes(), Stage::Content)?;
+            part.next_entry = part.nn_entry;
         }
         // Either the data or its checksum is wrong, and nothing says which.
         if part.has_bad_checksum(disk)? {
