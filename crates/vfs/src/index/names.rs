@@ -105,8 +105,9 @@ impl NameIndex<'_> {
         let mut kept = [NameSlot::new_zeroed(); KEPT_VACANCIES];
         let slots = if self.state.len > 0 { &*self.slots } else { &[] };
         for slot in slots.iter().filter(|slot| slot.is_vacancy()) {
-            if let Some(nearest) = kept.iter_mut().min_by_key(|kept| kept.value) {
-                *nearest = if { slot.value } > { nearest.value } { *slot } else { *nearest };
+            let nearest = kept.iter_mut().min_by_key(|kept| kept.value);
+            if let Some(nearest) = nearest.filter(|nearest| { nearest.value } < { slot.value }) {
+                *nearest = *slot;
             }
         }
         self.clear();
