@@ -35,6 +35,8 @@ pub(crate) struct Plan {
     /// Buffers that the pool gives to the name index when that outgrows its own bytes.
     pub name_buffers: u16,
     name_bytes: u32,
+    /// Where the streams' own bytes end, and the table of open files starts.
+    files_at: u32,
     files: u16,
     tracks: u16,
     marks: u16,
@@ -59,6 +61,7 @@ pub(crate) struct Parts<'a> {
 }
 
 /// All that a small read or append needs.
+#[derive(Default)]
 pub(crate) struct OpenParts<'a> {
     pub files: &'a mut [OpenFile],
     pub streams: &'a mut [Stream],
@@ -86,6 +89,7 @@ impl Plan {
             slots: 0,
             name_buffers: 0,
             name_bytes: 0,
+            files_at: 0,
             files: files.unwrap_or(share(2048, FEWEST_FILES, 1024)),
             tracks: share(2048, 2, 128),
             marks: share(2000, 4, 512),
@@ -108,6 +112,8 @@ impl Plan {
             ((left - (bytes / 20).clamp(420, MOST_NAME_BYTES)) / per_slot).clamp(5, MOST_SLOTS);
         let name_bytes = (left - slots * per_slot).min(MOST_NAME_BYTES) / 8 * 8;
         (plan.slots, plan.name_bytes) = (slots as u16, name_bytes as u32);
+        plan.files_at =
+            (plan.offset_of(plan.slots) + name_bytes) as u32 + u32::from(plan.stream_bytes);
         if batches {
             let grown = (bytes / 32 * 11).min(MOST_NAME_BYTES);
             plan.name_buffers = (grown.saturating_sub(name_bytes) / SECTOR_SIZE) as u16;
@@ -132,12 +138,18 @@ impl Plan {
         let index = &mut take::<u8>(rest, name_bytes);
         let stretches = take(index, stretches);
         let names = index.len() / size_of::<NameSlot>();
+        let own = take(rest, self.stream_bytes.into());
+        let loaned = &mut loaned.as_flattened_mut()[..usize::from(loan.count) * SECTOR_SIZE];
         Parts {
             bounce,
             buffers,
             stretches,
             names: take(index, names),
-            open: self.take_open(rest, loaned.as_flattened_mut(), loan),
+            open: OpenParts {
+                files: take(rest, self.files.into()),
+                streams: take(rest, self.streams.into()),
+                stream_bytes: if loan.count > 0 { loaned } else { own },
+            },
             slots: take(rest, self.slots.into()),
             tracks: take(rest, self.tracks.into()),
             marks: take(rest, self.marks.into()),
@@ -147,29 +159,24 @@ impl Plan {
         }
     }
 
-    #[inline(always)] // It is half of the work of a buffered call.
-    pub fn cut_open<'a>(&self, memory: &'a mut [u8], loan: Loan) -> OpenParts<'a> {
-        let buffer = |index: u16| {
-            self.bounce as usize + usize::from(self.padding) + usize::from(index) * SECTOR_SIZE
+    /// The same [`OpenParts`] as [`cut`](Self::cut) gives, and never `None`.
+    #[inline(always)] // It is a third of the work of a buffered call.
+    pub fn cut_open<'a>(&self, memory: &'a mut [u8], loan: Loan) -> Option<OpenParts<'a>> {
+        let (front, rest) = memory.split_at_mut_checked(self.files_at as usize)?;
+        let (files, rest) =
+            <[OpenFile]>::mut_from_prefix_with_elems(rest, self.files.into()).ok()?;
+        let (streams, _) =
+            <[Stream]>::mut_from_prefix_with_elems(rest, self.streams.into()).ok()?;
+        let bytes = match loan.count {
+            0 => front.len().checked_sub(self.stream_bytes.into())?..front.len(),
+            count => self.offset_of(loan.first)..self.offset_of(loan.first + count),
         };
-        let (front, mut rest) = memory.split_at_mut(buffer(self.slots) + self.name_bytes as usize);
-        self.take_open(&mut rest, &mut front[buffer(loan.first)..], loan)
+        Some(OpenParts { files, streams, stream_bytes: front.get_mut(bytes)? })
     }
 
-    #[inline(always)]
-    fn take_open<'a>(
-        &self,
-        rest: &mut &'a mut [u8],
-        loaned: &'a mut [u8],
-        loan: Loan,
-    ) -> OpenParts<'a> {
-        let (files, streams) = (take(rest, self.files.into()), take(rest, self.streams.into()));
-        let own = take(rest, self.stream_bytes.into());
-        let stream_bytes = match usize::from(loan.count) {
-            0 => own,
-            count => &mut loaned[..count * SECTOR_SIZE],
-        };
-        OpenParts { files, streams, stream_bytes }
+    /// Where one of the pool's buffers starts.
+    fn offset_of(&self, buffer: u16) -> usize {
+        self.bounce as usize + usize::from(self.padding) + usize::from(buffer) * SECTOR_SIZE
     }
 }
 
@@ -204,8 +211,14 @@ mod tests {
                 let parts = plan.cut(memory, layout, Loan::default());
                 assert!(parts.buffers.len() >= 5 && parts.names.len() >= 16, "{size}");
                 assert_eq!(parts.notes.len(), plan.notes.into(), "{size}");
-                let files = parts.open.files.as_ptr();
-                assert_eq!(plan.cut_open(memory, Loan::default()).files.as_ptr(), files, "{size}");
+                let places =
+                    |open: OpenParts| (open.files.as_ptr(), open.stream_bytes.as_ptr_range());
+                let whole = places(parts.open);
+                assert_eq!(
+                    plan.cut_open(memory, Loan::default()).map(places),
+                    Some(whole),
+                    "{size}"
+                );
             }
         }
         for (bounce, files) in [(1, None), (0, Some(17))] {

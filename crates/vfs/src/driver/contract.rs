@@ -203,7 +203,8 @@ pub trait Driver {
     /// promises them. The volume buffers small appends up to that.
     ///
     /// All that it buffers fits in `reserve` sectors, with tables of pointers. So a format that can
-    /// give any free sector to any file may promise any number while that many are free.
+    /// give any free sector to any file may answer `u64::MAX` while that many are free, and thereby
+    /// answers for every file.
     fn append_room(&mut self, disk: &mut Disk, file: NodeId, reserve: u64) -> Result<u64> {
         let _ = (disk, file, reserve);
         Ok(0)

@@ -5,6 +5,7 @@ use hobbyfs_blockdev::SECTOR_SIZE;
 use super::contents::{extend, read_file};
 use super::{Operation, Session};
 use crate::driver::{Result, Via, unless_damaged};
+use crate::streams::Shares;
 use crate::{ErrorKind, NodeId};
 
 /// Fewer sectors than these wait in the pool for more, and are not worth a loan.
@@ -13,6 +14,8 @@ const WORTH_A_COMMAND: usize = 11;
 const LARGEST_SHARE: usize = 128;
 /// A smaller pool has nothing to spare.
 const SMALLEST_LENDER: usize = 32;
+/// A driver's promise of free space that all appenders share. Each write may use some up.
+const ANY_ROOM: u64 = u64::MAX;
 
 /// Who hands the buffered appends to the driver.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -40,7 +43,8 @@ impl Session<'_, '_> {
     /// Hands all buffered appends to the driver. None is taken again until room is confirmed,
     /// since the operation that follows may use it up.
     pub(super) fn empty_streams(&mut self) -> Result<()> {
-        (0..self.streams.count()).try_for_each(|index| self.hand_over(index, 0))
+        let count = if self.streams.has_appender() { self.streams.count() } else { 0 };
+        (0..count).try_for_each(|index| self.hand_over(index, 0))
     }
 
     /// Hands a stream's appends to the driver, but for the last `kept` bytes.
@@ -104,14 +108,16 @@ impl Session<'_, '_> {
         }
         // Emptying only the fullest makes each write nearly twice as long as an equal share.
         for _ in 0..self.streams.count() {
-            if self.streams.spare() >= data.len().max(self.streams.share() / 8) {
+            let shares = self.streams.shares();
+            if shares.spare() >= data.len().max(shares.each / 8) {
                 break;
             }
             self.hand_over_whole_sectors(self.streams.fullest())?;
         }
-        self.streams.divide(index);
-        self.confirm_room()?;
-        Ok(self.streams.append(file, Some(offset), data, *self.disk.clock).is_some())
+        let spare = self.streams.divide(index);
+        self.streams.set_promised(index, 0);
+        self.confirm_room(spare)?;
+        Ok(self.streams.append(file, Some(offset), data, self.disk.clock).is_some())
     }
 
     fn hand_over_whole_sectors(&mut self, index: usize) -> Result<()> {
@@ -121,16 +127,24 @@ impl Session<'_, '_> {
         self.hand_over(index, kept)
     }
 
-    fn confirm_room(&mut self) -> Result<()> {
+    /// Lets each appender fill up to `spare` more bytes, as far as they are sure to find space.
+    fn confirm_room(&mut self, spare: usize) -> Result<()> {
         // Each stream may also need a table or two, and start a sector that it does not fill.
         let buffers = self.streams.bytes.len() / SECTOR_SIZE;
         let reserve = (buffers + buffers / 8 + 3 * self.streams.count()) as u64;
         let max_file_len = self.driver.limits().max_file_len;
+        let mut room = 0;
         for index in 0..self.streams.count() {
             let Some(buffered) = self.streams.buffered(index) else { continue };
             let allowed = max_file_len.saturating_sub(buffered.offset);
-            let room = unless_damaged(self.driver.append_room(self.disk, buffered.file, reserve))?;
-            self.streams.set_room(index, room.unwrap_or(0).min(allowed));
+            if buffered.promised > 0 {
+                room = buffered.promised;
+            } else if room != ANY_ROOM {
+                let asked = self.driver.append_room(self.disk, buffered.file, reserve);
+                room = unless_damaged(asked)?.unwrap_or(0);
+                self.streams.set_promised(index, if room == ANY_ROOM { 0 } else { room });
+            }
+            self.streams.set_room(index, room.min(allowed), spare);
         }
         Ok(())
     }
@@ -148,22 +162,24 @@ impl Session<'_, '_> {
     /// more instead, they have it from the next operation on.
     fn prepare_refill(&mut self, len: usize) -> Result<bool> {
         self.is_streaming = true;
-        let earned = self.streams.loan.earn(self.streams.share()).min(self.largest_loan());
+        let shares = self.streams.shares();
+        let earned = self.streams.loan.earn(shares.each).min(self.largest_loan(shares));
         let more = earned.saturating_sub(self.streams.loan.count.into());
-        if more > 0 || !self.streams.can_divide() {
+        // Appends can stay where they are only if every stream keeps its share.
+        if more > 0 || self.streams.has_idle() || !shares.hold_appends() {
             self.empty_streams()?;
         }
         if more > 0 {
             self.disk.shrink_pool(more)?;
             self.streams.borrow(self.disk.cache.pool.len(), more);
         }
-        Ok(more == 0 && self.streams.share() >= 2 * len)
+        Ok(more == 0 && shares.each >= 2 * len)
     }
 
     /// The most buffers that the pool can lend to the streams that are in use.
-    fn largest_loan(&self) -> usize {
+    fn largest_loan(&self, Shares { readers, appenders, .. }: Shares) -> usize {
         let pool = self.disk.cache.pool.len() + usize::from(self.streams.loan.count);
-        let files = self.streams.in_use().max(1);
+        let files = (readers + appenders).max(1);
         // Several files need more of the pool for their nodes and tables. So do a copy and a device
         // with limits, whose transfers seldom go around it.
         let can_lend = match files {
@@ -172,7 +188,7 @@ impl Session<'_, '_> {
             // A stream is not cut at the end of a larger sector, so its bytes need the pool too.
             _ if self.disk.cache.port.state.sector_mask != 0 => false,
             1 => pool >= SMALLEST_LENDER,
-            _ if self.streams.is_mixed() || self.disk.cache.port.is_choosy() => false,
+            _ if (readers > 0 && appenders > 0) || self.disk.cache.port.is_choosy() => false,
             _ => pool >= 2 * SMALLEST_LENDER,
         };
         let share = (pool / 2 / files).min(LARGEST_SHARE);

@@ -6,10 +6,12 @@
 //! knows of them.
 
 mod loan;
+mod shares;
 mod stream;
 
 use hobbyfs_blockdev::SECTOR_SIZE;
 pub(crate) use loan::Loan;
+pub(crate) use shares::Shares;
 use stream::Role;
 pub(crate) use stream::Stream;
 use zerocopy::FromZeros;
@@ -31,6 +33,8 @@ pub(crate) struct Buffered<'a> {
     pub offset: u64,
     pub bytes: &'a [u8],
     pub time: u64,
+    /// What [`Streams::set_promised`] last noted, or 0 if the driver has had appends since.
+    pub promised: u64,
 }
 
 /// The streams in use share the bytes.
@@ -50,7 +54,7 @@ impl Streams<'_> {
     /// Does nothing while the loan holds appends.
     pub fn end_loan(&mut self) {
         if self.has_loan() {
-            if self.appended() > 0 {
+            if self.shares().appended > 0 {
                 return;
             }
             self.streams.zero();
@@ -68,21 +72,19 @@ impl Streams<'_> {
         self.loan.count > 0
     }
 
-    /// Whether some files are being read, and others appended to.
-    pub fn is_mixed(&self) -> bool {
-        self.with_role(Role::READING) > 0 && self.with_role(Role::APPENDING) > 0
+    /// Whether a stream is about to be dropped.
+    pub fn has_idle(&self) -> bool {
+        self.streams.iter().any(|stream| stream.role != Role::UNUSED && stream.age >= OLDEST)
     }
 
-    /// Whether the bytes can be [divided](Self::divide) with the appends still in them: no stream is
-    /// about to be dropped, and none has been.
-    pub fn can_divide(&self) -> bool {
-        let is_idle = |stream: &Stream| stream.role != Role::UNUSED && stream.age >= OLDEST;
-        !self.streams.iter().any(is_idle)
-            && self.appended() <= self.with_role(Role::APPENDING) * self.share()
+    /// Whether any stream is for appending.
+    #[inline]
+    pub fn has_appender(&self) -> bool {
+        self.streams.iter().any(|stream| stream.role == Role::APPENDING)
     }
 
-    pub fn in_use(&self) -> usize {
-        self.count() - self.with_role(Role::UNUSED)
+    pub fn shares(&self) -> Shares {
+        Shares::of(self.streams, self.bytes.len(), if self.has_loan() { SECTOR_SIZE } else { 1 })
     }
 
     pub fn count(&self) -> usize {
@@ -112,13 +114,13 @@ impl Streams<'_> {
 
     /// Buffers `data` if it goes to the end of the file, as it does without an `offset`, and there
     /// is room. Returns the file's new length.
-    #[inline]
+    #[inline(always)] // Leaves the tables' bounds in registers.
     pub fn append(
         &mut self,
         file: NodeId,
         offset: Option<u64>,
         data: &[u8],
-        clock: TimeSource,
+        clock: &TimeSource,
     ) -> Option<u64> {
         let index = self.find(file, Role::APPENDING)?;
         let stream = &mut self.streams[index];
@@ -135,9 +137,7 @@ impl Streams<'_> {
     /// Whether a read at `offset` goes on from the file's last small read.
     pub fn goes_on(&self, file: NodeId, offset: u64) -> bool {
         let last = self.find(file, Role::READING).map(|index| &self.streams[index]);
-        last.is_some_and(|last| {
-            (last.start..=last.start + u64::from(last.len.max(last.room))).contains(&offset)
-        })
+        last.is_some_and(|last| (last.start..=last.start + u64::from(last.reach)).contains(&offset))
     }
 
     /// Starts an empty buffer for reading from `offset`, and returns its stream's index.
@@ -157,19 +157,23 @@ impl Streams<'_> {
 
     /// The buffer of a stream that has just been started.
     pub fn buffer(&mut self, index: usize) -> &mut [u8] {
-        let len = if self.has_loan() { self.share() } else { self.share().min(LONGEST_READ) };
+        let share = self.shares().each;
+        let len = if self.has_loan() { share } else { share.min(LONGEST_READ) };
         &mut self.bytes[self.streams[index].at as usize..][..len]
     }
 
     pub fn set_filled(&mut self, index: usize, len: usize) {
-        self.streams[index].len = len as u32;
+        let stream = &mut self.streams[index];
+        (stream.len, stream.reach) = (len as u32, len as u32);
     }
 
     /// A stream's appends, perhaps none; `None` if it is not for appending.
+    #[inline]
     pub fn buffered(&self, index: usize) -> Option<Buffered<'_>> {
         let stream = Some(&self.streams[index]).filter(|stream| stream.role == Role::APPENDING)?;
         let (file, offset, time) = (NodeId::new(stream.node), stream.start, stream.time);
-        Some(Buffered { file, offset, bytes: &self.bytes[stream.range()], time })
+        let (bytes, promised) = (&self.bytes[stream.range()], stream.promised.into());
+        Some(Buffered { file, offset, bytes, time, promised })
     }
 
     /// Drops the first `len` of a stream's appends, which have reached the driver. It takes no more
@@ -178,14 +182,19 @@ impl Streams<'_> {
         let stream = &mut self.streams[index];
         self.bytes[stream.range()].copy_within(len.., 0);
         stream.start += len as u64;
-        (stream.len, stream.room) = (stream.len - len as u32, 0);
+        (stream.len, stream.room, stream.promised) = (stream.len - len as u32, 0, 0);
     }
 
-    /// Notes that a stream's file can grow by `room` bytes, those that it holds included. The bytes
-    /// have just been [divided](Self::divide).
-    pub fn set_room(&mut self, index: usize, room: u64) {
-        let size = self.streams[index].len as usize + self.spare();
-        self.streams[index].room = room.min(size as u64) as u32;
+    /// Notes that a stream's file has space of its own for `bytes`, those that it holds included.
+    pub fn set_promised(&mut self, index: usize, bytes: u64) {
+        self.streams[index].promised = bytes.try_into().unwrap_or(u32::MAX);
+    }
+
+    /// Lets a stream hold `room` bytes, but no more than `spare` besides those that it has. That is
+    /// what the last [division](Self::divide) has left for each.
+    pub fn set_room(&mut self, index: usize, room: u64, spare: usize) {
+        let stream = &mut self.streams[index];
+        stream.room = room.min(u64::from(stream.len) + spare as u64) as u32;
     }
 
     /// The stream that holds the most appends.
@@ -205,29 +214,16 @@ impl Streams<'_> {
         self.streams.iter().position(|stream| stream.node == file.get() && stream.role == role)
     }
 
-    /// An equal share of the bytes, which is what a reader has.
-    pub fn share(&self) -> usize {
-        let share = self.bytes.len() / self.in_use().max(1);
-        if self.has_loan() { share - share % SECTOR_SIZE } else { share }
-    }
-
-    /// The appenders pool their shares. This is what each can have besides what it holds.
-    pub fn spare(&self) -> usize {
-        let appenders = self.with_role(Role::APPENDING);
-        (appenders * self.share()).saturating_sub(self.appended()) / appenders.max(1)
-    }
-
-    fn appended(&self) -> usize {
-        self.streams.iter().map(Stream::appends).sum()
-    }
-
-    fn with_role(&self, role: Role) -> usize {
-        self.streams.iter().filter(|stream| stream.role == role).count()
-    }
-
     /// Takes the file's stream, or else the one that has been idle longest. Only the former leaves room
     /// for appends.
     fn start(&mut self, file: NodeId, role: Role, start: u64) -> usize {
+        let index = self.find(file, role).unwrap_or_else(|| self.idlest());
+        self.streams[index] = Stream::new(file, role, start);
+        self.divide(index);
+        index
+    }
+
+    fn idlest(&self) -> usize {
         let (mut idlest, mut most) = (0, 0);
         for (index, stream) in self.streams.iter().enumerate() {
             let age = if stream.role == Role::UNUSED { u8::MAX } else { stream.age };
@@ -235,36 +231,36 @@ impl Streams<'_> {
                 (idlest, most) = (index, age);
             }
         }
-        let index = self.find(file, role).unwrap_or(idlest);
-        self.streams[index] = Stream::new(file, role, start);
-        self.divide(index);
-        index
+        idlest
     }
 
     /// Ages all streams but the one that is `used`, and divides the bytes among those that are left.
-    pub fn divide(&mut self, used: usize) {
+    /// Returns what each appender has to [spare](Shares::spare).
+    pub fn divide(&mut self, used: usize) -> usize {
         for (index, stream) in self.streams.iter_mut().enumerate() {
             stream.age = if index == used { 0 } else { stream.age.saturating_add(1) };
             if stream.age > OLDEST {
                 stream.role = Role::UNUSED;
             }
         }
-        let (share, spare, mut at) = (self.share() as u32, self.spare() as u32, 0);
+        let shares = self.shares();
+        let (spare, mut at) = (shares.spare(), 0);
         let size_of = |stream: &Stream| match stream.role {
-            Role::READING => share,
-            Role::APPENDING => stream.len + spare,
+            Role::READING => shares.each as u32,
+            Role::APPENDING => stream.len + spare as u32,
             _ => 0,
         };
         // First those that move down, and then those that move up, so that none overwrites another.
-        for stream in self.streams.iter_mut() {
+        for stream in self.streams.iter_mut().filter(|stream| stream.role != Role::UNUSED) {
             stream.fit(size_of(stream));
             stream.move_to(at.min(stream.at), self.bytes);
             at += size_of(stream);
         }
-        for stream in self.streams.iter_mut().rev() {
+        for stream in self.streams.iter_mut().rev().filter(|stream| stream.role != Role::UNUSED) {
             at -= size_of(stream);
             stream.move_to(at, self.bytes);
         }
+        spare
     }
 }
 

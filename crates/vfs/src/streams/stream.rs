@@ -25,9 +25,12 @@ pub(crate) struct Stream {
     /// The time of the last append.
     pub(super) time: u64,
     pub(super) len: u32,
-    /// How many bytes it may hold for appending: those that are sure to find space. For a reader,
-    /// how many it held before its share shrank.
+    /// How many bytes an appender may hold: they fit its buffer, and are sure to find space.
     pub(super) room: u32,
+    /// The space that the driver has promised to this appender alone.
+    pub(super) promised: u32,
+    /// How many bytes a reader has held, even if its share has shrunk since.
+    pub(super) reach: u32,
     /// Where its buffer starts among the bytes.
     pub(super) at: u32,
     pub(super) role: Role,
@@ -49,13 +52,9 @@ impl Stream {
         if self.role == Role::APPENDING { self.len as usize } else { 0 }
     }
 
-    /// Keeps within `size` bytes. A reader that loses some still knows where it was.
+    /// Keeps within `size` bytes.
     pub(super) fn fit(&mut self, size: u32) {
-        self.room = match self.role {
-            Role::READING => self.room.max(self.len),
-            _ => self.room.min(size),
-        };
-        self.len = self.len.min(size);
+        (self.len, self.room) = (self.len.min(size), self.room.min(size));
     }
 
     pub(super) fn move_to(&mut self, at: u32, bytes: &mut [u8]) {

@@ -7,15 +7,19 @@ fn with_streams(test: impl FnOnce(&mut Streams)) {
     test(&mut Streams { streams, bytes, loan: &mut Loan::default() });
 }
 
+fn confirm(streams: &mut Streams, index: usize, room: u64) {
+    streams.set_room(index, room, streams.shares().spare());
+}
+
 #[test]
 fn appends_are_taken_only_at_the_end_and_within_their_room() {
     with_streams(|streams| {
         streams.start_appending(FILE, 100);
-        assert_eq!(streams.append(FILE, None, b"a", TimeSource::NONE), None);
-        streams.set_room(0, 5);
-        assert_eq!(streams.append(FILE, Some(100), b"ab", TimeSource::Function(|| 9)), Some(102));
-        assert_eq!(streams.append(FILE, Some(101), b"c", TimeSource::NONE), None);
-        assert_eq!(streams.append(FILE, None, b"cdef", TimeSource::NONE), None);
+        assert_eq!(streams.append(FILE, None, b"a", &TimeSource::NONE), None);
+        confirm(streams, 0, 5);
+        assert_eq!(streams.append(FILE, Some(100), b"ab", &TimeSource::Function(|| 9)), Some(102));
+        assert_eq!(streams.append(FILE, Some(101), b"c", &TimeSource::NONE), None);
+        assert_eq!(streams.append(FILE, None, b"cdef", &TimeSource::NONE), None);
         let buffered = streams.buffered(0).unwrap();
         assert_eq!((buffered.offset, buffered.bytes, buffered.time), (100, &b"ab"[..], 9));
     });
@@ -46,9 +50,9 @@ fn a_lone_stream_has_all_the_bytes_and_gives_half_to_a_second() {
         streams.set_filled(index, 16);
         let other = NodeId::new(8);
         streams.start_appending(other, 0);
-        streams.set_room(1, u64::MAX);
-        assert_eq!(streams.append(other, None, b"12345678", TimeSource::NONE), Some(8));
-        assert_eq!(streams.append(other, None, b"9", TimeSource::NONE), None);
+        confirm(streams, 1, u64::MAX);
+        assert_eq!(streams.append(other, None, b"12345678", &TimeSource::NONE), Some(8));
+        assert_eq!(streams.append(other, None, b"9", &TimeSource::NONE), None);
         assert!(!streams.read(FILE, 12, &mut [0]));
         streams.set_written(1, 8);
         (0..OLDEST).for_each(|_| streams.start_appending(other, 8));
@@ -62,14 +66,14 @@ fn an_appender_gets_what_the_others_leave_and_keeps_its_bytes_when_it_moves() {
         let other = NodeId::new(8);
         for (index, file) in [FILE, other].into_iter().enumerate() {
             streams.start_appending(file, 0);
-            streams.set_room(index, u64::MAX);
+            confirm(streams, index, u64::MAX);
         }
-        streams.append(FILE, None, b"abcdefgh", TimeSource::NONE).unwrap();
-        streams.append(other, None, b"12", TimeSource::NONE).unwrap();
+        streams.append(FILE, None, b"abcdefgh", &TimeSource::NONE).unwrap();
+        streams.append(other, None, b"12", &TimeSource::NONE).unwrap();
         streams.divide(0);
-        streams.set_room(0, u64::MAX);
-        assert_eq!(streams.append(FILE, None, b"ijk", TimeSource::NONE), Some(11));
-        assert_eq!(streams.append(FILE, None, b"l", TimeSource::NONE), None);
+        confirm(streams, 0, u64::MAX);
+        assert_eq!(streams.append(FILE, None, b"ijk", &TimeSource::NONE), Some(11));
+        assert_eq!(streams.append(FILE, None, b"l", &TimeSource::NONE), None);
         streams.set_written(streams.fullest(), 10);
         streams.divide(0);
         let held = [0, 1].map(|index| streams.buffered(index).unwrap().bytes);
@@ -88,10 +92,10 @@ fn appends_that_outweigh_their_shares_must_go_before_the_next_division() {
     }
     for len in [12, 6] {
         streams.divide(0);
-        streams.set_room(0, u64::MAX);
-        streams.append(FILE, None, &[1; 12][..len], TimeSource::NONE).unwrap();
+        confirm(&mut streams, 0, u64::MAX);
+        streams.append(FILE, None, &[1; 12][..len], &TimeSource::NONE).unwrap();
     }
-    assert!(streams.can_divide());
+    assert!(streams.shares().hold_appends());
     streams.forget(other);
-    assert!(!streams.can_divide());
+    assert!(!streams.shares().hold_appends());
 }

@@ -149,7 +149,7 @@ impl<D: BlockDevice, F: Mountable> FileSystem for Volume<'_, D, F> {
 
     fn write_at(&mut self, file: NodeId, offset: u64, data: &[u8]) -> Result<(), Self> {
         let clock = self.store.clock;
-        if self.store.open_files().streams.append(file, Some(offset), data, clock).is_some() {
+        if self.store.open_files().streams.append(file, Some(offset), data, &clock).is_some() {
             return Ok(());
         }
         let written = self.transfer(|session| session.write(file, offset, data));

@@ -102,12 +102,15 @@ impl<'m> Store<'m> {
     /// The open files alone, for a call that may not need the cache.
     #[inline(never)]
     pub fn open_files(&mut self) -> OpenFiles<'_> {
-        self.cut_open_files()
+        let parts = self.plan.cut_open(self.memory, self.loan).unwrap_or_default();
+        open_files(parts, &mut self.handles, &mut self.loan)
     }
 
     /// Reads at a handle's position if the bytes are buffered, and says whether they were.
     pub fn read_buffered(&mut self, handle: Handle, buffer: &mut [u8]) -> bool {
-        let OpenFiles { mut handles, mut streams } = self.cut_open_files();
+        let Some(parts) = self.plan.cut_open(self.memory, self.loan) else { return false };
+        let OpenFiles { mut handles, mut streams } =
+            open_files(parts, &mut self.handles, &mut self.loan);
         let Ok(file) = handles.get(handle, Mode::READ) else { return false };
         let done = streams.read(handle.node(), file.position, buffer);
         file.position += if done { buffer.len() as u64 } else { 0 };
@@ -116,11 +119,12 @@ impl<'m> Store<'m> {
 
     /// Buffers an append at a handle's position if it can, and says whether it did.
     pub fn append_buffered(&mut self, handle: Handle, data: &[u8]) -> bool {
-        let clock = self.clock;
-        let OpenFiles { mut handles, mut streams } = self.cut_open_files();
+        let Some(parts) = self.plan.cut_open(self.memory, self.loan) else { return false };
+        let OpenFiles { mut handles, mut streams } =
+            open_files(parts, &mut self.handles, &mut self.loan);
         let Ok(file) = handles.get(handle, WRITES) else { return false };
         let offset = (!handle.appends()).then_some(file.position);
-        let end = streams.append(handle.node(), offset, data, clock);
+        let end = streams.append(handle.node(), offset, data, &self.clock);
         end.map(|end| file.position = end).is_some()
     }
 
@@ -129,12 +133,7 @@ impl<'m> Store<'m> {
         let (clock, offset) = (self.clock, (!handle.appends()).then_some(offset));
         let OpenFiles { mut handles, mut streams } = self.open_files();
         handles.get(handle, WRITES).is_ok()
-            && streams.append(handle.node(), offset, data, clock).is_some()
-    }
-
-    #[inline(always)]
-    fn cut_open_files(&mut self) -> OpenFiles<'_> {
-        open_files(self.plan.cut_open(self.memory, self.loan), &mut self.handles, &mut self.loan)
+            && streams.append(handle.node(), offset, data, &clock).is_some()
     }
 
     pub fn has_open_handles(&self) -> bool {
