@@ -69,17 +69,16 @@ impl Cache<'_> {
     /// The slot of a sector of metadata.
     #[inline]
     pub fn metadata(&mut self, sector: u64, company: Company) -> Result<SlotId> {
-        match self.pool.find(sector) {
-            Some(id) => {
-                self.port.charge(1, sector)?;
-                self.pool.touch(id);
-                Ok(id)
-            }
-            None => {
-                let wanted = self.state.read_ahead.around(sector, self.longest_run(), company);
-                self.load(Extent::new(sector, 1), wanted).inspect(|&id| self.pool.touch(id))
-            }
-        }
+        let Some(id) = self.pool.find(sector) else { return self.load_metadata(sector, company) };
+        self.port.charge(1, sector)?;
+        self.pool.touch(id);
+        Ok(id)
+    }
+
+    #[inline(never)] // Spares each hit its registers.
+    fn load_metadata(&mut self, sector: u64, company: Company) -> Result<SlotId> {
+        let wanted = self.state.read_ahead.around(sector, self.longest_run(), company);
+        self.load(Extent::new(sector, 1), wanted).inspect(|&id| self.pool.touch(id))
     }
 
     /// The slot of the first of the `needed` sectors of a file. If it is missing, they are read,

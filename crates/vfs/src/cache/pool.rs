@@ -73,6 +73,8 @@ pub(crate) struct PoolState {
     len: usize,
     held: usize,
     writable: usize,
+    /// None of these sectors is cached. A long transfer runs into it, and so needs no searches.
+    gap: Extent,
 }
 
 impl PoolState {
@@ -142,27 +144,50 @@ impl Pool<'_> {
 
     /// The part of `extent` from its first sector that is cached to its last, and whether any of
     /// them is held.
-    pub fn survey(&self, extent: Extent) -> (Extent, bool) {
+    pub fn survey(&mut self, extent: Extent) -> (Extent, bool) {
         let (mut start, mut end, mut any_held) = (u64::MAX, 0, false);
-        let mut note = |slot: &Slot| {
+        self.for_each_within(extent, &mut |pool, id| {
+            let slot = &pool[id];
             (start, end) = (start.min(slot.sector), end.max(slot.sector + 1));
             any_held |= slot.dirt.is_held();
-        };
-        if self.is_quicker_to_scan(extent) {
-            self.slots.iter().filter(|slot| slot.is_within(extent)).for_each(note);
-        } else {
-            let cached = (extent.start..extent.end()).filter_map(|sector| self.find(sector));
-            cached.for_each(|id| note(&self[id]));
-        }
+        });
         (Extent::between(start, end), any_held)
     }
 
-    fn is_quicker_to_scan(&self, extent: Extent) -> bool {
-        extent.len > self.slots.len() as u64 / 2
+    /// Visits the cached sectors of `extent`, in any order. `visit` may drop the one that it is given.
+    fn for_each_within(&mut self, mut extent: Extent, visit: &mut dyn FnMut(&mut Self, SlotId)) {
+        if extent.end() <= self.state.gap.end() {
+            extent = extent.take(self.state.gap.start.saturating_sub(extent.start));
+        }
+        if extent.len <= self.slots.len() as u64 / 2 {
+            for sector in extent.start..extent.end() {
+                self.find(sector).into_iter().for_each(|id| visit(self, id));
+            }
+            return;
+        }
+        let (mut gap_start, mut gap_end) = (extent.start, NO_SECTOR);
+        for id in self.ids() {
+            let sector = self[id].sector;
+            if sector >= extent.end() {
+                gap_end = gap_end.min(sector);
+            } else if sector >= extent.start {
+                gap_start = gap_start.max(sector + 1);
+                visit(self, id);
+            }
+        }
+        self.state.gap = Extent::between(gap_start, gap_end);
+    }
+
+    /// The start of `extent`, as far as none of it is cached.
+    pub fn uncached_prefix(&self, extent: Extent) -> Extent {
+        let gap = self.state.gap;
+        let known = if gap.contains(extent.start) { gap.end() } else { extent.start };
+        let cached = (known..extent.end()).find(|&sector| self.find(sector).is_some());
+        Extent::between(extent.start, cached.unwrap_or(extent.end()))
     }
 
     /// Whether any sector of `extent` is held.
-    pub fn holds_any(&self, extent: Extent) -> bool {
+    pub fn holds_any(&mut self, extent: Extent) -> bool {
         self.held() > 0 && self.survey(extent).1
     }
 
@@ -184,9 +209,14 @@ impl Pool<'_> {
     #[inline]
     pub fn touch(&mut self, id: SlotId) {
         if !self[id].dirt.is_held() && self[id].newer != self.state.oldest {
-            self.unlink(id);
-            self.link(id);
+            self.relink(id);
         }
+    }
+
+    #[inline(never)] // Most touches are of the newest slot, or of a held one.
+    fn relink(&mut self, id: SlotId) {
+        self.unlink(id);
+        self.link(id);
     }
 
     /// Makes a slot the next to be reused, unless some are still empty.
@@ -225,30 +255,25 @@ impl Pool<'_> {
         let (id, bucket) = (self.state.oldest, self.bucket_of(sector));
         self[id].next = core::mem::replace(&mut self.slots[bucket].bucket, id);
         self[id].sector = sector;
+        if self.state.gap.contains(sector) {
+            self.state.gap = Extent::between(sector + 1, self.state.gap.end());
+        }
         self.state.oldest = self[id].newer;
     }
 
     /// Drops `sector`, changed or not.
     pub fn forget(&mut self, sector: u64) {
-        if let Some(id) = self.find(sector) {
-            self.set_dirt(id, Dirt::CLEAN);
-            self.empty(id);
-            self.touch(id);
-            self.state.oldest = id;
-        }
+        self.forget_all(Extent::new(sector, 1));
     }
 
     /// Drops the sectors of `extent`, changed or not.
     pub fn forget_all(&mut self, extent: Extent) {
-        if self.is_quicker_to_scan(extent) {
-            for id in self.ids() {
-                if self[id].is_within(extent) {
-                    self.forget(self[id].sector);
-                }
-            }
-        } else {
-            (extent.start..extent.end()).for_each(|sector| self.forget(sector));
-        }
+        self.for_each_within(extent, &mut |pool, id| {
+            pool.set_dirt(id, Dirt::CLEAN);
+            pool.empty(id);
+            pool.touch(id);
+            pool.state.oldest = id;
+        });
     }
 
     #[inline]
@@ -267,12 +292,10 @@ impl Pool<'_> {
 
     /// Notes that the disk now holds the sectors of `run` as they are cached.
     pub fn set_written(&mut self, run: Extent) {
-        for sector in run.start..run.end() {
-            if let Some(id) = self.find(sector) {
-                self.set_dirt(id, Dirt::CLEAN);
-                self[id].on_disk = 0;
-            }
-        }
+        self.for_each_within(run, &mut |pool, id| {
+            pool.set_dirt(id, Dirt::CLEAN);
+            pool[id].on_disk = 0;
+        });
     }
 
     /// Copies cached sectors to the first buffers, which are [vacant](Self::vacate).
@@ -420,10 +443,6 @@ impl Slot {
 
     fn is_empty(&self) -> bool {
         self.sector == NO_SECTOR
-    }
-
-    fn is_within(&self, extent: Extent) -> bool {
-        self.sector.wrapping_sub(extent.start) < extent.len && !self.is_empty()
     }
 
     pub fn dirt(&self) -> Dirt {

@@ -15,15 +15,18 @@ impl BitOrder {
     /// The first bit in `from..to` that equals `value`, or `to`.
     pub(crate) fn find(self, bytes: &[u8], from: u64, to: u64, value: bool) -> u64 {
         let (words, flip) = (chunks::<8>(bytes), if value { 0 } else { u64::MAX });
-        for (index, mask) in self.masks(from, to) {
-            let hits = words.get(index).map_or(0, |word| mask & (u64::from_le_bytes(*word) ^ flip));
-            if hits != 0 {
-                let bit = match self {
-                    Self::LeastFirst => hits.trailing_zeros(),
-                    Self::MostFirst => hits.swap_bytes().leading_zeros(),
-                };
-                return index as u64 * 64 + u64::from(bit);
+        let mut at = from;
+        while let Some(word) = words.get((at / 64) as usize).filter(|_| at < to) {
+            let hits = u64::from_le_bytes(*word) ^ flip;
+            let distance = match self {
+                _ if hits == 0 => 64,
+                Self::LeastFirst => (hits >> (at % 64)).trailing_zeros(),
+                Self::MostFirst => (hits.swap_bytes() << (at % 64)).leading_zeros(),
+            };
+            if distance < 64 {
+                return to.min(at + u64::from(distance));
             }
+            at = (at / 64 + 1) * 64;
         }
         to
     }
@@ -71,5 +74,17 @@ mod tests {
         assert_eq!(MostFirst.find(&most, 0, 128, true), 61);
         assert_eq!(MostFirst.find(&most, 61, 128, false), 66);
         assert_eq!(LeastFirst.find(&least, 66, 100, true), 100);
+    }
+
+    #[test]
+    fn a_search_finds_a_lone_bit_from_every_start_and_only_within_its_range() {
+        for (order, bit) in [LeastFirst, MostFirst].into_iter().zip([70, 127]) {
+            let mut bytes = [0; 24];
+            order.fill(&mut bytes, bit, bit + 1, true);
+            for (from, to) in (0..=192).flat_map(|to| (0..=to).map(move |from| (from, to))) {
+                let expected = if (from..to).contains(&bit) { bit } else { to };
+                assert_eq!(order.find(&bytes, from, to, true), expected, "{from}..{to}");
+            }
+        }
     }
 }

@@ -49,6 +49,26 @@ fn lining_up_keeps_every_sector_with_its_bytes() {
 }
 
 #[test]
+fn a_survey_sees_what_was_cached_since_an_earlier_one_found_a_gap() {
+    with_pool(|pool| {
+        let cached_within =
+            |pool: &mut Pool, start, end| pool.survey(Extent::between(start, end)).0;
+        for sector in [5, 12, 90] {
+            put(pool, sector);
+        }
+        assert_eq!(cached_within(pool, 10, 30), Extent::new(12, 1));
+        assert!(cached_within(pool, 30, 90).is_empty());
+        put(pool, 60);
+        assert_eq!(pool.uncached_prefix(Extent::between(13, 99)), Extent::between(13, 60));
+        assert_eq!(pool.uncached_prefix(Extent::between(61, 99)), Extent::between(61, 90));
+        assert_eq!(cached_within(pool, 59, 80), Extent::new(60, 1));
+        assert_eq!(cached_within(pool, 61, 91), Extent::new(90, 1));
+        pool.forget_all(Extent::between(6, 80));
+        assert_eq!(cached(pool, 0..99), [5, 90]);
+    });
+}
+
+#[test]
 fn lending_costs_the_oldest_and_spares_the_rest() {
     with_pool(|pool| {
         (0..8).for_each(|sector| _ = put(pool, sector));

@@ -75,16 +75,14 @@ impl Disk<'_> {
     /// Like [`read_run`](Self::read_run), for sectors that are looked at once and should not push
     /// others out of the cache.
     pub fn scan_run(&mut self, wanted: Extent) -> Result<&[Sector]> {
-        let candidates = wanted.take(self.cache.longest_run());
-        let is_missing = |sector: &u64| self.cache.pool.find(*sector).is_none();
-        let missing = (candidates.start..candidates.end()).take_while(is_missing).count() as u64;
-        if let Some(run) = self.passing(wanted.take(missing)) {
+        let missing = self.cache.pool.uncached_prefix(wanted.take(self.cache.longest_run()));
+        if let Some(run) = self.passing(missing) {
             let buffers = self.cache.vacate(run.len)?;
             self.cache.read_buffers(run.start, buffers.clone())?;
             return Ok(&self.cache.pool.buffers[buffers]);
         }
         let buffers = self.load_run(wanted)?;
-        if missing > 0 {
+        if !missing.is_empty() {
             self.demote(buffers.clone());
         }
         Ok(&self.cache.pool.buffers[buffers])

@@ -31,30 +31,35 @@ impl PointerChain {
         index: u64,
         wanted: u64,
     ) -> Result<(Link, Extent)> {
-        let mut goal = self.sector_after(disk, index)?;
-        let (mut first, step) = self.seek(disk, index)?;
+        let (mut first, step) = self.seek(disk, index.saturating_sub(1))?;
         ensure(index - first.start <= step.span, Problem::BadLength, self.owner.get())?;
+        let mut goal = self.sector_after(disk, first, index)?;
         // New tables wait in the pool for their pointers, and should take only a little of it.
         let at_once = wanted.min(8 * disk.cache.longest_run());
         let is_large = at_once >= LARGE || disk.transfer.via == Via::Loan;
+        let end = index + if is_large { at_once } else { 1 };
         let mut last = first;
-        while self.end_of(last) < index + if is_large { at_once } else { 1 } {
-            last = match self.next_table(disk, last)? {
-                Some(next) => next,
-                None if is_large => {
-                    let table = space.allocate_near(disk, last.sector + 1, 1, table_room(last))?;
-                    goal = goal.filter(|&goal| goal != table.start);
-                    self.link_table(disk, last, table.start)?
-                }
-                None => {
-                    let table = take(disk, space, goal, index, 1)?;
-                    goal = goal.and(Some(table.end()));
-                    self.link_table(disk, last, table.start)?
-                }
-            };
-            if last.start <= index {
-                first = last;
+        while self.end_of(last) < end {
+            // A cut may have left tables behind the file's end.
+            if let Some(next) = self.next_table(disk, last)? {
+                last = next;
+                continue;
             }
+            let tables;
+            if is_large {
+                let count = (end - self.end_of(last)).div_ceil(self.layout.more.count as u64);
+                tables = space.allocate_near(disk, last.sector + 1, count, table_room(last))?;
+                goal = goal.filter(|&goal| !tables.contains(goal));
+            } else {
+                tables = take(disk, space, goal, index, 1)?;
+                goal = goal.and(Some(tables.end()));
+            }
+            for sector in tables.start..tables.end() {
+                last = self.link_table(disk, last, sector)?;
+            }
+        }
+        if self.end_of(first) == index {
+            first = self.following(disk, first)?;
         }
         Ok((first, take(disk, space, goal, index, wanted.min(self.end_of(last) - index))?))
     }
@@ -73,15 +78,15 @@ impl PointerChain {
             let here = sectors.take(self.end_of(link) - index);
             let first = self.offset_of(link, (index - link.start) as usize) as usize;
             let bytes = &mut disk.edit::<Sector>(link.sector, self.stage(link))?[first..];
-            for (slot, sector) in chunks_mut(bytes).iter_mut().zip(here.start..here.end()) {
-                *slot = self.encode(sector);
+            let slots = chunks_mut(bytes).iter_mut().take(here.len as usize);
+            for (slot, stored) in slots.zip(here.start + self.layout.bias..) {
+                *slot = stored.to_le_bytes();
             }
             (index, sectors) = (index + here.len, sectors.skip(here.len));
             if sectors.is_empty() {
                 return Ok(());
             }
-            let too_short = ErrorKind::corrupt(Problem::BadLength, self.owner.get());
-            link = self.next_table(disk, link)?.ok_or(too_short)?;
+            link = self.following(disk, link)?;
         }
     }
 
@@ -96,11 +101,11 @@ impl PointerChain {
         self.link_table(disk, last, sector)
     }
 
-    /// The sector behind the one that the pointer before `index` leads to.
-    fn sector_after(&self, disk: &mut Disk, index: u64) -> Result<Option<u64>> {
-        let Some(before) = index.checked_sub(1) else { return Ok(None) };
-        let sectors = self.run(disk, before)?.sectors;
-        Ok((!sectors.is_empty()).then_some(sectors.start + 1))
+    /// The sector behind the one that the pointer before `index`, in the table `link`, leads to.
+    fn sector_after(&self, disk: &mut Disk, link: Link, index: u64) -> Result<Option<u64>> {
+        let Some(slot) = (index - link.start).checked_sub(1) else { return Ok(None) };
+        let stored = self.pointers(disk, link)?[slot as usize];
+        Ok(self.decode(stored, link.sector)?.map(|sector| sector + 1))
     }
 
     /// Unlike a seek, this leaves the chain index at the table that is being filled.
@@ -109,6 +114,12 @@ impl PointerChain {
         let Some(sector) = self.decode(stored, link.sector)? else { return Ok(None) };
         let next = link.followed_by(self.table(link).count as u64, sector);
         self.require_tag(disk.read_alone(sector)?, next).map(|()| Some(next))
+    }
+
+    /// Like [`next_table`](Self::next_table), where there must be one.
+    fn following(&self, disk: &mut Disk, link: Link) -> Result<Link> {
+        let too_short = ErrorKind::corrupt(Problem::BadLength, self.owner.get());
+        self.next_table(disk, link)?.ok_or(too_short)
     }
 
     fn link_table(&self, disk: &mut Disk, last: Link, sector: u64) -> Result<Link> {

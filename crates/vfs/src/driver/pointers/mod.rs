@@ -69,8 +69,7 @@ impl PointerChain {
             if index - link.start < step.span {
                 return Ok(step);
             }
-            let run = self.run_in(self.slots(bytes, link), link).unwrap_or_default();
-            step.packed = (run.len == step.span).then_some(run.start);
+            step.packed = self.packed(self.slots(bytes, link));
             // Tables that lie together do so to the end of their room, and then start another.
             let came_together = core::mem::replace(&mut together, next == Some(link.sector + 1));
             let goes_on = together || came_together && link.ordinal > 1;
@@ -152,6 +151,19 @@ impl PointerChain {
     fn require_tag(&self, bytes: &Sector, link: Link) -> Result<()> {
         let tagged = link.ordinal == 0 || self.layout.tag.is_none_or(|tag| bytes[0] == tag);
         ensure(tagged, Problem::BadHeader, link.sector)
+    }
+
+    /// The first sector of a table whose pointers all lead to consecutive ones.
+    fn packed(&self, slots: &[[u8; 8]]) -> Option<u64> {
+        let first = u64::from_le_bytes(*slots.first()?);
+        let sectors = Extent::new(first.checked_sub(self.layout.bias)?, slots.len() as u64);
+        if first == 0 || !self.data.covers(sectors) {
+            return None;
+        }
+        // With no early exit, this compares several pointers at once.
+        let pairs = slots.iter().zip(first..);
+        let strays = pairs.fold(0, |any, (slot, next)| any | (u64::from_le_bytes(*slot) ^ next));
+        (strays == 0).then_some(sectors.start)
     }
 
     fn run_in(&self, slots: &[[u8; 8]], link: Link) -> Result<Extent> {
