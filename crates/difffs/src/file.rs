@@ -5,7 +5,7 @@ use hobbyfs_vfs::{ErrorKind, Extent, NodeId};
 use zerocopy::IntoBytes;
 
 use crate::contents::File;
-use crate::layout::{SPARE, field};
+use crate::layout::{SLOTS, SPARE, field};
 use crate::table::TABLE_STAGE;
 use crate::{DiffFs, census, holdings, space};
 
@@ -13,6 +13,10 @@ use crate::{DiffFs, census, holdings, space};
 const MOST_SECTORS: u64 = (u32::MAX as u64).div_ceil(SECTOR);
 /// A file of this many sectors starts on one of the device's own.
 const WORTH_ALIGNING: u64 = 128;
+/// A file that had to move is likely to again, so it gets this many times its room, up to a small
+/// share of the volume: all entries together then hold no more than a quarter.
+const MOVED_GROWTH: u64 = 8;
+const SMALL_SHARE: u64 = 4 * SLOTS as u64;
 
 impl File {
     /// Copies the contents to `target`, which is marked and apart from them, and switches to it.
@@ -56,6 +60,8 @@ impl File {
         if fs.gap.len < needed {
             return Ok(false);
         }
+        let ample = (MOVED_GROWTH * self.sectors.len).min(fs.geometry.data.len / SMALL_SHARE);
+        let roomy = roomy.max(ample);
         let aligned = Extent::between(disk.next_aligned(fs.gap.start), fs.gap.end());
         if roomy >= WORTH_ALIGNING && aligned.len >= roomy {
             fs.gap = aligned;

@@ -25,7 +25,7 @@ impl Holdings {
 
     pub fn next(&mut self, geometry: &Geometry, disk: &mut Disk) -> Result<Option<(Slot, Extent)>> {
         if self.batch.is_empty() && self.more {
-            for slot in Slot::all() {
+            for slot in geometry.slots() {
                 let Some(head) = geometry.occupant(disk, slot)? else { continue };
                 let sectors = geometry.holding(disk, slot, head)?;
                 let holding = (sectors.start as u32, slot, sectors.len as u32);
@@ -67,7 +67,7 @@ pub fn largest_gap(geometry: &Geometry, disk: &mut Disk, from: u64) -> Result<Ex
 /// The sectors from `start` on that are free, or held only by `own`.
 pub fn gap_at(geometry: &Geometry, disk: &mut Disk, start: u64, own: Slot) -> Result<Extent> {
     let mut gap = Extent::between(start, geometry.data.end());
-    for slot in Slot::all().filter(|&slot| slot != own) {
+    for slot in geometry.slots().filter(|&slot| slot != own) {
         let Some(head) = geometry.occupant(disk, slot)? else { continue };
         let held = geometry.holding(disk, slot, head)?;
         if held.overlaps(gap) {

@@ -38,6 +38,11 @@ impl Slot {
 }
 
 impl Geometry {
+    /// The slots up to the last that may be in use.
+    pub fn slots(&self) -> impl Iterator<Item = Slot> + use<> {
+        (0..self.slots_in_use).map(|slot| Slot(slot as u8))
+    }
+
     pub fn sector_of(&self, slot: Slot) -> u64 {
         self.table.start + slot.offset(0) / SECTOR
     }
