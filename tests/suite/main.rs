@@ -29,6 +29,7 @@ mod leftovers;
 mod many_files;
 mod mount_table;
 mod posix;
+mod reading_ahead;
 mod references;
 mod salvage;
 mod sizes;

@@ -9,8 +9,11 @@
 //!  [aaa]    [d bbbbbb|d cccccc|d dddddd|d eeeeee]
 //!           [aaa bbbbbb cccccc dddddd eeee]        [ee] is cached, as the next call's lead
 //! ```
+//!
+//! With memory to spare, a file that is read in order goes through the disk's window instead, where
+//! one command serves several calls.
 
-use hobbyfs_vfs::driver::{Data, Disk, Result, Run, SECTOR, chunks, chunks_mut, ensure};
+use hobbyfs_vfs::driver::{Data, Disk, Result, Run, SECTOR, Sector, chunks, chunks_mut, ensure};
 use hobbyfs_vfs::{Extent, NodeId, Problem};
 
 use crate::Ocfs;
@@ -31,11 +34,18 @@ pub fn read(
     offset: u64,
     buffer: &mut [u8],
 ) -> Result<usize> {
-    let within = (offset % PER_SECTOR) as usize;
+    let (index, within) = (offset / PER_SECTOR, (offset % PER_SECTOR) as usize);
     let wanted = (within + buffer.len()).div_ceil(PAYLOAD) as u64;
     let lead_len = disk.can_spare(LEAD);
-    let run = fs.chain(file).long_run(disk, offset / PER_SECTOR, wanted + 3 * lead_len)?;
+    // The run must also hold the lead, which may more than double to suit the device.
+    let run = fs.chain(file).long_run(disk, index, wanted + 3 * lead_len)?;
     ensure(!run.sectors.is_empty(), Problem::BadLength, file.get())?;
+    let is_clear = run.table_behind().is_none();
+    let window = if is_clear { disk.plan_window(run.sectors.take(wanted)) } else { 0 };
+    if window > 0 {
+        let sectors = fs.chain(file).long_run(disk, index, window)?.sectors.take(window);
+        return unpack(sectors.start, disk.read_window(sectors)?, within, buffer);
+    }
     let count = buffer.len() as u64 / SECTOR;
     if count >= FEWEST_IN_PLACE {
         // With a sector to spare no move overlaps itself, which many kernels' `memmove` does bytewise.
@@ -68,11 +78,17 @@ fn choose_lead(disk: &Disk, sectors: Extent, len: u64, least_bytes: u64) -> Exte
 fn read_cached(
     disk: &mut Disk,
     sectors: Extent,
-    mut within: usize,
+    within: usize,
     buffer: &mut [u8],
 ) -> Result<usize> {
+    unpack(sectors.start, disk.read_run(sectors)?, within, buffer)
+}
+
+/// Like [`read_cached`], from the bytes of the sectors from `first` on.
+fn unpack(first: u64, sectors: &[Sector], mut within: usize, buffer: &mut [u8]) -> Result<usize> {
+    let needed = (within + buffer.len()).div_ceil(PAYLOAD);
     let mut done = 0;
-    for (number, [tag, payload @ ..]) in (sectors.start..).zip(disk.read_run(sectors)?) {
+    for (number, [tag, payload @ ..]) in (first..).zip(sectors.iter().take(needed)) {
         ensure(*tag == DATA, Problem::BadHeader, number)?;
         done += Data::bytes(&payload[core::mem::take(&mut within)..]).pour(&mut buffer[done..]);
     }

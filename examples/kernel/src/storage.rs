@@ -7,7 +7,7 @@ use hobbyfs::ocfs::Key;
 use hobbyfs::{ErrorKind, Memory, MountOptions, MountTable, TableAt, VolumeInfo};
 use spin::{LazyLock, Mutex};
 
-use crate::disks::{self, Disk, DiskError, Position};
+use crate::disks::{self, Disk, DiskError, MEMORY_PER_VOLUME, Position};
 use crate::machine::clock;
 use crate::println;
 
@@ -17,8 +17,6 @@ pub type At<'t> = TableAt<'t, 'static, Disk, MAX_VOLUMES>;
 pub type Error = hobbyfs::Error<DiskError>;
 
 const MAX_VOLUMES: usize = 16;
-/// More is faster. 4 KiB would do, or somewhat more on a disk with large sectors.
-pub const MEMORY_PER_VOLUME: usize = 64 * 1024;
 
 /// A share for each volume, and one for finding them.
 static MEMORY: Memory<{ (MAX_VOLUMES + 1) * MEMORY_PER_VOLUME }> = Memory::new();

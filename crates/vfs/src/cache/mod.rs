@@ -33,6 +33,8 @@ const EXACT_READS_AFTER_ERROR: u8 = 32;
 pub(crate) struct CacheState {
     pub overlay: Overlay,
     read_ahead: ReadAhead,
+    /// The stretch that the latest large reads have passed through, one behind the other.
+    pub read_in_order: Extent,
     /// The next reads that bring only what is needed.
     exact_reads: u8,
 }
@@ -40,7 +42,12 @@ pub(crate) struct CacheState {
 impl Default for CacheState {
     fn default() -> Self {
         // Probing and mounting look at single sectors.
-        Self { overlay: Overlay::None, read_ahead: ReadAhead::default(), exact_reads: 3 }
+        Self {
+            overlay: Overlay::None,
+            read_ahead: ReadAhead::default(),
+            read_in_order: Extent::default(),
+            exact_reads: 3,
+        }
     }
 }
 
@@ -103,11 +110,7 @@ impl Cache<'_> {
         let buffers = self.place(run)?;
         let id = self.pool.owner(buffers.start + (needed.start - run.start) as usize);
         let fetched = self.read_buffers(run.start, buffers);
-        if fetched.is_err() {
-            self.pool.forget_all(run);
-            self.state.exact_reads = EXACT_READS_AFTER_ERROR;
-        }
-        fetched.map(|()| id)
+        fetched.inspect_err(|_| self.pool.forget_all(run)).map(|()| id)
     }
 
     /// The part of `wanted` that lies around the start of `needed`, and is not changed in memory.
@@ -148,11 +151,23 @@ impl Cache<'_> {
     /// next sector is cached.
     pub fn vacate(&mut self, count: u64) -> Result<Range<usize>> {
         let count = count as usize;
+        self.pool.set_window(Extent::default());
         if !self.pool.is_vacant(count) {
             self.free_oldest(count)?;
             self.pool.vacate(count);
         }
         Ok(0..count)
+    }
+
+    /// Reads `run` into the first buffers, and makes it the pool's [window](Pool::window).
+    pub fn fill_window(&mut self, run: Extent) -> Result<()> {
+        let buffers = self.vacate(run.len)?;
+        self.read_buffers(run.start, buffers)?;
+        if self.pool.is_dirty() {
+            self.pool.copy_to_front(run);
+        }
+        self.pool.set_window(run);
+        Ok(())
     }
 
     /// Puts cached sectors side by side, at an address that suits the device.
@@ -231,7 +246,8 @@ impl Cache<'_> {
     /// Fills buffers of the pool from sectors that are not changed in memory.
     pub fn read_buffers(&mut self, start: u64, buffers: Range<usize>) -> Result<()> {
         let buffer = &mut self.pool.buffers[buffers];
-        self.port.read(start, buffer)?;
+        let fetched = self.port.read(start, buffer);
+        fetched.inspect_err(|_| self.state.exact_reads = EXACT_READS_AFTER_ERROR)?;
         self.state.overlay.apply(&mut self.port, self.pending, start, buffer)?;
         self.freed.show_wiped(start, buffer);
         Ok(())
@@ -243,7 +259,7 @@ impl Cache<'_> {
         fetched.inspect_err(|_| self.state.exact_reads = EXACT_READS_AFTER_ERROR)?;
         self.state.overlay.apply(&mut self.port, self.pending, start, buffer)?;
         self.freed.show_wiped(start, buffer);
-        if self.pool.writable() + self.pool.held() > 0 {
+        if self.pool.is_dirty() {
             for (sector, bytes) in (start..).zip(buffer) {
                 if let Some(id) = self.pool.find(sector) {
                     *bytes = *self.pool.bytes(id);

@@ -75,6 +75,7 @@ pub(crate) struct PoolState {
     writable: usize,
     /// None of these sectors is cached. A long transfer runs into it, and so needs no searches.
     gap: Extent,
+    window: Extent,
 }
 
 impl PoolState {
@@ -123,6 +124,21 @@ impl Pool<'_> {
 
     pub fn writable(&self) -> usize {
         self.state.writable
+    }
+
+    /// Whether any sector differs from the disk.
+    pub fn is_dirty(&self) -> bool {
+        self.writable() + self.held() > 0
+    }
+
+    /// Sectors that are not cached, but lie in the first buffers until any buffer is given out.
+    pub fn window(&self) -> Extent {
+        self.state.window
+    }
+
+    /// Notes what the first buffers hold, which are [vacant](Self::vacate).
+    pub fn set_window(&mut self, window: Extent) {
+        self.state.window = window;
     }
 
     /// Every slot, for a pass that may move them about.
@@ -311,6 +327,7 @@ impl Pool<'_> {
     /// Puts `count` sectors from `first` on into consecutive buffers, starting at a multiple of
     /// `spacing`, which is a power of two. Each that is missing needs an empty slot, and holds anything.
     pub fn line_up(&mut self, first: u64, count: usize, spacing: usize) -> Range<usize> {
+        self.set_window(Extent::default());
         let start = usize::from(self[self.find(first).unwrap_or(self.state.oldest)].buffer);
         let start = start.min(self.len() - count) & !(spacing - 1);
         for (sector, buffer) in (first..).zip(start..start + count) {
@@ -379,6 +396,7 @@ impl Pool<'_> {
 
     /// Gives up the last buffer, by retiring the oldest slot, which must be empty.
     pub fn lend_oldest(&mut self) {
+        self.set_window(Extent::default());
         let id = self.state.oldest;
         self.unlink(id);
         self.state.len -= 1;

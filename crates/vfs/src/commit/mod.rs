@@ -103,8 +103,8 @@ impl Commit {
 
     /// Keeps every later change to metadata from reaching the disk before an earlier change.
     pub fn fence(&mut self, cache: &mut Cache) -> Result<()> {
-        let is_durable = cache.pool.writable() + cache.pool.held() == 0
-            && cache.port.state.drive_cache != DriveCache::Written;
+        let is_durable =
+            !cache.pool.is_dirty() && cache.port.state.drive_cache != DriveCache::Written;
         if is_durable {
             return Ok(());
         }

@@ -6,7 +6,6 @@ use hobbyfs::{AnyDriver, ErrorKind, Format, FormatOptions, MIN_MEMORY, MountOpti
 use super::deepest::Deepest;
 use super::metered::Metered;
 use crate::println;
-use crate::storage::MEMORY_PER_VOLUME;
 
 type RamDisk<'a> = Metered<MemDisk<&'a mut [u8]>>;
 type Volume<'a> = hobbyfs::Volume<'a, RamDisk<'a>>;
@@ -14,6 +13,7 @@ type Result<T> = core::result::Result<T, hobbyfs::Error<RequestError>>;
 
 /// The room for files. A small volume keeps the many runs quick.
 const ROOM: usize = 128 << 10;
+const MEMORY: usize = 64 << 10;
 const CONTENTS: &[u8] = &[0xA5; 1500];
 
 fn ram_disk(bytes: &mut [u8]) -> RamDisk<'_> {
@@ -22,7 +22,7 @@ fn ram_disk(bytes: &mut [u8]) -> RamDisk<'_> {
 
 /// A volume's memory, the checker's scratch, and the rest.
 fn divide(buffer: &mut [u8]) -> (&mut [u8], &mut [u8], &mut [u8]) {
-    let (memory, rest) = buffer.split_at_mut(MEMORY_PER_VOLUME);
+    let (memory, rest) = buffer.split_at_mut(MEMORY);
     let (scratch, rest) = rest.split_at_mut(MIN_MEMORY);
     (memory, scratch, rest)
 }

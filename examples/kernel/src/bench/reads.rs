@@ -9,11 +9,11 @@ use hobbyfs::prelude::*;
 use hobbyfs::{ErrorKind, MountOptions, OpenOptions};
 
 use super::metered::{Commands, Metered};
-use crate::disks::{self, Disk, DiskError, Position};
+use crate::disks::{self, Disk, DiskError, MEMORY_PER_VOLUME, Position};
 use crate::machine::clock;
 use crate::println;
 use crate::shell::CHUNK;
-use crate::storage::{Error, MEMORY_PER_VOLUME, Volume};
+use crate::storage::{Error, Volume};
 
 const PIECES: usize = 32;
 const ROUNDS: usize = 5;

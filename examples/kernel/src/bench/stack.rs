@@ -5,10 +5,10 @@ use hobbyfs::{Attributes, Descriptor, MountOptions, OpenOptions};
 
 use super::deepest::Deepest;
 use super::ram_disk;
-use crate::disks::Disk;
+use crate::disks::{Disk, MEMORY_PER_VOLUME};
 use crate::println;
 use crate::shell::CHUNK;
-use crate::storage::{Error, MEMORY_PER_VOLUME, Table, Volume};
+use crate::storage::{Error, Table, Volume};
 
 pub fn of_operations(
     volume: &mut Volume,

@@ -4,6 +4,7 @@
 
 mod contents;
 mod transfer;
+mod window;
 
 use core::fmt;
 
@@ -161,6 +162,7 @@ impl Disk<'_> {
             return Err(ErrorKind::ReadOnly);
         }
         self.state.changes += 1;
+        self.cache.pool.set_window(Extent::default());
         Ok(())
     }
 }
