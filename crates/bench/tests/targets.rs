@@ -77,9 +77,8 @@ fn nothing_costs_a_quarter_more_than_in_the_first_release() {
     for case in CASES.iter() {
         let before = first_release_cost(case.workload, case.subject).expect("a recorded cost");
         // The smallest costs leave no room for what the first release wrongly went without: a flush
-        // of what an earlier mount left, and when mounting a look for a partition table.
-        let owed = if case.workload == "mount" { 2 } else { 1 };
-        let most = a_quarter_more(before).max(before + owed);
+        // of what an earlier mount left.
+        let most = a_quarter_more(before).max(before + 1);
         misses.limit(case, "cost", case.measured.cost(), most);
     }
     misses.assert_none();

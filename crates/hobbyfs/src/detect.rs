@@ -5,7 +5,7 @@ use hobbyfs_blockdev::partition::{Entry, Table};
 use hobbyfs_vfs::driver::with_disk;
 
 use crate::partitions::{readable_part, table_error};
-use crate::precedence::{Precedence, weigh};
+use crate::precedence::{Precedence, may_have_table, weigh};
 use crate::{Error, ErrorKind, Extent, Format, MountError, MountOptions, Volume};
 
 /// A volume that [`volumes`] found.
@@ -153,18 +153,22 @@ impl<D: BlockDevice> Volumes<'_, D> {
         self.partition
     }
 
+    /// The volume in a partition or on the whole disk, and whether a table may start there too.
     #[inline(never)] // Leaves the stack before the partition table is read.
-    fn identify(&mut self, partition: Option<Entry>) -> Result<VolumeInfo, Error<D::Error>> {
+    fn identify(&mut self, partition: Option<Entry>) -> Result<(VolumeInfo, bool), Error<D::Error>> {
         let options =
             partition.map_or(MountOptions::new(), |entry| readable_part(&self.disk, &entry));
-        let format = with_disk(&mut self.disk, self.memory, &options, Format::of)?;
-        Ok(VolumeInfo { format, partition, ambiguous: false })
+        with_disk(&mut self.disk, self.memory, &options, |disk| {
+            let info = VolumeInfo { format: Format::of(disk)?, partition, ambiguous: false };
+            Ok((info, may_have_table(disk)?))
+        })
     }
 
     /// Returns the volume that fills the disk, if any, and prepares to list the partitions, if any.
     fn start(&mut self) -> Result<Option<VolumeInfo>, Error<D::Error>> {
         let (whole, miss) = match self.identify(None) {
-            Ok(info) => match weigh(&mut self.disk, self.memory, info.format)? {
+            Ok((info, false)) => return Ok(Some(info)),
+            Ok((info, true)) => match weigh(&mut self.disk, self.memory, info.format)? {
                 Precedence::Volume => return Ok(Some(info)),
                 Precedence::Table => (None, None),
                 Precedence::Unknown => (Some(VolumeInfo { ambiguous: true, ..info }), None),
@@ -203,7 +207,7 @@ impl<D: BlockDevice> Volumes<'_, D> {
                 Err(error) if error.kind() == ErrorKind::UnknownFormat => {}
                 found => {
                     self.miss = None;
-                    return found.map(Some);
+                    return found.map(|(info, _)| Some(info));
                 }
             }
         }

@@ -89,6 +89,7 @@ impl<'a> Checker<'a> {
     }
 
     /// Says what the findings from now on are about.
+    #[inline(never)] // Keeps its copying out of the frames of the walk.
     pub(super) fn focus(&mut self, node: Option<NodeId>, name: &[u8]) {
         self.node = node;
         store_padded(self.name, &name[..name.len().min(self.name.len())]);

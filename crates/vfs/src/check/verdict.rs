@@ -116,8 +116,14 @@ impl Checker<'_> {
     /// Every other error of `result`.
     pub fn tolerate<T>(&mut self, result: Result<T>) -> Result<Option<T>> {
         let Err(ErrorKind::Corrupt { problem, sector }) = result else { return result.map(Some) };
+        self.note_error(problem, sector);
+        Ok(None)
+    }
+
+    #[inline(never)] // Keeps its finding out of the frames of the walk.
+    fn note_error(&mut self, problem: Problem, sector: u64) {
         if self.echo == Some(problem) {
-            return Ok(None);
+            return;
         }
         // Later passes meet the same errors again, but not the wrecks that explain them.
         let is_explained = self.last_wreck.is_some_and(|(node, wreck)| {
@@ -128,7 +134,6 @@ impl Checker<'_> {
             self.distrust(Trust::Incomplete);
             self.damage(problem, sector);
         }
-        Ok(None)
     }
 
     /// Reports a rebuilt directory. A repair reports it later, when it is moved.

@@ -87,9 +87,22 @@ fn advance(
 ) -> Result<Option<(NodeId, NodeId)>> {
     let mut name = Name::new();
     let entry = walk.next(driver.as_driver(), disk, &mut name);
-    let entry = entry.inspect_err(|_| checker.focus(Some(walk.dir()), b""))?;
-    let Some(Entry { node, kind, .. }) = entry else { return Ok(None) };
-    checker.focus(Some(node), &name);
+    match entry.inspect_err(|_| checker.focus(Some(walk.dir()), b""))? {
+        Some(entry) => arrive(walk, driver, checker, entry, &name).map(Some),
+        None => Ok(None),
+    }
+}
+
+/// Judges the name of the walk's last entry, and enters it if it is a directory.
+#[inline(never)] // Stays off the stack while the walk reads.
+fn arrive(
+    walk: &mut Walk,
+    driver: &dyn Maintain,
+    checker: &mut Checker,
+    Entry { node, kind, .. }: Entry,
+    name: &Name,
+) -> Result<(NodeId, NodeId)> {
+    checker.focus(Some(node), name);
     checker.survey.nodes += 1;
     if !name.is_valid() {
         checker.damage(Problem::BadName, driver.sector_of(node));
@@ -97,11 +110,11 @@ fn advance(
     let parent = walk.dir();
     if kind == Kind::Directory {
         walk.descend(node)?;
-        if lost::is_rebuilt(node, &name) {
+        if lost::is_rebuilt(node, name) {
             checker.lost_directory(driver.sector_of(node));
         }
     }
-    Ok(Some((parent, node)))
+    Ok((parent, node))
 }
 
 #[inline(never)] // Keeps its walk off the stack during the main one.

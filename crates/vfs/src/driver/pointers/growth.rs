@@ -48,7 +48,9 @@ impl PointerChain {
             let tables;
             if is_large {
                 let count = (end - self.end_of(last)).div_ceil(self.layout.more.count as u64);
-                tables = space.allocate_near(disk, last.sector + 1, count, table_room(last))?;
+                // A reader expects a new stretch to end where one table and its room would.
+                let room = table_room(last).saturating_sub(count - 1);
+                tables = space.allocate_near(disk, last.sector + 1, count, room)?;
                 goal = goal.filter(|&goal| !tables.contains(goal));
             } else {
                 tables = take(disk, space, goal, index, 1)?;
