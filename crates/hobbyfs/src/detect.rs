@@ -155,7 +155,10 @@ impl<D: BlockDevice> Volumes<'_, D> {
 
     /// The volume in a partition or on the whole disk, and whether a table may start there too.
     #[inline(never)] // Leaves the stack before the partition table is read.
-    fn identify(&mut self, partition: Option<Entry>) -> Result<(VolumeInfo, bool), Error<D::Error>> {
+    fn identify(
+        &mut self,
+        partition: Option<Entry>,
+    ) -> Result<(VolumeInfo, bool), Error<D::Error>> {
         let options =
             partition.map_or(MountOptions::new(), |entry| readable_part(&self.disk, &entry));
         with_disk(&mut self.disk, self.memory, &options, |disk| {

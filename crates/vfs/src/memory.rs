@@ -49,6 +49,7 @@ pub(crate) struct Plan {
 pub(crate) struct Parts<'a> {
     pub bounce: &'a mut [u8],
     pub buffers: &'a mut [Sector],
+    pub overlay: &'a mut [u8],
     pub names: &'a mut [NameSlot],
     pub stretches: &'a mut [Stretch],
     pub open: OpenParts<'a>,
@@ -121,8 +122,15 @@ impl Plan {
         Ok(plan)
     }
 
+    /// The pool's last buffers go to the name index, then to an overlay, and then to a loan.
     #[inline]
-    pub fn cut<'a>(&self, memory: &'a mut [u8], layout: NameLayout, loan: Loan) -> Parts<'a> {
+    pub fn cut<'a>(
+        &self,
+        memory: &'a mut [u8],
+        layout: NameLayout,
+        has_overlay: bool,
+        loan: Loan,
+    ) -> Parts<'a> {
         let lent = if layout == NameLayout::Small { 0 } else { usize::from(self.name_buffers) };
         let name_bytes = self.name_bytes as usize + lent * SECTOR_SIZE;
         let stretches = match layout {
@@ -133,6 +141,7 @@ impl Plan {
         let bounce = take(rest, self.bounce as usize);
         take::<u8>(rest, self.padding.into());
         let buffers: &mut [Sector] = take(rest, usize::from(self.slots) - lent);
+        let (buffers, overlay) = buffers.split_at_mut(buffers.len() - usize::from(has_overlay));
         let pooled = if loan.count > 0 { loan.first.into() } else { buffers.len() };
         let (buffers, loaned) = buffers.split_at_mut(pooled);
         let index = &mut take::<u8>(rest, name_bytes);
@@ -143,6 +152,7 @@ impl Plan {
         Parts {
             bounce,
             buffers,
+            overlay: overlay.as_flattened_mut(),
             stretches,
             names: take(index, names),
             open: OpenParts {
@@ -208,7 +218,7 @@ mod tests {
             let plan = Plan::new(memory, 0, files).unwrap();
             let layouts = [NameLayout::Small, NameLayout::Grown, NameLayout::Filtered];
             for layout in layouts.into_iter().take(if plan.name_buffers > 0 { 3 } else { 1 }) {
-                let parts = plan.cut(memory, layout, Loan::default());
+                let parts = plan.cut(memory, layout, false, Loan::default());
                 assert!(parts.buffers.len() >= 5 && parts.names.len() >= 16, "{size}");
                 assert_eq!(parts.notes.len(), plan.notes.into(), "{size}");
                 let places =

@@ -41,11 +41,7 @@ impl<D: BlockDevice, const N: usize> MountTable<'_, D, N> {
         path: &[u8],
         last: LastLink,
     ) -> Outcome<Place, D> {
-        let mut walk = PathWalk::new(path, last);
-        match self.walk(&mut place, &mut walk)? {
-            End::Found => Ok(place),
-            End::Missing => Err(self.why_missing(&place, walk.name()).into()),
-        }
+        self.walk_all(&mut place, &mut PathWalk::new(path, last)).map(|()| place)
     }
 
     /// Moves `place` to the directory that holds the last component of `path`, and returns that.
@@ -56,8 +52,14 @@ impl<D: BlockDevice, const N: usize> MountTable<'_, D, N> {
         path: &'p [u8],
     ) -> Outcome<&'p [u8], D> {
         let (walk, last) = &mut PathWalk::to_parent(path);
+        self.walk_all(place, walk).map(|()| *last)
+    }
+
+    /// Like [`walk`](Self::walk), along a path that must exist.
+    #[inline(always)] // One frame less under a volume's walk.
+    fn walk_all(&mut self, place: &mut Place, walk: &mut PathWalk) -> Outcome<(), D> {
         match self.walk(place, walk)? {
-            End::Found => Ok(last),
+            End::Found => Ok(()),
             End::Missing => Err(self.why_missing(place, walk.name()).into()),
         }
     }

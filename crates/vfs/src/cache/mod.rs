@@ -62,6 +62,7 @@ pub(crate) struct Cache<'a> {
 
 impl Cache<'_> {
     /// The most sectors that one run may take, so that what is in constant use stays cached.
+    #[inline(never)] // Would be copied into many callers.
     pub fn longest_run(&self) -> u64 {
         let unheld = self.pool.len() - self.pool.held();
         let mask = usize::from(self.port.state.sector_mask);

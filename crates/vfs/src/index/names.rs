@@ -20,6 +20,7 @@ pub struct NameHash(u32);
 
 impl NameHash {
     /// Hashes `name`, ignoring ASCII case so that one index serves every format.
+    #[inline(never)] // Would be copied into many callers.
     pub fn of(name: &[u8]) -> Self {
         let fnv = |hash: u32, byte: &u8| {
             (hash ^ u32::from(byte.to_ascii_lowercase())).wrapping_mul(0x0100_0193)

@@ -183,8 +183,6 @@ impl Session<'_, '_> {
         // Several files need more of the pool for their nodes and tables. So do a copy and a device
         // with limits, whose transfers seldom go around it.
         let can_lend = match files {
-            // It lies in the pool's last buffer, where a loan starts.
-            _ if self.disk.has_overlay() => false,
             // A stream is not cut at the end of a larger sector, so its bytes need the pool too.
             _ if self.disk.cache.port.state.sector_mask != 0 => false,
             1 => pool >= SMALLEST_LENDER,

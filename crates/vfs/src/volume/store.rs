@@ -164,13 +164,12 @@ impl<'m> Store<'m> {
     /// Assembles the cache for one operation. Borrow the parts where they lie: a move is a copy.
     #[inline(never)] // Keeps its temporaries out of every operation's frame.
     pub fn open<'a>(&'a mut self, device: &'a mut dyn ErasedDevice) -> (Disk<'a>, OpenFiles<'a>) {
-        let parts = self.plan.cut(self.memory, self.names.layout, self.loan);
         // An overlay keeps the last buffer, where the name index would grow to.
         let has_overlay = self.cache.overlay != Overlay::None;
         let can_grow = self.plan.name_buffers > 0 && !has_overlay;
-        let pooled = parts.buffers.len() - usize::from(has_overlay);
-        let (buffers, pending) = parts.buffers.split_at_mut(pooled);
-        if self.pool.has_lent(pooled) {
+        let parts = self.plan.cut(self.memory, self.names.layout, has_overlay, self.loan);
+        let buffers = parts.buffers;
+        if self.pool.has_lent(buffers.len()) {
             Pool { slots: parts.slots, buffers, state: &mut self.pool }.reclaim();
         }
         self.port.renew_allowance();
@@ -179,7 +178,7 @@ impl<'m> Store<'m> {
                 port: Port { device, bounce: parts.bounce, key: self.key, state: &mut self.port },
                 pool: Pool { slots: parts.slots, buffers, state: &mut self.pool },
                 freed: Freed { runs: parts.freed, len: &mut self.freed },
-                pending: pending.as_flattened_mut(),
+                pending: parts.overlay,
                 state: &mut self.cache,
             },
             state: &mut self.disk,
