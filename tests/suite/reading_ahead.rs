@@ -1,13 +1,13 @@
 //! Large reads in order, with enough memory to read ahead of them.
 
 use fastrand::Rng;
-use hobbyfs::blockdev::MemDisk;
+use hobbyfs::blockdev::{DeviceLimits, Limited, MemDisk};
 use hobbyfs::{ErrorKind, FileSystem, Format, NodeId, Volume};
 use hobbyfs_testkit::device::{Counting, Failing};
 
 use crate::Result;
 
-type Device = Failing<Counting<MemDisk<Vec<u8>>>>;
+type Device = Failing<Counting<Limited<MemDisk<Vec<u8>>>>>;
 
 const CALL: usize = 64 << 10;
 const LEN: usize = 64 * CALL;
@@ -15,8 +15,14 @@ const LEN: usize = 64 * CALL;
 on_every_format!(a_reader_sees_each_change_ahead_of_it);
 
 /// A fresh mount of a volume with one large file, and that file's node and bytes.
-fn with_file(format: Format, memory: &mut [u8]) -> Result<(Volume<'_, Device>, NodeId, Vec<u8>)> {
-    let mut device = Failing::new(Counting::new(MemDisk::new(vec![0; 4 * LEN])));
+fn with_file(
+    format: Format,
+    sector_size: usize,
+    memory: &mut [u8],
+) -> Result<(Volume<'_, Device>, NodeId, Vec<u8>)> {
+    let limits = DeviceLimits::NONE.with_sector_size(sector_size);
+    let mut device =
+        Failing::new(Counting::new(Limited::new(MemDisk::new(vec![0; 4 * LEN]), limits)));
     hobbyfs::format(&mut device, memory, format)?;
     let mut bytes = vec![0; LEN];
     Rng::with_seed(1).fill(&mut bytes);
@@ -29,9 +35,10 @@ fn with_file(format: Format, memory: &mut [u8]) -> Result<(Volume<'_, Device>, N
 }
 
 fn a_reader_sees_each_change_ahead_of_it(format: Format) -> Result {
-    for (seed, kib) in [320, 400, 1024, 1024].into_iter().enumerate() {
+    let settings = [(230, 512), (260, 4096), (1024, 512), (1024, 4096)];
+    for (seed, (kib, sector_size)) in settings.into_iter().enumerate() {
         let (mut rng, memory) = (Rng::with_seed(seed as u64), &mut vec![0; kib << 10]);
-        let (mut volume, node, mut bytes) = with_file(format, memory)?;
+        let (mut volume, node, mut bytes) = with_file(format, sector_size, memory)?;
         let (mut at, buffer) = (0, &mut vec![0; 2 * CALL]);
         for step in 0..400 {
             let ahead = (at + rng.usize(..CALL)).min(LEN - CALL);
@@ -58,7 +65,7 @@ fn a_reader_sees_each_change_ahead_of_it(format: Format) -> Result {
 fn ocfs_serves_several_calls_with_a_command_and_wastes_less_than_it_has_read() -> Result {
     for calls in [1, 2, 5, 64] {
         let memory = &mut vec![0; 1 << 20];
-        let (mut volume, node, _) = with_file(Format::Ocfs, memory)?;
+        let (mut volume, node, _) = with_file(Format::Ocfs, 512, memory)?;
         for call in 0..calls {
             volume.read_at(node, call * CALL as u64, &mut [0; CALL])?;
         }
@@ -74,7 +81,7 @@ fn ocfs_serves_several_calls_with_a_command_and_wastes_less_than_it_has_read() -
 fn a_failed_read_ahead_leaves_nothing_wrong_behind() -> Result {
     for failing in 0..12 {
         let memory = &mut vec![0; 1 << 20];
-        let (mut volume, node, bytes) = with_file(Format::Ocfs, memory)?;
+        let (mut volume, node, bytes) = with_file(Format::Ocfs, 512, memory)?;
         let command = volume.device().commands() + failing;
         volume.device_mut().fail(command..command + 1);
         let (mut failures, buffer) = (0, &mut [0; CALL]);

@@ -1,4 +1,4 @@
-//! The smallest volumes, and the largest files.
+//! The smallest volumes, the largest files, and the most memory.
 
 use hobbyfs::prelude::*;
 use hobbyfs::{ErrorKind, Format, NodeId, Volume};
@@ -100,5 +100,19 @@ fn difffs_stops_one_byte_short_of_four_gib() -> Result {
     let mut volume = hobbyfs::mount(volume.unmount()?, &mut memory)?;
     assert_eq!(bytes_at(&mut volume, node, FOUR_GIB - 5)?, b"\0end");
     assert_eq!(findings(&mut volume)?, CLEAN);
+    Ok(())
+}
+
+#[test]
+fn more_memory_than_the_pool_can_use_does_no_harm() -> Result {
+    let memory = &mut vec![0; 40 << 20];
+    for &format in Format::ALL {
+        let mut disk = SparseDisk::zeroed(4096);
+        hobbyfs::format(&mut disk, memory, format)?;
+        let mut volume = hobbyfs::mount(disk, memory)?;
+        volume.write("/file", b"kept")?;
+        let mut volume = hobbyfs::mount(volume.unmount()?, memory)?;
+        assert_eq!(volume.read("/file", &mut [0; 8])?, b"kept", "{format}");
+    }
     Ok(())
 }

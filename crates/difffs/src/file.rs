@@ -13,10 +13,10 @@ use crate::{DiffFs, census, holdings, space};
 const MOST_SECTORS: u64 = (u32::MAX as u64).div_ceil(SECTOR);
 /// A file of this many sectors starts on one of the device's own.
 const WORTH_ALIGNING: u64 = 128;
-/// A file that had to move is likely to again, so it gets this many times its room, up to a small
-/// share of the volume: all entries together then hold no more than a quarter.
+/// A small file that had to move is likely to again, so it gets this many times its room.
 const MOVED_GROWTH: u64 = 8;
-const SMALL_SHARE: u64 = 4 * SLOTS as u64;
+/// That stops at one of this many parts of the volume, so a table full of such files takes a quarter.
+const VOLUME_PARTS: u64 = 4 * SLOTS as u64;
 
 impl File {
     /// Copies the contents to `target`, which is marked and apart from them, and switches to it.
@@ -40,8 +40,8 @@ impl File {
 
     /// Makes room for `needed` sectors, and says whether it could.
     ///
-    /// Whenever that takes a pass over the table or a move, the file gets twice the room, so that
-    /// growing costs linear time however files take turns.
+    /// Whenever that takes a pass over the table or a move, the file gets at least twice the room,
+    /// so that growing costs linear time however files take turns.
     fn reserve(&mut self, fs: &mut DiffFs, disk: &mut Disk, needed: u64) -> Result<bool> {
         let roomy = needed.max(2 * self.sectors.len).min(MOST_SECTORS);
         if !self.sectors.is_empty() {
@@ -60,13 +60,12 @@ impl File {
         if fs.gap.len < needed {
             return Ok(false);
         }
-        let ample = (MOVED_GROWTH * self.sectors.len).min(fs.geometry.data.len / SMALL_SHARE);
-        let roomy = roomy.max(ample);
+        let ample = (MOVED_GROWTH * self.sectors.len).min(fs.geometry.data.len / VOLUME_PARTS);
         let aligned = Extent::between(disk.next_aligned(fs.gap.start), fs.gap.end());
-        if roomy >= WORTH_ALIGNING && aligned.len >= roomy {
+        if roomy.max(ample) >= WORTH_ALIGNING && aligned.len >= roomy {
             fs.gap = aligned;
         }
-        let target = space::take(fs, disk, roomy)?;
+        let target = space::take(fs, disk, roomy.max(ample))?;
         self.move_to(fs, disk, target).map(|()| true)
     }
 }

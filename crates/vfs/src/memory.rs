@@ -169,7 +169,8 @@ impl Plan {
         }
     }
 
-    /// The same [`OpenParts`] as [`cut`](Self::cut) gives, and never `None`.
+    /// The same [`OpenParts`] as [`cut`](Self::cut) gives. The plan has made sure that they fit;
+    /// `None` only takes less code than empty tables would.
     #[inline(always)] // It is a third of the work of a buffered call.
     pub fn cut_open<'a>(&self, memory: &'a mut [u8], loan: Loan) -> Option<OpenParts<'a>> {
         let (front, rest) = memory.split_at_mut_checked(self.files_at as usize)?;

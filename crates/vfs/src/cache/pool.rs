@@ -73,8 +73,9 @@ pub(crate) struct PoolState {
     len: usize,
     held: usize,
     writable: usize,
-    /// None of these sectors is cached. A long transfer runs into it, and so needs no searches.
+    /// None of these sectors is cached. The next part of a long transfer mostly lies among them.
     gap: Extent,
+    /// See [`Pool::window`].
     window: Extent,
 }
 
@@ -94,7 +95,7 @@ pub(crate) struct Pool<'a> {
 impl Pool<'_> {
     /// Forgets every sector, changed or not. The slots may hold anything.
     pub fn clear(&mut self) {
-        for (index, slot) in (0..).zip(self.slots.iter_mut()) {
+        for (index, slot) in (0..=u16::MAX).zip(self.slots.iter_mut()) {
             *slot = Slot {
                 sector: NO_SECTOR,
                 on_disk: 0,
@@ -131,7 +132,7 @@ impl Pool<'_> {
         self.writable() + self.held() > 0
     }
 
-    /// Sectors that are not cached, but lie in the first buffers until any buffer is given out.
+    /// Sectors whose copies lie in the first buffers, with no slots, until any buffer is given out.
     pub fn window(&self) -> Extent {
         self.state.window
     }

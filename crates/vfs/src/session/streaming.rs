@@ -115,6 +115,7 @@ impl Session<'_, '_> {
             self.hand_over_whole_sectors(self.streams.fullest())?;
         }
         let spare = self.streams.divide(index);
+        // Its promise may be what has run out.
         self.streams.set_promised(index, 0);
         self.confirm_room(spare)?;
         Ok(self.streams.append(file, Some(offset), data, self.disk.clock).is_some())
@@ -133,6 +134,7 @@ impl Session<'_, '_> {
         let buffers = self.streams.bytes.len() / SECTOR_SIZE;
         let reserve = (buffers + buffers / 8 + 3 * self.streams.count()) as u64;
         let max_file_len = self.driver.limits().max_file_len;
+        // Once it is `ANY_ROOM`, it holds for the later streams too.
         let mut room = 0;
         for index in 0..self.streams.count() {
             let Some(buffered) = self.streams.buffered(index) else { continue };

@@ -33,7 +33,8 @@ pub(crate) struct Buffered<'a> {
     pub offset: u64,
     pub bytes: &'a [u8],
     pub time: u64,
-    /// What [`Streams::set_promised`] last noted, or 0 if the driver has had appends since.
+    /// What [`Streams::set_promised`] last noted, or 0 if the stream has been emptied since, as
+    /// it is before any operation that could take the space.
     pub promised: u64,
 }
 

@@ -26,7 +26,8 @@ impl Shares {
         Self { readers, appenders, each, appended }
     }
 
-    /// Whether the appenders hold no more than their shares. They can once a stream is dropped.
+    /// Whether the appenders hold no more than their shares. They may hold more once one of them is
+    /// dropped.
     pub fn hold_appends(&self) -> bool {
         self.appended <= self.appenders * self.each
     }

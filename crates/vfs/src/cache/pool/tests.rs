@@ -69,6 +69,18 @@ fn a_survey_sees_what_was_cached_since_an_earlier_one_found_a_gap() {
 }
 
 #[test]
+fn the_largest_pool_uses_every_slot() {
+    extern crate std;
+    let slots = &mut std::vec![Slot::new_zeroed(); MOST_SLOTS];
+    let buffers = &mut std::vec![[0; 512]; MOST_SLOTS];
+    let pool = &mut Pool { slots, buffers, state: &mut PoolState::default() };
+    pool.clear();
+    let sectors = 0..MOST_SLOTS as u64;
+    sectors.clone().for_each(|sector| _ = put(pool, sector));
+    assert!(sectors.into_iter().all(|sector| pool.find(sector).is_some()));
+}
+
+#[test]
 fn lending_costs_the_oldest_and_spares_the_rest() {
     with_pool(|pool| {
         (0..8).for_each(|sector| _ = put(pool, sector));

@@ -1,14 +1,14 @@
 //! Reading ahead of large calls, for a format that has to copy every byte anyway.
 //!
 //! Its driver gains nothing from a read into the caller's buffer, so one command may as well serve
-//! several calls. The sectors are not cached. They lie in a *window*, the pool's first buffers, until
+//! several calls. The sectors get no slots. They lie in a *window*, the pool's first buffers, until
 //! another sector is cached or anything changes.
 
 use super::{Disk, Via};
 use crate::driver::{Extent, Result, Sector};
 
-/// Half of a smaller pool cannot serve two calls of 64 KiB.
-const SMALLEST_POOL: usize = 520;
+/// Half of a smaller pool holds little more than one call of 64 KiB.
+const SMALLEST_POOL: usize = 320;
 /// Beyond this a longer command saves little.
 const LONGEST_WINDOW: u64 = 1024;
 
@@ -16,9 +16,9 @@ impl Disk<'_> {
     /// Notes that a read needs these sectors, and says how many from their start on are worth a
     /// [`read_window`](Self::read_window), if the file goes on there. With 0, read them another way.
     pub fn plan_window(&mut self, needed: Extent) -> u64 {
-        let window = self.cache.pool.window();
+        let (window, most) = (self.cache.pool.window(), self.longest_window());
         if self.cache.pool.len() < SMALLEST_POOL
-            || !self.is_bulk()
+            || !self.transfer.bulk
             || self.transfer.via != Via::Call
         {
             return 0;
@@ -28,7 +28,7 @@ impl Disk<'_> {
         let goes_on = passed.contains(needed.start) || passed.end() == needed.start;
         *passed = Extent::between(if goes_on { passed.start } else { needed.start }, needed.end());
         // The reader may stop at any time, so no more is read ahead than it has read.
-        let len = LONGEST_WINDOW.min(needed.len + passed.len);
+        let len = most.min(needed.len + passed.len);
         if window.contains(needed.start) {
             needed.len
         } else if goes_on && needed.len < len && self.cache.reads_ahead() {
@@ -45,11 +45,17 @@ impl Disk<'_> {
     /// See [`Disk`].
     pub fn read_window(&mut self, wanted: Extent) -> Result<&[Sector]> {
         if !self.cache.pool.window().contains(wanted.start) {
-            let most = (self.cache.pool.len() - self.cache.pool.held()) as u64 / 2;
-            self.cache.fill_window(Extent::new(wanted.start, wanted.len.min(most).max(1)))?;
+            let most = self.longest_window();
+            let run = Extent::new(wanted.start, wanted.len.min(most).max(1));
+            self.cache.port.locate(run.take(1))?;
+            self.cache.fill_window(self.cache.port.fit(run, run.start, most))?;
         }
         let window = self.cache.pool.window();
         let first = (wanted.start - window.start) as usize;
         Ok(&self.cache.pool.buffers[first..][..window.intersection(wanted).len as usize])
+    }
+
+    fn longest_window(&self) -> u64 {
+        LONGEST_WINDOW.min((self.cache.pool.len() - self.cache.pool.held()) as u64 / 2)
     }
 }

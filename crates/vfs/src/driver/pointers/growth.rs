@@ -48,7 +48,7 @@ impl PointerChain {
             let tables;
             if is_large {
                 let count = (end - self.end_of(last)).div_ceil(self.layout.more.count as u64);
-                // A reader expects a new stretch to end where one table and its room would.
+                // The stretch must be no longer than the `table_room + 1` that a seek reads ahead.
                 let room = table_room(last).saturating_sub(count - 1);
                 tables = space.allocate_near(disk, last.sector + 1, count, room)?;
                 goal = goal.filter(|&goal| !tables.contains(goal));
