@@ -2,7 +2,8 @@
 
 use fastrand::Rng;
 use hobbyfs::blockdev::{DeviceLimits, Limited, MemDisk};
-use hobbyfs::{ErrorKind, FileSystem, Format, NodeId, Volume};
+use hobbyfs::prelude::*;
+use hobbyfs::{ErrorKind, Format, NodeId, Volume};
 use hobbyfs_testkit::device::{Counting, Failing};
 
 use crate::Result;
@@ -14,20 +15,34 @@ const LEN: usize = 64 * CALL;
 
 on_every_format!(a_reader_sees_each_change_ahead_of_it);
 
-/// A fresh mount of a volume with one large file, and that file's node and bytes.
-fn with_file(
+/// How a file came to be, and what it is read in.
+#[derive(Debug, Clone, Copy)]
+struct Setting {
     format: Format,
     sector_size: usize,
-    memory: &mut [u8],
-) -> Result<(Volume<'_, Device>, NodeId, Vec<u8>)> {
-    let limits = DeviceLimits::NONE.with_sector_size(sector_size);
-    let mut device =
-        Failing::new(Counting::new(Limited::new(MemDisk::new(vec![0; 4 * LEN]), limits)));
-    hobbyfs::format(&mut device, memory, format)?;
+    /// Small calls put a file's tables among its data.
+    written_by: usize,
+}
+
+/// The files that are read ahead.
+const READ_AHEAD: [Setting; 3] = [
+    Setting { format: Format::Ocfs, sector_size: 512, written_by: CALL },
+    Setting { format: Format::Ocfs, sector_size: 512, written_by: 4096 },
+    Setting { format: Format::Tfs, sector_size: 512, written_by: 4096 },
+];
+
+/// A fresh mount of a volume with one large file, and that file's node and bytes.
+fn with_file(setting: Setting, memory: &mut [u8]) -> Result<(Volume<'_, Device>, NodeId, Vec<u8>)> {
+    let limits = DeviceLimits::NONE.with_sector_size(setting.sector_size);
+    let disk = Limited::new(MemDisk::new(vec![0; 4 * LEN]), limits);
+    let mut device = Failing::new(Counting::new(disk));
+    hobbyfs::format(&mut device, memory, setting.format)?;
     let mut bytes = vec![0; LEN];
     Rng::with_seed(1).fill(&mut bytes);
     let mut volume = hobbyfs::mount(device, memory)?;
-    volume.write("/file", &bytes)?;
+    let mut file = volume.create("/file")?;
+    bytes.chunks(setting.written_by).try_for_each(|chunk| file.write_all(chunk))?;
+    drop(file);
     let mut volume = hobbyfs::mount(volume.unmount()?, memory)?;
     let node = volume.metadata("/file")?.node;
     volume.device_mut().inner_mut().take_counts();
@@ -35,10 +50,11 @@ fn with_file(
 }
 
 fn a_reader_sees_each_change_ahead_of_it(format: Format) -> Result {
-    let settings = [(230, 512), (260, 4096), (1024, 512), (1024, 4096)];
-    for (seed, (kib, sector_size)) in settings.into_iter().enumerate() {
+    for seed in 0..8 {
+        let (sector_size, written_by) = ([512, 4096][seed % 2], [CALL, 4096][seed / 2 % 2]);
+        let (setting, kib) = (Setting { format, sector_size, written_by }, [260, 1024][seed / 4]);
         let (mut rng, memory) = (Rng::with_seed(seed as u64), &mut vec![0; kib << 10]);
-        let (mut volume, node, mut bytes) = with_file(format, sector_size, memory)?;
+        let (mut volume, node, mut bytes) = with_file(setting, memory)?;
         let (mut at, buffer) = (0, &mut vec![0; 2 * CALL]);
         for step in 0..400 {
             let ahead = (at + rng.usize(..CALL)).min(LEN - CALL);
@@ -54,7 +70,7 @@ fn a_reader_sees_each_change_ahead_of_it(format: Format) -> Result {
                 _ => {}
             }
             let len = volume.read_at(node, at as u64, &mut buffer[..CALL + rng.usize(..CALL)])?;
-            assert!(len > 0 && buffer[..len] == bytes[at..][..len], "{kib} KiB, step {step}");
+            assert!(len > 0 && buffer[..len] == bytes[at..][..len], "seed {seed}, step {step}");
             at = (at + len) % LEN;
         }
     }
@@ -62,26 +78,26 @@ fn a_reader_sees_each_change_ahead_of_it(format: Format) -> Result {
 }
 
 #[test]
-fn ocfs_serves_several_calls_with_a_command_and_wastes_less_than_it_has_read() -> Result {
-    for calls in [1, 2, 5, 64] {
+fn a_command_serves_several_calls_and_wastes_less_than_has_been_read() -> Result {
+    for (setting, calls) in READ_AHEAD.into_iter().flat_map(|it| [1, 2, 5, 64].map(|n| (it, n))) {
         let memory = &mut vec![0; 1 << 20];
-        let (mut volume, node, _) = with_file(Format::Ocfs, 512, memory)?;
+        let (mut volume, node, _) = with_file(setting, memory)?;
         for call in 0..calls {
             volume.read_at(node, call * CALL as u64, &mut [0; CALL])?;
         }
         let counts = volume.device_mut().inner_mut().take_counts();
-        assert!(counts.commands() <= 10 + calls / 6, "{calls} calls: {counts:?}");
-        let (data, tables) = ((2 * calls).min(64) * 129, 140);
-        assert!(counts.sectors_read <= data + tables, "{calls} calls: {counts:?}");
+        assert!(counts.commands() <= 10 + calls / 3, "{setting:?}, {calls} calls: {counts:?}");
+        let (data, tables) = ((2 * calls).min(64) * 130, 140);
+        assert!(counts.sectors_read <= data + tables, "{setting:?}, {calls} calls: {counts:?}");
     }
     Ok(())
 }
 
 #[test]
 fn a_failed_read_ahead_leaves_nothing_wrong_behind() -> Result {
-    for failing in 0..12 {
+    for (setting, failing) in READ_AHEAD.into_iter().flat_map(|it| (0..12).map(move |n| (it, n))) {
         let memory = &mut vec![0; 1 << 20];
-        let (mut volume, node, bytes) = with_file(Format::Ocfs, 512, memory)?;
+        let (mut volume, node, bytes) = with_file(setting, memory)?;
         let command = volume.device().commands() + failing;
         volume.device_mut().fail(command..command + 1);
         let (mut failures, buffer) = (0, &mut [0; CALL]);
@@ -90,9 +106,21 @@ fn a_failed_read_ahead_leaves_nothing_wrong_behind() -> Result {
                 failures += 1;
                 assert_eq!((error.kind(), failures), (ErrorKind::Device, 1));
             }
-            assert!(buffer == expected, "command {failing}, offset {offset}");
+            assert!(buffer == expected, "{setting:?}, command {failing}, offset {offset}");
         }
         assert_eq!(failures, 1);
     }
+    Ok(())
+}
+
+#[test]
+fn ocfs_reads_the_tables_among_a_files_data_along_with_it_in_little_memory() -> Result {
+    let memory = &mut vec![0; 64 << 10];
+    let (mut volume, node, _) = with_file(READ_AHEAD[1], memory)?;
+    for call in 0..64 {
+        volume.read_at(node, call * CALL as u64, &mut [0; CALL])?;
+    }
+    let commands = volume.device_mut().inner_mut().take_counts().commands();
+    assert!(commands <= 2 * 64 + 10, "{commands}");
     Ok(())
 }

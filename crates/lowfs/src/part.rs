@@ -37,6 +37,7 @@ pub fn start(disk: &mut Disk, sectors: Extent, previous: u64, perm: u8) -> Resul
     Ok(Header { previous, size, ..Header::unlinked(sectors.start, PART) })
 }
 
+#[inline(never)] // Keeps its header out of the frame of every search for a later part.
 pub fn first_part(fs: &LowFs, disk: &mut Disk, file: &Named) -> Result<Option<Header>> {
     let sector = fs.follow(file.header.nn_entry, file.header.sector)?;
     sector.map(|sector| fs.header(disk, sector)?.require_part()).transpose()

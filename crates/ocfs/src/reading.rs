@@ -10,8 +10,8 @@
 //!           [aaa bbbbbb cccccc dddddd eeee]        [ee] is cached, as the next call's lead
 //! ```
 //!
-//! With memory to spare, a file that is read in order goes through the disk's window instead, where
-//! one command serves several calls.
+//! With memory to spare, a file that is read in order is read ahead instead, so that one command
+//! serves several calls.
 
 use hobbyfs_vfs::driver::{Data, Disk, Result, Run, SECTOR, Sector, chunks, chunks_mut, ensure};
 use hobbyfs_vfs::{Extent, NodeId, Problem};
@@ -40,11 +40,8 @@ pub fn read(
     // The run must also hold the lead, which may more than double to suit the device.
     let run = fs.chain(file).long_run(disk, index, wanted + 3 * lead_len)?;
     ensure(!run.sectors.is_empty(), Problem::BadLength, file.get())?;
-    let is_clear = run.table_behind().is_none();
-    let window = if is_clear { disk.plan_window(run.sectors.take(wanted)) } else { 0 };
-    if window > 0 {
-        let sectors = fs.chain(file).long_run(disk, index, window)?.sectors.take(window);
-        return unpack(sectors.start, disk.read_window(sectors)?, within, buffer);
+    if let Some(sectors) = fs.chain(file).read_ahead(disk, (index, run), wanted)? {
+        return unpack(run.sectors.start, sectors, within, buffer);
     }
     let count = buffer.len() as u64 / SECTOR;
     if count >= FEWEST_IN_PLACE {
@@ -86,9 +83,8 @@ fn read_cached(
 
 /// Like [`read_cached`], from the bytes of the sectors from `first` on.
 fn unpack(first: u64, sectors: &[Sector], mut within: usize, buffer: &mut [u8]) -> Result<usize> {
-    let needed = (within + buffer.len()).div_ceil(PAYLOAD);
     let mut done = 0;
-    for (number, [tag, payload @ ..]) in (first..).zip(sectors.iter().take(needed)) {
+    for (number, [tag, payload @ ..]) in (first..).zip(sectors) {
         ensure(*tag == DATA, Problem::BadHeader, number)?;
         done += Data::bytes(&payload[core::mem::take(&mut within)..]).pour(&mut buffer[done..]);
     }

@@ -26,9 +26,16 @@ pub fn read(
     offset: u64,
     buffer: &mut [u8],
 ) -> Result<usize> {
-    let within = offset % SECTOR;
-    let wanted = (within + buffer.len() as u64).div_ceil(SECTOR);
-    chain(tfs, file).long_run(disk, offset / SECTOR, wanted)?.read(disk, within as usize, buffer)
+    let (chain, index, within) = (chain(tfs, file), offset / SECTOR, (offset % SECTOR) as usize);
+    let wanted = ((within + buffer.len()) as u64).div_ceil(SECTOR);
+    let run = chain.long_run(disk, index, wanted)?;
+    // With tables among the data, a read into the buffer would take a command for each.
+    if run.table_behind().is_some() {
+        if let Some(sectors) = chain.read_ahead(disk, (index, run), wanted)? {
+            return Ok(Data::bytes(&sectors.as_flattened()[within..]).pour(buffer));
+        }
+    }
+    run.read(disk, within, buffer)
 }
 
 pub fn write(

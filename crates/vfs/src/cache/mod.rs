@@ -74,19 +74,34 @@ impl Cache<'_> {
         self.state.exact_reads == 0
     }
 
+    /// The bytes of a sector of metadata, which needs no slot if it lies in the window.
+    pub fn look_at(&mut self, sector: u64, company: Company) -> Result<&Sector> {
+        let window = self.pool.window();
+        if window.contains(sector) {
+            self.port.charge(1, sector)?;
+            return Ok(&self.pool.buffers[(sector - window.start) as usize]);
+        }
+        let id = self.metadata(sector, company)?;
+        Ok(self.pool.bytes(id))
+    }
+
     /// The slot of a sector of metadata.
     #[inline]
     pub fn metadata(&mut self, sector: u64, company: Company) -> Result<SlotId> {
-        let Some(id) = self.pool.find(sector) else { return self.load_metadata(sector, company) };
-        self.port.charge(1, sector)?;
+        let id = match self.pool.find(sector) {
+            Some(id) => self.port.charge(1, sector).map(|()| id)?,
+            None => {
+                let wanted = self.plan_metadata(sector, company);
+                self.load(Extent::new(sector, 1), wanted)?
+            }
+        };
         self.pool.touch(id);
         Ok(id)
     }
 
-    #[inline(never)] // Spares each hit its registers.
-    fn load_metadata(&mut self, sector: u64, company: Company) -> Result<SlotId> {
-        let wanted = self.state.read_ahead.around(sector, self.longest_run(), company);
-        self.load(Extent::new(sector, 1), wanted).inspect(|&id| self.pool.touch(id))
+    #[inline(never)] // Spares each hit its registers, and leaves the stack before the read.
+    fn plan_metadata(&mut self, sector: u64, company: Company) -> Extent {
+        self.state.read_ahead.around(sector, self.longest_run(), company)
     }
 
     /// The slot of the first of the `needed` sectors of a file. If it is missing, they are read,

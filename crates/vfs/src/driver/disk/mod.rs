@@ -227,20 +227,17 @@ impl Disk<'_> {
 
     /// A sector's bytes.
     pub fn read(&mut self, sector: u64) -> Result<&Sector> {
-        let id = self.cache.metadata(sector, Company::Likely)?;
-        Ok(self.cache.pool.bytes(id))
+        self.cache.look_at(sector, Company::Likely)
     }
 
     /// Like [`read`](Self::read), for a sector whose neighbours are unlikely to be wanted.
     pub(crate) fn read_alone(&mut self, sector: u64) -> Result<&Sector> {
-        let id = self.cache.metadata(sector, Company::Unlikely)?;
-        Ok(self.cache.pool.bytes(id))
+        self.cache.look_at(sector, Company::Unlikely)
     }
 
     /// Like [`read`](Self::read), for a sector whose next neighbours are wanted too.
     pub fn read_leading(&mut self, sector: u64) -> Result<&Sector> {
-        let id = self.cache.metadata(sector, Company::Certain)?;
-        Ok(self.cache.pool.bytes(id))
+        self.cache.look_at(sector, Company::Certain)
     }
 
     /// Copies metadata from `offset` bytes past the start of `sector`, across sectors if need be.

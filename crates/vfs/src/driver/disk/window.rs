@@ -1,8 +1,8 @@
-//! Reading ahead of large calls, for a format that has to copy every byte anyway.
+//! Reading ahead of large calls, for files whose bytes do not lie on the disk as the caller wants them.
 //!
-//! Its driver gains nothing from a read into the caller's buffer, so one command may as well serve
+//! Such a file gains little from a read into the caller's buffer, so one command may as well serve
 //! several calls. The sectors get no slots. They lie in a *window*, the pool's first buffers, until
-//! another sector is cached or anything changes.
+//! another sector is cached or anything changes. Tables that lie among them are read there too.
 
 use super::{Disk, Via};
 use crate::driver::{Extent, Result, Sector};
@@ -15,20 +15,18 @@ const LONGEST_WINDOW: u64 = 1024;
 impl Disk<'_> {
     /// Notes that a read needs these sectors, and says how many from their start on are worth a
     /// [`read_window`](Self::read_window), if the file goes on there. With 0, read them another way.
-    pub fn plan_window(&mut self, needed: Extent) -> u64 {
-        let (window, most) = (self.cache.pool.window(), self.longest_window());
-        if self.cache.pool.len() < SMALLEST_POOL
-            || !self.transfer.bulk
-            || self.transfer.via != Via::Call
-        {
+    pub(crate) fn plan_window(&mut self, needed: Extent) -> u64 {
+        let is_large_call = self.transfer.bulk && self.transfer.via == Via::Call;
+        if !is_large_call || self.cache.pool.len() < SMALLEST_POOL {
             return 0;
         }
+        let (window, most) = (self.cache.pool.window(), self.longest_window());
         let passed = &mut self.cache.state.read_in_order;
-        // A call may start in the sector in which the last one ended.
-        let goes_on = passed.contains(needed.start) || passed.end() == needed.start;
+        // A call may start in the sector in which the last one ended, or behind a table.
+        let goes_on = needed.start.wrapping_sub(passed.start) <= passed.len.saturating_add(1);
         *passed = Extent::between(if goes_on { passed.start } else { needed.start }, needed.end());
         // The reader may stop at any time, so no more is read ahead than it has read.
-        let len = most.min(needed.len + passed.len);
+        let len = most.min(needed.len + passed.len).min(self.transfer.left.into());
         if window.contains(needed.start) {
             needed.len
         } else if goes_on && needed.len < len && self.cache.reads_ahead() {
@@ -40,10 +38,7 @@ impl Disk<'_> {
 
     /// At least the first sector of `wanted`: those that are in the window, or else as many as one
     /// command can bring there.
-    ///
-    /// # Errors
-    /// See [`Disk`].
-    pub fn read_window(&mut self, wanted: Extent) -> Result<&[Sector]> {
+    pub(crate) fn read_window(&mut self, wanted: Extent) -> Result<&[Sector]> {
         if !self.cache.pool.window().contains(wanted.start) {
             let most = self.longest_window();
             let run = Extent::new(wanted.start, wanted.len.min(most).max(1));

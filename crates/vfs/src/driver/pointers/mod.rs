@@ -115,7 +115,9 @@ impl PointerChain {
         ensure(slot < step.span, Problem::BadLength, self.owner.get())?;
         let sectors = self.run_in(&self.pointers(disk, link)?[slot as usize..], link)?;
         let table_behind = slot + sectors.len == step.span && step.next == Some(sectors.end());
-        if slot + sectors.len == step.span && step.next == Some(link.sector + 1) {
+        // The first table follows the node even in a file whose others lie apart.
+        let lie_together = link.ordinal > 0 && step.next == Some(link.sector + 1);
+        if slot + sectors.len == step.span && lie_together {
             // Small reads would push these tables out of the pool, so the index takes them in now.
             let ahead = disk.worth_reading_ahead(step.span);
             unless_damaged(self.seek(disk, index + ahead))?;
@@ -133,6 +135,31 @@ impl PointerChain {
             run = Run { sectors: Extent::between(run.sectors.start, next.sectors.end()), ..next };
         }
         Ok(run)
+    }
+
+    /// For a read that wants this many sectors of `run`, which starts at pointer `index`: the first
+    /// of them, if it pays to read them with those of later calls. They must then be copied.
+    pub fn read_ahead<'d>(
+        &self,
+        disk: &'d mut Disk,
+        (index, mut run): (u64, Run),
+        wanted: u64,
+    ) -> Result<Option<&'d [Sector]>> {
+        let len = disk.plan_window(run.ahead(self.data).take(wanted));
+        if len == 0 {
+            return Ok(None);
+        }
+        // Reading a table later would close the window, so those that it will lack come first.
+        if !disk.cache.pool.window().contains(run.sectors.start) {
+            if run.table_behind {
+                let (link, _) = self.seek(disk, index)?;
+                disk.prefetch(Extent::new(link.sector, 1))?;
+            } else {
+                run = self.long_run(disk, index, len)?;
+            }
+        }
+        let sectors = disk.read_window(run.ahead(self.data).take(len))?;
+        Ok(Some(&sectors[..run.sectors.take(wanted).len.min(sectors.len() as u64) as usize]))
     }
 
     fn table(&self, link: Link) -> &PointerTable {
