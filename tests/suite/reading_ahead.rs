@@ -124,3 +124,33 @@ fn ocfs_reads_the_tables_among_a_files_data_along_with_it_in_little_memory() -> 
     assert!(commands <= 2 * 64 + 10, "{commands}");
     Ok(())
 }
+
+#[test]
+fn a_reader_that_jumps_or_is_disturbed_wastes_less_than_a_third() -> Result {
+    /// Does what comes before a read, and says where that is.
+    type Habit = fn(&mut Volume<Device>, usize) -> Result<usize>;
+    let habits: [Habit; 4] = [
+        |_, call| Ok(63 - call),
+        |_, call| Ok(call / 3 * 21 % 61 + call % 3),
+        |volume, call| Ok(volume.write("/log", &[call as u8]).map(|()| call)?),
+        |volume, call| {
+            let node = volume.metadata("/file")?.node;
+            Ok(volume.read_at(node, (LEN - 1 - call * 5000) as u64, &mut [0]).map(|_| call)?)
+        },
+    ];
+    for (setting, nth) in READ_AHEAD.into_iter().flat_map(|it| (0..4).map(move |nth| (it, nth))) {
+        let mut sectors = [0; 2];
+        // The first has too little memory for a window.
+        for (sectors, kib) in sectors.iter_mut().zip([200, 1024]) {
+            let memory = &mut vec![0; kib << 10];
+            let (mut volume, node, _) = with_file(setting, memory)?;
+            for call in 0..64 {
+                let offset = habits[nth](&mut volume, call)? * CALL;
+                volume.read_at(node, offset as u64, &mut [0; CALL])?;
+            }
+            *sectors = volume.device_mut().inner_mut().take_counts().sectors_read;
+        }
+        assert!(sectors[1] < sectors[0] * 4 / 3, "{setting:?}, habit {nth}: {sectors:?}");
+    }
+    Ok(())
+}

@@ -9,6 +9,7 @@ mod overlay;
 mod pool;
 mod port;
 mod read_ahead;
+mod streak;
 
 use core::ops::Range;
 
@@ -19,6 +20,7 @@ pub(crate) use pool::{Dirt, MOST_SLOTS, Pool, PoolState, Slot, SlotId};
 pub(crate) use port::{DriveCache, Port, PortState};
 pub(crate) use read_ahead::Company;
 use read_ahead::ReadAhead;
+use streak::Streak;
 
 use crate::Extent;
 use crate::result::Result;
@@ -33,8 +35,7 @@ const EXACT_READS_AFTER_ERROR: u8 = 32;
 pub(crate) struct CacheState {
     pub overlay: Overlay,
     read_ahead: ReadAhead,
-    /// The stretch that the latest large reads have passed through, one behind the other.
-    pub read_in_order: Extent,
+    pub streak: Streak,
     /// The next reads that bring only what is needed.
     exact_reads: u8,
 }
@@ -45,7 +46,7 @@ impl Default for CacheState {
         Self {
             overlay: Overlay::None,
             read_ahead: ReadAhead::default(),
-            read_in_order: Extent::default(),
+            streak: Streak::default(),
             exact_reads: 3,
         }
     }
@@ -183,6 +184,7 @@ impl Cache<'_> {
             self.pool.copy_to_front(run);
         }
         self.pool.set_window(run);
+        self.state.streak.read_up_to(run.end());
         Ok(())
     }
 

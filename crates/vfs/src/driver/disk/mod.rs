@@ -163,6 +163,8 @@ impl Disk<'_> {
         }
         self.state.changes += 1;
         self.cache.pool.set_window(Extent::default());
+        // In a copy, the next write would close each window before it is used.
+        self.cache.state.streak.interrupt();
         Ok(())
     }
 }

@@ -30,6 +30,8 @@ pub(crate) struct Transfer {
     pub via: Via,
     /// It is large enough to go around the pool.
     pub(super) bulk: bool,
+    /// Whether it goes on from the last large read, once a driver has said where it starts.
+    pub(super) goes_on: Option<bool>,
     /// Worth reading with the first command.
     pub(super) ahead: u32,
     /// What is left of the file, and so the most that is worth reading.
@@ -43,7 +45,7 @@ impl Disk<'_> {
         let is_too_large = file_len / SECTOR > pool as u64 / 2;
         let most_cached = if is_too_large { BULK_IN_LARGE_FILE } else { ALWAYS_BULK };
         let bulk = via == Via::Loan || sectors >= (pool / 4).clamp(1, most_cached);
-        self.transfer = Transfer { via, bulk, ahead: 0, left: 0 };
+        self.transfer = Transfer { via, bulk, ..Transfer::default() };
     }
 
     /// Like [`expect_write`](Self::expect_write), for a read at `offset`.

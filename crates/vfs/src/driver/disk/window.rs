@@ -20,14 +20,13 @@ impl Disk<'_> {
         if !is_large_call || self.cache.pool.len() < SMALLEST_POOL {
             return 0;
         }
-        let (window, most) = (self.cache.pool.window(), self.longest_window());
-        let passed = &mut self.cache.state.read_in_order;
-        // A call may start in the sector in which the last one ended, or behind a table.
-        let goes_on = needed.start.wrapping_sub(passed.start) <= passed.len.saturating_add(1);
-        *passed = Extent::between(if goes_on { passed.start } else { needed.start }, needed.end());
-        // The reader may stop at any time, so no more is read ahead than it has read.
-        let len = most.min(needed.len + passed.len).min(self.transfer.left.into());
-        if window.contains(needed.start) {
+        let (is_at_hand, most) =
+            (self.cache.pool.window().contains(needed.start), self.longest_window());
+        let streak = &mut self.cache.state.streak;
+        // That the pieces of one call follow each other says nothing about the next call.
+        let goes_on = *self.transfer.goes_on.get_or_insert(streak.note(needed, is_at_hand));
+        let len = most.min(needed.len + streak.earned()).min(self.transfer.left.into());
+        if is_at_hand {
             needed.len
         } else if goes_on && needed.len < len && self.cache.reads_ahead() {
             len
