@@ -1,4 +1,4 @@
-//! Large reads in order, with enough memory to read ahead of them.
+//! Reading ahead of calls that go through a file in order.
 
 use fastrand::Rng;
 use hobbyfs::blockdev::{DeviceLimits, Limited, MemDisk};
@@ -13,7 +13,10 @@ type Device = Failing<Counting<Limited<MemDisk<Vec<u8>>>>>;
 const CALL: usize = 64 << 10;
 const LEN: usize = 64 * CALL;
 
-on_every_format!(a_reader_sees_each_change_ahead_of_it);
+on_every_format!(
+    a_reader_sees_each_change_ahead_of_it,
+    calls_of_any_size_in_order_share_their_commands
+);
 
 /// How a file came to be, and what it is read in.
 #[derive(Debug, Clone, Copy)]
@@ -77,6 +80,33 @@ fn a_reader_sees_each_change_ahead_of_it(format: Format) -> Result {
     Ok(())
 }
 
+fn calls_of_any_size_in_order_share_their_commands(format: Format) -> Result {
+    let memory = &mut vec![0; 64 << 10];
+    let setting = Setting { format, sector_size: 512, written_by: 4096 };
+    let (mut volume, node, mut bytes) = with_file(setting, memory)?;
+    let commands =
+        |volume: &mut Volume<Device>| volume.device_mut().inner_mut().take_counts().commands();
+    for call in [100, 1000, 4096] {
+        Rng::with_seed(call as u64).fill(&mut bytes);
+        for (offset, chunk) in (0..).step_by(call).zip(bytes.chunks(call)) {
+            volume.write_at(node, offset, chunk)?;
+        }
+        volume.sync()?;
+        let to_overwrite = commands(&mut volume);
+        let buffer = &mut [0; 16 << 10];
+        for (offset, chunk) in (0..).step_by(buffer.len()).zip(bytes.chunks(buffer.len())) {
+            volume.read_at(node, offset, buffer)?;
+            assert!(buffer == chunk, "calls of {call}, offset {offset}");
+        }
+        let to_read = commands(&mut volume);
+        assert!(
+            to_overwrite <= 450 && to_read <= 160,
+            "calls of {call}: {to_overwrite}, {to_read}"
+        );
+    }
+    Ok(())
+}
+
 #[test]
 fn a_command_serves_several_calls_and_wastes_less_than_has_been_read() -> Result {
     for (setting, calls) in READ_AHEAD.into_iter().flat_map(|it| [1, 2, 5, 64].map(|n| (it, n))) {
@@ -132,7 +162,7 @@ fn a_reader_that_jumps_or_is_disturbed_wastes_less_than_a_third() -> Result {
     let habits: [Habit; 4] = [
         |_, call| Ok(63 - call),
         |_, call| Ok(call / 3 * 21 % 61 + call % 3),
-        |volume, call| Ok(volume.write("/log", &[call as u8]).map(|()| call)?),
+        |volume, call| Ok(volume.write("/log", [call as u8]).map(|()| call)?),
         |volume, call| {
             let node = volume.metadata("/file")?.node;
             Ok(volume.read_at(node, (LEN - 1 - call * 5000) as u64, &mut [0]).map(|_| call)?)

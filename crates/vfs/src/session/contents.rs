@@ -38,6 +38,7 @@ impl Session<'_, '_> {
         if !beyond.is_empty() {
             extend(self.driver, self.disk, file, len, offset.max(len), beyond)?;
         }
+        self.disk.expect_overwrite(inside.len(), len.saturating_sub(offset));
         write_all(self.driver, self.disk, file, offset, Data::bytes(inside))?;
         if is_small && !beyond.is_empty() {
             self.streams.start_appending(file, offset + data.len() as u64);

@@ -115,7 +115,9 @@ impl Disk<'_> {
             && end < valid
         {
             // One command brings both of the sectors that are changed in part.
-            self.prefetch(Extent::between(sector_of(at), sector_of(end).saturating_add(1)))?;
+            let both = Extent::between(sector_of(at), sector_of(end).saturating_add(1));
+            let first = self.cache.data(both, &mut 0, self.transfer.left.into())?;
+            self.cache.pool.touch(first);
         }
         let is_plain = self.cache.port.state.encrypted_from.is_none();
         while !data.is_empty() {

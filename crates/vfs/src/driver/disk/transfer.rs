@@ -14,6 +14,13 @@ const BULK_IN_LARGE_FILE: usize = 128;
 const FEWEST_CHOOSY: u64 = 32;
 /// A file that is read from its start is expected to be read this many times as far, up to 32 KiB.
 const FIRST_READ_AHEAD: u64 = 8;
+/// Reading this many bytes in vain costs as much as a command.
+const SMALL_OVERWRITE: usize = 4096;
+
+/// The sectors that `bytes` of a file may be spread over, with the headers and tables among them.
+fn sectors_around(bytes: u64) -> u32 {
+    (bytes.min(1 << 30) / SECTOR * 9 / 8 + 1) as u32
+}
 
 /// Whose buffer a transfer fills or empties.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -44,19 +51,24 @@ impl Disk<'_> {
         let (sectors, pool) = (bytes / SECTOR_SIZE, self.cache.pool.len());
         let is_too_large = file_len / SECTOR > pool as u64 / 2;
         let most_cached = if is_too_large { BULK_IN_LARGE_FILE } else { ALWAYS_BULK };
-        let bulk = via == Via::Loan || sectors >= (pool / 4).clamp(1, most_cached);
+        // Below half of the pool, reading ahead and writing behind save more commands.
+        let bulk = via == Via::Loan || sectors >= (pool / 2 - 1).clamp(1, most_cached);
         self.transfer = Transfer { via, bulk, ..Transfer::default() };
     }
 
     /// Like [`expect_write`](Self::expect_write), for a read at `offset`.
     pub(crate) fn expect_read(&mut self, offset: u64, bytes: usize, via: Via, file_len: u64) {
         self.expect_write(bytes, via, file_len);
-        // Headers and tables may lie among a file's sectors.
-        let sectors = |bytes: u64| (bytes.min(1 << 30) / SECTOR * 9 / 8 + 1) as u32;
-        self.transfer.left = sectors(file_len.saturating_sub(offset));
+        self.transfer.left = sectors_around(file_len.saturating_sub(offset));
         if offset == 0 && !self.is_bulk() {
-            self.transfer.ahead = sectors(FIRST_READ_AHEAD * (bytes as u64).min(4096));
+            self.transfer.ahead = sectors_around(FIRST_READ_AHEAD * (bytes as u64).min(4096));
         }
+    }
+
+    /// Notes that the write goes on over `bytes` of the `left` that the file has from there on.
+    pub(crate) fn expect_overwrite(&mut self, bytes: usize, left: u64) {
+        // A larger one needs only its ends read, and reading ahead would fetch all between them.
+        self.transfer.left = if bytes <= SMALL_OVERWRITE { sectors_around(left) } else { 0 };
     }
 
     /// For how many sectors of the file that is being read it pays to read the tables now, if each
