@@ -14,7 +14,7 @@ const MOST_SECTORS: u64 = (u32::MAX as u64).div_ceil(SECTOR);
 /// A file of this many sectors starts on one of the device's own.
 const WORTH_ALIGNING: u64 = 128;
 /// A small file that had to move is likely to again, so it gets this many times its room.
-const MOVED_GROWTH: u64 = 8;
+const MOVED_GROWTH: u64 = 10;
 /// That stops at one of this many parts of the volume, so a table full of such files takes a quarter.
 const VOLUME_PARTS: u64 = 4 * SLOTS as u64;
 
