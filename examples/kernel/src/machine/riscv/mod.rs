@@ -1,6 +1,7 @@
 //! QEMU's RISC-V `virt` machine, in supervisor mode.
 
 pub mod clock;
+mod runtime;
 pub mod stack;
 pub mod uart;
 
