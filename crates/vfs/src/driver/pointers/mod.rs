@@ -155,7 +155,9 @@ impl PointerChain {
                 let (link, _) = self.seek(disk, index)?;
                 disk.prefetch(Extent::new(link.sector, 1))?;
             } else {
-                run = self.long_run(disk, index, len)?;
+                // On a damaged volume the chain index and the disk may disagree.
+                let longer = self.long_run(disk, index, len)?;
+                run = if longer.sectors.start == run.sectors.start { longer } else { run };
             }
         }
         let sectors = disk.read_window(run.ahead(self.data).take(len))?;
