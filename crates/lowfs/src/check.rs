@@ -199,8 +199,9 @@ fn check_file(fs: &mut LowFs, disk: &mut Disk, file: &Named, checker: &mut Check
     }
     let mut held = 0;
     let claimed = fs.walk(disk, file.chain(), &mut |_, _, link, part| {
-        held = link.start + part.count;
-        checker.claim(part.require_part()?.extent(), Usage::Data)
+        // Only a part's count has been checked against the volume's size.
+        held = link.start.saturating_add(part.require_part()?.count);
+        checker.claim(part.extent(), Usage::Data)
     });
     if claimed.is_err_and(|error| error.is_corrupt()) {
         check_break(fs, disk, file, checker)?;
