@@ -7,7 +7,7 @@ use hobbyfs::ocfs::Key;
 use hobbyfs::{ErrorKind, Memory, MountOptions, MountTable, TableAt, VolumeInfo};
 use spin::{LazyLock, Mutex};
 
-use crate::disks::{self, Disk, DiskError, MEMORY_PER_VOLUME, Position};
+use crate::disks::{self, Disk, DiskError, Position};
 use crate::machine::clock;
 use crate::println;
 
@@ -16,7 +16,10 @@ pub type Table = MountTable<'static, Disk, MAX_VOLUMES>;
 pub type At<'t> = TableAt<'t, 'static, Disk, MAX_VOLUMES>;
 pub type Error = hobbyfs::Error<DiskError>;
 
-const MAX_VOLUMES: usize = 16;
+pub const MAX_VOLUMES: usize = 16;
+/// More is faster, above all where a command takes long. 4 KiB would do, or somewhat more on a disk
+/// with large sectors.
+pub const MEMORY_PER_VOLUME: usize = 1 << 20;
 
 /// A share for each volume, and one for finding them.
 static MEMORY: Memory<{ (MAX_VOLUMES + 1) * MEMORY_PER_VOLUME }> = Memory::new();
@@ -92,16 +95,6 @@ impl Storage {
         Ok(())
     }
 
-    /// Mounts every volume afresh.
-    pub fn remount_all(&mut self) -> Result<(), Error> {
-        for mount in &self.mounts {
-            self.table.resolve(&mount.point)?.0.sync()?;
-            let (disk, memory) = self.table.try_remove(&mount.point)?.into_parts();
-            mount.insert(&mut self.table, disk, memory)?;
-        }
-        Ok(())
-    }
-
     /// `/tfs` for the first TFS volume, then `/tfs2`.
     fn free_point(&self, info: &VolumeInfo) -> String<16> {
         let mut point = String::new();
@@ -131,7 +124,7 @@ impl Mount {
         self.info.select(MountOptions::new().clock(clock::now).key(&*KEY))
     }
 
-    fn insert(
+    pub fn insert(
         &self,
         table: &mut Table,
         disk: Disk,
@@ -142,6 +135,12 @@ impl Mount {
         let id = table.insert(&self.point, volume)?;
         // Each disk may be the root of another system, whose links know nothing of our mount points.
         table.confine_links(id)
+    }
+
+    /// Syncs the volume, and takes back what [`insert`](Self::insert) gave it.
+    pub fn remove(&self, table: &mut Table) -> Result<(Disk, &'static mut [u8]), Error> {
+        table.resolve(&self.point)?.0.sync()?;
+        Ok(table.try_remove(&self.point)?.into_parts())
     }
 }
 

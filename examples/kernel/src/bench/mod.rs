@@ -7,11 +7,11 @@ mod reads;
 mod stack;
 mod writes;
 
-use hobbyfs::{ErrorKind, Format, MountOptions};
+use hobbyfs::{ErrorKind, Format};
 
 use self::deepest::Deepest;
 use crate::disks::Disk;
-use crate::storage::{Error, Mount, Storage, Volume};
+use crate::storage::{Error, Mount, Storage};
 use crate::{print, println};
 
 const DIRECTORY: &str = "/.bench";
@@ -25,11 +25,10 @@ pub enum Part {
 impl Part {
     pub fn run(&self, storage: &mut Storage, buffer: &mut [u8]) -> Result<(), Error> {
         match self {
-            Self::Reads => read_speed(storage, buffer)?,
-            Self::Writes => writes::of_each_volume(storage, buffer)?,
+            Self::Reads => read_speed(storage, buffer),
+            Self::Writes => writes::of_each_volume(storage, buffer),
             Self::Stack => stack_depth(storage, buffer),
         }
-        Ok(())
     }
 }
 
@@ -38,40 +37,44 @@ fn read_speed(storage: &mut Storage, buffer: &mut [u8]) -> Result<(), Error> {
     let (position, disk) = first_disk.ok_or(ErrorKind::InvalidInput("there is no disk"))?;
     reads::of_disk(position, Disk::clone(disk), buffer)?;
     println!("file reads, in calls of 64 KiB");
-    on_each_volume(storage, |volume, options| reads::of_files(volume, options, buffer));
+    for mount in &storage.mounts {
+        let (volume, _) = storage.table.resolve(&mount.point)?;
+        print_line(mount, || reads::of_files(volume, mount, buffer));
+    }
     Ok(())
 }
 
-fn stack_depth(storage: &mut Storage, buffer: &mut [u8]) {
+fn stack_depth(storage: &mut Storage, buffer: &mut [u8]) -> Result<(), Error> {
     println!("deepest stack, in bytes: file operations, mounting, upkeep, a mount that verifies");
-    on_each_volume(storage, |volume, options| stack::of_operations(volume, options, buffer));
     let mut paths = Deepest::default();
-    for mount in &storage.mounts {
-        let measured = stack::of_paths(&mut paths, &mut storage.table, &mount.point);
-        measured.unwrap_or_else(|error| println!("  {}{DIRECTORY}: {error}", mount.point));
-    }
+    with_each_disk(storage, |mount, disk, memory| {
+        stack::of_operations(mount, disk, memory, buffer, &mut paths)
+    })?;
     println!("deepest stack through the mount table: {paths}");
     println!("deepest stack on a RAM disk: after each power cut, and with each sector destroyed");
     for &format in Format::ALL.iter() {
         print!("  {format:9}");
         ram_disk::recovery(format, buffer).unwrap_or_else(|error| println!(" bench: {error}"));
     }
+    Ok(())
+}
+
+/// Lends `measure` the disk and the memory of each volume, to mount in its own way. Two mounts must
+/// not write to one volume, so the shell's steps aside.
+fn with_each_disk(
+    storage: &mut Storage,
+    mut measure: impl FnMut(&Mount, &Disk, &mut [u8]) -> Result<(), Error>,
+) -> Result<(), Error> {
+    for mount in &storage.mounts {
+        let (disk, memory) = mount.remove(&mut storage.table)?;
+        print_line(mount, || measure(mount, &disk, memory));
+        mount.insert(&mut storage.table, disk, memory)?;
+    }
+    Ok(())
 }
 
 /// `measure` prints the rest of the volume's line.
-fn on_each_volume(
-    storage: &mut Storage,
-    mut measure: impl FnMut(&mut Volume, &MountOptions<'static>) -> Result<(), Error>,
-) {
-    let mut visit = |mount: &Mount| {
-        let (volume, _) = storage.table.resolve(&mount.point)?;
-        volume.create_dir(DIRECTORY)?;
-        // A second, read-only mount of the volume gives measurements an empty cache.
-        let measured = measure(volume, &mount.options().read_only(true));
-        measured.and(volume.remove_dir_all(DIRECTORY))
-    };
-    for mount in &storage.mounts {
-        print!("  {:9}", mount.point);
-        visit(mount).unwrap_or_else(|error| println!(" {DIRECTORY}: {error}"));
-    }
+fn print_line(mount: &Mount, measure: impl FnOnce() -> Result<(), Error>) {
+    print!("  {:9}", mount.point);
+    measure().unwrap_or_else(|error| println!(" {DIRECTORY}: {error}"));
 }

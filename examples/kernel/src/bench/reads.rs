@@ -8,12 +8,13 @@ use hobbyfs::blockdev::{BlockDevice, SECTOR_SIZE};
 use hobbyfs::prelude::*;
 use hobbyfs::{ErrorKind, MountOptions, OpenOptions};
 
+use super::DIRECTORY;
 use super::metered::{Commands, Metered};
-use crate::disks::{self, Disk, DiskError, MEMORY_PER_VOLUME, Position};
+use crate::disks::{self, Disk, DiskError, Position};
 use crate::machine::clock;
 use crate::println;
 use crate::shell::CHUNK;
-use crate::storage::{Error, Volume};
+use crate::storage::{Error, MEMORY_PER_VOLUME, Mount, Volume};
 
 const PIECES: usize = 32;
 const ROUNDS: usize = 5;
@@ -43,7 +44,14 @@ pub fn of_disk(position: Position, mut disk: Disk, buffer: &mut [u8]) -> Result<
     Ok(())
 }
 
-pub fn of_files(
+pub fn of_files(volume: &mut Volume, mount: &Mount, buffer: &mut [u8]) -> Result<(), Error> {
+    volume.create_dir(DIRECTORY)?;
+    // A second, read-only mount of the volume has an empty cache.
+    let measured = of_new_file(volume, &mount.options().read_only(true), buffer);
+    measured.and(volume.remove_dir_all(DIRECTORY))
+}
+
+fn of_new_file(
     volume: &mut Volume,
     second_mount: &MountOptions<'static>,
     buffer: &mut [u8],

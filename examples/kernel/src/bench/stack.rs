@@ -1,42 +1,55 @@
 //! The deepest stack that any operation of the library reaches, device driver included.
 
 use hobbyfs::prelude::*;
-use hobbyfs::{Attributes, Descriptor, MountOptions, OpenOptions};
+use hobbyfs::{Attributes, Descriptor, MountTable, OpenOptions};
 
 use super::deepest::Deepest;
-use super::ram_disk;
-use crate::disks::{Disk, MEMORY_PER_VOLUME};
+use super::{DIRECTORY, ram_disk};
+use crate::disks::Disk;
 use crate::println;
 use crate::shell::CHUNK;
-use crate::storage::{Error, Table, Volume};
+use crate::storage::{Error, MAX_VOLUMES, Mount};
 
+type Volume<'m> = hobbyfs::Volume<'m, Disk>;
+type Table<'m> = MountTable<'m, Disk, MAX_VOLUMES>;
+
+/// A cache this small must write to make room, and only a larger one reads far ahead. Both go deep.
+const SMALL_MEMORY: usize = 64 << 10;
+
+/// Calls through the mount table, which adds its own frames to the volume's, count in `paths`.
 pub fn of_operations(
-    volume: &mut Volume,
-    second_mount: &MountOptions<'static>,
+    mount: &Mount,
+    disk: &Disk,
+    memory: &mut [u8],
     buffer: &mut [u8],
+    paths: &mut Deepest,
 ) -> Result<(), Error> {
     let [mut files, mut mounting, mut upkeep, mut verifying] = [Deepest::default(); 4];
-    use_files(&mut files, volume, &mut buffer[..CHUNK])?;
+    for (len, posix) in [(SMALL_MEMORY, false), (SMALL_MEMORY, true), (memory.len(), true)] {
+        let (memory, options) = (&mut memory[..len], mount.options().posix(posix));
+        mounting.run("volumes", || {
+            hobbyfs::volumes(Disk::clone(disk), memory).try_for_each(|v| v.map(drop))
+        })?;
+        let mut volume =
+            mounting.run("mount", || hobbyfs::mount_with(Disk::clone(disk), memory, &options))?;
+        volume.create_dir(DIRECTORY)?;
+        let used = use_files(&mut files, &mut volume, &mut buffer[..CHUNK]);
+        used.and(volume.remove_dir_all(DIRECTORY)).and(volume.sync())?;
+        upkeep.run("check", || volume.check(buffer, |_| {}))?;
 
-    let (memory, rest) = buffer.split_at_mut(MEMORY_PER_VOLUME);
-    let disk = volume.device();
-    mounting.run("volumes", || {
-        hobbyfs::volumes(Disk::clone(disk), memory).try_for_each(|v| v.map(drop))
-    })?;
-    let second =
-        mounting.run("mount", || hobbyfs::mount_with(Disk::clone(disk), memory, second_mount))?;
-    mounting.run("unmount", || second.unmount())?;
-
-    upkeep.run("check", || volume.check(rest, |_| {}))?;
-    let format = volume.driver().format();
-    ram_disk::upkeep(&mut upkeep, format, buffer).map_err(|e| e.kind())?;
-    ram_disk::verifying(&mut verifying, format, buffer).map_err(|e| e.kind())?;
+        let mut table = Table::new();
+        table.insert(&mount.point, volume)?;
+        let used = use_paths(paths, &mut table, &mount.point);
+        let volume = table.remove(&mount.point).expect("just inserted");
+        used.and(mounting.run("unmount", || volume.unmount()))?;
+    }
+    ram_disk::upkeep(&mut upkeep, mount.info.format, buffer).map_err(|e| e.kind())?;
+    ram_disk::verifying(&mut verifying, mount.info.format, buffer).map_err(|e| e.kind())?;
     println!("{files}{mounting}{upkeep}{verifying}");
     Ok(())
 }
 
-/// Paths that lead through the mount table, which adds its own frames to the volume's.
-pub fn of_paths(deepest: &mut Deepest, table: &mut Table, point: &str) -> Result<(), Error> {
+fn use_paths(deepest: &mut Deepest, table: &mut Table, point: &str) -> Result<(), Error> {
     let point = table.at(Descriptor::ROOT).open_dir(point)?;
     let mut at = table.at(point);
     let create = OpenOptions::new().write(true).create(true);
@@ -60,6 +73,8 @@ fn use_files(deepest: &mut Deepest, volume: &mut Volume, buffer: &mut [u8]) -> R
         deepest.run("write", || volume.write(other, &buffer[..700]))?;
         deepest.run("file read", || volume.file(handle).read(buffer))?;
     }
+    volume.file(handle).rewind()?;
+    while deepest.run("file read", || volume.file(handle).read(buffer))? > 0 {}
     for len in [5_000, 90_000] {
         deepest.run("set_len", || volume.file(handle).set_len(len))?;
     }

@@ -8,12 +8,12 @@ use heapless::String;
 use hobbyfs::prelude::*;
 use hobbyfs::{ErrorKind, MountOptions, OpenOptions};
 
-use super::DIRECTORY;
 use super::metered::{Commands, Metered};
+use super::{DIRECTORY, with_each_disk};
 use crate::disks::Disk;
 use crate::machine::clock;
+use crate::println;
 use crate::storage::{Error, Storage};
-use crate::{print, println};
 
 type Volume<'m> = hobbyfs::Volume<'m, Metered<Disk>>;
 
@@ -46,19 +46,14 @@ const JOBS: [Job; 2] = [
 pub fn of_each_volume(storage: &mut Storage, buffer: &mut [u8]) -> Result<(), Error> {
     for job in &JOBS {
         println!("{}", job.title);
-        for mount in &storage.mounts {
-            // Two mounts must not write to one volume, so the shell's steps aside.
-            storage.table.resolve(&mount.point)?.0.sync()?;
-            let volume = storage.table.remove(&mount.point).ok_or(ErrorKind::NotFound)?;
-            let ((disk, memory), options) = (volume.into_parts(), mount.options());
-            print!("  {:9}", mount.point);
-            match job.run(&disk, memory, &options, &mut buffer[..CALL]) {
+        with_each_disk(storage, |mount, disk, memory| {
+            match job.run(disk, memory, &mount.options(), &mut buffer[..CALL]) {
                 Ok((time, commands)) => println!("{:6} ms {commands}", time.as_millis()),
                 Err(error) if error.kind() == ErrorKind::NoSpace => println!("   too little room"),
-                Err(error) => println!(" {DIRECTORY}: {error}"),
+                Err(error) => return Err(error),
             }
-            storage.table.insert(&mount.point, hobbyfs::mount_with(disk, memory, &options)?)?;
-        }
+            Ok(())
+        })?;
     }
     Ok(())
 }

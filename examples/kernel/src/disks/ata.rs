@@ -9,8 +9,6 @@ pub type Disk = AtaPio<&'static SharedChannel<X86Ports>>;
 pub type DiskError = AtaError;
 
 pub const PREFIX: &str = "hd";
-/// More is faster. 4 KiB would do, or somewhat more on a disk with large sectors.
-pub const MEMORY_PER_VOLUME: usize = 64 << 10;
 
 // SAFETY: the kernel runs in ring 0, and these are the ports' only drivers while a shell command
 // other than `bench` runs.

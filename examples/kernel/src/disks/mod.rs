@@ -6,7 +6,7 @@ mod controller;
 
 use core::fmt;
 
-pub use controller::{Disk, DiskError, MEMORY_PER_VOLUME, model, probe, textbook_driver};
+pub use controller::{Disk, DiskError, model, probe, textbook_driver};
 
 /// A place for a disk, named as in Linux: `hda` is the primary IDE master, and `vda` the first
 /// virtio slot.

@@ -19,8 +19,6 @@ pub type DiskError = VirtioError;
 type Driver = VirtioBlk<IdentityMapped, MmioTransport<'static>>;
 
 pub const PREFIX: &str = "vd";
-/// A command takes as long as several hundred sectors here, so memory to read far ahead pays.
-pub const MEMORY_PER_VOLUME: usize = 1 << 20;
 
 const FIRST_SLOT: usize = 0x1000_1000;
 const SLOT_SPACING: usize = 0x1000;

@@ -83,9 +83,7 @@ pub(super) fn bench(shell: &mut Shell, arguments: &mut Arguments) -> Outcome {
         Some(_) => return Err(Failure::Usage),
     };
     shell.away_from_directory(|shell| {
-        let measured = parts.iter().try_for_each(|part| part.run(shell.storage, shell.buffer));
-        // The benchmarks have mounted the volumes in their own way.
-        Ok(measured.and(shell.storage.remount_all())?)
+        Ok(parts.iter().try_for_each(|part| part.run(shell.storage, shell.buffer))?)
     })
 }
 
