@@ -5,7 +5,7 @@ use hobbyfs_vfs::driver::{BitOrder, Bitmap, Checker, Disk, Result, SECTOR};
 use hobbyfs_vfs::{Extent, Problem};
 
 use crate::holdings::Holdings;
-use crate::layout::Geometry;
+use crate::layout::{Geometry, SLOTS};
 use crate::table::Slot;
 
 /// What to do with a run of bits, given the value that it should have.
@@ -76,15 +76,14 @@ pub fn check(geometry: &Geometry, disk: &mut Disk, checker: &mut Checker) -> Res
 
 fn visit_slots(geometry: &Geometry, disk: &mut Disk, visit: &mut Visit) -> Result<()> {
     let place = geometry.table_bitmap;
-    Slot::all().try_for_each(|slot| {
+    let mut visit_run = |disk: &mut Disk, run: Extent, used| {
+        visit(disk, &mut bitmap(place), run.intersection(bits(place)), used)
+    };
+    for slot in geometry.slots() {
         let used = geometry.occupant(disk, slot)?.is_some();
-        visit(
-            disk,
-            &mut bitmap(place),
-            Extent::new(slot.0.into(), 1).intersection(bits(place)),
-            used,
-        )
-    })
+        visit_run(disk, Extent::new(slot.0.into(), 1), used)?;
+    }
+    visit_run(disk, Extent::between(geometry.slots_in_use.into(), SLOTS.into()), false)
 }
 
 fn visit_sectors(geometry: &Geometry, disk: &mut Disk, visit: &mut Visit) -> Result<()> {

@@ -38,7 +38,7 @@ fn take_census(fs: &mut DiffFs, disk: &mut Disk) -> Result<Census> {
     }
     fs.geometry.slots_in_use =
         used.iter().rposition(|&used| used).map_or(0, |last| last as u16 + 1);
-    for slot in Slot::all().filter(|slot| used[slot.index()]) {
+    for slot in fs.geometry.slots().filter(|slot| used[slot.index()]) {
         let Some(head) = fs.geometry.scan(disk, slot)? else { continue };
         let parent = Slot::of(NodeId::new(head.parent_id.into()));
         irregular |= u64::from(head.id) != slot.node().get()
@@ -66,7 +66,7 @@ pub fn vacancy(fs: &mut DiffFs, disk: &mut Disk) -> Result<(Slot, u32)> {
     };
     // Entries name at most 512 ids, so one of the next 512 is free.
     let (first, mut taken) = (u32::from(slot.0) + 1, [false; 2 * SLOTS as usize]);
-    for other in Slot::all().take_while(|_| census.irregular) {
+    for other in geometry.slots().take_while(|_| census.irregular) {
         for id in geometry.scan(disk, other)?.iter().flat_map(|head| [head.id, head.parent_id]) {
             if let Some(taken) = taken.get_mut(id.get().wrapping_sub(first) as usize) {
                 *taken = true;

@@ -32,7 +32,7 @@ pub fn next_entry(
         return Ok(None);
     }
     // The root may be its own parent.
-    for slot in Slot::all().skip(position.index as usize).filter(|&slot| slot != fs.root) {
+    for slot in fs.geometry.slots().skip(position.index as usize).filter(|&slot| slot != fs.root) {
         if fs
             .geometry
             .scan(disk, slot)?

@@ -158,7 +158,7 @@ pub fn renumber(fs: &mut DiffFs, disk: &mut Disk, from: U32, to: U32) -> Result<
 /// Whether the renumbering still makes sense: another system may have given out the new id since.
 fn names_one_directory(fs: &DiffFs, disk: &mut Disk) -> Result<bool> {
     let mut count = 0;
-    for slot in Slot::all() {
+    for slot in fs.geometry.slots() {
         let head = fs.geometry.scan(disk, slot)?.filter(|_| slot != fs.root);
         count += u32::from(head.is_some_and(|head| fs.motion.final_id(head.id) == fs.motion.to));
     }
@@ -166,7 +166,7 @@ fn names_one_directory(fs: &DiffFs, disk: &mut Disk) -> Result<bool> {
 }
 
 fn store_final_ids(fs: &DiffFs, disk: &mut Disk) -> Result<()> {
-    for slot in Slot::all() {
+    for slot in fs.geometry.slots() {
         let Some(head) = fs.geometry.scan(disk, slot)? else { continue };
         let ids = [head.id, head.parent_id].map(|id| fs.motion.final_id(id));
         fs.geometry.patch(disk, slot, field::ID, ids.as_bytes(), TABLE_STAGE)?;

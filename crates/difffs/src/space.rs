@@ -12,7 +12,7 @@ use crate::{DiffFs, bitmaps};
 /// Room that files hold beyond their length counts as free: it is taken back when needed.
 pub fn measure(fs: &DiffFs, disk: &mut Disk) -> Result<Space> {
     let (mut free, mut free_slots) = (fs.geometry.data.len, u64::from(SLOTS));
-    for slot in Slot::all() {
+    for slot in fs.geometry.slots() {
         let Some(head) = fs.geometry.occupant(disk, slot)? else { continue };
         let used = match unless_damaged(sound_file(fs, disk, slot))?.flatten() {
             Some(file) => file.len.div_ceil(SECTOR),
@@ -30,7 +30,7 @@ pub fn measure(fs: &DiffFs, disk: &mut Disk) -> Result<Space> {
 /// there was any.
 pub fn reclaim(fs: &mut DiffFs, disk: &mut Disk, except: Option<Slot>) -> Result<bool> {
     let mut any = false;
-    for slot in Slot::all().filter(|&slot| Some(slot) != except) {
+    for slot in fs.geometry.slots().filter(|&slot| Some(slot) != except) {
         let file = unless_damaged(sound_file(fs, disk, slot))?.flatten();
         if let Some(file) = file.filter(|file| file.sectors.len > file.len.div_ceil(SECTOR)) {
             cut(fs, disk, &file, file.len)?;

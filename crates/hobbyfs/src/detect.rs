@@ -1,11 +1,11 @@
 //! Finding the volumes on a disk, partitioned or not.
 
 use hobbyfs_blockdev::BlockDevice;
-use hobbyfs_blockdev::partition::{Entry, Table};
+use hobbyfs_blockdev::partition::{Entry, Table, may_be_table};
 use hobbyfs_vfs::driver::with_disk;
 
 use crate::partitions::{readable_part, table_error};
-use crate::precedence::{Precedence, may_have_table, weigh};
+use crate::precedence::{Precedence, weigh};
 use crate::{Error, ErrorKind, Extent, Format, MountError, MountOptions, Volume};
 
 /// A volume that [`volumes`] found.
@@ -163,7 +163,8 @@ impl<D: BlockDevice> Volumes<'_, D> {
             partition.map_or(MountOptions::new(), |entry| readable_part(&self.disk, &entry));
         with_disk(&mut self.disk, self.memory, &options, |disk| {
             let info = VolumeInfo { format: Format::of(disk)?, partition, ambiguous: false };
-            Ok((info, may_have_table(disk)?))
+            // Looking at the cached sector spares most mounts a command.
+            Ok((info, partition.is_none() && may_be_table(disk.read(0)?)))
         })
     }
 

@@ -22,13 +22,6 @@ pub enum Precedence {
     Unknown,
 }
 
-/// Whether sector 0 has a boot signature and a slot with a length, as every table does. Looking at
-/// the cached sector spares most mounts a command.
-pub fn may_have_table(disk: &mut Disk) -> Result<bool, ErrorKind> {
-    let (slots, signature) = disk.read(0)?[446..].split_at(64);
-    Ok(signature == [0x55, 0xAA] && slots.chunks(16).any(|slot| slot[12..] != [0; 4]))
-}
-
 /// Weighs the volume of `format` that fills `disk` against the table, if there is one.
 #[inline(never)] // Leaves the stack before mounting starts.
 pub fn weigh<D: BlockDevice>(

@@ -7,10 +7,17 @@ use super::extended::Chain;
 use super::record::{BOOTABLE, BootRecord, GPT_PROTECTIVE, SIGNATURE, Slot};
 use super::sectors::{STACK_SCRATCH, Sector, Sectors};
 use super::{Damage, Entry, Error};
-use crate::BlockDevice;
 use crate::request::{check_range, check_whole_device_sectors};
+use crate::{BlockDevice, SECTOR_SIZE};
 
 const FIRST_LOGICAL: u32 = 5;
+
+/// Whether a disk that starts with `sector` may have a partition table. If not, there is no need to
+/// [read](super::Table::read) one.
+pub fn may_be_table(sector: &[u8; SECTOR_SIZE]) -> bool {
+    let record: &BootRecord = transmute_ref!(sector);
+    record.signature == SIGNATURE && !record.slots.iter().all(Slot::is_empty)
+}
 
 #[derive(Debug, Clone)]
 pub(super) struct Cursor {

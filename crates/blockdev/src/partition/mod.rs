@@ -33,7 +33,7 @@ mod window;
 pub use entry::{Entry, Guid, Kind};
 pub use error::{Damage, Error};
 pub use gpt::erase_gpt;
-pub use mbr::{write_mbr, write_mbr_using};
+pub use mbr::{may_be_table, write_mbr, write_mbr_using};
 use sectors::{SCALES, STACK_SCRATCH, Sectors};
 pub use window::Partition;
 

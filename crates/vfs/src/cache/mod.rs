@@ -119,6 +119,12 @@ impl Cache<'_> {
         self.load(needed.take(most), Extent::new(needed.start, len))
     }
 
+    /// Like [`data`](Self::data), for sectors that are about to be used.
+    #[inline]
+    pub fn prefetch(&mut self, needed: Extent, left: u64) -> Result<()> {
+        self.data(needed, &mut 0, left).map(|id| self.pool.touch(id))
+    }
+
     /// Reads the first of the `needed` sectors, which is missing, and with the same command as much
     /// of `wanted` as it can.
     fn load(&mut self, needed: Extent, wanted: Extent) -> Result<SlotId> {
@@ -168,7 +174,7 @@ impl Cache<'_> {
     /// next sector is cached.
     pub fn vacate(&mut self, count: u64) -> Result<Range<usize>> {
         let count = count as usize;
-        self.pool.set_window(Extent::default());
+        self.pool.close_window();
         if !self.pool.is_vacant(count) {
             self.free_oldest(count)?;
             self.pool.vacate(count);
@@ -263,7 +269,15 @@ impl Cache<'_> {
 
     /// Fills buffers of the pool from sectors that are not changed in memory.
     pub fn read_buffers(&mut self, start: u64, buffers: Range<usize>) -> Result<()> {
-        let buffer = &mut self.pool.buffers[buffers];
+        let all = core::mem::take(&mut self.pool.buffers);
+        let fetched = self.read_unchanged(start, &mut all[buffers]);
+        self.pool.buffers = all;
+        fetched
+    }
+
+    /// Reads what the disk holds, or will once an unfinished change and the wipes have reached it.
+    #[inline(always)] // Spares every read a frame.
+    fn read_unchanged(&mut self, start: u64, buffer: &mut [Sector]) -> Result<()> {
         let fetched = self.port.read(start, buffer);
         fetched.inspect_err(|_| self.state.exact_reads = EXACT_READS_AFTER_ERROR)?;
         self.state.overlay.apply(&mut self.port, self.pending, start, buffer)?;
@@ -273,10 +287,7 @@ impl Cache<'_> {
 
     /// Reads with one command, into the caller's buffer instead of the pool.
     pub fn read_direct(&mut self, start: u64, buffer: &mut [Sector]) -> Result<()> {
-        let fetched = self.port.read(start, buffer);
-        fetched.inspect_err(|_| self.state.exact_reads = EXACT_READS_AFTER_ERROR)?;
-        self.state.overlay.apply(&mut self.port, self.pending, start, buffer)?;
-        self.freed.show_wiped(start, buffer);
+        self.read_unchanged(start, buffer)?;
         if self.pool.is_dirty() {
             for (sector, bytes) in (start..).zip(buffer) {
                 if let Some(id) = self.pool.find(sector) {

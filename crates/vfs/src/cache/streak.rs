@@ -2,8 +2,8 @@
 
 use crate::Extent;
 
-/// Each sector that was read ahead in vain takes this many more to earn the next. That keeps the waste
-/// under a quarter, however often a reader stops or is disturbed.
+/// Each sector that was read ahead in vain takes this many more to earn the next. Over time, that holds
+/// the waste to a quarter of what is needed, plus the last window.
 const PRICE_OF_WASTE: i64 = 4;
 
 /// Large reads that follow each other on the disk.

@@ -1,3 +1,5 @@
+use core::ops::Range;
+
 use zerocopy::FromZeros;
 
 use super::*;

@@ -91,7 +91,7 @@ impl Disk<'_> {
     /// Unless its first sector is cached, reads as much of `wanted` as one command can, for
     /// [`read`](Self::read) to find.
     pub fn prefetch(&mut self, wanted: Extent) -> Result<()> {
-        self.cache.data(wanted, &mut 0, 0).map(|id| self.cache.pool.touch(id))
+        self.cache.prefetch(wanted, 0)
     }
 
     /// Writes file data at `offset` bytes past the start of sector `start`, at
@@ -116,8 +116,7 @@ impl Disk<'_> {
         {
             // One command brings both of the sectors that are changed in part.
             let both = Extent::between(sector_of(at), sector_of(end).saturating_add(1));
-            let first = self.cache.data(both, &mut 0, self.transfer.left.into())?;
-            self.cache.pool.touch(first);
+            self.cache.prefetch(both, self.transfer.left.into())?;
         }
         let is_plain = self.cache.port.state.encrypted_from.is_none();
         while !data.is_empty() {

@@ -162,7 +162,7 @@ impl Disk<'_> {
             return Err(ErrorKind::ReadOnly);
         }
         self.state.changes += 1;
-        self.cache.pool.set_window(Extent::default());
+        self.cache.pool.close_window();
         // In a copy, the next write would close each window before it is used.
         self.cache.state.streak.interrupt();
         Ok(())

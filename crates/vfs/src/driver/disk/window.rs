@@ -23,8 +23,9 @@ impl Disk<'_> {
         let (is_at_hand, most) =
             (self.cache.pool.window().contains(needed.start), self.longest_window());
         let streak = &mut self.cache.state.streak;
+        let piece_goes_on = streak.note(needed, is_at_hand);
         // That the pieces of one call follow each other says nothing about the next call.
-        let goes_on = *self.transfer.goes_on.get_or_insert(streak.note(needed, is_at_hand));
+        let goes_on = *self.transfer.goes_on.get_or_insert(piece_goes_on);
         let len = most.min(needed.len + streak.earned()).min(self.transfer.left.into());
         if is_at_hand {
             needed.len

@@ -81,7 +81,7 @@ impl PointerChain {
             let first = self.offset_of(link, (index - link.start) as usize) as usize;
             let bytes = &mut disk.edit::<Sector>(link.sector, self.stage(link))?[first..];
             let slots = chunks_mut(bytes).iter_mut().take(here.len as usize);
-            for (slot, stored) in slots.zip(here.start + self.layout.bias..) {
+            for (slot, stored) in slots.zip(self.stored(here.start)..) {
                 *slot = stored.to_le_bytes();
             }
             (index, sectors) = (index + here.len, sectors.skip(here.len));

@@ -102,7 +102,7 @@ impl PointerChain {
 
     /// A pointer to `sector`, as it is stored.
     pub fn encode(&self, sector: u64) -> [u8; 8] {
-        (sector + self.layout.bias).to_le_bytes()
+        self.stored(sector).to_le_bytes()
     }
 
     /// The run that starts at pointer `index`. A chain too short to have one is damaged.
@@ -164,6 +164,10 @@ impl PointerChain {
         Ok(Some(&sectors[..run.sectors.take(wanted).len.min(sectors.len() as u64) as usize]))
     }
 
+    fn stored(&self, sector: u64) -> u64 {
+        sector + self.layout.bias
+    }
+
     fn table(&self, link: Link) -> &PointerTable {
         if link.ordinal == 0 { &self.layout.head } else { &self.layout.more }
     }
@@ -186,20 +190,28 @@ impl PointerChain {
     fn packed(&self, slots: &[[u8; 8]]) -> Option<u64> {
         let first = u64::from_le_bytes(*slots.first()?);
         let sectors = Extent::new(first.checked_sub(self.layout.bias)?, slots.len() as u64);
-        if first == 0 || !self.data.covers(sectors) {
-            return None;
-        }
-        // With no early exit, this compares several pointers at once.
-        let pairs = slots.iter().zip(first..);
-        let strays = pairs.fold(0, |any, (slot, next)| any | (u64::from_le_bytes(*slot) ^ next));
-        (strays == 0).then_some(sectors.start)
+        let is_packed =
+            first != 0 && self.data.covers(sectors) && consecutive(slots) == slots.len();
+        is_packed.then_some(sectors.start)
     }
 
     fn run_in(&self, slots: &[[u8; 8]], link: Link) -> Result<Extent> {
         let first = slots.first().copied().unwrap_or_default();
         let Some(start) = self.decode(first, link.sector)? else { return Ok(Extent::default()) };
-        let mut pairs = slots.iter().zip(u64::from_le_bytes(first)..);
-        let len = pairs.position(|(slot, expected)| u64::from_le_bytes(*slot) != expected);
-        Ok(Extent::between(start, self.data.end()).take(len.unwrap_or(slots.len()) as u64))
+        Ok(Extent::between(start, self.data.end()).take(consecutive(slots) as u64))
     }
+}
+
+/// How many of the first `slots` count up by one.
+fn consecutive(slots: &[[u8; 8]]) -> usize {
+    let first = u64::from_le_bytes(slots.first().copied().unwrap_or_default());
+    let stray = |(index, slot): (usize, &[u8; 8])| {
+        u64::from_le_bytes(*slot) ^ first.wrapping_add(index as u64)
+    };
+    let mut strays = slots.iter().enumerate().map(stray);
+    // Mostly all do. With no early exit, that is tested for several at once.
+    if strays.clone().next_back() == Some(0) && strays.clone().fold(0, |any, one| any | one) == 0 {
+        return slots.len();
+    }
+    strays.position(|stray| stray != 0).unwrap_or(0)
 }

@@ -1,0 +1,71 @@
+//! The order in which slots are reused: a ring of all that are not held, by their last use.
+
+use super::{Pool, Slot, SlotId};
+
+impl Pool<'_> {
+    /// The slot that is next to be reused.
+    pub fn oldest(&self) -> SlotId {
+        self.state.oldest
+    }
+
+    /// Makes a slot the last to be reused.
+    #[inline]
+    pub fn touch(&mut self, id: SlotId) {
+        if !self[id].dirt.is_held() && self[id].newer != self.state.oldest {
+            self.relink(id);
+        }
+    }
+
+    #[inline(never)] // Most touches are of the newest slot, or of a held one.
+    fn relink(&mut self, id: SlotId) {
+        self.unlink(id);
+        self.link(id);
+    }
+
+    /// Makes a slot the next to be reused, unless some are still empty.
+    pub fn demote(&mut self, id: SlotId) {
+        if !self[id].dirt.is_held() && !self[self.state.oldest].is_empty() {
+            self.touch(id);
+            self.state.oldest = id;
+        }
+    }
+
+    /// Passes over those of the `count` oldest slots that have a reprieve left.
+    #[inline]
+    pub fn reprieve(&mut self, count: usize) {
+        let mut id = self.state.oldest;
+        for _ in 0..count {
+            let next = self[id].newer;
+            if self[id].reprieves > 0 {
+                self[id].reprieves -= 1;
+                self.touch(id);
+            }
+            id = next;
+        }
+    }
+
+    /// Drops the sectors of the `count` oldest slots, which must be clean.
+    pub fn empty_oldest(&mut self, count: usize) {
+        let mut id = self.state.oldest;
+        for _ in 0..count {
+            self.empty(id);
+            id = self[id].newer;
+        }
+    }
+
+    pub(super) fn unlink(&mut self, id: SlotId) {
+        let Slot { newer, older, .. } = self[id];
+        (self[older].newer, self[newer].older) = (newer, older);
+        if self.state.oldest == id {
+            self.state.oldest = newer;
+        }
+    }
+
+    /// Adds a slot to the ring as its newest.
+    pub(super) fn link(&mut self, id: SlotId) {
+        let oldest = self.state.oldest;
+        let newest = self[oldest].older;
+        (self[id].older, self[id].newer) = (newest, oldest);
+        (self[newest].newer, self[oldest].older) = (id, id);
+    }
+}
