@@ -1,7 +1,7 @@
 //! Entries of any type: validated once, then used as values.
 
 use hobbyfs_vfs::driver::{
-    Allocator, CycleGuard, Disk, Link, Result, SECTOR, Sector, SpareArea, Stage, ensure,
+    Allocator, CycleGuard, Disk, Link, Result, SECTOR, Sector, SpareArea, Stage, chunks, ensure,
     unless_damaged,
 };
 use hobbyfs_vfs::{ErrorKind, Extent, Kind, NodeId, Problem};
@@ -253,9 +253,10 @@ impl LowFs {
             SECTOR - TRAILER - 2
         };
         ensure(header.count > 0 && flag_at < limit, Problem::BadName, header.sector)?;
-        let flag = disk.read(header.sector)?[flag_at as usize];
+        let bytes = disk.read(header.sector)?;
+        let flag = bytes[flag_at as usize];
         let (kind, len) = match header.kind {
-            FILE => (Kind::File, disk.read_u64(header.sector, BODY)?),
+            FILE => (Kind::File, u64::from_le_bytes(chunks(&bytes[BODY as usize..])[0])),
             _ => (Kind::Directory, 0),
         };
         Ok(Named { header, kind, len, flag, is_nameless: false })

@@ -60,23 +60,23 @@ pub fn start_first_part(
 }
 
 /// The part that holds byte `offset`, or the last part. Chain checksums are verified on the way.
-fn seek(fs: &LowFs, disk: &mut Disk, file: &Named, offset: u64) -> Result<Option<Link>> {
+fn seek(fs: &LowFs, disk: &mut Disk, file: &Named, offset: u64) -> Result<Option<(Link, Header)>> {
     let Some(first) = fs.follow(file.header.nn_entry, file.header.sector)? else { return Ok(None) };
     let trusted = !is_in_doubt(fs, disk, file);
+    let mut part = Header::unlinked(first, PART);
     let (link, _) = disk.seek(file.node(), first, offset, &mut |disk, link| {
-        let part = fs.header(disk, link.sector)?.require_part()?;
+        part = fs.header(disk, link.sector)?.require_part()?;
         let bad = trusted && part.has_bad_trailer(disk, link.ordinal, Some(file.len))?;
         ensure(!bad, Problem::BadChecksum, link.sector)?;
         Ok(Step::new(part.count, fs.follow(part.nn_entry, link.sector)?))
     })?;
-    Ok(Some(link))
+    Ok(Some((link, part)))
 }
 
 /// The part that holds byte `offset`, which is within the file, with its checksum verified.
 fn locate(fs: &mut LowFs, disk: &mut Disk, file: &Named, offset: u64) -> Result<(Link, Header)> {
-    let link = seek(fs, disk, file, offset)?;
-    let link = link.ok_or(ErrorKind::corrupt(Problem::BadLength, file.header.sector))?;
-    let part = fs.header(disk, link.sector)?;
+    let found = seek(fs, disk, file, offset)?;
+    let (link, part) = found.ok_or(ErrorKind::corrupt(Problem::BadLength, file.header.sector))?;
     ensure(offset - link.start < part.count, Problem::BadLength, file.header.sector)?;
     if !verified::contains(disk, part.sector) && !is_in_doubt(fs, disk, file) {
         ensure(!part.has_bad_checksum(disk)?, Problem::BadChecksum, part.sector)?;
@@ -100,7 +100,7 @@ pub fn last_part(
 
 pub fn offset_in_sector(fs: &LowFs, disk: &mut Disk, node: NodeId, offset: u64) -> Result<u64> {
     let file = open(fs, disk, node)?;
-    let start = seek(fs, disk, &file, offset)?.map_or(0, |link| link.start);
+    let start = seek(fs, disk, &file, offset)?.map_or(0, |(link, _)| link.start);
     Ok((BODY + (offset - start) % SECTOR) % SECTOR)
 }
 

@@ -76,6 +76,14 @@ pub struct EntryStart {
 }
 assert_eq_size!(EntryStart, [u8; 48]);
 
+/// The first sector of a part.
+#[derive(FromBytes, IntoBytes, KnownLayout, Unaligned)]
+#[repr(C)]
+pub struct PartStart {
+    pub start: EntryStart,
+    pub data: [u8; (SECTOR - BODY) as usize],
+}
+
 pub const HEADER: u64 = size_of::<EntryHeader>() as u64;
 /// Where a part's data, a directory's name or a file's length starts.
 pub const BODY: u64 = size_of::<EntryStart>() as u64;

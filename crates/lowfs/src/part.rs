@@ -7,7 +7,7 @@ use zerocopy::{FromZeros, IntoBytes};
 use crate::LowFs;
 use crate::entry::{HEADER_STAGE, Header, Named};
 use crate::layout::{
-    BODY, DEFAULT_PERM, EntryStart, MARKER, PART, PartTail, TAIL, TRAILER, size_filling,
+    BODY, DEFAULT_PERM, EntryStart, MARKER, PART, PartStart, PartTail, TAIL, TRAILER, size_filling,
 };
 
 const SHORT_PART: u64 = 4;
@@ -128,11 +128,10 @@ impl Header {
         let tail = PartTail { checksum: self.checksum(disk, offset, data)?.into(), perm };
         let tail = Data::bytes(tail.as_bytes());
         let tail_head = self.write_behind_header(disk, self.count, tail, appends)?;
-        let sector = disk.edit::<Sector>(self.sector, HEADER_STAGE)?;
+        let PartStart { start, data: room } = disk.edit(self.sector, HEADER_STAGE)?;
         for (offset, mut head) in [(offset, data_head), (self.count, tail_head)] {
-            head.pour(&mut sector[SECTOR.min(BODY + offset) as usize..]);
+            head.pour(&mut room[offset.min(SECTOR - BODY) as usize..]);
         }
-        let start = disk.edit::<EntryStart>(self.sector, HEADER_STAGE)?;
         (start.count, start.header.size) = (self.count.into(), self.size.into());
         (start.header.nn_entry, start.header.next_entry) =
             (self.nn_entry.into(), self.nn_entry.into());

@@ -26,9 +26,9 @@ const MOST_NAME_BYTES: usize = 600 << 10;
 /// How many of each thing fit. Only `files` sets a limit; the rest only set the speed.
 #[derive(Debug, Clone, Copy, Default)]
 pub(crate) struct Plan {
-    /// Bytes for the device's bounce buffer, and behind them bytes to skip for alignment.
+    /// Bytes for the device's bounce buffer. The pool's buffers follow, once they are aligned.
     bounce: u32,
-    padding: u8,
+    buffers_at: u32,
     streams: u8,
     stream_bytes: u16,
     slots: u16,
@@ -84,7 +84,7 @@ impl Plan {
         // The caps are where a linear search of the table starts to cost more than it saves.
         let mut plan = Self {
             bounce: bounce as u32,
-            padding: padding as u8,
+            buffers_at: (bounce + padding) as u32,
             streams: 2 * stream_pairs as u8,
             stream_bytes: stream_pairs * (share(64, 1024, 2048) / 8 * 8),
             slots: 0,
@@ -113,8 +113,7 @@ impl Plan {
             ((left - (bytes / 20).clamp(420, MOST_NAME_BYTES)) / per_slot).clamp(5, MOST_SLOTS);
         let name_bytes = (left - slots * per_slot).min(MOST_NAME_BYTES) / 8 * 8;
         (plan.slots, plan.name_bytes) = (slots as u16, name_bytes as u32);
-        plan.files_at =
-            (plan.offset_of(plan.slots) + name_bytes) as u32 + u32::from(plan.stream_bytes);
+        plan.files_at = plan.offset_of(plan.slots) + plan.name_bytes + u32::from(plan.stream_bytes);
         if batches {
             let grown = (bytes / 32 * 11).min(MOST_NAME_BYTES);
             plan.name_buffers = (grown.saturating_sub(name_bytes) / SECTOR_SIZE) as u16;
@@ -138,8 +137,7 @@ impl Plan {
             _ => 0,
         };
         let rest = &mut &mut *memory;
-        let bounce = take(rest, self.bounce as usize);
-        take::<u8>(rest, self.padding.into());
+        let bounce = &mut take(rest, self.buffers_at as usize)[..self.bounce as usize];
         let buffers: &mut [Sector] = take(rest, usize::from(self.slots) - lent);
         let (buffers, overlay) = buffers.split_at_mut(buffers.len() - usize::from(has_overlay));
         let pooled = if loan.count > 0 { loan.first.into() } else { buffers.len() };
@@ -178,16 +176,17 @@ impl Plan {
             <[OpenFile]>::mut_from_prefix_with_elems(rest, self.files.into()).ok()?;
         let (streams, _) =
             <[Stream]>::mut_from_prefix_with_elems(rest, self.streams.into()).ok()?;
-        let bytes = match loan.count {
-            0 => front.len().checked_sub(self.stream_bytes.into())?..front.len(),
-            count => self.offset_of(loan.first)..self.offset_of(loan.first + count),
+        let (start, len) = match loan.count {
+            0 => (self.files_at.wrapping_sub(self.stream_bytes.into()), self.stream_bytes.into()),
+            count => (self.offset_of(loan.first), u32::from(count) * SECTOR_SIZE as u32),
         };
-        Some(OpenParts { files, streams, stream_bytes: front.get_mut(bytes)? })
+        let stream_bytes = front.get_mut(start as usize..start as usize + len as usize)?;
+        Some(OpenParts { files, streams, stream_bytes })
     }
 
     /// Where one of the pool's buffers starts.
-    fn offset_of(&self, buffer: u16) -> usize {
-        self.bounce as usize + usize::from(self.padding) + usize::from(buffer) * SECTOR_SIZE
+    fn offset_of(&self, buffer: u16) -> u32 {
+        self.buffers_at + u32::from(buffer) * SECTOR_SIZE as u32
     }
 }
 
@@ -198,8 +197,8 @@ fn take<'a, T: FromBytes + IntoBytes + Immutable>(
     count: usize,
 ) -> &'a mut [T] {
     let items;
-    (items, *memory) =
-        <[T]>::mut_from_prefix_with_elems(core::mem::take(memory), count).unwrap_or_default();
+    (items, *memory) = <[T]>::mut_from_prefix_with_elems(core::mem::take(memory), count)
+        .unwrap_or_else(|_| unreachable!());
     items
 }
 

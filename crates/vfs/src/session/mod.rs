@@ -20,7 +20,7 @@ pub(crate) use streaming::Emptying;
 use crate::driver::{Disk, Driver, Result, unless_damaged};
 use crate::handles::HandleTable;
 use crate::streams::Streams;
-use crate::{Attributes, ErrorKind, Features, Metadata, NodeId, Problem};
+use crate::{Attributes, ErrorKind, Features, Limits, Metadata, NodeId, Problem};
 
 /// What a volume keeps between operations, besides its caches.
 #[derive(Debug, Default)]
@@ -129,7 +129,8 @@ impl Session<'_, '_> {
     pub fn set_attributes(&mut self, node: NodeId, attributes: &Attributes) -> Result<()> {
         self.require_writable()?;
         if self.state.posix {
-            return self.set_nearest_attributes(node, attributes);
+            let kept = self.driver.limits().nearest_attributes(attributes);
+            return self.offer_attributes(node, &kept);
         }
         self.driver.limits().check_attributes(attributes)?;
         self.driver.set_attributes(self.disk, node, attributes)
@@ -152,15 +153,16 @@ impl Session<'_, '_> {
 
     #[inline(never)] // Keeps its attributes out of the frame of every change.
     fn touch_at(&mut self, node: NodeId, time: u64) -> Result<()> {
-        if !self.driver.limits().features.contains(Features::MODIFIED) {
+        let Limits { features, max_time, .. } = self.driver.limits();
+        if !features.contains(Features::MODIFIED) {
             return Ok(());
         }
-        self.set_nearest_attributes(node, &Attributes::new().with_modified(time))
+        self.offer_attributes(node, &Attributes::new().with_modified(time.min(max_time)))
     }
 
-    fn set_nearest_attributes(&mut self, node: NodeId, wanted: &Attributes) -> Result<()> {
-        let kept = self.driver.limits().nearest_attributes(wanted);
-        match self.driver.set_attributes(self.disk, node, &kept) {
+    /// Sets attributes that the format keeps, unless it keeps none for this node.
+    fn offer_attributes(&mut self, node: NodeId, attributes: &Attributes) -> Result<()> {
+        match self.driver.set_attributes(self.disk, node, attributes) {
             Err(ErrorKind::Unsupported(_)) => Ok(()),
             other => other,
         }

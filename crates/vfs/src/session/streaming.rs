@@ -12,6 +12,8 @@ use crate::{ErrorKind, NodeId};
 const WORTH_A_COMMAND: usize = 11;
 /// The most sectors that one stream borrows.
 const LARGEST_SHARE: usize = 128;
+/// The slots that a file needs while it grows: for its node, a table or two, and its last sectors.
+const KEPT_PER_FILE: usize = 8;
 /// A smaller pool has nothing to spare.
 const SMALLEST_LENDER: usize = 32;
 /// A driver's promise of free space that all appenders share. Each write may use some up.
@@ -115,8 +117,7 @@ impl Session<'_, '_> {
             self.hand_over_whole_sectors(self.streams.fullest())?;
         }
         let spare = self.streams.divide(index);
-        // Its promise may be what has run out.
-        self.streams.set_promised(index, 0);
+        self.streams.drop_promise_short_of(index, data.len());
         self.confirm_room(spare)?;
         Ok(self.streams.append(file, Some(offset), data, self.disk.clock).is_some())
     }
@@ -134,18 +135,21 @@ impl Session<'_, '_> {
         let buffers = self.streams.bytes.len() / SECTOR_SIZE;
         let reserve = (buffers + buffers / 8 + 3 * self.streams.count()) as u64;
         let max_file_len = self.driver.limits().max_file_len;
-        // Once it is `ANY_ROOM`, it holds for the later streams too.
-        let mut room = 0;
+        let mut is_ample = false;
         for index in 0..self.streams.count() {
             let Some(buffered) = self.streams.buffered(index) else { continue };
             let allowed = max_file_len.saturating_sub(buffered.offset);
-            if buffered.promised > 0 {
-                room = buffered.promised;
-            } else if room != ANY_ROOM {
-                let asked = self.driver.append_room(self.disk, buffered.file, reserve);
-                room = unless_damaged(asked)?.unwrap_or(0);
-                self.streams.set_promised(index, if room == ANY_ROOM { 0 } else { room });
-            }
+            let room = match buffered.promised {
+                0 if is_ample => ANY_ROOM,
+                0 => {
+                    let asked = self.driver.append_room(self.disk, buffered.file, reserve);
+                    let room = unless_damaged(asked)?.unwrap_or(0);
+                    is_ample = room == ANY_ROOM;
+                    self.streams.set_promised(index, if is_ample { 0 } else { room });
+                    room
+                }
+                promised => promised,
+            };
             self.streams.set_room(index, room.min(allowed), spare);
         }
         Ok(())
@@ -181,17 +185,20 @@ impl Session<'_, '_> {
     /// The most buffers that the pool can lend to the streams that are in use.
     fn largest_loan(&self, Shares { readers, appenders, .. }: Shares) -> usize {
         let pool = self.disk.cache.pool.len() + usize::from(self.streams.loan.count);
-        let files = (readers + appenders).max(1);
+        let (files, is_choosy) = ((readers + appenders).max(1), self.disk.cache.port.is_choosy());
         // Several files need more of the pool for their nodes and tables. So do a copy and a device
         // with limits, whose transfers seldom go around it.
         let can_lend = match files {
             // A stream is not cut at the end of a larger sector, so its bytes need the pool too.
             _ if self.disk.cache.port.state.sector_mask != 0 => false,
             1 => pool >= SMALLEST_LENDER,
-            _ if (readers > 0 && appenders > 0) || self.disk.cache.port.is_choosy() => false,
+            _ if (readers > 0 && appenders > 0) || is_choosy => false,
             _ => pool >= 2 * SMALLEST_LENDER,
         };
-        let share = (pool / 2 / files).min(LARGEST_SHARE);
+        // Appends that go straight to the device leave the pool only their files' own sectors.
+        let go_around = readers == 0 && !self.disk.state.composes && !is_choosy;
+        let kept = if go_around { (pool / 3).max(KEPT_PER_FILE * files) } else { pool };
+        let share = ((pool / 2).max(pool.saturating_sub(kept)) / files).min(LARGEST_SHARE);
         if can_lend && share >= WORTH_A_COMMAND { share * files } else { 0 }
     }
 }

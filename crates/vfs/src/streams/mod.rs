@@ -191,6 +191,14 @@ impl Streams<'_> {
         self.streams[index].promised = bytes.try_into().unwrap_or(u32::MAX);
     }
 
+    /// Has the driver asked again, if a stream's promise does not cover `more` bytes.
+    pub fn drop_promise_short_of(&mut self, index: usize, more: usize) {
+        let stream = &mut self.streams[index];
+        if (stream.promised as usize) < stream.len as usize + more {
+            stream.promised = 0;
+        }
+    }
+
     /// Lets a stream hold `room` bytes, but no more than `spare` besides those that it has. That is
     /// what the last [division](Self::divide) has left for each.
     pub fn set_room(&mut self, index: usize, room: u64, spare: usize) {

@@ -173,6 +173,7 @@ impl Disk<'_> {
         mut extent: Extent,
         compose: &mut dyn FnMut(&mut [Sector]),
     ) -> Result<()> {
+        self.state.composes = true;
         while !extent.is_empty() {
             // Unless a stream has cut it there, the next write may go on in the last sector.
             let kept = u64::from(self.transfer.via != Via::Loan);
