@@ -111,13 +111,13 @@ impl SpareArea {
 
     /// Puts a record into `sector`. Without `state` it keeps the one that is there.
     pub(crate) fn encode(&self, sector: &mut Sector, state: Option<&[u8]>, pending: Pending) {
-        let valid = self.decode(sector).is_some();
+        let keeps_state = state.is_none() && self.decode(sector).is_some();
         let area = &mut sector[self.range()];
         let (header, rest) = area.split_at_mut(size_of::<Header>());
         let (stored_state, body) = rest.split_at_mut(self.state_len.into());
         match state {
             Some(state) => store_padded(stored_state, state),
-            None if valid => {}
+            None if keeps_state => {}
             None => stored_state.fill(0),
         }
         let stored;
