@@ -77,14 +77,6 @@ impl Cache<'_> {
 
     /// The bytes of a sector of metadata, which needs no slot if it lies in the window.
     pub fn look_at(&mut self, sector: u64, company: Company) -> Result<&Sector> {
-        let Some(id) = self.pool.find(sector) else { return self.look_further(sector, company) };
-        self.port.charge(1, sector)?;
-        self.pool.touch(id);
-        Ok(self.pool.bytes(id))
-    }
-
-    #[inline(never)] // Spares each hit its registers.
-    fn look_further(&mut self, sector: u64, company: Company) -> Result<&Sector> {
         let window = self.pool.window();
         if window.contains(sector) {
             self.port.charge(1, sector)?;
