@@ -17,7 +17,8 @@ use crate::{ErrorKind, Problem};
 /// The room that a file gets ahead of it when it grows in turns: its own size, within these.
 const LEAST_ROOM: u64 = 64;
 const MOST_ROOM: u64 = 4096;
-/// A write of this many sectors is large. So is any that goes around the pool from a stream.
+/// A write of this many sectors is large. One that goes around the pool needs only half as many, or
+/// from a stream any number.
 const LARGE: u64 = 64;
 
 #[allow(clippy::missing_errors_doc, reason = "all fail as `Disk` does, or report damage")]
@@ -36,7 +37,8 @@ impl PointerChain {
         let mut goal = self.sector_after(disk, first, index)?;
         // New tables wait in the pool for their pointers, and should take only a little of it.
         let at_once = wanted.min(8 * disk.cache.longest_run());
-        let is_large = at_once >= LARGE || disk.transfer.via == Via::Loan;
+        let fewest = if disk.is_bulk() { LARGE / 2 } else { LARGE };
+        let is_large = at_once >= fewest || disk.transfer.via == Via::Loan;
         let end = index + if is_large { at_once } else { 1 };
         let mut last = first;
         while self.end_of(last) < end {
