@@ -156,6 +156,24 @@ fn ocfs_reads_the_tables_among_a_files_data_along_with_it_in_little_memory() -> 
 }
 
 #[test]
+fn a_file_that_was_written_around_the_pool_has_no_tables_among_its_bytes() -> Result {
+    for format in [Format::Tfs, Format::Ocfs] {
+        let mut commands = [0; 2];
+        for (commands, written_by) in commands.iter_mut().zip([26 << 10, CALL]) {
+            let memory = &mut vec![0; 64 << 10];
+            let (mut volume, node, _) =
+                with_file(Setting { format, sector_size: 512, written_by }, memory)?;
+            for offset in (0..LEN).step_by(CALL) {
+                volume.read_at(node, offset as u64, &mut [0; CALL])?;
+            }
+            *commands = volume.device_mut().inner_mut().take_counts().commands();
+        }
+        assert!(commands[0] < commands[1] * 5 / 4, "{format}: {commands:?}");
+    }
+    Ok(())
+}
+
+#[test]
 fn a_reader_that_jumps_or_is_disturbed_wastes_less_than_a_third() -> Result {
     /// Does what comes before a read, and says where that is.
     type Habit = fn(&mut Volume<Device>, usize) -> Result<usize>;

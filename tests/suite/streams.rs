@@ -13,6 +13,8 @@ on_every_format!(
     a_sync_never_finds_the_volume_too_full_for_what_was_accepted,
     small_reads_see_an_unfinished_change_on_a_read_only_mount,
     a_seek_before_each_append_costs_no_command,
+    the_call_that_ends_a_loan_makes_do_with_what_is_left,
+    the_pool_keeps_what_the_driver_needs_to_append,
     large_calls_on_a_large_file_leave_the_cache_alone
 );
 
@@ -177,6 +179,58 @@ fn a_seek_before_each_append_costs_no_command(format: Format) -> Result {
         Ok(volume.unmount()?.take_counts().commands())
     };
     assert_eq!(commands(true)?, commands(false)?);
+    Ok(())
+}
+
+fn the_call_that_ends_a_loan_makes_do_with_what_is_left(format: Format) -> Result {
+    let mut blank = formatted(format, 4 << 20)?.into_inner();
+    let mut memory = crate::memory();
+    let mut volume = hobbyfs::mount(&mut blank, &mut memory)?;
+    volume.create_dir_all("/dir/a/b/c")?;
+    // Enough names for their index to take its part of the pool too.
+    (0..230).try_for_each(|nth| volume.write(format!("/dir/{nth}"), ""))?;
+    volume.unmount()?;
+    for (kib, logs) in (18..70).step_by(3).flat_map(|kib| [(kib, 1), (kib, 3)]) {
+        let mut memory = vec![0; kib << 10];
+        let mut volume = hobbyfs::mount(blank.clone(), &mut memory)?;
+        assert!(!volume.exists("/dir/none")?);
+        let logs = (0..logs).map(|nth| Ok(volume.create(format!("/log{nth}"))?.into_handle()));
+        let logs = logs.collect::<Result<Vec<_>>>()?;
+        for round in 0..3 {
+            for &log in logs.iter().cycle().take(900) {
+                volume.write_handle(log, &[round; 300])?;
+            }
+            match round {
+                0 => volume.rename("/dir/a", "/moved")?,
+                1 => volume.rename("/dir/1", "/dir/2")?,
+                _ => volume.remove_dir_all("/moved")?,
+            }
+        }
+        let mut volume = hobbyfs::mount(volume.unmount()?, &mut memory)?;
+        let expected = [0, 1, 2].map(|round| vec![round; 270_000 / logs.len()]).concat();
+        assert!(volume.read("/log0", &mut vec![0; 1 << 20])? == expected, "{kib} KiB");
+        assert_eq!(findings(&mut volume)?, CLEAN, "{kib} KiB");
+    }
+    Ok(())
+}
+
+fn the_pool_keeps_what_the_driver_needs_to_append(format: Format) -> Result {
+    let (mut disk, mut memory) = (formatted(format, 256 << 20)?, vec![0; 63 << 10]);
+    let mut volume = hobbyfs::mount(&mut disk, &mut memory)?;
+    volume.device_mut().take_counts();
+    let logs = (0..4).map(|nth| Ok(volume.create(format!("/{nth}"))?.into_handle()));
+    for &log in logs.collect::<Result<Vec<_>>>()?.iter().cycle().take(10_000) {
+        volume.write_handle(log, &[7; 100])?;
+    }
+    let most = match format {
+        // It reads what it takes, and tags it in the pool.
+        Format::Ocfs => 300,
+        // Its files move.
+        Format::DiffFs => 220,
+        _ => 150,
+    };
+    let commands = volume.unmount()?.take_counts().commands();
+    assert!(commands <= most, "{commands}");
     Ok(())
 }
 

@@ -1,4 +1,4 @@
-use hobbyfs_blockdev::partition::{Damage, Error, erase_tables, write_mbr};
+use hobbyfs_blockdev::partition::{Damage, Error, erase_tables, may_be_table, write_mbr};
 use hobbyfs_blockdev::{MemDisk, SECTOR_SIZE};
 
 use crate::{MBR, Row, Watched, kinds, put, random, rows, walk};
@@ -24,6 +24,19 @@ fn with_link(from: u32, to: u32) -> Vec<u8> {
 fn partitions_are_numbered_as_linux_does() {
     assert_eq!(rows(MBR).unwrap(), ROWS);
     assert_eq!(kinds(MBR), ["0x83", "0xc8", "0x83", "0x0b", "0x07"]);
+}
+
+#[test]
+fn only_a_signature_with_a_slot_in_use_may_be_a_table() {
+    for slot in 0..4 {
+        let mut sector = [0; SECTOR_SIZE];
+        set_slot(&mut sector, 0, slot, 0x83, 8, 0);
+        assert!(!may_be_table(&sector));
+        set_slot(&mut sector, 0, slot, 0, 8, 1);
+        assert!(may_be_table(&sector));
+        sector[SECTOR_SIZE - 1] = 0;
+        assert!(!may_be_table(&sector));
+    }
 }
 
 #[test]

@@ -215,3 +215,19 @@ fn consecutive(slots: &[[u8; 8]]) -> usize {
     }
     strays.position(|stray| stray != 0).unwrap_or(0)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_run_ends_at_its_first_stray_wherever_that_is() {
+        let slots: [_; 63] = core::array::from_fn(|nth| (100 + nth as u64).to_le_bytes());
+        assert_eq!([0, 1, 63].map(|len| consecutive(&slots[..len])), [0, 1, 63]);
+        for stray in 1..63 {
+            let mut broken = slots;
+            broken[stray] = [0; 8];
+            assert_eq!(consecutive(&broken), stray);
+        }
+    }
+}
