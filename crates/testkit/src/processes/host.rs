@@ -8,7 +8,7 @@ use hobbyfs_vfs::{Kind, LastLink};
 use rustix::fs::{self, AtFlags, FileType, Mode, OFlags};
 use rustix::io::{self, Result};
 
-use super::call::{Call, DESCRIPTORS, Errno, Fd, Flags, PathAt, Value, is_cwd};
+use super::call::{Call, DESCRIPTORS, Errno, Fd, Flags, PathAt, Reply, Value, is_cwd};
 use super::model::Model;
 use super::random::{Scope, sequence};
 use crate::effort::{first_seed, scaled};
@@ -155,6 +155,15 @@ fn stat(stat: fs::Stat) -> Value {
     Value::stat(kind, stat.st_size as u64, stat.st_nlink > 0)
 }
 
+/// Renaming a file onto a directory above it, with a slash behind either name, is wrong twice. Which
+/// fault Linux reports depends on its version.
+fn is_either_fault(call: &Call, modelled: &Reply, host: &Reply) -> bool {
+    let fails_with = |reply: &Reply, errno: io::Errno| *reply == Err(Errno(errno.raw_os_error()));
+    matches!(call, Call::Rename(old, new) if old.1.ends_with('/') || new.1.ends_with('/'))
+        && fails_with(modelled, io::Errno::NOTDIR)
+        && fails_with(host, io::Errno::NOTEMPTY)
+}
+
 #[test]
 fn the_model_agrees_with_the_host() {
     // A tmpfs, where there is one: the overlay of a container keeps counting a removed directory's names.
@@ -167,7 +176,10 @@ fn the_model_agrees_with_the_host() {
         let scope = Scope { links: nth % 2 == 0, root: false, longest_file: 8000 };
         for (step, call) in sequence(seed, super::CALLS, scope).iter().enumerate() {
             let reply = host.call(call).map_err(|errno| Errno(errno.raw_os_error()));
-            assert_eq!(model.call(call), reply, "seed {seed}, call {step}: {call:?}");
+            let modelled = model.call(call);
+            if !is_either_fault(call, &modelled, &reply) {
+                assert_eq!(modelled, reply, "seed {seed}, call {step}: {call:?}");
+            }
         }
     }
 }
