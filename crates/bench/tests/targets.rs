@@ -113,3 +113,23 @@ fn large_sectors_cost_at_most_half_as_many_commands_again() {
     }
     misses.assert_none();
 }
+
+/// Where the pool runs out decides whether a node that was just written must be written again.
+#[test]
+fn creating_files_on_large_sectors_keeps_to_that_at_every_size_of_pool() {
+    let (mut setting, mut misses) = (Setting::new(1), Misses::default());
+    let scenario = Scenario::named("files-create").unwrap();
+    let memories = (62 << 10..67 << 10).step_by(544);
+    let subjects: Vec<_> = memories
+        .flat_map(|memory| Format::ALL.iter().map(move |&it| Subject::Hobbyfs(it, memory)))
+        .collect();
+    let usual = setting.compare(&scenario, &subjects, 1).unwrap();
+    setting.limits = DeviceLimits::NONE.with_sector_size(4096);
+    let large = setting.compare(&scenario, &subjects, 1).unwrap();
+    for ((subject, usual), large) in subjects.into_iter().zip(usual).zip(large) {
+        let case = Case { workload: scenario.name, subject, measured: large.unwrap() };
+        let usual = usual.unwrap().counts.commands();
+        misses.limit(&case, "commands", case.measured.counts.commands(), usual + usual / 2);
+    }
+    misses.assert_none();
+}

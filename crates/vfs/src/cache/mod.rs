@@ -28,6 +28,8 @@ use crate::sector::Sector;
 
 /// Beyond this a longer command saves little, and takes longer to line up.
 const LONGEST_RUN: usize = 256;
+/// The last sectors of a run, where a small file's node lies until the next is linked to it.
+const TAIL: u64 = 8;
 /// Reads without read-ahead after a failed one, so that a bad sector spoils only what lies on it.
 const EXACT_READS_AFTER_ERROR: u8 = 32;
 
@@ -242,14 +244,17 @@ impl Cache<'_> {
         Ok(())
     }
 
-    /// What to write along with `sector`. With `may_grow`, a part of one of the device's sectors at
-    /// the end waits for the rest.
+    /// What to write along with `sector`. With `may_grow`, what is about to change at the end waits:
+    /// the newest node, and a part of one of the device's sectors.
     #[inline(never)] // Leaves the stack before the device is called.
     fn plan_write(&self, sector: u64, may_grow: bool) -> Extent {
         let joins = |other: &u64| self.pool.dirt_of(*other).is_writable();
         let before = (0..sector).rev().take(LONGEST_RUN - 1).take_while(joins).count();
         let after = (sector..).take(LONGEST_RUN - before).take_while(joins).count();
         let (mut start, mut end) = (sector - before as u64, sector + after as u64);
+        if may_grow && after as u64 >= 2 * TAIL {
+            end = self.pool.lately_edited(Extent::new(end - TAIL, TAIL)).unwrap_or(end);
+        }
         if may_grow && self.port.round_down(end) > sector {
             end = self.port.round_down(end);
         }

@@ -147,6 +147,7 @@ impl Commit {
                         cache.pool[id].reprieves = 2;
                     }
                     cache.pool.set_dirt(id, dirt);
+                    cache.pool[id].is_edited = 1;
                     return Ok(id);
                 }
             }

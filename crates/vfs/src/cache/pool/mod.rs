@@ -206,7 +206,8 @@ impl Pool<'_> {
             self[before].next = next;
         }
         let slot = &mut self[id];
-        (slot.sector, slot.on_disk, slot.born, slot.reprieves) = (NO_SECTOR, 0, 0, 0);
+        (slot.sector, slot.on_disk, slot.born) = (NO_SECTOR, 0, 0);
+        (slot.reprieves, slot.is_edited) = (0, 0);
     }
 }
 

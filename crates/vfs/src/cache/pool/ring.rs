@@ -1,11 +1,21 @@
 //! The order in which slots are reused: a ring of all that are not held, by their last use.
 
+use core::iter::successors;
+
 use super::{Pool, Slot, SlotId};
+use crate::Extent;
 
 impl Pool<'_> {
     /// The slot that is next to be reused.
     pub fn oldest(&self) -> SlotId {
         self.state.oldest
+    }
+
+    /// The lowest sector of `tail` that is metadata, and among as many that were last used.
+    pub fn lately_edited(&self, tail: Extent) -> Option<u64> {
+        let newest = successors(Some(&self[self.oldest()]), |slot| Some(&self[slot.older])).skip(1);
+        let edited = newest.take(tail.len as usize).filter(|slot| slot.is_edited != 0);
+        edited.map(Slot::sector).filter(|&sector| tail.contains(sector)).min()
     }
 
     /// Makes a slot the last to be reused.

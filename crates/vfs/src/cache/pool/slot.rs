@@ -55,7 +55,9 @@ pub(crate) struct Slot {
     pub(super) dirt: Dirt,
     /// How often it is still passed over when its turn comes to be reused.
     pub reprieves: u8,
-    _padding: [u8; 2],
+    /// Nonzero once it has been changed as metadata.
+    pub is_edited: u8,
+    _padding: u8,
 }
 
 impl Slot {
@@ -73,7 +75,8 @@ impl Slot {
             owner: SlotId(index),
             dirt: Dirt::CLEAN,
             reprieves: 0,
-            _padding: [0; 2],
+            is_edited: 0,
+            _padding: 0,
         }
     }
 
