@@ -9,14 +9,13 @@ use crate::{CLEAN, Result, findings, memory};
 
 on_every_format!(
     sixteen_in_turns_take_few_commands,
+    more_in_turns_than_the_pool_can_follow_still_share_commands,
     files_that_are_made_anew_share_commits,
     a_sync_does_not_slow_the_appends_behind_it
 );
 
-const FILES: usize = 16;
-
 /// Appends to each file in turns and then reads them so, and returns the commands for either.
-fn in_turns(format: Format, call: usize, rounds: usize) -> Result<[u64; 2]> {
+fn in_turns(format: Format, files: usize, call: usize, rounds: usize) -> Result<[u64; 2]> {
     let (mut disk, mut memory) = (Counting::new(MemDisk::new(vec![0; 64 << 20])), memory());
     hobbyfs::format(&mut disk, &mut memory, format)?;
     let mut commands = [0; 2];
@@ -24,11 +23,11 @@ fn in_turns(format: Format, call: usize, rounds: usize) -> Result<[u64; 2]> {
         disk.take_counts();
         let mut volume = hobbyfs::mount(&mut disk, &mut memory)?;
         let options = OpenOptions::new().read(true).write(writing).create(writing);
-        let handles = (0..FILES).map(|nth| volume.open_handle(format!("/{nth}"), options));
+        let handles = (0..files).map(|nth| volume.open_handle(format!("/{nth}"), options));
         let handles = handles.collect::<std::result::Result<Vec<_>, _>>()?;
         let (mut rng, mut data, mut read) =
             (fastrand::Rng::with_seed(3), vec![0; call], vec![0; call]);
-        for &handle in handles.iter().cycle().take(FILES * rounds) {
+        for &handle in handles.iter().cycle().take(files * rounds) {
             rng.fill(&mut data);
             if writing {
                 volume.file(handle).write_all(&data)?;
@@ -46,11 +45,18 @@ fn in_turns(format: Format, call: usize, rounds: usize) -> Result<[u64; 2]> {
 
 fn sixteen_in_turns_take_few_commands(format: Format) -> Result {
     // Less than one for each sector, which is what a buffer for each file would take.
-    let [appending, _] = in_turns(format, 100, 640)?;
+    let [appending, _] = in_turns(format, 16, 100, 640)?;
     assert!(appending < 2000, "{appending}");
     // A walk along each file's chain for every call would take ten or more.
-    let [_, reading] = in_turns(format, 4096, 128)?;
+    let [_, reading] = in_turns(format, 16, 4096, 128)?;
     assert!(reading < 4 * 2048, "{reading}");
+    Ok(())
+}
+
+fn more_in_turns_than_the_pool_can_follow_still_share_commands(format: Format) -> Result {
+    // A call that finds nothing of its file in the pool takes two commands or more.
+    let [appending, reading] = in_turns(format, 32, 100, 320)?;
+    assert!(appending < 32 * 320 * 2 / 3 && reading < 32 * 320 / 2, "{appending}, {reading}");
     Ok(())
 }
 

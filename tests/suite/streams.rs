@@ -11,6 +11,7 @@ use crate::{CLEAN, Result, findings};
 on_every_format!(
     no_accepted_append_is_lost_even_on_a_full_volume,
     a_sync_never_finds_the_volume_too_full_for_what_was_accepted,
+    damage_to_one_log_never_costs_another_its_appends_unnoticed,
     small_reads_see_an_unfinished_change_on_a_read_only_mount,
     a_seek_before_each_append_costs_no_command,
     the_call_that_ends_a_loan_makes_do_with_what_is_left,
@@ -72,12 +73,14 @@ impl Log {
 
 fn no_accepted_append_is_lost_even_on_a_full_volume(format: Format) -> Result {
     let mut refusals = 0;
-    for seed in 0..24 {
+    for seed in 0..44 {
         let mut rng = Rng::with_seed(seed);
         let mut disk = formatted(format, rng.usize(2400..4000) * 512)?;
         let mut memory = vec![0; [20, 40, 64, 130, 1024][seed as usize % 5] << 10];
-        let mut volume = hobbyfs::mount(&mut disk, &mut memory)?;
-        let logs = (0..rng.usize(1..9)).map(|nth| Log::create(&mut volume, nth));
+        let options = MountOptions::new().open_files(80);
+        let mut volume = hobbyfs::mount_with(&mut disk, &mut memory, &options)?;
+        let most_logs = if seed < 24 { 8 } else { 40 };
+        let logs = (0..rng.usize(1..=most_logs)).map(|nth| Log::create(&mut volume, nth));
         let mut logs = logs.collect::<Result<Vec<_>>>()?;
         for _ in 0..24 {
             // Some files rest in each phase, and the others go at different rates.
@@ -126,6 +129,36 @@ fn a_sync_never_finds_the_volume_too_full_for_what_was_accepted(format: Format) 
             }
             volume.sync().map_err(|error| format!("seed {seed}: {error}"))?;
             assert_eq!(volume.stat_handle(log.reader)?.len, log.contents.len() as u64);
+        }
+    }
+    Ok(())
+}
+
+fn damage_to_one_log_never_costs_another_its_appends_unnoticed(format: Format) -> Result {
+    let blank = formatted(format, 2 << 20)?.into_inner();
+    for seed in 0..300 {
+        let (mut rng, mut memory) = (Rng::with_seed(seed), vec![0; 24 << 10]);
+        let mut volume = hobbyfs::mount(blank.clone(), &mut memory)?;
+        let logs = (0..12).map(|nth| Ok((volume.create(format!("/{nth}"))?.into_handle(), 0)));
+        let mut logs = logs.collect::<Result<Vec<_>>>()?;
+        for turn in 0..1500 {
+            if turn == 700 {
+                volume.sync()?;
+                let sectors = volume.device_mut().bytes_mut().chunks_mut(512);
+                let used =
+                    sectors.filter(|sector| sector.iter().any(|&byte| byte != 0 && byte != 7));
+                rng.fill(rng.clone().choice(used.collect::<Vec<_>>()).expect("a sector"));
+            }
+            let (log, len) = rng.choice(&mut logs).expect("a log");
+            *len += volume.write_handle(*log, &[7; 30]).map_or(0, |()| 30);
+        }
+        if volume.sync().is_ok() {
+            let differs = |&(nth, &(_, len)): &(usize, &(Handle, usize))| {
+                volume
+                    .read(format!("/{nth}"), &mut [0; 1 << 14])
+                    .is_ok_and(|read| *read != *vec![7; len])
+            };
+            assert!(logs.iter().enumerate().filter(differs).count() <= 1, "seed {seed}");
         }
     }
     Ok(())

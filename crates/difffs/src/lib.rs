@@ -33,8 +33,8 @@ mod table;
 
 pub use format::Options;
 use hobbyfs_vfs::driver::{
-    Blueprint, Data, Disk, Driver, Entry, Intent, Journal, LinkTarget, Position, Rename, Result,
-    Stage, until_nul,
+    AppendRoom, Blueprint, Data, Disk, Driver, Entry, Intent, Journal, LinkTarget, Position,
+    Rename, Result, Stage, until_nul,
 };
 use hobbyfs_vfs::{
     Attributes, ErrorKind, Extent, Features, Kind, Limits, Metadata, Name, NodeId, Space,
@@ -226,8 +226,8 @@ impl Driver for DiffFs {
         file::shrink(self, disk, file, len)
     }
 
-    fn append_room(&mut self, disk: &mut Disk, file: NodeId, _: u64) -> Result<u64> {
-        file::append_room(self, disk, file)
+    fn append_room(&mut self, disk: &mut Disk, file: NodeId, _: u64) -> Result<AppendRoom> {
+        file::append_room(self, disk, file).map(AppendRoom::Shared)
     }
 
     fn find_journal(&mut self, disk: &mut Disk) -> Result<Option<Journal>> {

@@ -34,8 +34,8 @@ mod targets;
 use block::Block;
 pub use format::Options;
 use hobbyfs_vfs::driver::{
-    Blueprint, Data, Disk, Driver, Entry, Intent, Journal, Link, LinkTarget, Position, Rename,
-    Result, Stage, Step, ensure,
+    AppendRoom, Blueprint, Data, Disk, Driver, Entry, Intent, Journal, Link, LinkTarget, Position,
+    Rename, Result, Stage, Step, ensure,
 };
 use hobbyfs_vfs::{
     Attributes, ErrorKind, Extent, Features, Kind, Limits, Metadata, Name, NodeId, Problem, Space,
@@ -228,8 +228,8 @@ impl Driver for FlatFs {
         file::shrink(self, disk, file, len)
     }
 
-    fn append_room(&mut self, disk: &mut Disk, file: NodeId, _: u64) -> Result<u64> {
-        file::append_room(self, disk, file)
+    fn append_room(&mut self, disk: &mut Disk, file: NodeId, _: u64) -> Result<AppendRoom> {
+        file::append_room(self, disk, file).map(AppendRoom::Owned)
     }
 
     fn find_journal(&mut self, disk: &mut Disk) -> Result<Option<Journal>> {

@@ -37,7 +37,8 @@ mod verified;
 
 pub use format::Options;
 use hobbyfs_vfs::driver::{
-    Bitmap, Blueprint, Data, Disk, Driver, Entry, Intent, Journal, Position, Rename, Result, ensure,
+    AppendRoom, Bitmap, Blueprint, Data, Disk, Driver, Entry, Intent, Journal, Position, Rename,
+    Result, ensure,
 };
 use hobbyfs_vfs::{Attributes, Features, Kind, Limits, Metadata, Name, NodeId, Problem, Space};
 use layout::Unsettled;
@@ -197,8 +198,8 @@ impl Driver for LowFs {
         if len == 0 { file::empty(self, disk, file) } else { file::shrink(self, disk, file, len) }
     }
 
-    fn append_room(&mut self, disk: &mut Disk, file: NodeId, _: u64) -> Result<u64> {
-        append::room(self, disk, file)
+    fn append_room(&mut self, disk: &mut Disk, file: NodeId, _: u64) -> Result<AppendRoom> {
+        append::room(self, disk, file).map(AppendRoom::Owned)
     }
 
     fn offset_in_sector(&mut self, disk: &mut Disk, file: NodeId, offset: u64) -> Result<u64> {

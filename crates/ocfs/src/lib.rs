@@ -33,8 +33,8 @@ mod weak_key;
 
 pub use format::{Options, set_read_only};
 use hobbyfs_vfs::driver::{
-    Blueprint, Data, Disk, Driver, Entry, Intent, Journal, Layout, PointerChain, Position, Rename,
-    Result, Stage, ensure,
+    AppendRoom, Blueprint, Data, Disk, Driver, Entry, Intent, Journal, Layout, PointerChain,
+    Position, Rename, Result, Stage, ensure,
 };
 use hobbyfs_vfs::{
     Attributes, ErrorKind, Features, Kind, Limits, Metadata, Name, NodeId, Problem, Space,
@@ -226,7 +226,7 @@ impl Driver for Ocfs {
         file::shrink(self, disk, file, len)
     }
 
-    fn append_room(&mut self, disk: &mut Disk, _: NodeId, reserve: u64) -> Result<u64> {
+    fn append_room(&mut self, disk: &mut Disk, _: NodeId, reserve: u64) -> Result<AppendRoom> {
         self.space.append_room(disk, reserve)
     }
 

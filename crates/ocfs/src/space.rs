@@ -1,6 +1,6 @@
 //! Free space, which can only be found by reading the sectors' tags.
 
-use hobbyfs_vfs::driver::{Allocator, Disk, Journal, Result, Sector, Stage};
+use hobbyfs_vfs::driver::{Allocator, AppendRoom, Disk, Journal, Result, Sector, Stage};
 use hobbyfs_vfs::{ErrorKind, Extent};
 use zerocopy::little_endian::U64;
 
@@ -56,9 +56,9 @@ impl FreeSpace {
         Ok(*self.scratch.insert(scratch))
     }
 
-    pub fn append_room(&mut self, disk: &mut Disk, reserve: u64) -> Result<u64> {
+    pub fn append_room(&mut self, disk: &mut Disk, reserve: u64) -> Result<AppendRoom> {
         self.look_ahead(disk, reserve)?;
-        Ok(if self.known.len >= reserve { u64::MAX } else { 0 })
+        Ok(if self.known.len >= reserve { AppendRoom::Ample } else { AppendRoom::NONE })
     }
 
     pub fn find_journal(&mut self, disk: &mut Disk) -> Result<Option<Journal>> {

@@ -31,8 +31,8 @@ mod runs;
 use bookmarks::Bookmarks;
 pub use format::Options;
 use hobbyfs_vfs::driver::{
-    Bitmap, Blueprint, Data, Disk, Driver, Entry, Intent, Journal, Position, Rename, Result, Stage,
-    ensure,
+    AppendRoom, Bitmap, Blueprint, Data, Disk, Driver, Entry, Intent, Journal, Position, Rename,
+    Result, Stage, ensure,
 };
 use hobbyfs_vfs::{
     Attributes, ErrorKind, Extent, Features, Kind, Limits, Metadata, Name, NodeId, Problem, Space,
@@ -210,7 +210,7 @@ impl Driver for Tfs {
         file::shrink(self, disk, file, len)
     }
 
-    fn append_room(&mut self, disk: &mut Disk, _: NodeId, reserve: u64) -> Result<u64> {
+    fn append_room(&mut self, disk: &mut Disk, _: NodeId, reserve: u64) -> Result<AppendRoom> {
         self.bitmap.append_room(disk, reserve)
     }
 

@@ -46,6 +46,7 @@ mod path;
 mod problem;
 mod record;
 mod result;
+mod room;
 mod sector;
 mod session;
 mod streams;

@@ -9,7 +9,7 @@ use crate::handles::OpenFile;
 use crate::index::{Listing, Mark, NameLayout, NameSlot, Stretch, Track};
 use crate::result::Result;
 use crate::sector::Sector;
-use crate::streams::{Loan, MOST_STREAMS, Stream};
+use crate::streams::{Loan, MOST_STREAMS, Stream, StreamState};
 
 /// The least memory that mounting, formatting or checking needs, in bytes.
 ///
@@ -20,6 +20,8 @@ pub const MIN_MEMORY: usize = 4096;
 const FEWEST_FILES: usize = 16;
 /// With less than this, each change is committed by itself and the name index cannot grow.
 const BATCHING_MEMORY: usize = 12 << 10;
+/// With less than this, the pool has nothing to spare for streams.
+const STREAMING_MEMORY: usize = 16_000;
 /// A 16-bit hash tells no more names apart than this many bytes hold.
 const MOST_NAME_BYTES: usize = 600 << 10;
 
@@ -79,19 +81,26 @@ impl Plan {
         let padding = rest.as_ptr().align_offset(align_of::<u64>());
         let bytes = rest.len() - set_aside;
         let share = |divisor: usize, least, most| (bytes / divisor).clamp(least, most) as u16;
-        let stream_pairs = share(16_000, 0, MOST_STREAMS / 2);
+        let files = files.unwrap_or(share(2048, FEWEST_FILES, 1024));
+        // A stream for each file that can be open, as far as that takes little.
+        let streams = files.clamp(share(2048, 0, MOST_STREAMS), share(1024, 0, MOST_STREAMS));
+        let (streams, stream_bytes) = if bytes >= STREAMING_MEMORY {
+            (streams, share(20 * 8, 128, 2048) * 8)
+        } else {
+            (0, 0)
+        };
         let batches = bytes >= BATCHING_MEMORY;
         // The caps are where a linear search of the table starts to cost more than it saves.
         let mut plan = Self {
             bounce: bounce as u32,
             buffers_at: (bounce + padding) as u32,
-            streams: 2 * stream_pairs as u8,
-            stream_bytes: stream_pairs * (share(64, 1024, 2048) / 8 * 8),
+            streams: streams as u8,
+            stream_bytes,
             slots: 0,
             name_buffers: 0,
             name_bytes: 0,
             files_at: 0,
-            files: files.unwrap_or(share(2048, FEWEST_FILES, 1024)),
+            files,
             tracks: share(2048, 2, 128),
             marks: share(2000, 4, 512),
             freed: if batches { share(1500, 0, 256) } else { 0 },
@@ -167,15 +176,19 @@ impl Plan {
         }
     }
 
-    /// The same [`OpenParts`] as [`cut`](Self::cut) gives. The plan has made sure that they fit;
-    /// `None` only takes less code than empty tables would.
+    /// The same [`OpenParts`] as [`cut`](Self::cut) gives, without the streams that are not in use.
+    /// The plan has made sure that they fit; `None` only takes less code than empty tables would.
     #[inline(always)] // It is a third of the work of a buffered call.
-    pub fn cut_open<'a>(&self, memory: &'a mut [u8], loan: Loan) -> Option<OpenParts<'a>> {
+    pub fn cut_open<'a>(
+        &self,
+        memory: &'a mut [u8],
+        streams: &StreamState,
+    ) -> Option<OpenParts<'a>> {
+        let StreamState { loan, count } = *streams;
         let (front, rest) = memory.split_at_mut_checked(self.files_at as usize)?;
         let (files, rest) =
             <[OpenFile]>::mut_from_prefix_with_elems(rest, self.files.into()).ok()?;
-        let (streams, _) =
-            <[Stream]>::mut_from_prefix_with_elems(rest, self.streams.into()).ok()?;
+        let (streams, _) = <[Stream]>::mut_from_prefix_with_elems(rest, count.into()).ok()?;
         let (start, len) = match loan.count {
             0 => (self.files_at.wrapping_sub(self.stream_bytes.into()), self.stream_bytes.into()),
             count => (self.offset_of(loan.first), u32::from(count) * SECTOR_SIZE as u32),
@@ -225,7 +238,7 @@ mod tests {
                     |open: OpenParts| (open.files.as_ptr(), open.stream_bytes.as_ptr_range());
                 let whole = places(parts.open);
                 assert_eq!(
-                    plan.cut_open(memory, Loan::default()).map(places),
+                    plan.cut_open(memory, &StreamState::default()).map(places),
                     Some(whole),
                     "{size}"
                 );

@@ -122,19 +122,25 @@ pub fn remounts<F: Mountable>(subject: &Subject<F>) -> Result<Tally> {
 }
 
 /// Cuts the power and fails commands in transfers of up to 150 KB, which go around the cache, and in
-/// runs of small calls that are long enough to borrow from it. It is not part of
-/// [`suite!`](crate::suite), since it needs files of a megabyte.
+/// runs of small calls that are long enough to borrow from it, on few files and on many. It is not
+/// part of [`suite!`](crate::suite), since it needs files of a megabyte.
 ///
 /// # Errors
 /// The first broken promise.
 pub fn transfers<F: Mountable>(subject: &Subject<F>) -> Result<Tally> {
     let mut tally = Tally::default();
-    for seed in (effort::first_seed()..).take(effort::scaled(12) as usize) {
-        let workload = scripts::transfers(subject, seed)?;
-        let memory = MEMORIES[2 - (seed % 3) as usize];
+    let mut interrupt = |workload: Workload, memory| -> Result {
         workload.finish(subject)?;
         tally += cuts::sample(&workload, subject, memory, CUTS_PER_GENERATION)?.0;
         tally += workload.fail_commands(subject, memory, 4)?;
+        Ok(())
+    };
+    for seed in (effort::first_seed()..).take(effort::scaled(12) as usize) {
+        interrupt(scripts::transfers(subject, seed)?, MEMORIES[2 - (seed % 3) as usize])?;
+    }
+    // The smaller pool cannot follow so many files, and lends itself to their buffers.
+    for seed in (effort::first_seed()..).take(effort::scaled(4) as usize) {
+        interrupt(scripts::many_logs(subject, seed)?, [28 << 10, 64 << 10][seed as usize / 2 % 2])?;
     }
     Ok(tally)
 }

@@ -5,7 +5,7 @@ use hobbyfs_vfs::driver::Mountable;
 use super::Workload;
 use crate::Subject;
 use crate::device::SparseDisk;
-use crate::model::{Mix, Model, script};
+use crate::model::{Mix, Model, Op, script};
 use crate::rig::{AMPLE_MEMORY, Machine};
 use crate::violation::{Context, Result};
 
@@ -208,5 +208,20 @@ pub fn transfers<F: Mountable>(subject: &Subject<F>, seed: u64) -> Result<Worklo
     let mut workload =
         Workload::of_steps(subject, disk, seed, 8, &step).during(format_args!("seed {seed}"))?;
     workload.ops.splice(..0, script("open /a; open /b"));
+    Ok(workload)
+}
+
+/// Small appends to many open files, in random order. For an odd seed they fill the volume.
+pub fn many_logs<F: Mountable>(subject: &Subject<F>, seed: u64) -> Result<Workload> {
+    const LOGS: u64 = 14;
+    let on_each = |op| (0..LOGS).map(|nth| format!("{op} /{nth};")).collect::<String>();
+    let room = if seed.is_multiple_of(2) { 4 * ROOM } else { ROOM / 2 };
+    let disk = prepare(subject, room, &on_each("create"), "")?.disk;
+    let step = |_: &Model, seed: u64| {
+        vec![Op::Append(format!("/{}", seed % LOGS), 1 + (seed >> 32) as usize % 300)]
+    };
+    let mut workload =
+        Workload::of_steps(subject, disk, seed, 600, &step).during(format_args!("seed {seed}"))?;
+    workload.ops.splice(..0, script(&on_each("open")));
     Ok(workload)
 }

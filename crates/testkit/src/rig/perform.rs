@@ -12,7 +12,7 @@ use crate::violation::{Result, require};
 
 const WRITING: OpenOptions = OpenOptions::new().write(true);
 /// Any volume has room for this many, and for the file of the operation at hand.
-const MOST_OPEN: usize = 8;
+const MOST_OPEN: usize = 14;
 
 pub(super) struct KeptOpen {
     pub handle: Handle,

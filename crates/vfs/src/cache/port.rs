@@ -22,6 +22,8 @@ pub(crate) struct PortState {
     pub encrypted_from: Option<u64>,
     /// How much more the current operation may read.
     pub allowance: u64,
+    /// Counts reads and writes, and wraps around.
+    pub commands: u32,
     pub drive_cache: DriveCache,
     /// A flush or a commit failed. Earlier writes may be lost, so no later one can rely on them.
     pub broken: bool,
@@ -114,6 +116,7 @@ impl Port<'_> {
     pub fn read(&mut self, sector: u64, buffer: &mut [Sector]) -> Result<()> {
         let lba = self.locate(Extent::new(sector, buffer.len() as u64))?;
         self.charge(COMMAND_COST, sector)?;
+        self.state.commands = self.state.commands.wrapping_add(1);
         self.device.read(self.bounce, lba, buffer.as_flattened_mut())?;
         self.transform(sector, buffer, false);
         Ok(())
@@ -133,6 +136,7 @@ impl Port<'_> {
             self.flush()?;
         }
         self.state.drive_cache = DriveCache::Written;
+        self.state.commands = self.state.commands.wrapping_add(1);
         self.device.write(self.bounce, lba, data)
     }
 

@@ -1,7 +1,8 @@
 //! An on-disk map with one bit for each sector.
 
 use super::{
-    Allocator, BitOrder, Checker, Disk, Extent, Journal, Result, SECTOR, Sector, SpareArea, Stage,
+    Allocator, AppendRoom, BitOrder, Checker, Disk, Extent, Journal, Result, SECTOR, Sector,
+    SpareArea, Stage,
 };
 use crate::{ErrorKind, Problem};
 
@@ -110,10 +111,10 @@ impl Bitmap {
     ///
     /// # Errors
     /// See [`Disk`].
-    pub fn append_room(&self, disk: &mut Disk, reserve: u64) -> Result<u64> {
+    pub fn append_room(&self, disk: &mut Disk, reserve: u64) -> Result<AppendRoom> {
         let ahead = self.first_managed(Extent::new(self.rover, reserve));
         let is_ample = ahead.len == reserve && self.find(disk, ahead, true)? == ahead.end();
-        Ok(if is_ample { u64::MAX } else { 0 })
+        Ok(if is_ample { AppendRoom::Ample } else { AppendRoom::NONE })
     }
 
     /// A journal in free space, near the end if it can be.

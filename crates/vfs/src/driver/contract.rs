@@ -1,7 +1,9 @@
 //! The traits that a driver implements.
 
 use super::position::lowest_from;
-use super::{Blueprint, Data, Disk, Entry, Journal, LinkTarget, Position, Rename, Result, SECTOR};
+use super::{
+    AppendRoom, Blueprint, Data, Disk, Entry, Journal, LinkTarget, Position, Rename, Result, SECTOR,
+};
 use crate::{Attributes, ErrorKind, Kind, Limits, Metadata, Name, NodeId, Space};
 
 /// One on-disk format.
@@ -199,15 +201,13 @@ pub trait Driver {
         Ok(None)
     }
 
-    /// How many bytes can surely be appended to `file`, even if other files first get what this
-    /// promises them. The volume buffers small appends up to that.
+    /// How much can surely be appended to `file`.
     ///
-    /// All that it buffers fits in `reserve` sectors, with tables of pointers. So a format that can
-    /// give any free sector to any file may answer `u64::MAX` while that many are free, and thereby
-    /// answers for every file.
-    fn append_room(&mut self, disk: &mut Disk, file: NodeId, reserve: u64) -> Result<u64> {
+    /// All that the volume buffers fits in `reserve` sectors, with tables of pointers. So a format that
+    /// can give any free sector to any file may answer [`AppendRoom::Ample`] while that many are free.
+    fn append_room(&mut self, disk: &mut Disk, file: NodeId, reserve: u64) -> Result<AppendRoom> {
         let _ = (disk, file, reserve);
-        Ok(0)
+        Ok(AppendRoom::NONE)
     }
 
     /// How far into its sector's contents the byte at `offset` lies, or will once `file` has grown

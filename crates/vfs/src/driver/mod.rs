@@ -39,5 +39,6 @@ pub use crate::extent::Extent;
 pub use crate::index::{CycleGuard, Link, NameHash, Position, Step};
 pub use crate::record::SpareArea;
 pub use crate::result::{Result, ensure, unless_damaged};
+pub use crate::room::AppendRoom;
 pub use crate::sector::{SECTOR, Sector, chunks, chunks_mut, store_padded, until_nul};
 pub use crate::volume::with_disk;

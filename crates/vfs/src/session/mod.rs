@@ -3,6 +3,7 @@
 mod ancestors;
 mod contents;
 mod handles;
+mod lending;
 mod lifetimes;
 mod links;
 mod listing;
@@ -139,6 +140,10 @@ impl Session<'_, '_> {
     /// Runs before `node` changes or goes, or a directory's entries do.
     fn begin_change(&mut self, node: NodeId) -> Result<()> {
         self.streams.forget(node);
+        self.look_for_journal()
+    }
+
+    fn look_for_journal(&mut self) -> Result<()> {
         if self.disk.state.commit.wants_journal() && !self.disk.cache.freed.runs.is_empty() {
             let journal = unless_damaged(self.driver.find_journal(self.disk))?.flatten();
             self.disk.state.commit.set_journal(journal);

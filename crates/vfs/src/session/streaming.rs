@@ -3,21 +3,14 @@
 use hobbyfs_blockdev::SECTOR_SIZE;
 
 use super::contents::{extend, read_file};
+use super::lending::WORTH_A_COMMAND;
 use super::{Operation, Session};
-use crate::driver::{Result, Via, unless_damaged};
-use crate::streams::Shares;
+use crate::driver::{AppendRoom, Result, Via, unless_damaged};
+use crate::streams::Buffered;
 use crate::{ErrorKind, NodeId};
 
-/// Fewer sectors than these wait in the pool for more, and are not worth a loan.
-const WORTH_A_COMMAND: usize = 11;
-/// The most sectors that one stream borrows.
-const LARGEST_SHARE: usize = 128;
-/// The slots that a file needs while it grows: for its node, a table or two, and its last sectors.
-const KEPT_PER_FILE: usize = 8;
-/// A smaller pool has nothing to spare.
-const SMALLEST_LENDER: usize = 32;
-/// A driver's promise of free space that all appenders share. Each write may use some up.
-const ANY_ROOM: u64 = u64::MAX;
+/// Among up to this many streams, all get room at once, which spares each an operation of its own.
+const FEW_STREAMS: usize = 8;
 
 /// Who hands the buffered appends to the driver.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -88,7 +81,7 @@ impl Session<'_, '_> {
         }
         let skipped = self.offset_in_sector(file, offset)?;
         let start = offset - skipped as u64;
-        let via = if self.streams.has_loan() { Via::Loan } else { Via::Call };
+        let via = if self.streams.moves_whole_sectors() { Via::Loan } else { Via::Call };
         let index = self.streams.start_reading(file, start);
         let target = self.streams.buffer(index);
         // What is left once a driver has filled most of it is not worth another command.
@@ -117,9 +110,20 @@ impl Session<'_, '_> {
             self.hand_over_whole_sectors(self.streams.fullest())?;
         }
         let spare = self.streams.divide(index);
-        self.streams.drop_promise_short_of(index, data.len());
-        self.confirm_room(spare)?;
-        Ok(self.streams.append(file, Some(offset), data, self.disk.clock).is_some())
+        self.confirm_room(index, data.len(), spare)?;
+        if self.streams.append(file, Some(offset), data, self.disk.clock).is_some() {
+            return Ok(true);
+        }
+        // The file needs more space, and the others can keep their appends if it cannot be theirs.
+        if !self.streams.all_own_their_room() {
+            return Ok(false);
+        }
+        self.hand_over(index, 0)?;
+        self.look_for_journal()?;
+        self.disk.expect_write(data.len(), Via::Call, offset);
+        extend(self.driver, self.disk, file, offset, offset, data)?;
+        self.streams.skip(index, data.len());
+        self.touch(file).map(|()| true)
     }
 
     fn hand_over_whole_sectors(&mut self, index: usize) -> Result<()> {
@@ -129,76 +133,42 @@ impl Session<'_, '_> {
         self.hand_over(index, kept)
     }
 
-    /// Lets each appender fill up to `spare` more bytes, as far as they are sure to find space.
-    fn confirm_room(&mut self, spare: usize) -> Result<()> {
+    /// Lets the appenders fill up to `spare` more bytes, as far as they are sure to find space. The one
+    /// that is `used` wants to add `len`.
+    fn confirm_room(&mut self, used: usize, len: usize, spare: usize) -> Result<()> {
         // Each stream may also need a table or two, and start a sector that it does not fill.
-        let buffers = self.streams.bytes.len() / SECTOR_SIZE;
-        let reserve = (buffers + buffers / 8 + 3 * self.streams.count()) as u64;
-        let max_file_len = self.driver.limits().max_file_len;
-        let mut is_ample = false;
-        for index in 0..self.streams.count() {
-            let Some(buffered) = self.streams.buffered(index) else { continue };
-            let allowed = max_file_len.saturating_sub(buffered.offset);
-            let room = match buffered.promised {
-                0 if is_ample => ANY_ROOM,
-                0 => {
-                    let asked = self.driver.append_room(self.disk, buffered.file, reserve);
-                    let room = unless_damaged(asked)?.unwrap_or(0);
-                    is_ample = room == ANY_ROOM;
-                    self.streams.set_promised(index, if is_ample { 0 } else { room });
-                    room
-                }
-                promised => promised,
+        let (buffers, count) = (self.streams.bytes.len() / SECTOR_SIZE, self.streams.count());
+        let reserve = (buffers + buffers / 8 + 3 * count) as u64;
+        let (max_file_len, mut is_ample) = (self.driver.limits().max_file_len, false);
+        for index in (used..count).chain(0..used) {
+            let Some(Buffered { file, offset, bytes, .. }) = self.streams.buffered(index) else {
+                continue;
             };
-            self.streams.set_room(index, room.min(allowed), spare);
+            let needed = bytes.len() + if index == used { len } else { 0 };
+            let room = match self.streams.promised(index) {
+                Some(promised) if promised >= needed as u64 => promised,
+                _ if is_ample => u64::MAX,
+                // Asking may take commands, and the next emptying would make them vain.
+                _ if needed == 0 && count > FEW_STREAMS => 0,
+                _ => {
+                    let asked = self.driver.append_room(self.disk, file, reserve);
+                    let room = unless_damaged(asked)?.unwrap_or(AppendRoom::NONE);
+                    is_ample = room == AppendRoom::Ample;
+                    self.streams.set_promised(index, room);
+                    room.bytes()
+                }
+            };
+            self.streams.set_room(index, room.min(max_file_len.saturating_sub(offset)), spare);
         }
         Ok(())
     }
 
     /// How far before `offset` a transfer should start or end, so that it can go around the pool.
     fn offset_in_sector(&mut self, file: NodeId, offset: u64) -> Result<usize> {
-        if !self.streams.has_loan() {
+        if !self.streams.moves_whole_sectors() {
             return Ok(0);
         }
         let within = unless_damaged(self.driver.offset_in_sector(self.disk, file, offset))?;
         Ok(within.unwrap_or(0).min(offset) as usize % SECTOR_SIZE)
-    }
-
-    /// Says whether a stream should be refilled now, for calls of `len` bytes. If the streams borrow
-    /// more instead, they have it from the next operation on.
-    fn prepare_refill(&mut self, len: usize) -> Result<bool> {
-        self.is_streaming = true;
-        let shares = self.streams.shares();
-        let earned = self.streams.loan.earn(shares.each).min(self.largest_loan(shares));
-        let more = earned.saturating_sub(self.streams.loan.count.into());
-        // Appends can stay where they are only if every stream keeps its share.
-        if more > 0 || self.streams.has_idle() || !shares.hold_appends() {
-            self.empty_streams()?;
-        }
-        if more > 0 {
-            self.disk.shrink_pool(more)?;
-            self.streams.borrow(self.disk.cache.pool.len(), more);
-        }
-        Ok(more == 0 && shares.each >= 2 * len)
-    }
-
-    /// The most buffers that the pool can lend to the streams that are in use.
-    fn largest_loan(&self, Shares { readers, appenders, .. }: Shares) -> usize {
-        let pool = self.disk.cache.pool.len() + usize::from(self.streams.loan.count);
-        let (files, is_choosy) = ((readers + appenders).max(1), self.disk.cache.port.is_choosy());
-        // Several files need more of the pool for their nodes and tables. So do a copy and a device
-        // with limits, whose transfers seldom go around it.
-        let can_lend = match files {
-            // A stream is not cut at the end of a larger sector, so its bytes need the pool too.
-            _ if self.disk.cache.port.state.sector_mask != 0 => false,
-            1 => pool >= SMALLEST_LENDER,
-            _ if (readers > 0 && appenders > 0) || is_choosy => false,
-            _ => pool >= 2 * SMALLEST_LENDER,
-        };
-        // Appends that go straight to the device leave the pool only their files' own sectors.
-        let go_around = readers == 0 && !self.disk.state.composes && !is_choosy;
-        let kept = if go_around { (pool / 3).max(KEPT_PER_FILE * files) } else { pool };
-        let share = ((pool / 2).max(pool.saturating_sub(kept)) / files).min(LARGEST_SHARE);
-        if can_lend && share >= WORTH_A_COMMAND { share * files } else { 0 }
     }
 }

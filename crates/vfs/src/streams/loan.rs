@@ -13,6 +13,8 @@ pub(crate) struct Loan {
     pub count: u16,
     /// The bytes that have passed through the streams since any other operation.
     streamed: u32,
+    /// The device's count of commands when the first of them did.
+    commands_before: u32,
     /// How many loans in a row have ended before they paid. Each doubles the wait for the next.
     failures: u8,
 }
@@ -20,10 +22,20 @@ pub(crate) struct Loan {
 impl Loan {
     /// Counts `bytes` more, and says how many buffers the streams have earned by now. That doubles
     /// whenever as much as they hold has passed through them.
-    pub fn earn(&mut self, bytes: usize) -> usize {
+    pub fn earn(&mut self, bytes: usize, commands: u32) -> usize {
+        if self.streamed == 0 {
+            self.commands_before = commands;
+        }
         self.streamed = self.streamed.saturating_add(bytes as u32);
         let streamed = self.streamed as usize;
         if streamed < self.next_step() { self.count.into() } else { streamed / SECTOR_SIZE * 2 }
+    }
+
+    /// Whether the bytes so far have taken more than a command for each `per_command` of them, and `extra`
+    /// besides, now that the device has counted `commands`.
+    pub fn has_cost_more(&self, per_command: usize, extra: usize, commands: u32) -> bool {
+        let taken = commands.wrapping_sub(self.commands_before) as usize;
+        taken.saturating_sub(extra) > self.streamed as usize / per_command.max(1)
     }
 
     /// Adds the buffers from `first` on to the front.
@@ -55,7 +67,7 @@ mod tests {
     /// Streams this many KiB, borrowing up to 32, and says whether it did borrow.
     fn stream(loan: &mut Loan, kib: usize) -> bool {
         for _ in 0..kib {
-            let earned = loan.earn(1024).min(64);
+            let earned = loan.earn(1024, 0).min(64);
             loan.extend(0, earned - usize::from(loan.count));
         }
         core::mem::replace(loan, loan.ended()).count > 0

@@ -5,6 +5,7 @@
 //! refills a stream or seeks. So nothing but this module and [`Session`](crate::session::Session)
 //! knows of them.
 
+mod division;
 mod loan;
 mod shares;
 mod stream;
@@ -18,14 +19,15 @@ use zerocopy::FromZeros;
 
 use crate::NodeId;
 use crate::clock::TimeSource;
+use crate::room::AppendRoom;
 
-pub(crate) const MOST_STREAMS: usize = 16;
+pub(crate) const MOST_STREAMS: usize = 64;
 /// The largest call that gains from a buffer.
 const SMALL_CALL: usize = 512;
+/// A smaller share would lose too much by being cut at a sector's end.
+const FEWEST_SECTORS: usize = 4;
 /// A reader may stop at any time, so it fills no more than this until it has earned a loan.
 const LONGEST_READ: usize = 4 << 10;
-/// A stream gives up its share once others have been filled this often without it being used.
-const OLDEST: u8 = 16;
 
 /// Appends that have yet to reach the driver.
 pub(crate) struct Buffered<'a> {
@@ -33,23 +35,27 @@ pub(crate) struct Buffered<'a> {
     pub offset: u64,
     pub bytes: &'a [u8],
     pub time: u64,
-    /// What [`Streams::set_promised`] last noted, or 0 if the stream has been emptied since, as
-    /// it is before any operation that could take the space.
-    pub promised: u64,
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct StreamState {
+    pub loan: Loan,
+    /// No stream from this one on is in use.
+    pub count: u8,
 }
 
 /// The streams in use share the bytes.
 pub(crate) struct Streams<'a> {
     pub streams: &'a mut [Stream],
     pub bytes: &'a mut [u8],
-    pub loan: &'a mut Loan,
+    pub state: &'a mut StreamState,
 }
 
 impl Streams<'_> {
     /// Drops every stream, and ends the loan with the current operation.
     pub fn clear(&mut self) {
         self.streams.zero();
-        *self.loan = Loan::default();
+        *self.state = StreamState::default();
     }
 
     /// Does nothing while the loan holds appends.
@@ -58,43 +64,55 @@ impl Streams<'_> {
             if self.shares().appended > 0 {
                 return;
             }
-            self.streams.zero();
+            self.in_use_mut().zero();
+            self.state.count = 0;
         }
-        *self.loan = self.loan.ended();
+        self.state.loan = self.state.loan.ended();
     }
 
     /// Adds `more` buffers, from `first` on, to the front of the loan. No stream may hold appends.
     pub fn borrow(&mut self, first: usize, more: usize) {
-        self.loan.extend(first, more);
-        self.streams.iter_mut().for_each(|stream| stream.fit(0));
+        self.state.loan.extend(first, more);
+        self.in_use_mut().iter_mut().for_each(|stream| stream.fit(0));
     }
 
     pub fn has_loan(&self) -> bool {
-        self.loan.count > 0
-    }
-
-    /// Whether a stream is about to be dropped.
-    pub fn has_idle(&self) -> bool {
-        self.streams.iter().any(|stream| stream.role != Role::UNUSED && stream.age >= OLDEST)
+        self.state.loan.count > 0
     }
 
     /// Whether any stream is for appending.
     #[inline]
     pub fn has_appender(&self) -> bool {
-        self.streams.iter().any(|stream| stream.role == Role::APPENDING)
+        self.in_use().iter().any(|stream| stream.role == Role::APPENDING)
     }
 
     pub fn shares(&self) -> Shares {
-        Shares::of(self.streams, self.bytes.len(), if self.has_loan() { SECTOR_SIZE } else { 1 })
+        let unit = if self.moves_whole_sectors() { SECTOR_SIZE } else { 1 };
+        Shares::of(self.in_use(), self.bytes.len(), unit)
     }
 
+    /// Whether the buffers are large enough to be cut at a sector's end.
+    pub fn moves_whole_sectors(&self) -> bool {
+        self.has_loan() && usize::from(self.state.loan.count) >= FEWEST_SECTORS * self.count()
+    }
+
+    /// All streams that are in use have an index below this.
     pub fn count(&self) -> usize {
-        self.streams.len()
+        self.state.count.into()
+    }
+
+    #[inline]
+    fn in_use(&self) -> &[Stream] {
+        &self.streams[..self.count()]
+    }
+
+    fn in_use_mut(&mut self) -> &mut [Stream] {
+        &mut self.streams[..self.state.count.into()]
     }
 
     /// Whether calls of `len` bytes gain from a buffer.
     pub fn suits(&self, len: usize) -> bool {
-        self.count() > 0 && len <= SMALL_CALL
+        !self.streams.is_empty() && len <= SMALL_CALL
     }
 
     /// Fills `buffer` if all of it is at hand, and says whether it did.
@@ -173,8 +191,7 @@ impl Streams<'_> {
     pub fn buffered(&self, index: usize) -> Option<Buffered<'_>> {
         let stream = Some(&self.streams[index]).filter(|stream| stream.role == Role::APPENDING)?;
         let (file, offset, time) = (NodeId::new(stream.node), stream.start, stream.time);
-        let (bytes, promised) = (&self.bytes[stream.range()], stream.promised.into());
-        Some(Buffered { file, offset, bytes, time, promised })
+        Some(Buffered { file, offset, bytes: &self.bytes[stream.range()], time })
     }
 
     /// Drops the first `len` of a stream's appends, which have reached the driver. It takes no more
@@ -183,20 +200,34 @@ impl Streams<'_> {
         let stream = &mut self.streams[index];
         self.bytes[stream.range()].copy_within(len.., 0);
         stream.start += len as u64;
-        (stream.len, stream.room, stream.promised) = (stream.len - len as u32, 0, 0);
+        (stream.len, stream.room) = (stream.len - len as u32, 0);
+        self.set_promised(index, AppendRoom::NONE);
     }
 
-    /// Notes that a stream's file has space of its own for `bytes`, those that it holds included.
-    pub fn set_promised(&mut self, index: usize, bytes: u64) {
-        self.streams[index].promised = bytes.try_into().unwrap_or(u32::MAX);
+    /// Notes that `len` bytes have reached the driver without passing through an empty stream.
+    pub fn skip(&mut self, index: usize, len: usize) {
+        self.streams[index].start += len as u64;
     }
 
-    /// Has the driver asked again, if a stream's promise does not cover `more` bytes.
-    pub fn drop_promise_short_of(&mut self, index: usize, more: usize) {
+    /// What the driver has promised a stream, the bytes that it holds included. That is forgotten when
+    /// the stream is emptied, as it is before any operation that could take the space.
+    pub fn promised(&self, index: usize) -> Option<u64> {
+        Some(self.streams[index].promised.into()).filter(|&bytes| bytes > 0)
+    }
+
+    pub fn set_promised(&mut self, index: usize, room: AppendRoom) {
+        // Ample room is not kept, since any write may use some of it up.
+        let bytes = if room == AppendRoom::Ample { 0 } else { room.bytes() };
         let stream = &mut self.streams[index];
-        if (stream.promised as usize) < stream.len as usize + more {
-            stream.promised = 0;
-        }
+        stream.promised = bytes.try_into().unwrap_or(u32::MAX);
+        stream.owns_room = matches!(room, AppendRoom::Owned(_)).into();
+    }
+
+    /// Whether no stream counts on space that a write to another file could take.
+    pub fn all_own_their_room(&self) -> bool {
+        let is_safe =
+            |stream: &Stream| stream.owns_room != 0 || (stream.len, stream.room) == (0, 0);
+        self.in_use().iter().filter(|stream| stream.role == Role::APPENDING).all(is_safe)
     }
 
     /// Lets a stream hold `room` bytes, but no more than `spare` besides those that it has. That is
@@ -213,7 +244,7 @@ impl Streams<'_> {
 
     /// Drops what is known of `file`, whose appends have reached the driver.
     pub fn forget(&mut self, file: NodeId) {
-        for stream in self.streams.iter_mut().filter(|stream| stream.node == file.get()) {
+        for stream in self.in_use_mut().iter_mut().filter(|stream| stream.node == file.get()) {
             stream.role = Role::UNUSED;
         }
     }
@@ -221,55 +252,6 @@ impl Streams<'_> {
     #[inline]
     fn find(&self, file: NodeId, role: Role) -> Option<usize> {
         self.streams.iter().position(|stream| stream.node == file.get() && stream.role == role)
-    }
-
-    /// Takes the file's stream, or else the one that has been idle longest. Only the former leaves room
-    /// for appends.
-    fn start(&mut self, file: NodeId, role: Role, start: u64) -> usize {
-        let index = self.find(file, role).unwrap_or_else(|| self.idlest());
-        self.streams[index] = Stream::new(file, role, start);
-        self.divide(index);
-        index
-    }
-
-    fn idlest(&self) -> usize {
-        let (mut idlest, mut most) = (0, 0);
-        for (index, stream) in self.streams.iter().enumerate() {
-            let age = if stream.role == Role::UNUSED { u8::MAX } else { stream.age };
-            if age > most {
-                (idlest, most) = (index, age);
-            }
-        }
-        idlest
-    }
-
-    /// Ages all streams but the one that is `used`, and divides the bytes among those that are left.
-    /// Returns what each appender has to [spare](Shares::spare).
-    pub fn divide(&mut self, used: usize) -> usize {
-        for (index, stream) in self.streams.iter_mut().enumerate() {
-            stream.age = if index == used { 0 } else { stream.age.saturating_add(1) };
-            if stream.age > OLDEST {
-                stream.role = Role::UNUSED;
-            }
-        }
-        let shares = self.shares();
-        let (spare, mut at) = (shares.spare(), 0);
-        let size_of = |stream: &Stream| match stream.role {
-            Role::READING => shares.each as u32,
-            Role::APPENDING => stream.len + spare as u32,
-            _ => 0,
-        };
-        // First those that move down, and then those that move up, so that none overwrites another.
-        for stream in self.streams.iter_mut().filter(|stream| stream.role != Role::UNUSED) {
-            stream.fit(size_of(stream));
-            stream.move_to(at.min(stream.at), self.bytes);
-            at += size_of(stream);
-        }
-        for stream in self.streams.iter_mut().rev().filter(|stream| stream.role != Role::UNUSED) {
-            at -= size_of(stream);
-            stream.move_to(at, self.bytes);
-        }
-        spare
     }
 }
 

@@ -36,7 +36,9 @@ pub(crate) struct Stream {
     pub(super) role: Role,
     /// How often others were started or filled since this one was last used.
     pub(super) age: u8,
-    _padding: [u8; 2],
+    /// Nonzero if the promised space is the file's own.
+    pub(super) owns_room: u8,
+    _padding: u8,
 }
 
 impl Stream {

@@ -4,7 +4,7 @@ const FILE: NodeId = NodeId::new(7);
 
 fn with_streams(test: impl FnOnce(&mut Streams)) {
     let (streams, bytes) = (&mut [Stream::new_zeroed(); 2], &mut [0; 16]);
-    test(&mut Streams { streams, bytes, loan: &mut Loan::default() });
+    test(&mut Streams { streams, bytes, state: &mut StreamState::default() });
 }
 
 fn confirm(streams: &mut Streams, index: usize, room: u64) {
@@ -55,7 +55,7 @@ fn a_lone_stream_has_all_the_bytes_and_gives_half_to_a_second() {
         assert_eq!(streams.append(other, None, b"9", &TimeSource::NONE), None);
         assert!(!streams.read(FILE, 12, &mut [0]));
         streams.set_written(1, 8);
-        (0..OLDEST).for_each(|_| streams.start_appending(other, 8));
+        (0..16).for_each(|_| streams.start_appending(other, 8));
         assert_eq!(streams.buffer(1).len(), 16);
     });
 }
@@ -84,7 +84,7 @@ fn an_appender_gets_what_the_others_leave_and_keeps_its_bytes_when_it_moves() {
 #[test]
 fn appends_that_outweigh_their_shares_must_go_before_the_next_division() {
     let (streams, bytes) = (&mut [Stream::new_zeroed(); 4], &mut [0; 48]);
-    let mut streams = Streams { streams, bytes, loan: &mut Loan::default() };
+    let mut streams = Streams { streams, bytes, state: &mut StreamState::default() };
     let other = NodeId::new(8);
     [FILE, other].into_iter().for_each(|file| streams.start_appending(file, 0));
     for node in [9, 10] {
@@ -98,4 +98,35 @@ fn appends_that_outweigh_their_shares_must_go_before_the_next_division() {
     assert!(streams.shares().hold_appends());
     streams.forget(other);
     assert!(!streams.shares().hold_appends());
+}
+
+#[test]
+fn a_closed_file_gives_up_its_share_once_its_appends_are_written() {
+    with_streams(|streams| {
+        let other = NodeId::new(8);
+        let reader = streams.start_reading(other, 0);
+        streams.start_appending(FILE, 0);
+        confirm(streams, 1, u64::MAX);
+        streams.append(FILE, None, b"a", &TimeSource::NONE).unwrap();
+        streams.retire(FILE);
+        streams.divide(reader);
+        assert!(streams.has_idle() && streams.buffered(1).unwrap().bytes == b"a");
+        streams.set_written(1, 1);
+        streams.divide(reader);
+        assert_eq!((streams.count(), streams.buffer(reader).len()), (1, 16));
+    });
+}
+
+#[test]
+fn only_owned_room_is_safe_from_other_files() {
+    with_streams(|streams| {
+        streams.start_appending(FILE, 0);
+        assert!(streams.all_own_their_room());
+        let safe = [AppendRoom::Shared(9), AppendRoom::Owned(9), AppendRoom::Ample].map(|room| {
+            streams.set_promised(0, room);
+            confirm(streams, 0, room.bytes());
+            streams.all_own_their_room()
+        });
+        assert_eq!((safe, streams.promised(0)), ([false, true, false], None));
+    });
 }

@@ -241,6 +241,8 @@ fn contain(
         return;
     }
     let (disk, open) = &mut store.open(device);
+    // They were accepted, so no sync may succeed without them.
+    let loses_appends = open.streams.shares().appended > 0;
     open.streams.clear();
     let saved = !broken && disk.barrier().is_ok();
     if !saved {
@@ -248,7 +250,7 @@ fn contain(
         open.handles.close_all();
         disk.state.nameless = Nameless::default();
     }
-    if device_failed || !saved {
+    if device_failed || !saved || loses_appends {
         state.failed = true;
         disk.make_read_only();
     }

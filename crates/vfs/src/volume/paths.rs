@@ -89,7 +89,7 @@ impl<'m, D: BlockDevice, F: Mountable> Volume<'m, D, F> {
     /// # Errors
     /// [`ErrorKind::StaleHandle`]. If freeing fails, the handle is closed all the same.
     pub fn close(&mut self, handle: Handle) -> Result<(), D> {
-        self.store.open_files().handles.close(handle)?;
+        self.store.close(handle)?;
         if self.has_nameless() {
             self.run(|session| session.release_unused(handle.node()))?;
         }

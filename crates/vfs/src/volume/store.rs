@@ -13,7 +13,7 @@ use crate::index::{
 };
 use crate::memory::{OpenParts, Plan};
 use crate::session::OpenFiles;
-use crate::streams::{Loan, Streams};
+use crate::streams::{StreamState, Streams};
 use crate::{Cipher, Error, ErrorKind, Handle, MountOptions};
 
 /// Everything about a device that does not depend on its type. The tables are in `memory`, and
@@ -34,7 +34,7 @@ pub(super) struct Store<'m> {
     freed: usize,
     chain_turn: u16,
     handles: HandleState,
-    loan: Loan,
+    streams: StreamState,
 }
 
 impl<'m> Store<'m> {
@@ -85,7 +85,7 @@ impl<'m> Store<'m> {
     /// Forgets all that was learned from the disk, and every change that has not reached it.
     #[inline(never)] // Keeps a second `Disk` out of the caller's frame.
     pub fn reset(&mut self, device: &mut dyn ErasedDevice) {
-        (self.names, self.cache, self.pool, self.loan) = Default::default();
+        (self.names, self.cache, self.pool, self.streams) = Default::default();
         let (disk, open) = &mut self.open(device);
         disk.reset();
         open.streams.clear();
@@ -102,15 +102,15 @@ impl<'m> Store<'m> {
     /// The open files alone, for a call that may not need the cache.
     #[inline(never)]
     pub fn open_files(&mut self) -> OpenFiles<'_> {
-        let parts = self.plan.cut_open(self.memory, self.loan).unwrap_or_default();
-        open_files(parts, &mut self.handles, &mut self.loan)
+        let parts = self.plan.cut_open(self.memory, &self.streams).unwrap_or_default();
+        open_files(parts, &mut self.handles, &mut self.streams)
     }
 
     /// Reads at a handle's position if the bytes are buffered, and says whether they were.
     pub fn read_buffered(&mut self, handle: Handle, buffer: &mut [u8]) -> bool {
-        let Some(parts) = self.plan.cut_open(self.memory, self.loan) else { return false };
+        let Some(parts) = self.plan.cut_open(self.memory, &self.streams) else { return false };
         let OpenFiles { mut handles, mut streams } =
-            open_files(parts, &mut self.handles, &mut self.loan);
+            open_files(parts, &mut self.handles, &mut self.streams);
         let Ok(file) = handles.get(handle, Mode::READ) else { return false };
         let done = streams.read(handle.node(), file.position, buffer);
         file.position += if done { buffer.len() as u64 } else { 0 };
@@ -119,9 +119,9 @@ impl<'m> Store<'m> {
 
     /// Buffers an append at a handle's position if it can, and says whether it did.
     pub fn append_buffered(&mut self, handle: Handle, data: &[u8]) -> bool {
-        let Some(parts) = self.plan.cut_open(self.memory, self.loan) else { return false };
+        let Some(parts) = self.plan.cut_open(self.memory, &self.streams) else { return false };
         let OpenFiles { mut handles, mut streams } =
-            open_files(parts, &mut self.handles, &mut self.loan);
+            open_files(parts, &mut self.handles, &mut self.streams);
         let Ok(file) = handles.get(handle, WRITES) else { return false };
         let offset = (!handle.appends()).then_some(file.position);
         let end = streams.append(handle.node(), offset, data, &self.clock);
@@ -136,6 +136,15 @@ impl<'m> Store<'m> {
             && streams.append(handle.node(), offset, data, &clock).is_some()
     }
 
+    pub fn close(&mut self, handle: Handle) -> Result<()> {
+        let OpenFiles { mut handles, mut streams } = self.open_files();
+        handles.close(handle)?;
+        if !handles.is_open(handle.node()) {
+            streams.retire(handle.node());
+        }
+        Ok(())
+    }
+
     pub fn has_open_handles(&self) -> bool {
         self.handles.any_open()
     }
@@ -144,7 +153,7 @@ impl<'m> Store<'m> {
     #[inline]
     pub fn grow_names(&mut self, device: &mut dyn ErasedDevice) -> Result<()> {
         // The streams have to give their buffers back first.
-        let can_grow = self.names.wanted != self.names.layout && self.loan.count == 0;
+        let can_grow = self.names.wanted != self.names.layout && self.streams.loan.count == 0;
         if can_grow { self.lay_out_names(device) } else { Ok(()) }
     }
 
@@ -167,7 +176,7 @@ impl<'m> Store<'m> {
         // An overlay keeps the last buffer, where the name index would grow to.
         let has_overlay = self.cache.overlay != Overlay::None;
         let can_grow = self.plan.name_buffers > 0 && !has_overlay;
-        let parts = self.plan.cut(self.memory, self.names.layout, has_overlay, self.loan);
+        let parts = self.plan.cut(self.memory, self.names.layout, has_overlay, self.streams.loan);
         let buffers = parts.buffers;
         if self.pool.has_lent(buffers.len()) {
             Pool { slots: parts.slots, buffers, state: &mut self.pool }.reclaim();
@@ -195,19 +204,19 @@ impl<'m> Store<'m> {
             scratch: &mut [],
             transfer: Transfer::default(),
         };
-        (disk, open_files(parts.open, &mut self.handles, &mut self.loan))
+        (disk, open_files(parts.open, &mut self.handles, &mut self.streams))
     }
 }
 
 #[inline]
 fn open_files<'a>(
     parts: OpenParts<'a>,
-    state: &'a mut HandleState,
-    loan: &'a mut Loan,
+    handles: &'a mut HandleState,
+    streams: &'a mut StreamState,
 ) -> OpenFiles<'a> {
     OpenFiles {
-        handles: HandleTable { files: parts.files, state },
-        streams: Streams { streams: parts.streams, bytes: parts.stream_bytes, loan },
+        handles: HandleTable { files: parts.files, state: handles },
+        streams: Streams { streams: parts.streams, bytes: parts.stream_bytes, state: streams },
     }
 }
 

@@ -1,0 +1,85 @@
+//! How much of the pool the [streams](crate::streams) borrow.
+
+use hobbyfs_blockdev::SECTOR_SIZE;
+
+use super::Session;
+use crate::driver::Result;
+use crate::streams::Shares;
+
+/// Fewer sectors than these wait in the pool for more, and are not worth a loan.
+pub(super) const WORTH_A_COMMAND: usize = 11;
+/// The most sectors that one stream borrows.
+const LARGEST_SHARE: usize = 128;
+/// The slots that a file needs while it grows: for its node, a table or two, and its last sectors.
+const KEPT_PER_FILE: usize = 8;
+/// A smaller pool has nothing to spare.
+const SMALLEST_LENDER: usize = 32;
+/// The operation that ends a loan has no more of the pool than that has left it.
+const FEWEST_KEPT: usize = 12;
+/// About what it takes to turn to a file of which nothing is cached.
+const COMMANDS_PER_TURN: usize = 6;
+/// What a file may take at first, when its own sectors are found and read.
+const COMMANDS_AT_FIRST: usize = 8;
+
+impl Session<'_, '_> {
+    /// Says whether a stream should be refilled now, for calls of `len` bytes. If the streams borrow
+    /// more instead, they have it from the next operation on.
+    pub(super) fn prepare_refill(&mut self, len: usize) -> Result<bool> {
+        self.is_streaming = true;
+        let (shares, commands) = (self.streams.shares(), self.disk.cache.port.state.commands);
+        let earned = self.streams.state.loan.earn(shares.each.max(len), commands);
+        let lent = usize::from(self.streams.state.loan.count);
+        let more = if earned > lent {
+            earned.min(self.largest_loan(shares)).saturating_sub(lent)
+        } else {
+            0
+        };
+        // Appends can stay where they are only if every stream keeps its share.
+        if more > 0 || self.streams.has_idle() || !shares.hold_appends() {
+            self.empty_streams()?;
+        }
+        if more > 0 {
+            self.disk.shrink_pool(more)?;
+            self.streams.borrow(self.disk.cache.pool.len(), more);
+        }
+        Ok(more == 0 && shares.each >= 2 * len)
+    }
+
+    /// The most buffers that the pool can lend to the streams that are in use.
+    fn largest_loan(&self, shares: Shares) -> usize {
+        let (loan, port) = (self.streams.state.loan, &self.disk.cache.port.state);
+        let pool = self.disk.cache.pool.len() + usize::from(loan.count);
+        let files = (shares.readers + shares.appenders).max(1);
+        if pool < SMALLEST_LENDER {
+            return 0;
+        }
+        let share = self.direct_share(pool, files, shares);
+        if share >= WORTH_A_COMMAND {
+            return share * files;
+        }
+        // With more files in turns than the pool can follow, it serves none of them. As buffers, it
+        // at least makes the turns fewer.
+        let most = pool - (pool / 4).max(FEWEST_KEPT);
+        let per_command = most * SECTOR_SIZE / files / COMMANDS_PER_TURN;
+        let thrashes =
+            files > 2 && loan.has_cost_more(per_command, COMMANDS_AT_FIRST * files, port.commands);
+        if thrashes { most } else { 0 }
+    }
+
+    /// The sectors that each stream can have, if their transfers then go around the `pool`.
+    fn direct_share(&self, pool: usize, files: usize, shares: Shares) -> usize {
+        let is_choosy = self.disk.cache.port.is_choosy();
+        let is_copy = shares.readers > 0 && shares.appenders > 0;
+        // Several files need more of the pool for their nodes and tables. So do a copy and a device
+        // with limits, whose transfers seldom go around it.
+        let can_lend = files == 1 || (pool >= 2 * SMALLEST_LENDER && !is_copy && !is_choosy);
+        // A stream is not cut at the end of a larger sector, so its bytes need the pool too.
+        if !can_lend || self.disk.cache.port.state.sector_mask != 0 {
+            return 0;
+        }
+        // Appends that go straight to the device leave the pool only their files' own sectors.
+        let go_around = shares.readers == 0 && !self.disk.state.composes && !is_choosy;
+        let kept = if go_around { (pool / 3).max(KEPT_PER_FILE * files) } else { pool };
+        ((pool / 2).max(pool.saturating_sub(kept.max(FEWEST_KEPT))) / files).min(LARGEST_SHARE)
+    }
+}
