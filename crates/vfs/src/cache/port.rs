@@ -23,7 +23,7 @@ pub(crate) struct PortState {
     /// How much more the current operation may read.
     pub allowance: u64,
     /// Counts reads and writes, and wraps around.
-    pub commands: u32,
+    pub commands: u16,
     pub drive_cache: DriveCache,
     /// A flush or a commit failed. Earlier writes may be lost, so no later one can rely on them.
     pub broken: bool,

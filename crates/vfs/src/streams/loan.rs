@@ -14,7 +14,7 @@ pub(crate) struct Loan {
     /// The bytes that have passed through the streams since any other operation.
     streamed: u32,
     /// The device's count of commands when the first of them did.
-    commands_before: u32,
+    commands_before: u16,
     /// How many loans in a row have ended before they paid. Each doubles the wait for the next.
     failures: u8,
 }
@@ -22,7 +22,7 @@ pub(crate) struct Loan {
 impl Loan {
     /// Counts `bytes` more, and says how many buffers the streams have earned by now. That doubles
     /// whenever as much as they hold has passed through them.
-    pub fn earn(&mut self, bytes: usize, commands: u32) -> usize {
+    pub fn earn(&mut self, bytes: usize, commands: u16) -> usize {
         if self.streamed == 0 {
             self.commands_before = commands;
         }
@@ -33,8 +33,8 @@ impl Loan {
 
     /// Whether the bytes so far have taken more than a command for each `per_command` of them, and `extra`
     /// besides, now that the device has counted `commands`.
-    pub fn has_cost_more(&self, per_command: usize, extra: usize, commands: u32) -> bool {
-        let taken = commands.wrapping_sub(self.commands_before) as usize;
+    pub fn has_cost_more(&self, per_command: usize, extra: usize, commands: u16) -> bool {
+        let taken = usize::from(commands.wrapping_sub(self.commands_before));
         taken.saturating_sub(extra) > self.streamed as usize / per_command.max(1)
     }
 

@@ -100,12 +100,8 @@ impl<'m, D: BlockDevice, F: Mountable> Volume<'m, D, F> {
         fail: impl FnOnce(Error<D::Error>, D, &'m mut [u8]) -> X,
     ) -> Result<Self, X> {
         let mut attached = Attached::new(device);
-        let plan = match Store::plan(&mut attached, memory, options) {
-            Ok(plan) => plan,
-            Err(kind) => return Err(fail(kind.into(), attached.into_device(), memory)),
-        };
-        let mut store = Store::new(&attached, memory, options, plan);
-        let mounted = store.mount(&mut attached);
+        let mut store = Store::new(memory, options);
+        let mounted = store.fit(&mut attached, options).and_then(|()| store.mount(&mut attached));
         Self::finish(attached, &mut store, mounted, options, fail)
     }
 
@@ -119,11 +115,11 @@ impl<'m, D: BlockDevice, F: Mountable> Volume<'m, D, F> {
     ) -> Result<Self, X> {
         // Passed by value, it would be copied in the caller's frame.
         let mut store = core::mem::take(store);
-        let mut handles = store.open_files().handles;
-        handles.close_all();
-        handles.state.posix = options.posix.is_some();
         match mounted {
             Ok(driver) => {
+                let mut handles = store.open_files().handles;
+                handles.close_all();
+                handles.state.posix = options.posix.is_some();
                 Ok(Self { attached, store, state: SessionState::new(options.posix), driver })
             }
             Err(kind) => Err(fail(attached.explain(kind), attached.into_device(), store.memory)),

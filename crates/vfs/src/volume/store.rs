@@ -38,48 +38,27 @@ pub(super) struct Store<'m> {
 }
 
 impl<'m> Store<'m> {
-    /// Divides `memory`, but leaves it to the caller, who may want it back after a failure.
-    pub fn plan(
-        device: &mut dyn ErasedDevice,
-        memory: &[u8],
-        options: &MountOptions,
-    ) -> Result<Plan> {
-        let plan = Plan::new(memory, device.take_bounce(memory)?, options.open_files)?;
-        let whole = Extent::new(0, device.sector_count());
-        if whole.covers(options.region.unwrap_or(whole)) {
-            Ok(plan)
-        } else {
-            Err(ErrorKind::Truncated)
-        }
+    /// A store that has yet to be [fitted](Self::fit) to its device.
+    #[inline(never)] // Builds it in its place, and not in a copy.
+    pub fn new(memory: &'m mut [u8], options: &MountOptions<'m>) -> Self {
+        let MountOptions { key, clock, region, .. } = *options;
+        Self { memory, key, clock, region, ..Self::default() }
     }
 
-    /// A store with all of the region in reach. [`reset`](Self::reset) it once it is in its place.
-    #[inline(never)] // Builds it there, and not in a copy.
-    pub fn new(
-        device: &dyn ErasedDevice,
-        memory: &'m mut [u8],
-        options: &MountOptions<'m>,
-        plan: Plan,
-    ) -> Self {
-        let region = options.region.unwrap_or(Extent::new(0, device.sector_count()));
-        let limits = device.limits();
-        let read_only = options.read_only || device.is_read_only();
-        Self {
-            memory,
-            plan,
-            key: options.key,
-            clock: options.clock,
-            region: options.region,
-            port: PortState {
-                start: region.start,
-                sectors: region.len,
-                sector_mask: (limits.sector_size() / SECTOR_SIZE - 1) as u8,
-                buffer_mask: (limits.alignment() - 1) as u16,
-                ..PortState::default()
-            },
-            disk: DiskState { read_only, ..DiskState::default() },
-            ..Self::default()
+    /// Divides the memory, and puts all of the region in reach. [`reset`](Self::reset) it next.
+    #[inline(never)] // Leaves the stack before the device is read.
+    pub fn fit(&mut self, device: &mut dyn ErasedDevice, options: &MountOptions) -> Result<()> {
+        self.plan = Plan::new(self.memory, device.take_bounce(self.memory)?, options.open_files)?;
+        let (whole, limits) = (Extent::new(0, device.sector_count()), device.limits());
+        let region = self.region.unwrap_or(whole);
+        if !whole.covers(region) {
+            return Err(ErrorKind::Truncated);
         }
+        (self.port.start, self.port.sectors) = (region.start, region.len);
+        self.port.sector_mask = (limits.sector_size() / SECTOR_SIZE - 1) as u8;
+        self.port.buffer_mask = (limits.alignment() - 1) as u16;
+        self.disk.read_only = options.read_only || device.is_read_only();
+        Ok(())
     }
 
     /// Forgets all that was learned from the disk, and every change that has not reached it.
@@ -245,8 +224,8 @@ pub(super) fn lend_disk<T>(
     options: &MountOptions,
     work: impl FnOnce(&mut Disk) -> Result<T>,
 ) -> Result<T> {
-    let plan = Store::plan(device, memory, options)?;
-    let mut store = Store::new(device, memory, options, plan);
+    let mut store = Store::new(memory, options);
+    store.fit(device, options)?;
     store.reset(device);
     let (disk, _) = &mut store.open(device);
     work(disk)
