@@ -8,6 +8,7 @@ use hobbyfs_testkit::device::Counting;
 use crate::{CLEAN, Result, findings, memory};
 
 on_every_format!(
+    a_few_readers_fill_most_of_the_pool_with_each_round,
     sixteen_in_turns_take_few_commands,
     more_in_turns_than_the_pool_can_follow_still_share_commands,
     files_that_are_made_anew_share_commits,
@@ -41,6 +42,13 @@ fn in_turns(format: Format, files: usize, call: usize, rounds: usize) -> Result<
     }
     assert_eq!(findings(&mut hobbyfs::mount(disk, &mut memory)?)?, CLEAN);
     Ok(commands)
+}
+
+fn a_few_readers_fill_most_of_the_pool_with_each_round(format: Format) -> Result {
+    // With half of the pool, 4 MB would take over 700 commands.
+    let [_, reading] = in_turns(format, 4, 500, 2000)?;
+    assert!(reading < 700, "{reading}");
+    Ok(())
 }
 
 fn sixteen_in_turns_take_few_commands(format: Format) -> Result {

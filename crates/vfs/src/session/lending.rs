@@ -7,11 +7,13 @@ use crate::driver::Result;
 use crate::streams::Shares;
 
 /// Fewer sectors than these wait in the pool for more, and are not worth a loan.
-pub(super) const WORTH_A_COMMAND: usize = 11;
+pub(super) const WORTH_A_COMMAND: usize = 7;
 /// The most sectors that one stream borrows.
 const LARGEST_SHARE: usize = 128;
 /// The slots that a file needs while it grows: for its node, a table or two, and its last sectors.
-const KEPT_PER_FILE: usize = 8;
+const KEPT_PER_APPENDER: usize = 8;
+/// The same while it is read.
+const KEPT_PER_READER: usize = 5;
 /// A smaller pool has nothing to spare.
 const SMALLEST_LENDER: usize = 32;
 /// The operation that ends a loan has no more of the pool than that has left it.
@@ -77,9 +79,10 @@ impl Session<'_, '_> {
         if !can_lend || self.disk.cache.port.state.sector_mask != 0 {
             return 0;
         }
-        // Appends that go straight to the device leave the pool only their files' own sectors.
-        let go_around = shares.readers == 0 && !self.disk.state.composes && !is_choosy;
-        let kept = if go_around { (pool / 3).max(KEPT_PER_FILE * files) } else { pool };
+        // Transfers that go straight to the device leave the pool only their files' own sectors.
+        let go_around = !(is_choosy || (shares.appenders > 0 && self.disk.state.composes));
+        let needed = KEPT_PER_APPENDER * shares.appenders + KEPT_PER_READER * shares.readers;
+        let kept = if go_around { (pool / 3).max(needed) } else { pool };
         ((pool / 2).max(pool.saturating_sub(kept.max(FEWEST_KEPT))) / files).min(LARGEST_SHARE)
     }
 }
