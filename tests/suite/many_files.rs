@@ -2,7 +2,7 @@
 
 use hobbyfs::blockdev::MemDisk;
 use hobbyfs::prelude::*;
-use hobbyfs::{Format, OpenOptions};
+use hobbyfs::{Format, MIN_MEMORY, OpenOptions};
 use hobbyfs_testkit::device::Counting;
 
 use crate::{CLEAN, Result, findings, memory};
@@ -17,7 +17,15 @@ on_every_format!(
 
 /// Appends to each file in turns and then reads them so, and returns the commands for either.
 fn in_turns(format: Format, files: usize, call: usize, rounds: usize) -> Result<[u64; 2]> {
-    let (mut disk, mut memory) = (Counting::new(MemDisk::new(vec![0; 64 << 20])), memory());
+    in_turns_with(memory(), format, (files, call, rounds))
+}
+
+fn in_turns_with(
+    mut memory: Vec<u8>,
+    format: Format,
+    (files, call, rounds): (usize, usize, usize),
+) -> Result<[u64; 2]> {
+    let mut disk = Counting::new(MemDisk::new(vec![0; 64 << 20]));
     hobbyfs::format(&mut disk, &mut memory, format)?;
     let mut commands = [0; 2];
     for (writing, commands) in [true, false].into_iter().zip(&mut commands) {
@@ -42,6 +50,15 @@ fn in_turns(format: Format, files: usize, call: usize, rounds: usize) -> Result<
     }
     assert_eq!(findings(&mut hobbyfs::mount(disk, &mut memory)?)?, CLEAN);
     Ok(commands)
+}
+
+/// Its data must pass through the pool, where it competes with three sectors of each file's own.
+#[test]
+fn ocfs_makes_do_with_the_least_memory() -> Result {
+    let commands = |files| in_turns_with(vec![0; MIN_MEMORY], Format::Ocfs, (files, 1500, 500));
+    let ([_, reading_one], [appending_to_two, _]) = (commands(1)?, commands(2)?);
+    assert!(reading_one < 1200 && appending_to_two < 15_500, "{reading_one}, {appending_to_two}");
+    Ok(())
 }
 
 fn a_few_readers_fill_most_of_the_pool_with_each_round(format: Format) -> Result {

@@ -112,8 +112,9 @@ impl FreeSpace {
             let more = Extent::between(end, limit).take(self.ahead.max(wanted - self.known.len));
             let found = free_prefix(disk, more)?.len;
             self.known.len += found;
-            self.ahead =
-                if found == more.len { MOST_AHEAD.min(2 * self.ahead) } else { LEAST_AHEAD };
+            // Looking much further than one command reaches saves none.
+            let most = (16 * disk.longest_run()).clamp(LEAST_AHEAD, MOST_AHEAD);
+            self.ahead = if found == more.len { most.min(2 * self.ahead) } else { LEAST_AHEAD };
         }
         Ok(())
     }

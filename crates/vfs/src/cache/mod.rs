@@ -28,6 +28,7 @@ use crate::sector::Sector;
 
 /// Beyond this a longer command saves little, and takes longer to line up.
 const LONGEST_RUN: usize = 256;
+const TINY_POOL: usize = 16;
 /// The last sectors of a run, where a small file's node lies until the next is linked to it.
 const TAIL: u64 = 8;
 /// Reads without read-ahead after a failed one, so that a bad sector spoils only what lies on it.
@@ -38,6 +39,8 @@ pub(crate) struct CacheState {
     pub overlay: Overlay,
     read_ahead: ReadAhead,
     pub streak: Streak,
+    /// The driver lays out contents itself, so even large writes need the pool's buffers.
+    pub composes: bool,
     /// The next reads that bring only what is needed.
     exact_reads: u8,
 }
@@ -49,6 +52,7 @@ impl Default for CacheState {
             overlay: Overlay::None,
             read_ahead: ReadAhead::default(),
             streak: Streak::default(),
+            composes: false,
             exact_reads: 3,
         }
     }
@@ -71,6 +75,11 @@ impl Cache<'_> {
         let mask = usize::from(self.port.state.sector_mask);
         let share = ((self.pool.len() * 7 / 10 + mask) & !mask).min(self.pool.len() - 3);
         share.min(unheld - unheld / 8).clamp(1, LONGEST_RUN) as u64
+    }
+
+    /// Whether the pool has no slot to spare for what may be wanted again.
+    pub fn is_tiny(&self) -> bool {
+        self.pool.len() <= TINY_POOL
     }
 
     pub fn reads_ahead(&self) -> bool {

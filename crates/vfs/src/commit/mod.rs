@@ -22,9 +22,6 @@ use crate::result::Result;
 /// Fences to pay for in full before a volume that had no room for a journal is asked again.
 const FENCES_BETWEEN_SEARCHES: u8 = 32;
 
-/// A pool of up to this many slots has none to spare for what may be wanted again.
-const SMALL_POOL: usize = 16;
-
 /// When a change may reach the disk: only once every earlier change of an earlier stage is durable.
 ///
 /// An append fills sectors (`Content`), points to them (`Link`) and then stores the new length
@@ -142,7 +139,7 @@ impl Commit {
                     if old == Dirt::CLEAN && self.journal.is_some() {
                         cache.pool[id].on_disk = checksum(0, cache.pool.bytes(id));
                     }
-                    if stage == Stage::Loose && !is_new && cache.pool.len() > SMALL_POOL {
+                    if stage == Stage::Loose && !is_new && !cache.is_tiny() {
                         // A bitmap changes again and again, and one large write should not push it out.
                         cache.pool[id].reprieves = 2;
                     }
@@ -234,7 +231,10 @@ impl Commit {
                         cache.write_all()?;
                     }
                 }
-                cache.port.flush_writes()?;
+                // Without a fence, whatever must follow the last stage flushes for itself.
+                if self.atomic {
+                    cache.port.flush_writes()?;
+                }
             }
         }
         (self.atomic, self.number) = (false, self.number.checked_add(1).unwrap_or(1));
@@ -254,9 +254,10 @@ impl Commit {
     }
 }
 
-/// Held sectors leave the others a third of the pool.
+/// Held sectors leave the others a third of the pool. Composing takes a table and a run besides.
 fn held_share(cache: &Cache) -> usize {
-    cache.pool.len() * 2 / 3
+    let share = cache.pool.len() * 2 / 3;
+    if cache.state.composes { share.min(cache.pool.len().max(5) - 3) } else { share }
 }
 
 /// Lets the cache write the held sectors up to `stage`.

@@ -80,7 +80,7 @@ impl Session<'_, '_> {
             return 0;
         }
         // Transfers that go straight to the device leave the pool only their files' own sectors.
-        let go_around = !(is_choosy || (shares.appenders > 0 && self.disk.state.composes));
+        let go_around = !(is_choosy || (shares.appenders > 0 && self.disk.cache.state.composes));
         let needed = KEPT_PER_APPENDER * shares.appenders + KEPT_PER_READER * shares.readers;
         let kept = if go_around { (pool / 3).max(needed) } else { pool };
         ((pool / 2).max(pool.saturating_sub(kept.max(FEWEST_KEPT))) / files).min(LARGEST_SHARE)

@@ -21,6 +21,11 @@ impl Disk<'_> {
         self.cache.port.round_up(sector)
     }
 
+    /// The most sectors that one command brings into the cache, or takes from it.
+    pub fn longest_run(&self) -> u64 {
+        self.cache.longest_run()
+    }
+
     /// Whether `sector` continues an earlier read, so that reading ahead is likely to pay.
     pub fn continues_reading(&self, sector: u64) -> bool {
         // One sector of metadata may lie between two runs of data.
@@ -66,7 +71,7 @@ impl Disk<'_> {
         let buffers = self.load_run(wanted)?;
         // A large read that cannot go around a small pool would push the file's own node out.
         let is_small = (self.cache.pool.len() as u64) < 2 * self.cache.longest_run();
-        if self.transfer.bulk && self.cache.port.is_choosy() && is_small {
+        if self.transfer.bulk && (self.cache.is_tiny() || is_small && self.cache.port.is_choosy()) {
             self.demote(buffers.clone());
         }
         Ok(&self.cache.pool.buffers[buffers])
@@ -173,7 +178,7 @@ impl Disk<'_> {
         mut extent: Extent,
         compose: &mut dyn FnMut(&mut [Sector]),
     ) -> Result<()> {
-        self.state.composes = true;
+        self.cache.state.composes = true;
         while !extent.is_empty() {
             // Unless a stream has cut it there, the next write may go on in the last sector.
             let kept = u64::from(self.transfer.via != Via::Loan);

@@ -43,8 +43,6 @@ pub(crate) struct DiskState {
     pub read_only: bool,
     /// Counts changes, so that a failed operation can tell whether it had begun any.
     pub changes: u64,
-    /// The driver lays out contents itself, so even large writes need the pool's buffers.
-    pub composes: bool,
     pub commit: Commit,
     pub nameless: Nameless,
 }

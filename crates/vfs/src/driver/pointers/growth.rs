@@ -152,8 +152,10 @@ fn take(
     held: u64,
     wanted: u64,
 ) -> Result<Extent> {
+    // A tiny pool moves too little at once to gain from more, and OCFS must read it all.
+    let least = LEAST_ROOM.min(4 * disk.longest_run());
     match goal {
-        Some(goal) => space.allocate_near(disk, goal, wanted, held.clamp(LEAST_ROOM, MOST_ROOM)),
+        Some(goal) => space.allocate_near(disk, goal, wanted, held.clamp(least, MOST_ROOM)),
         None => space.allocate(disk, wanted),
     }
 }
