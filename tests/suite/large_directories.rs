@@ -57,6 +57,16 @@ fn a_few_directories_in_turns_cost_at_most_thrice_one_with_all_their_names() -> 
 }
 
 #[test]
+fn a_lookup_among_thirty_thousand_lists_few_of_them() -> Result {
+    for format in FORMATS {
+        // The first lookup's scan takes up to 2,000 of these.
+        let commands = lookups_in_turns(format, 1, 30_000)?;
+        assert!(commands <= 300 * 25, "{format}: {commands}");
+    }
+    Ok(())
+}
+
+#[test]
 fn files_made_in_order_cost_no_more_each_in_two_directories_ten_times_as_large() -> Result {
     for format in FORMATS {
         let commands = |files: usize| -> Result<u64> {

@@ -215,7 +215,7 @@ mod tests {
     #[test]
     fn each_name_is_in_its_own_stretch_and_in_few_others() {
         let (dir, hash) = (NodeId::new(1), |number: u64| NameKey::of(&number.to_le_bytes()));
-        let (stretches, state) = (&mut [Stretch::new_zeroed(); 14], &mut FilterState::default());
+        let (stretches, state) = (&mut [Stretch::new_zeroed(); 28], &mut FilterState::default());
         let mut filters = NameFilters { stretches, state };
         filters.begin(dir);
         for index in 0..3000 {
@@ -226,9 +226,9 @@ mod tests {
         for index in 0..3000 {
             let placed = filters.of(dir).filter(|stretch| stretch.is_placed());
             let own = placed.filter(|stretch| stretch.position.index <= index).last().unwrap();
-            assert!(own.may_hold(hash(index)) && own.names <= 512, "{index}");
+            assert!(own.may_hold(hash(index)) && own.names <= 256, "{index}");
             false_alarms += filters.of(dir).filter(|s| s.may_hold(hash(index + 3000))).count();
         }
-        assert!(false_alarms < 3000 * 14 / 50, "{false_alarms}");
+        assert!(false_alarms < 3000 * 28 / 50, "{false_alarms}");
     }
 }

@@ -4,7 +4,8 @@ use zerocopy::{FromBytes, Immutable, IntoBytes};
 
 use super::NameHash;
 
-pub(super) const BLOOM_BYTES: usize = 434;
+/// Fills a stretch up to 256 bytes. Shorter stretches are quicker to list, and leave fewer bits to a name.
+pub(super) const BLOOM_BYTES: usize = 178;
 
 /// What a summary needs of a name. Like the hash, it ignores ASCII case.
 #[derive(Clone, Copy)]
