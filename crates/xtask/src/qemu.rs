@@ -15,7 +15,7 @@ use crate::platform::Platform;
 const KERNEL_SUCCEEDED: i32 = 0x10 * 2 + 1;
 const KERNEL_FAILED: i32 = 0x11 * 2 + 1;
 const CTRL_D: u8 = 0x04;
-/// Only a hang reaches this, even on a busy machine with a debug kernel.
+/// Only a hang reaches this, even on a busy machine.
 const SCRIPT_TIMEOUT: Duration = Duration::from_secs(600);
 
 /// A machine that is not switched on yet. Its positions for disks run from 0, the primary IDE
@@ -24,6 +24,7 @@ const SCRIPT_TIMEOUT: Duration = Duration::from_secs(600);
 pub struct Machine {
     qemu: Command,
     platform: Platform,
+    timeout: Duration,
 }
 
 impl Machine {
@@ -40,13 +41,18 @@ impl Machine {
         qemu.args(platform.arguments());
         qemu.args(["-accel", "tcg", "-m", "64", "-nodefaults", "-no-reboot", "-display", "none"]);
         qemu.args(["-serial", "chardev:console"]);
-        Self { qemu, platform }
+        Self { qemu, platform, timeout: SCRIPT_TIMEOUT }
     }
 
     /// Gives QEMU one more option, or another value for one.
     pub fn option(mut self, name: &str, value: &str) -> Self {
         self.qemu.args([name, value]);
         self
+    }
+
+    /// How long a script may take before the kernel is held to hang.
+    pub fn timeout(self, timeout: Duration) -> Self {
+        Self { timeout, ..self }
     }
 
     /// What kind of machine it is.
@@ -95,6 +101,7 @@ impl Machine {
 
     /// Starts the machine with its output captured, and types `script`. Its input stays open.
     pub fn start(mut self, script: &str) -> Result<Running> {
+        let deadline = Instant::now() + self.timeout;
         self.qemu.stdout(Stdio::piped());
         let (input, keyboard) = io::pipe()?;
         let mut child = self.spawn_fed(io::Cursor::new(script.to_owned()).chain(input))?;
@@ -106,7 +113,6 @@ impl Machine {
                 && sender.send(buffer[..len].to_vec()).is_ok()
             {}
         });
-        let deadline = Instant::now() + SCRIPT_TIMEOUT;
         Ok(Running { child, keyboard: Some(keyboard), chunks, output: Vec::new(), deadline })
     }
 

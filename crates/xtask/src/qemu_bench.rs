@@ -1,6 +1,7 @@
 //! `cargo xtask bench --qemu`: the kernel's `bench` command, on demo disks of its own.
 
 use std::path::Path;
+use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
 
@@ -17,6 +18,8 @@ const DEBUG_BUILDS: [&[&str]; 3] =
     [&[], &["profile.dev.package.'*'.opt-level='s'"], &["profile.dev.opt-level=1"]];
 /// Without it, the encrypted volume takes many minutes.
 const FAST_CIPHER: &str = "profile.dev.package.aes.opt-level=3";
+/// An unoptimised kernel takes over ten minutes on a busy machine.
+const TIMEOUT: Duration = Duration::from_secs(3600);
 
 /// Boots `kernel`, and prints its measurements beside the project's targets.
 pub fn run(kernel: &Path) -> Result<()> {
@@ -37,7 +40,8 @@ pub fn run_debug(target: Target) -> Result<()> {
 fn report(kernel: &Path, command: &str) -> Result<String> {
     let directory = tempfile::tempdir()?;
     let disks = demo::build(directory.path())?;
-    let transcript = Machine::new(kernel).disks(&disks).transcript(&format!("{command}\n"))?;
+    let machine = Machine::new(kernel).disks(&disks).timeout(TIMEOUT);
+    let transcript = machine.transcript(&format!("{command}\n"))?;
     let after_prompt = transcript.split_once(&format!("/> {command}\n"));
     let report = after_prompt.and_then(|(_, rest)| rest.split_once("/> "));
     let (report, _) = report.with_context(|| format!("no report in:\n{transcript}"))?;
