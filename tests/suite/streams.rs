@@ -16,7 +16,8 @@ on_every_format!(
     a_seek_before_each_append_costs_no_command,
     the_call_that_ends_a_loan_makes_do_with_what_is_left,
     the_pool_keeps_what_the_driver_needs_to_append,
-    large_calls_on_a_large_file_leave_the_cache_alone
+    large_calls_on_a_large_file_leave_the_cache_alone,
+    a_long_copy_in_small_calls_goes_around_the_pool
 );
 
 type Disk = Counting<MemDisk<Vec<u8>>>;
@@ -278,5 +279,27 @@ fn large_calls_on_a_large_file_leave_the_cache_alone(format: Format) -> Result {
     volume.device_mut().take_counts();
     assert!(volume.read("/small", &mut buffer)? == [1; 64 << 10]);
     assert_eq!(volume.device_mut().take_counts().commands(), 0);
+    Ok(())
+}
+
+fn a_long_copy_in_small_calls_goes_around_the_pool(format: Format) -> Result {
+    let (mut disk, mut memory) = (formatted(format, 16 << 20)?, vec![0; 2 << 20]);
+    let (mut volume, mut data) = (hobbyfs::mount(&mut disk, &mut memory)?, vec![0; 4 << 20]);
+    Rng::with_seed(1).fill(&mut data);
+    volume.write("/from", &data)?;
+    let from = volume.open("/from")?.into_handle();
+    let to = volume.create("/to")?.into_handle();
+    let mut call = [0; 500];
+    while let len @ 1.. = volume.read_handle(from, &mut call)? {
+        volume.write_handle(to, &call[..len])?;
+    }
+    volume.sync()?;
+    volume.device_mut().take_counts();
+    // Had it passed through the pool, its latest bytes would still be there.
+    volume.read_handle_at(from, data.len() as u64 - 30_000, &mut call)?;
+    assert!(volume.device_mut().take_counts().commands() > 0);
+    let mut buffer = vec![0; data.len()];
+    assert!(volume.read("/to", &mut buffer)? == data);
+    assert_eq!(findings(&mut volume)?, CLEAN);
     Ok(())
 }

@@ -142,6 +142,7 @@ pub fn transfers<F: Mountable>(subject: &Subject<F>) -> Result<Tally> {
     for seed in (effort::first_seed()..).take(effort::scaled(4) as usize) {
         interrupt(scripts::many_logs(subject, seed)?, [28 << 10, 64 << 10][seed as usize / 2 % 2])?;
     }
+    interrupt(scripts::long_copy(subject)?, 64 << 10)?;
     Ok(tally)
 }
 

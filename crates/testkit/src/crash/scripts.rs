@@ -225,3 +225,10 @@ pub fn many_logs<F: Mountable>(subject: &Subject<F>, seed: u64) -> Result<Worklo
     workload.ops.splice(..0, script(&on_each("open")));
     Ok(workload)
 }
+
+/// A copy in small calls, long enough for its two buffers to borrow from the pool.
+pub fn long_copy<F: Mountable>(subject: &Subject<F>) -> Result<Workload> {
+    let calls = (0..1000).map(|nth| format!("read /a {} 500; append /b 500;", nth * 500));
+    let script = format!("open /a; open /b; {} sync", calls.collect::<String>());
+    prepare(subject, 10 * ROOM, "replace /a 500000; create /b", &script)
+}

@@ -22,6 +22,8 @@ const FEWEST_KEPT: usize = 12;
 const COMMANDS_PER_TURN: usize = 6;
 /// What a file may take at first, when its own sectors are found and read.
 const COMMANDS_AT_FIRST: usize = 8;
+/// The bytes that a long copy has read and written.
+const LONG_COPY: usize = 512 << 10;
 
 impl Session<'_, '_> {
     /// Says whether a stream should be refilled now, for calls of `len` bytes. If the streams borrow
@@ -72,9 +74,10 @@ impl Session<'_, '_> {
     fn direct_share(&self, pool: usize, files: usize, shares: Shares) -> usize {
         let is_choosy = self.disk.cache.port.is_choosy();
         let is_copy = shares.readers > 0 && shares.appenders > 0;
-        // Several files need more of the pool for their nodes and tables. So do a copy and a device
-        // with limits, whose transfers seldom go around it.
-        let can_lend = files == 1 || (pool >= 2 * SMALLEST_LENDER && !is_copy && !is_choosy);
+        // Several files need more of the pool for their nodes and tables. So does a device with
+        // limits, whose transfers seldom go around it.
+        let suits = !is_choosy && (!is_copy || self.is_long_copy(pool, files));
+        let can_lend = files == 1 || (pool >= 2 * SMALLEST_LENDER && suits);
         // A stream is not cut at the end of a larger sector, so its bytes need the pool too.
         if !can_lend || self.disk.cache.port.state.sector_mask != 0 {
             return 0;
@@ -84,5 +87,12 @@ impl Session<'_, '_> {
         let needed = KEPT_PER_APPENDER * shares.appenders + KEPT_PER_READER * shares.readers;
         let kept = if go_around { (pool / 3).max(needed) } else { pool };
         ((pool / 2).max(pool.saturating_sub(kept.max(FEWEST_KEPT))) / files).min(LARGEST_SHARE)
+    }
+
+    /// A loan halves a copy's time in the CPU, but costs commands, above all at its start and end.
+    fn is_long_copy(&self, pool: usize, files: usize) -> bool {
+        // A driver that adds tags needs buffers for that too.
+        let has_room = !self.disk.cache.state.composes || pool >= 2 * LARGEST_SHARE;
+        files == 2 && has_room && self.streams.state.loan.streamed() >= LONG_COPY
     }
 }

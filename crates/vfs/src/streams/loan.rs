@@ -31,6 +31,10 @@ impl Loan {
         if streamed < self.next_step() { self.count.into() } else { streamed / SECTOR_SIZE * 2 }
     }
 
+    pub fn streamed(&self) -> usize {
+        self.streamed as usize
+    }
+
     /// Whether the bytes so far have taken more than a command for each `per_command` of them, and `extra`
     /// besides, now that the device has counted `commands`.
     pub fn has_cost_more(&self, per_command: usize, extra: usize, commands: u16) -> bool {
