@@ -37,7 +37,9 @@ fn lookups_in_turns(format: Format, dirs: usize, files: usize) -> Result<u64> {
     disk.take_counts();
     let mut volume = hobbyfs::mount(&mut disk, &mut memory)?;
     for turn in 0..300 {
-        volume.metadata(path(turn % dirs, rng.usize(..files)))?;
+        // `Rng::usize` would pick other names on a 32-bit host.
+        let file = rng.u64(..files as u64) as usize;
+        volume.metadata(path(turn % dirs, file))?;
     }
     Ok(disk.take_counts().commands())
 }
