@@ -1,10 +1,11 @@
 //! One run of one workload: format, set up, measure, verify.
 
 use std::collections::BTreeMap;
+use std::hint::black_box;
 use std::time::{Duration, Instant};
 
 use fastrand::Rng;
-use hobbyfs::blockdev::DeviceLimits;
+use hobbyfs::blockdev::{BlockDevice, DeviceLimits, SECTOR_SIZE};
 
 use crate::script::{Actor, Answers, Call, SPARE_DATA, Script, play};
 use crate::workloads::BIG_LEN;
@@ -131,6 +132,7 @@ impl Setting {
             };
             mount_and_play(actor, calls)?;
         }
+        warm_up(ram, data)?;
         let measurement = mount_and_play(subject, &script.measured)?;
         mount_and_play(subject.stand_in(), &script.verify_data)?;
         if subject != Subject::PlainCopy {
@@ -138,6 +140,18 @@ impl Setting {
         }
         Ok(measurement)
     }
+}
+
+/// Gives every subject the same CPU caches to start from. Some formats pass over the whole disk when
+/// they are made, which would leave them alone with cold ones.
+fn warm_up(ram: &Ram, data: &[u8]) -> Result<()> {
+    let (ram, buffer) = (&mut ram.clone().with_limits(DeviceLimits::NONE), &mut [0; 4096]);
+    // Backwards, since small workloads use only the start of both.
+    for (index, block) in data[..BIG_LEN].chunks_exact(buffer.len()).enumerate().rev() {
+        black_box(&mut *buffer).copy_from_slice(block);
+        ram.read((index * buffer.len() / SECTOR_SIZE) as u64, black_box(buffer))?;
+    }
+    Ok(())
 }
 
 /// Measures one run of a basic workload, as [`Setting::compare`] does.
