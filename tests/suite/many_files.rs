@@ -11,6 +11,7 @@ on_every_format!(
     a_few_readers_fill_most_of_the_pool_with_each_round,
     sixteen_in_turns_take_few_commands,
     more_in_turns_than_the_pool_can_follow_still_share_commands,
+    logs_that_the_pool_can_follow_leave_it_its_buffers,
     files_that_are_made_anew_share_commits,
     a_sync_does_not_slow_the_appends_behind_it
 );
@@ -82,6 +83,15 @@ fn more_in_turns_than_the_pool_can_follow_still_share_commands(format: Format) -
     // A call that finds nothing of its file in the pool takes two commands or more.
     let [appending, reading] = in_turns(format, 32, 100, 320)?;
     assert!(appending < 32 * 320 * 2 / 3 && reading < 32 * 320 / 2, "{appending}, {reading}");
+    let [_, reading] = in_turns(format, 24, 500, 340)?;
+    assert!(reading < 24 * 340 * 3 / 2, "{reading}");
+    Ok(())
+}
+
+fn logs_that_the_pool_can_follow_leave_it_its_buffers(format: Format) -> Result {
+    // With a loan, TFS would take 1,800 and OCFS 2,900.
+    let [appending, _] = in_turns(format, 14, 100, 1500)?;
+    assert!(appending < if format == Format::Ocfs { 2200 } else { 1500 }, "{appending}");
     Ok(())
 }
 

@@ -4,7 +4,7 @@ use hobbyfs_blockdev::SECTOR_SIZE;
 
 use super::Session;
 use crate::driver::Result;
-use crate::streams::Shares;
+use crate::streams::{Role, Shares};
 
 /// Fewer sectors than these wait in the pool for more, and are not worth a loan.
 pub(super) const WORTH_A_COMMAND: usize = 7;
@@ -18,8 +18,10 @@ const KEPT_PER_READER: usize = 5;
 const SMALLEST_LENDER: usize = 32;
 /// The operation that ends a loan has no more of the pool than that has left it.
 const FEWEST_KEPT: usize = 12;
-/// About what it takes to turn to a file of which nothing is cached.
-const COMMANDS_PER_TURN: usize = 6;
+/// About what it takes to turn to a file of which nothing is cached, and append to it.
+const COMMANDS_PER_APPENDER: usize = 6;
+/// The same, to read it.
+const COMMANDS_PER_READER: usize = 3;
 /// What a file may take at first, when its own sectors are found and read.
 const COMMANDS_AT_FIRST: usize = 8;
 /// The bytes that a long copy has read and written.
@@ -28,10 +30,12 @@ const LONG_COPY: usize = 512 << 10;
 impl Session<'_, '_> {
     /// Says whether a stream should be refilled now, for calls of `len` bytes. If the streams borrow
     /// more instead, they have it from the next operation on.
-    pub(super) fn prepare_refill(&mut self, len: usize) -> Result<bool> {
+    pub(super) fn prepare_refill(&mut self, role: Role, len: usize) -> Result<bool> {
         self.is_streaming = true;
         let (shares, commands) = (self.streams.shares(), self.disk.cache.port.state.commands);
-        let earned = self.streams.state.loan.earn(shares.each.max(len), commands);
+        // Appenders pool their shares, so their bytes are counted as they are handed over.
+        let passed = if role == Role::READING { shares.each.max(len) } else { len };
+        let earned = self.streams.state.loan.earn(passed, commands);
         let lent = usize::from(self.streams.state.loan.count);
         let more = if earned > lent {
             earned.min(self.largest_loan(shares)).saturating_sub(lent)
@@ -64,7 +68,9 @@ impl Session<'_, '_> {
         // With more files in turns than the pool can follow, it serves none of them. As buffers, it
         // at least makes the turns fewer.
         let most = pool - (pool / 4).max(FEWEST_KEPT);
-        let per_command = most * SECTOR_SIZE / files / COMMANDS_PER_TURN;
+        let per_round =
+            COMMANDS_PER_APPENDER * shares.appenders + COMMANDS_PER_READER * shares.readers;
+        let per_command = most * SECTOR_SIZE / per_round.max(1);
         let thrashes =
             files > 2 && loan.has_cost_more(per_command, COMMANDS_AT_FIRST * files, port.commands);
         if thrashes { most } else { 0 }

@@ -6,7 +6,7 @@ use super::contents::{extend, read_file};
 use super::lending::WORTH_A_COMMAND;
 use super::{Operation, Session};
 use crate::driver::{AppendRoom, Result, Via, unless_damaged};
-use crate::streams::Buffered;
+use crate::streams::{Buffered, Role};
 use crate::{ErrorKind, NodeId};
 
 /// Among up to this many streams, all get room at once, which spares each an operation of its own.
@@ -71,7 +71,9 @@ impl Session<'_, '_> {
         offset: u64,
         buffer: &mut [u8],
     ) -> Result<bool> {
-        if !(self.streams.goes_on(file, offset) && self.prepare_refill(buffer.len())?) {
+        if !(self.streams.goes_on(file, offset)
+            && self.prepare_refill(Role::READING, buffer.len())?)
+        {
             self.empty_streams()?;
             self.streams.start_reading(file, offset.saturating_add(buffer.len() as u64));
             return Ok(false);
@@ -98,7 +100,7 @@ impl Session<'_, '_> {
     #[inline(never)] // Stays off the stack of every other write.
     pub(super) fn append_small(&mut self, file: NodeId, offset: u64, data: &[u8]) -> Result<bool> {
         let Some((index, len)) = self.streams.appender(file) else { return Ok(false) };
-        if len != offset || !self.prepare_refill(data.len())? {
+        if len != offset || !self.prepare_refill(Role::APPENDING, data.len())? {
             return Ok(false);
         }
         // Emptying only the fullest makes each write nearly twice as long as an equal share.

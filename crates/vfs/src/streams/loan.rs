@@ -26,9 +26,13 @@ impl Loan {
         if self.streamed == 0 {
             self.commands_before = commands;
         }
-        self.streamed = self.streamed.saturating_add(bytes as u32);
-        let streamed = self.streamed as usize;
+        self.count_bytes(bytes);
+        let streamed = self.streamed();
         if streamed < self.next_step() { self.count.into() } else { streamed / SECTOR_SIZE * 2 }
+    }
+
+    pub fn count_bytes(&mut self, bytes: usize) {
+        self.streamed = self.streamed.saturating_add(bytes as u32);
     }
 
     pub fn streamed(&self) -> usize {
@@ -39,7 +43,7 @@ impl Loan {
     /// besides, now that the device has counted `commands`.
     pub fn has_cost_more(&self, per_command: usize, extra: usize, commands: u16) -> bool {
         let taken = usize::from(commands.wrapping_sub(self.commands_before));
-        taken.saturating_sub(extra) > self.streamed as usize / per_command.max(1)
+        taken.saturating_sub(extra) > self.streamed() / per_command.max(1)
     }
 
     /// Adds the buffers from `first` on to the front.
@@ -51,7 +55,7 @@ impl Loan {
     pub fn ended(self) -> Self {
         let failures = if self.count == 0 {
             self.failures
-        } else if self.streamed as usize / 4 >= self.next_step() {
+        } else if self.streamed() / 4 >= self.next_step() {
             0
         } else {
             MOST_FAILURES.min(self.failures + 1)

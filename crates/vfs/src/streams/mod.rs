@@ -13,8 +13,7 @@ mod stream;
 use hobbyfs_blockdev::SECTOR_SIZE;
 pub(crate) use loan::Loan;
 pub(crate) use shares::Shares;
-use stream::Role;
-pub(crate) use stream::Stream;
+pub(crate) use stream::{Role, Stream};
 use zerocopy::FromZeros;
 
 use crate::NodeId;
@@ -202,6 +201,7 @@ impl Streams<'_> {
         stream.start += len as u64;
         (stream.len, stream.room) = (stream.len - len as u32, 0);
         self.set_promised(index, AppendRoom::NONE);
+        self.state.loan.count_bytes(len);
     }
 
     /// Notes that `len` bytes have reached the driver without passing through an empty stream.

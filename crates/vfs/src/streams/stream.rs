@@ -8,7 +8,7 @@ use crate::NodeId;
 
 #[derive(Clone, Copy, PartialEq, Eq, FromBytes, IntoBytes, Immutable)]
 #[repr(transparent)]
-pub(super) struct Role(u8);
+pub(crate) struct Role(u8);
 
 impl Role {
     pub const UNUSED: Self = Self(0);
