@@ -12,6 +12,9 @@ pub(crate) use slot::{Dirt, MOST_SLOTS, Slot, SlotId};
 use crate::Extent;
 use crate::sector::Sector;
 
+/// An extent of this many sectors is likely to be part of a long transfer.
+const LONG_EXTENT: u64 = 64;
+
 #[derive(Debug, Default)]
 pub(crate) struct PoolState {
     oldest: SlotId,
@@ -21,6 +24,8 @@ pub(crate) struct PoolState {
     writable: usize,
     /// None of these sectors is cached. The next part of a long transfer mostly lies among them.
     gap: Extent,
+    /// The sectors of long extents that were looked up one by one, since a pass last found a gap.
+    looked_up: u64,
     /// See [`Pool::window`].
     window: Extent,
 }
@@ -99,7 +104,13 @@ impl Pool<'_> {
         if extent.end() <= self.state.gap.end() {
             extent = extent.take(self.state.gap.start.saturating_sub(extent.start));
         }
-        if extent.len <= self.slots.len() as u64 / 2 {
+        // A pass over all slots pays once lookups have cost as much, since it finds a gap.
+        let mut lookups = extent.len;
+        if extent.len >= LONG_EXTENT {
+            lookups = lookups.saturating_add(self.state.looked_up);
+            self.state.looked_up = lookups;
+        }
+        if lookups <= self.slots.len() as u64 / 2 {
             for sector in extent.start..extent.end() {
                 self.find(sector).into_iter().for_each(|id| visit(self, id));
             }
@@ -115,7 +126,7 @@ impl Pool<'_> {
                 visit(self, id);
             }
         }
-        self.state.gap = Extent::between(gap_start, gap_end);
+        (self.state.gap, self.state.looked_up) = (Extent::between(gap_start, gap_end), 0);
     }
 
     /// The start of `extent`, as far as none of it is cached.

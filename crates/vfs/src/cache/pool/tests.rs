@@ -83,6 +83,20 @@ fn the_largest_pool_uses_every_slot() {
 }
 
 #[test]
+fn a_long_transfer_soon_finds_its_gap_in_a_large_pool() {
+    extern crate std;
+    let (slots, buffers) = (&mut [Slot::new_zeroed(); 1000], &mut std::vec![[0; 512]; 1000]);
+    let pool = &mut Pool { slots, buffers, state: &mut PoolState::default() };
+    pool.clear();
+    put(pool, 5000);
+    for start in (0..5000).step_by(100) {
+        assert!(pool.survey(Extent::new(start, 100)).0.is_empty());
+    }
+    assert_eq!(pool.state.gap, Extent::between(500, 5000));
+    assert_eq!(pool.survey(Extent::new(4950, 100)).0, Extent::new(5000, 1));
+}
+
+#[test]
 fn lending_costs_the_oldest_and_spares_the_rest() {
     with_pool(|pool| {
         (0..8).for_each(|sector| _ = put(pool, sector));
