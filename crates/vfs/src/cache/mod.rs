@@ -29,6 +29,8 @@ use crate::sector::Sector;
 /// Beyond this a longer command saves little, and takes longer to line up.
 const LONGEST_RUN: usize = 256;
 const TINY_POOL: usize = 16;
+/// The sectors that a scan comes back to for every entry, such as the directory's node and its table.
+const IN_CONSTANT_USE: usize = 5;
 /// The last sectors of a run, where a small file's node lies until the next is linked to it.
 const TAIL: u64 = 8;
 /// Reads without read-ahead after a failed one, so that a bad sector spoils only what lies on it.
@@ -113,7 +115,9 @@ impl Cache<'_> {
 
     #[inline(never)] // Spares each hit its registers, and leaves the stack before the read.
     fn plan_metadata(&mut self, sector: u64, company: Company) -> Extent {
-        self.state.read_ahead.around(sector, self.longest_run(), company)
+        let unheld = self.pool.len() - self.pool.held();
+        let room = unheld - IN_CONSTANT_USE.min(unheld / 4);
+        self.state.read_ahead.around(sector, self.longest_run().min(room as u64), company)
     }
 
     /// The slot of the first of the `needed` sectors of a file. If it is missing, they are read,
