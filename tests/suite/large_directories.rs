@@ -85,6 +85,26 @@ fn files_made_in_order_cost_no_more_each_in_two_directories_ten_times_as_large()
 }
 
 #[test]
+fn names_in_no_order_get_wider_filters_and_are_all_found() -> Result {
+    const FILES: u32 = 15_000;
+    let name = |nth: u32| format!("/d0/{:08x}", nth.wrapping_mul(0x9E37_79B1));
+    for format in FORMATS {
+        let (mut disk, mut memory) = (filled(format, 1, 0)?, memory());
+        disk.take_counts();
+        let mut volume = hobbyfs::mount(&mut disk, &mut memory)?;
+        (0..FILES).try_for_each(|nth| volume.write(name(nth), ""))?;
+        let commands = volume.device_mut().take_counts().commands();
+        // With narrow filters each would take 9 to 26.
+        assert!(commands < 6 * u64::from(FILES), "{format}: {commands}");
+        (0..FILES).step_by(30).try_for_each(|nth| volume.remove_file(name(nth)))?;
+        for nth in (0..FILES + 500).step_by(5) {
+            assert_eq!(volume.exists(name(nth))?, nth < FILES && nth % 30 != 0, "{format}: {nth}");
+        }
+    }
+    Ok(())
+}
+
+#[test]
 fn a_temporary_file_does_not_cost_a_scan_each_time() -> Result {
     for format in FORMATS {
         let (mut disk, mut memory) = (filled(format, 1, 3000)?, memory());

@@ -24,6 +24,8 @@ const BATCHING_MEMORY: usize = 12 << 10;
 const STREAMING_MEMORY: usize = 16_000;
 /// A 16-bit hash tells no more names apart than this many bytes hold.
 const MOST_NAME_BYTES: usize = 600 << 10;
+/// In a smaller pool, shorter commands would cost a scan more than better filters save.
+const LEFT_BY_CROWD: u16 = 24;
 
 /// How many of each thing fit. Only `files` sets a limit; the rest only set the speed.
 #[derive(Debug, Clone, Copy, Default)]
@@ -36,6 +38,8 @@ pub(crate) struct Plan {
     slots: u16,
     /// Buffers that the pool gives to the name index when that outgrows its own bytes.
     pub name_buffers: u16,
+    /// The same, once it is [crowded](NameLayout::Crowded).
+    crowd_buffers: u16,
     name_bytes: u32,
     /// Where the streams' own bytes end, and the table of open files starts.
     files_at: u32,
@@ -98,6 +102,7 @@ impl Plan {
             stream_bytes,
             slots: 0,
             name_buffers: 0,
+            crowd_buffers: 0,
             name_bytes: 0,
             files_at: 0,
             files,
@@ -124,10 +129,23 @@ impl Plan {
         (plan.slots, plan.name_bytes) = (slots as u16, name_bytes as u32);
         plan.files_at = plan.offset_of(plan.slots) + plan.name_bytes + u32::from(plan.stream_bytes);
         if batches {
-            let grown = (bytes / 32 * 11).min(MOST_NAME_BYTES);
-            plan.name_buffers = (grown.saturating_sub(name_bytes) / SECTOR_SIZE) as u16;
+            let buffers_for = |all: usize| {
+                (all.min(MOST_NAME_BYTES).saturating_sub(name_bytes) / SECTOR_SIZE) as u16
+            };
+            plan.name_buffers = buffers_for(bytes / 32 * 11);
+            let spare = plan.slots.saturating_sub(LEFT_BY_CROWD).max(plan.name_buffers);
+            plan.crowd_buffers = buffers_for(bytes / 2).min(spare);
         }
         Ok(plan)
+    }
+
+    /// The buffers that the name index has from the pool.
+    pub fn lent_to_names(&self, layout: NameLayout) -> usize {
+        match layout {
+            NameLayout::Small => 0,
+            NameLayout::Grown | NameLayout::Filtered => self.name_buffers.into(),
+            NameLayout::Crowded => self.crowd_buffers.into(),
+        }
     }
 
     /// The pool's last buffers go to the name index, then to an overlay, and then to a loan.
@@ -139,12 +157,10 @@ impl Plan {
         has_overlay: bool,
         loan: Loan,
     ) -> Parts<'a> {
-        let lent = if layout == NameLayout::Small { 0 } else { usize::from(self.name_buffers) };
+        let lent = self.lent_to_names(layout);
         let name_bytes = self.name_bytes as usize + lent * SECTOR_SIZE;
-        let stretches = match layout {
-            NameLayout::Filtered => (name_bytes - name_bytes / 8) / size_of::<Stretch>(),
-            _ => 0,
-        };
+        let filter_bytes =
+            if layout >= NameLayout::Filtered { name_bytes - name_bytes / 8 } else { 0 };
         let rest = &mut &mut *memory;
         let bounce = &mut take(rest, self.buffers_at as usize)[..self.bounce as usize];
         let buffers: &mut [Sector] = take(rest, usize::from(self.slots) - lent);
@@ -152,7 +168,7 @@ impl Plan {
         let pooled = if loan.count > 0 { loan.first.into() } else { buffers.len() };
         let (buffers, loaned) = buffers.split_at_mut(pooled);
         let index = &mut take::<u8>(rest, name_bytes);
-        let stretches = take(index, stretches);
+        let stretches = take(index, filter_bytes / size_of::<Stretch>());
         let names = index.len() / size_of::<NameSlot>();
         let own = take(rest, self.stream_bytes.into());
         let loaned = &mut loaned.as_flattened_mut()[..usize::from(loan.count) * SECTOR_SIZE];
@@ -229,8 +245,9 @@ mod tests {
             let most_files = (size - MIN_MEMORY) / size_of::<OpenFile>() + FEWEST_FILES;
             let files = [None, Some(0), Some(most_files as u16)][size % 3];
             let plan = Plan::new(memory, 0, files).unwrap();
-            let layouts = [NameLayout::Small, NameLayout::Grown, NameLayout::Filtered];
-            for layout in layouts.into_iter().take(if plan.name_buffers > 0 { 3 } else { 1 }) {
+            let layouts =
+                [NameLayout::Small, NameLayout::Grown, NameLayout::Filtered, NameLayout::Crowded];
+            for layout in layouts.into_iter().take(if plan.name_buffers > 0 { 4 } else { 1 }) {
                 let parts = plan.cut(memory, layout, false, Loan::default());
                 assert!(parts.buffers.len() >= 5 && parts.names.len() >= 16, "{size}");
                 assert_eq!(parts.notes.len(), plan.notes.into(), "{size}");

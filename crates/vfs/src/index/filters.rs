@@ -1,18 +1,22 @@
 //! What is kept of directories too large for the name index: for each stretch of entries, where it
-//! starts and a [summary](super::summary) of its names.
+//! starts and [summaries](super::summary) of its names.
 //!
 //! A lookup lists only the stretches that may hold its name. As directories grow the stretches get
 //! longer and their summaries vaguer, so the cost rises gradually.
 
+use core::ops::Range;
+
 use zerocopy::{FromBytes, Immutable, IntoBytes};
 
-use super::summary::{BLOOM_BYTES, Summary};
+use super::summary::Ranges;
 use super::{NameKey, Position};
 use crate::NodeId;
 
 const SHORTEST_STRETCH: u32 = 16;
-/// Rather than give a name less than a byte, small and idle directories are forgotten.
-const CROWDED: u32 = BLOOM_BYTES as u32;
+/// The bytes of a Bloom filter. Many narrow ones make stretches that are quick to list, and few wide
+/// ones leave more of the memory to the bits.
+const NARROW: usize = 176;
+const WIDE: usize = 432;
 /// A directory is idle when this many searches in a row were in others.
 const IDLE_SEARCHES: u16 = 64;
 
@@ -28,7 +32,8 @@ pub(crate) struct Stretch {
     names: u32,
     /// In a directory's first stretch, the number of the last search there.
     searched: u16,
-    summary: Summary,
+    _padding: u16,
+    ranges: Ranges,
 }
 
 impl Stretch {
@@ -38,15 +43,6 @@ impl Stretch {
 
     pub fn is_placed(&self) -> bool {
         self.position != Position::END
-    }
-
-    pub fn may_hold(&self, name: NameKey) -> bool {
-        self.summary.may_hold(name)
-    }
-
-    fn insert(&mut self, name: NameKey) {
-        self.summary.insert(name);
-        self.names = self.names.saturating_add(1);
     }
 }
 
@@ -63,17 +59,24 @@ pub(crate) struct FilterState {
     len: usize,
     /// Counts searches, and wraps around.
     searches: u16,
+    /// The last large directory that was forgotten, by the low half of its number, and its names.
+    counted: (u32, u32),
+    /// The fewest names in a stretch of the directory that is being listed.
+    shortest: u32,
+    /// May change only while no stretch is in use.
+    pub is_wide: bool,
 }
 
 /// Each directory's stretches lie together and in order, behind one for its added names.
 pub(crate) struct NameFilters<'a> {
+    /// Only the first are stretches. The bytes of the rest hold a Bloom filter for each.
     pub stretches: &'a mut [Stretch],
     pub state: &'a mut FilterState,
 }
 
 impl NameFilters<'_> {
     pub fn is_enabled(&self) -> bool {
-        self.stretches.len() >= 4
+        !self.stretches.is_empty()
     }
 
     pub fn clear(&mut self) {
@@ -86,7 +89,7 @@ impl NameFilters<'_> {
         self.state.searches = self.state.searches.wrapping_add(1);
         let Some(index) = self.index_of(dir) else { return };
         self.stretches[index].searched = self.state.searches;
-        if self.of(dir).any(|stretch| stretch.is_placed() && stretch.names > CROWDED) {
+        if self.of(dir).any(|stretch| stretch.is_placed() && stretch.names > self.crowded()) {
             while let Some(idle) = self.other_than(dir, |it| it.is_large && it.is_idle) {
                 self.forget(idle);
                 self.forget(dir);
@@ -99,6 +102,18 @@ impl NameFilters<'_> {
         self.used().get(self.index_of(dir)? + nth).filter(|stretch| stretch.dir == dir.get())
     }
 
+    /// The first stretch of `dir`, from the `nth` on, that may hold `name`: which it is, and its position.
+    pub fn candidate(&self, dir: NodeId, name: NameKey, nth: usize) -> Option<(usize, Position)> {
+        let first = self.index_of(dir)?;
+        let stretches = (first..).zip(&self.used()[first..]).skip(nth);
+        let mut own = stretches.take_while(|(_, stretch)| stretch.dir == dir.get());
+        let found = own.find(|&(index, stretch)| {
+            stretch.ranges.contain(name)
+                && name.is_in(&self.stretches.as_bytes()[self.bloom(index)])
+        });
+        found.map(|(index, stretch)| (index - first, stretch.position))
+    }
+
     /// All the stretches of `dir`.
     pub fn of(&self, dir: NodeId) -> impl Iterator<Item = &Stretch> {
         self.used().iter().filter(move |stretch| stretch.dir == dir.get())
@@ -107,6 +122,12 @@ impl NameFilters<'_> {
     /// Starts on a directory. Each of its entries must then be [listed](Self::listed) in turn.
     pub fn begin(&mut self, dir: NodeId) {
         self.forget(dir);
+        // Stretches of one length make the best use of the bits. Beside another large directory,
+        // joining them divides the room.
+        let (counted, names) = self.state.counted;
+        let room = (self.capacity() - self.state.len).max(self.capacity() * 3 / 4) - 1;
+        let even = if counted == dir.get() as u32 { names / room as u32 + 1 } else { 0 };
+        self.state.shortest = even.max(SHORTEST_STRETCH);
         self.push(dir, NodeId::new(u64::MAX), Position::END);
     }
 
@@ -114,17 +135,17 @@ impl NameFilters<'_> {
         let last = self.state.len - 1;
         let is_long_enough = |stretch: &Stretch| {
             let earlier = self.stretches[last - 1].names;
-            stretch.names >= SHORTEST_STRETCH.max(earlier / 2 + 1)
+            stretch.names >= self.state.shortest.max(earlier / 2 + 1)
         };
         if !self.stretches[last].is_placed() || is_long_enough(&self.stretches[last]) {
             self.push(dir, node, before);
         }
-        self.stretches[self.state.len - 1].insert(name);
+        self.insert(self.state.len - 1, name);
     }
 
     pub fn added(&mut self, dir: NodeId, name: NameKey) {
         if let Some(index) = self.index_of(dir) {
-            self.stretches[index].insert(name);
+            self.insert(index, name);
         }
     }
 
@@ -142,7 +163,16 @@ impl NameFilters<'_> {
 
     pub fn forget(&mut self, dir: NodeId) {
         if let Some(index) = self.index_of(dir) {
+            self.note_size(dir);
             self.remove(index, self.of(dir).count());
+        }
+    }
+
+    /// Remembers how many names `dir` has, for when it is listed again.
+    pub fn note_size(&mut self, dir: NodeId) {
+        let names = self.of(dir).fold(0, |sum, stretch| stretch.names.saturating_add(sum));
+        if names > self.crowded() {
+            self.state.counted = (dir.get() as u32, names);
         }
     }
 
@@ -154,18 +184,49 @@ impl NameFilters<'_> {
         self.used().iter().position(|stretch| stretch.dir == dir.get())
     }
 
+    fn bloom_len(&self) -> usize {
+        if self.state.is_wide { WIDE } else { NARROW }
+    }
+
+    /// Rather than give a name less than a byte, small and idle directories are forgotten.
+    fn crowded(&self) -> u32 {
+        self.bloom_len() as u32
+    }
+
+    fn capacity(&self) -> usize {
+        size_of_val(self.stretches) / (size_of::<Stretch>() + self.bloom_len())
+    }
+
+    /// Where among all the bytes a stretch's Bloom filter lies. They go backwards from the end.
+    fn bloom(&self, index: usize) -> Range<usize> {
+        let end = size_of_val(self.stretches) - index * self.bloom_len();
+        end - self.bloom_len()..end
+    }
+
+    fn insert(&mut self, index: usize, name: NameKey) {
+        let (bloom, stretch) = (self.bloom(index), &mut self.stretches[index]);
+        stretch.ranges.insert(name);
+        stretch.names = stretch.names.saturating_add(1);
+        name.add_to(&mut self.stretches.as_mut_bytes()[bloom]);
+    }
+
     fn remove(&mut self, index: usize, count: usize) {
+        let later = self.bloom(self.state.len - 1).start..self.bloom(index + count - 1).start;
+        let to = later.start + count * self.bloom_len();
+        self.stretches.as_mut_bytes().copy_within(later, to);
         self.stretches.copy_within(index + count..self.state.len, index);
         self.state.len -= count;
     }
 
     fn push(&mut self, dir: NodeId, first: NodeId, position: Position) {
-        if self.state.len == self.stretches.len() {
+        if self.state.len == self.capacity() {
             self.make_room(dir);
         }
         let (dir, first, searched) = (dir.get(), first.get(), self.state.searches);
+        let (bloom, ranges) = (self.bloom(self.state.len), Ranges::EMPTY);
+        self.stretches.as_mut_bytes()[bloom].fill(0);
         self.stretches[self.state.len] =
-            Stretch { dir, first, position, searched, names: 0, summary: Summary::EMPTY };
+            Stretch { dir, first, position, searched, names: 0, _padding: 0, ranges };
         self.state.len += 1;
     }
 
@@ -174,7 +235,8 @@ impl NameFilters<'_> {
         let age = |other: &&[Stretch]| self.state.searches.wrapping_sub(other[0].searched);
         let others = self.used().chunk_by(|a, b| a.dir == b.dir).filter(|other| {
             let names = other[1..].iter().fold(0, |sum, stretch| stretch.names.saturating_add(sum));
-            let usage = Usage { is_large: names > CROWDED, is_idle: age(other) > IDLE_SEARCHES };
+            let usage =
+                Usage { is_large: names > self.crowded(), is_idle: age(other) > IDLE_SEARCHES };
             other[0].dir != dir.get() && wanted(usage)
         });
         others.max_by_key(age).map(|other| NodeId::new(other[0].dir))
@@ -191,7 +253,7 @@ impl NameFilters<'_> {
             }
         }
         let forgotten = match fewest {
-            ..=CROWDED => None,
+            _ if fewest <= self.crowded() => None,
             u32::MAX => self.other_than(dir, |_| true),
             _ => self.other_than(dir, |it| !it.is_large || it.is_idle),
         };
@@ -199,9 +261,12 @@ impl NameFilters<'_> {
             return self.forget(other);
         }
         if let [first, second, ..] = &mut self.stretches[lightest..] {
-            first.summary.merge(&second.summary);
+            first.ranges.merge(&second.ranges);
             first.names = fewest;
         }
+        let (first, second) = (self.bloom(lightest), self.bloom(lightest + 1));
+        let (before, first) = self.stretches.as_mut_bytes().split_at_mut(first.start);
+        first.iter_mut().zip(&before[second]).for_each(|(byte, other)| *byte |= other);
         self.remove(lightest + 1, 1);
     }
 }
@@ -212,23 +277,33 @@ mod tests {
 
     use super::*;
 
-    #[test]
-    fn each_name_is_in_its_own_stretch_and_in_few_others() {
-        let (dir, hash) = (NodeId::new(1), |number: u64| NameKey::of(&number.to_le_bytes()));
-        let (stretches, state) = (&mut [Stretch::new_zeroed(); 28], &mut FilterState::default());
-        let mut filters = NameFilters { stretches, state };
+    /// Lists 3,000 names in no order into 7 KiB, and says how many stretches 3,000 others seem to be in.
+    fn false_alarms(is_wide: bool) -> usize {
+        let key = |number: u64| NameKey::of(&number.wrapping_mul(0x9E37_79B9).to_le_bytes());
+        let stretches = &mut [Stretch::new_zeroed(); 90];
+        let state = &mut FilterState { is_wide, ..FilterState::default() };
+        let (mut filters, dir) = (NameFilters { stretches, state }, NodeId::new(1));
         filters.begin(dir);
         for index in 0..3000 {
             let before = Position { index, ..Position::START };
-            filters.listed(dir, hash(index), NodeId::new(index), before);
+            filters.listed(dir, key(index), NodeId::new(index), before);
         }
+        let candidate = |name, nth| filters.candidate(dir, key(name), nth).map(|(nth, _)| nth);
         let mut false_alarms = 0;
         for index in 0..3000 {
-            let placed = filters.of(dir).filter(|stretch| stretch.is_placed());
-            let own = placed.filter(|stretch| stretch.position.index <= index).last().unwrap();
-            assert!(own.may_hold(hash(index)) && own.names <= 256, "{index}");
-            false_alarms += filters.of(dir).filter(|s| s.may_hold(hash(index + 3000))).count();
+            let is_before = |stretch: &&Stretch| stretch.position.index <= index;
+            let own = filters.of(dir).skip(1).take_while(is_before).count();
+            assert_eq!(candidate(index, own), Some(own), "{index}");
+            assert!(filters.get(dir, own).unwrap().names <= 3 * 3000 / filters.capacity() as u32);
+            let next = |nth: &usize| candidate(index + 3000, nth + 1);
+            false_alarms += core::iter::successors(next(&0), next).count();
         }
-        assert!(false_alarms < 3000 * 28 / 50, "{false_alarms}");
+        false_alarms
+    }
+
+    #[test]
+    fn each_name_is_in_its_own_stretch_and_in_few_others() {
+        let (narrow, wide) = (false_alarms(false), false_alarms(true));
+        assert!(narrow < 700 && wide < narrow / 2, "{narrow}, {wide}");
     }
 }

@@ -77,6 +77,8 @@ pub(crate) enum NameLayout {
     Grown,
     /// Most of it holds [filters](super::filters), and the table only names in recent use.
     Filtered,
+    /// With a larger share, and wide filters.
+    Crowded,
 }
 
 #[derive(Debug, Default)]
@@ -129,9 +131,13 @@ impl NameIndex<'_> {
 
     /// Asks for more room, from the next operation on.
     pub fn outgrow(&mut self) {
+        let is_small = self.state.layout == NameLayout::Small;
+        self.ask_for(if is_small { NameLayout::Grown } else { NameLayout::Filtered });
+    }
+
+    pub fn ask_for(&mut self, layout: NameLayout) {
         if self.can_grow {
-            let is_small = self.state.layout == NameLayout::Small;
-            self.state.wanted = if is_small { NameLayout::Grown } else { NameLayout::Filtered };
+            self.state.wanted = self.state.wanted.max(layout);
         }
     }
 

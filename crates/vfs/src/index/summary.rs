@@ -1,11 +1,9 @@
-//! A small summary of many names, which can tell of most others that they are not among them.
+//! Two small summaries of many names, which can tell of most others that they are not among them: a
+//! Bloom filter, which fails as it fills, and [`Ranges`], which do not.
 
 use zerocopy::{FromBytes, Immutable, IntoBytes};
 
 use super::NameHash;
-
-/// Fills a stretch up to 256 bytes. Shorter stretches are quicker to list, and leave fewer bits to a name.
-pub(super) const BLOOM_BYTES: usize = 178;
 
 /// What a summary needs of a name. Like the hash, it ignores ASCII case.
 #[derive(Clone, Copy)]
@@ -27,43 +25,46 @@ impl NameKey {
         Self { hash: NameHash::of(name), ranks: [number, u32::from_be_bytes(first_letters)] }
     }
 
-    fn bits(self) -> [(usize, u8); 3] {
-        [0x9E37_79B1_u32, 0x85EB_CA6B, 0xC2B2_AE35].map(|odd| {
+    /// Whether a Bloom filter may hold the name.
+    pub(super) fn is_in(self, bloom: &[u8]) -> bool {
+        self.bits(bloom.len()).all(|(byte, bit)| bloom[byte] & bit != 0)
+    }
+
+    pub(super) fn add_to(self, bloom: &mut [u8]) {
+        self.bits(bloom.len()).for_each(|(byte, bit)| bloom[byte] |= bit);
+    }
+
+    fn bits(self, bytes: usize) -> impl Iterator<Item = (usize, u8)> {
+        [0x9E37_79B1_u32, 0x85EB_CA6B, 0xC2B2_AE35, 0x27D4_EB2F].iter().map(move |&odd| {
             let mixed = u64::from(self.hash.get().wrapping_mul(odd));
-            let bit = (mixed * (BLOOM_BYTES as u64 * 8)) >> 32;
+            let bit = (mixed * (bytes as u64 * 8)) >> 32;
             (bit as usize / 8, 1 << (bit % 8))
         })
     }
 }
 
-/// A Bloom filter, which fails as it fills, and the range of each rank, which does not. The ranges
-/// are narrow when names come in order, as numbered files and those from an archive do.
+/// The range of each rank among some names. It is narrow when they come in order, as numbered files and
+/// those from an archive do.
 #[derive(Clone, Copy, FromBytes, IntoBytes, Immutable)]
-#[repr(C, packed(2))]
-pub(super) struct Summary {
+#[repr(C)]
+pub(super) struct Ranges {
     lowest: [u32; 2],
     highest: [u32; 2],
-    bloom: [u8; BLOOM_BYTES],
 }
 
-impl Summary {
-    pub const EMPTY: Self =
-        Self { lowest: [u32::MAX; 2], highest: [0; 2], bloom: [0; BLOOM_BYTES] };
+impl Ranges {
+    pub const EMPTY: Self = Self { lowest: [u32::MAX; 2], highest: [0; 2] };
 
-    pub fn may_hold(&self, name: NameKey) -> bool {
-        let (lowest, highest) = (self.lowest, self.highest);
-        (0..2).all(|nth| (lowest[nth]..=highest[nth]).contains(&name.ranks[nth]))
-            && name.bits().into_iter().all(|(byte, bit)| self.bloom[byte] & bit != 0)
+    pub fn contain(&self, name: NameKey) -> bool {
+        (0..2).all(|nth| (self.lowest[nth]..=self.highest[nth]).contains(&name.ranks[nth]))
     }
 
     pub fn insert(&mut self, name: NameKey) {
         self.widen(name.ranks, name.ranks);
-        name.bits().into_iter().for_each(|(byte, bit)| self.bloom[byte] |= bit);
     }
 
     pub fn merge(&mut self, other: &Self) {
         self.widen(other.lowest, other.highest);
-        self.bloom.iter_mut().zip(&other.bloom).for_each(|(byte, other)| *byte |= other);
     }
 
     fn widen(&mut self, lowest: [u32; 2], highest: [u32; 2]) {
@@ -84,7 +85,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_full_filter_still_rules_out_names_that_come_earlier_or_later() {
+    fn ranges_rule_out_names_that_come_earlier_or_later() {
         let numbered = |nth: u32| format!("Mail-{nth}.txt");
         let sorted = |nth: u32| {
             [17_576, 676, 26, 1]
@@ -94,13 +95,13 @@ mod tests {
         };
         for name in [numbered as fn(u32) -> String, sorted] {
             let key = |nth| NameKey::of(name(nth).as_bytes());
-            let (mut summary, mut later) = (Summary::EMPTY, Summary::EMPTY);
-            (500..9000).for_each(|nth| summary.insert(key(nth)));
+            let (mut ranges, mut later) = (Ranges::EMPTY, Ranges::EMPTY);
+            (500..9000).for_each(|nth| ranges.insert(key(nth)));
             (9000..20_000).for_each(|nth| later.insert(key(nth)));
-            summary.merge(&later);
+            ranges.merge(&later);
             for nth in 0..30_000 {
                 let other_case = NameKey::of(name(nth).to_lowercase().as_bytes());
-                assert_eq!(summary.may_hold(other_case), (500..20_000).contains(&nth), "{nth}");
+                assert_eq!(ranges.contain(other_case), (500..20_000).contains(&nth), "{nth}");
             }
         }
     }

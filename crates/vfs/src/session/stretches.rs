@@ -3,8 +3,11 @@
 use super::Session;
 use super::lookup::Search;
 use crate::driver::{Entry, Position, Result};
-use crate::index::Coverage;
+use crate::index::{Coverage, NameLayout};
 use crate::{ErrorKind, Name, NodeId};
+
+/// A search that lists this many stretches shows that their filters are too full.
+const MANY_STRETCHES: u32 = 6;
 
 impl Session<'_, '_> {
     /// Searches the stretches of `dir` that may hold the name, and says whether that settles it.
@@ -16,16 +19,23 @@ impl Session<'_, '_> {
         name: &mut Name,
     ) -> Result<bool> {
         self.disk.filters.count_search(dir);
-        let Some(added) = self.disk.filters.get(dir, 0) else { return Ok(false) };
+        if self.disk.filters.get(dir, 0).is_none() {
+            return Ok(false);
+        }
         // A filter cannot drop a name, so a temporary file would otherwise cost a scan each time.
         let is_indexed = self.disk.names.coverage(dir) == Some(Coverage::Added);
-        let (may_be_added, mut nth) = (!is_indexed && added.may_hold(search.key), 1);
-        while let Some(stretch) = self.disk.filters.get(dir, nth) {
-            nth += 1;
-            if !stretch.may_hold(search.key) {
+        let (mut may_be_added, mut nth, mut searched) = (false, usize::from(is_indexed), 0);
+        while let Some((found, mut position)) = self.disk.filters.candidate(dir, search.key, nth) {
+            nth = found + 1;
+            if found == 0 {
+                may_be_added = true;
                 continue;
             }
-            let mut position = stretch.position;
+            searched += 1;
+            if searched == MANY_STRETCHES {
+                self.disk.filters.note_size(dir);
+                self.disk.names.ask_for(NameLayout::Crowded);
+            }
             let end = self.disk.filters.get(dir, nth).map(|next| next.first());
             let mut listed = self.resume(dir, &mut position, name);
             while let Some(entry) = listed.unwrap_or(None).filter(|entry| Some(entry.node) != end) {

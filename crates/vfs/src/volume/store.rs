@@ -138,14 +138,14 @@ impl<'m> Store<'m> {
 
     #[inline(never)]
     fn lay_out_names(&mut self, device: &mut dyn ErasedDevice) -> Result<()> {
-        let (count, is_small) =
-            (self.plan.name_buffers.into(), self.names.layout == NameLayout::Small);
+        let NameState { layout, wanted, .. } = self.names;
+        let more = self.plan.lent_to_names(wanted) - self.plan.lent_to_names(layout);
         let (disk, _) = &mut self.open(device);
-        if is_small {
-            disk.shrink_pool(count)?;
+        if more > 0 {
+            disk.shrink_pool(more)?;
         }
         disk.forget_names();
-        self.names.layout = self.names.wanted;
+        (self.names.layout, self.filters.is_wide) = (wanted, wanted == NameLayout::Crowded);
         Ok(())
     }
 
