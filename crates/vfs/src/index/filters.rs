@@ -42,7 +42,7 @@ impl Stretch {
     }
 
     pub fn is_placed(&self) -> bool {
-        self.position != Position::END
+        !self.position.is_end()
     }
 }
 
@@ -89,7 +89,7 @@ impl NameFilters<'_> {
         self.state.searches = self.state.searches.wrapping_add(1);
         let Some(index) = self.index_of(dir) else { return };
         self.stretches[index].searched = self.state.searches;
-        if self.of(dir).any(|stretch| stretch.is_placed() && stretch.names > self.crowded()) {
+        if self.of(dir).any(|stretch| stretch.is_placed() && stretch.names > self.most_names()) {
             while let Some(idle) = self.other_than(dir, |it| it.is_large && it.is_idle) {
                 self.forget(idle);
                 self.forget(dir);
@@ -171,7 +171,7 @@ impl NameFilters<'_> {
     /// Remembers how many names `dir` has, for when it is listed again.
     pub fn note_size(&mut self, dir: NodeId) {
         let names = self.of(dir).fold(0, |sum, stretch| stretch.names.saturating_add(sum));
-        if names > self.crowded() {
+        if names > self.most_names() {
             self.state.counted = (dir.get() as u32, names);
         }
     }
@@ -189,7 +189,7 @@ impl NameFilters<'_> {
     }
 
     /// Rather than give a name less than a byte, small and idle directories are forgotten.
-    fn crowded(&self) -> u32 {
+    fn most_names(&self) -> u32 {
         self.bloom_len() as u32
     }
 
@@ -236,7 +236,7 @@ impl NameFilters<'_> {
         let others = self.used().chunk_by(|a, b| a.dir == b.dir).filter(|other| {
             let names = other[1..].iter().fold(0, |sum, stretch| stretch.names.saturating_add(sum));
             let usage =
-                Usage { is_large: names > self.crowded(), is_idle: age(other) > IDLE_SEARCHES };
+                Usage { is_large: names > self.most_names(), is_idle: age(other) > IDLE_SEARCHES };
             other[0].dir != dir.get() && wanted(usage)
         });
         others.max_by_key(age).map(|other| NodeId::new(other[0].dir))
@@ -253,7 +253,7 @@ impl NameFilters<'_> {
             }
         }
         let forgotten = match fewest {
-            _ if fewest <= self.crowded() => None,
+            _ if fewest <= self.most_names() => None,
             u32::MAX => self.other_than(dir, |_| true),
             _ => self.other_than(dir, |it| !it.is_large || it.is_idle),
         };
