@@ -9,6 +9,7 @@ use crate::{CLEAN, Result, findings, memory};
 
 on_every_format!(
     a_few_readers_fill_most_of_the_pool_with_each_round,
+    readers_keep_their_nodes_when_a_round_overflows_the_pool,
     sixteen_in_turns_take_few_commands,
     more_in_turns_than_the_pool_can_follow_still_share_commands,
     logs_that_the_pool_can_follow_leave_it_its_buffers,
@@ -66,6 +67,13 @@ fn a_few_readers_fill_most_of_the_pool_with_each_round(format: Format) -> Result
     // With half of the pool, 4 MB would take over 700 commands.
     let [_, reading] = in_turns(format, 4, 500, 2000)?;
     assert!(reading < 700, "{reading}");
+    Ok(())
+}
+
+fn readers_keep_their_nodes_when_a_round_overflows_the_pool(format: Format) -> Result {
+    // Reading each file's node again would take two commands a call, or more.
+    let [_, reading] = in_turns(format, 10, 4096, 100)?;
+    assert!(reading < 1800, "{reading}");
     Ok(())
 }
 

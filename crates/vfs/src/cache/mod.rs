@@ -43,6 +43,8 @@ pub(crate) struct CacheState {
     pub streak: Streak,
     /// The driver lays out contents itself, so even large writes need the pool's buffers.
     pub composes: bool,
+    /// The [reprieves](Slot::reprieves) for the metadata that the current operation uses.
+    pub reprieves: u8,
     /// The next reads that bring only what is needed.
     exact_reads: u8,
 }
@@ -55,6 +57,7 @@ impl Default for CacheState {
             read_ahead: ReadAhead::default(),
             streak: Streak::default(),
             composes: false,
+            reprieves: 0,
             exact_reads: 3,
         }
     }
@@ -110,6 +113,7 @@ impl Cache<'_> {
             }
         };
         self.pool.touch(id);
+        self.pool[id].reprieves |= self.state.reprieves;
         Ok(id)
     }
 

@@ -68,6 +68,7 @@ pub(super) fn read_file(
     buffer: &mut [u8],
     (enough, via): (usize, Via),
 ) -> Result<usize> {
+    disk.expect_return(offset);
     let file_len = driver.file_len(disk, file)?;
     let len = file_len.saturating_sub(offset).min(buffer.len() as u64) as usize;
     disk.expect_read(offset, len, via, file_len);

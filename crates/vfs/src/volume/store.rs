@@ -161,6 +161,7 @@ impl<'m> Store<'m> {
             Pool { slots: parts.slots, buffers, state: &mut self.pool }.reclaim();
         }
         self.port.renew_allowance();
+        self.cache.reprieves = 0;
         let disk = Disk {
             cache: Cache {
                 port: Port { device, bounce: parts.bounce, key: self.key, state: &mut self.port },

@@ -16,6 +16,8 @@ const FEWEST_CHOOSY: u64 = 32;
 const FIRST_READ_AHEAD: u64 = 8;
 /// Reading this many bytes in vain costs as much as a command.
 const SMALL_OVERWRITE: usize = 4096;
+/// How often the pool may turn over between two reads of a file, and still have its node.
+const READER_REPRIEVES: u8 = 3;
 
 /// The sectors that `bytes` of a file may be spread over, with the headers and tables among them.
 fn sectors_around(bytes: u64) -> u32 {
@@ -46,6 +48,14 @@ pub(crate) struct Transfer {
 }
 
 impl Disk<'_> {
+    /// Notes that a file is read from `offset` on. Behind its start it is likely to be read again, so
+    /// its node and tables should outlast the data of other files.
+    pub(crate) fn expect_return(&mut self, offset: u64) {
+        if offset > 0 && !self.cache.is_tiny() {
+            self.cache.state.reprieves = READER_REPRIEVES;
+        }
+    }
+
     /// Announces a write of `bytes`, in a file that is `file_len` long.
     pub(crate) fn expect_write(&mut self, bytes: usize, via: Via, file_len: u64) {
         let (sectors, pool) = (bytes / SECTOR_SIZE, self.cache.pool.len());
