@@ -146,10 +146,13 @@ impl Setting {
 /// they are made, which would leave them alone with cold ones.
 fn warm_up(ram: &Ram, data: &[u8]) -> Result<()> {
     let (ram, buffer) = (&mut ram.clone().with_limits(DeviceLimits::NONE), &mut [0; 4096]);
-    // Backwards, since small workloads use only the start of both.
-    for (index, block) in data[..BIG_LEN].chunks_exact(buffer.len()).enumerate().rev() {
-        black_box(&mut *buffer).copy_from_slice(block);
-        ram.read((index * buffer.len() / SECTOR_SIZE) as u64, black_box(buffer))?;
+    // Backwards, since small workloads use only the start of both. A large file starts behind its
+    // format's own sectors.
+    for offset in (0..BIG_LEN + BIG_LEN / 8).step_by(buffer.len()).rev() {
+        if let Some(block) = data.get(offset..offset + buffer.len()) {
+            black_box(&mut *buffer).copy_from_slice(block);
+        }
+        ram.read((offset / SECTOR_SIZE) as u64, black_box(buffer))?;
     }
     Ok(())
 }
