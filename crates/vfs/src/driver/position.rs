@@ -20,7 +20,7 @@ impl Position {
         list: &mut dyn FnMut(&mut Self) -> Result<Option<Entry>>,
     ) -> Result<Option<Entry>> {
         let before = *self;
-        if before.is_end() {
+        if before == Self::END {
             return Ok(None);
         }
         let result = list(self);

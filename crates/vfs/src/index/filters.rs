@@ -42,7 +42,7 @@ impl Stretch {
     }
 
     pub fn is_placed(&self) -> bool {
-        !self.position.is_end()
+        self.position != Position::END
     }
 }
 

@@ -143,7 +143,7 @@ impl Session<'_, '_> {
                 }
                 Ok(None) => break,
                 // The rest of the directory is lost, and a new entry might overwrite the way to it.
-                Err(error) if error.is_corrupt() && position.is_end() => {
+                Err(error) if error.is_corrupt() && position == Position::END => {
                     (damage, search.purpose) = (Some(error), Purpose::Use);
                 }
                 Err(error) if error.is_corrupt() => damage = damage.or(Some(error)),
@@ -164,7 +164,7 @@ impl Session<'_, '_> {
             None if filtering => {}
             None if indexing => self.disk.names.set_coverage(dir, Coverage::All),
             // It was too large to index, and has shrunk since: start over.
-            None if !first && position.is_end() && count <= self.disk.names.share() / 2 => {
+            None if !first && position == Position::END && count <= self.disk.names.share() / 2 => {
                 self.disk.names.clear();
             }
             None => {}

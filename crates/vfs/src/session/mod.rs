@@ -94,7 +94,6 @@ pub(crate) struct Session<'s, 'd> {
 }
 
 impl Session<'_, '_> {
-    #[inline(never)] // Would be copied into many callers.
     pub fn require_writable(&self) -> Result<()> {
         self.state.require_writable(self.disk.is_read_only())
     }
