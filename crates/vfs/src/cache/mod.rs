@@ -76,7 +76,7 @@ impl Cache<'_> {
     /// The most sectors that one run may take, so that what is in constant use stays cached.
     #[inline(never)] // Would be copied into many callers.
     pub fn longest_run(&self) -> u64 {
-        let unheld = self.pool.len() - self.pool.held();
+        let unheld = self.pool.unheld();
         let mask = usize::from(self.port.state.sector_mask);
         let share = ((self.pool.len() * 7 / 10 + mask) & !mask).min(self.pool.len() - 3);
         share.min(unheld - unheld / 8).clamp(1, LONGEST_RUN) as u64
@@ -119,7 +119,7 @@ impl Cache<'_> {
 
     #[inline(never)] // Spares each hit its registers, and leaves the stack before the read.
     fn plan_metadata(&mut self, sector: u64, company: Company) -> Extent {
-        let unheld = self.pool.len() - self.pool.held();
+        let unheld = self.pool.unheld();
         let room = unheld - IN_CONSTANT_USE.min(unheld / 4);
         self.state.read_ahead.around(sector, self.longest_run().min(room as u64), company)
     }

@@ -46,6 +46,10 @@ impl Stretch {
     }
 }
 
+fn names_in<'s>(stretches: impl Iterator<Item = &'s Stretch>) -> u32 {
+    stretches.fold(0, |sum, stretch| stretch.names.saturating_add(sum))
+}
+
 /// What decides whether a directory's filters are worth keeping.
 #[derive(Clone, Copy)]
 struct Usage {
@@ -170,7 +174,7 @@ impl NameFilters<'_> {
 
     /// Remembers how many names `dir` has, for when it is listed again.
     pub fn note_size(&mut self, dir: NodeId) {
-        let names = self.of(dir).fold(0, |sum, stretch| stretch.names.saturating_add(sum));
+        let names = names_in(self.of(dir));
         if names > self.most_names() {
             self.state.counted = (dir.get() as u32, names);
         }
@@ -234,7 +238,7 @@ impl NameFilters<'_> {
     fn other_than(&self, dir: NodeId, wanted: fn(Usage) -> bool) -> Option<NodeId> {
         let age = |other: &&[Stretch]| self.state.searches.wrapping_sub(other[0].searched);
         let others = self.used().chunk_by(|a, b| a.dir == b.dir).filter(|other| {
-            let names = other[1..].iter().fold(0, |sum, stretch| stretch.names.saturating_add(sum));
+            let names = names_in(other[1..].iter());
             let usage =
                 Usage { is_large: names > self.most_names(), is_idle: age(other) > IDLE_SEARCHES };
             other[0].dir != dir.get() && wanted(usage)
@@ -278,7 +282,7 @@ mod tests {
     use super::*;
 
     /// Lists 3,000 names in no order into 7 KiB, and says how many stretches 3,000 others seem to be in.
-    fn false_alarms(is_wide: bool) -> usize {
+    fn false_alarms(is_wide: bool, longest: u32) -> usize {
         let key = |number: u64| NameKey::of(&number.wrapping_mul(0x9E37_79B9).to_le_bytes());
         let stretches = &mut [Stretch::new_zeroed(); 90];
         let state = &mut FilterState { is_wide, ..FilterState::default() };
@@ -294,7 +298,7 @@ mod tests {
             let is_before = |stretch: &&Stretch| stretch.position.index <= index;
             let own = filters.of(dir).skip(1).take_while(is_before).count();
             assert_eq!(candidate(index, own), Some(own), "{index}");
-            assert!(filters.get(dir, own).unwrap().names <= 3 * 3000 / filters.capacity() as u32);
+            assert!(filters.get(dir, own).unwrap().names <= longest, "{index}");
             let next = |nth: &usize| candidate(index + 3000, nth + 1);
             false_alarms += core::iter::successors(next(&0), next).count();
         }
@@ -303,7 +307,7 @@ mod tests {
 
     #[test]
     fn each_name_is_in_its_own_stretch_and_in_few_others() {
-        let (narrow, wide) = (false_alarms(false), false_alarms(true));
+        let (narrow, wide) = (false_alarms(false, 256), false_alarms(true, 512));
         assert!(narrow < 700 && wide < narrow / 2, "{narrow}, {wide}");
     }
 }

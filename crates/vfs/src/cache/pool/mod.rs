@@ -61,6 +61,10 @@ impl Pool<'_> {
         self.state.held
     }
 
+    pub fn unheld(&self) -> usize {
+        self.len() - self.held()
+    }
+
     pub fn writable(&self) -> usize {
         self.state.writable
     }

@@ -180,7 +180,7 @@ impl<'a> Disk<'a> {
 
     /// Takes the pool's last buffers. It takes them back in the first operation that has them again.
     pub(crate) fn take_buffers(&mut self, count: usize) -> Result<&'a mut [Sector]> {
-        if self.cache.pool.len() - self.cache.pool.held() < count + 2 {
+        if self.cache.pool.unheld() < count + 2 {
             self.barrier()?;
         }
         self.cache.free_oldest(count)?;

@@ -51,6 +51,6 @@ impl Disk<'_> {
     }
 
     fn longest_window(&self) -> u64 {
-        LONGEST_WINDOW.min((self.cache.pool.len() - self.cache.pool.held()) as u64 / 2)
+        LONGEST_WINDOW.min(self.cache.pool.unheld() as u64 / 2)
     }
 }
