@@ -120,8 +120,8 @@ impl Driver for FlatFs {
     }
 
     fn describe(&mut self, disk: &mut Disk, node: NodeId, name: &mut Name) -> Result<Kind> {
-        // A file's second header mostly follows its first.
-        disk.prefetch(Extent::new(node.get(), 2))?;
+        // A file's second header mostly follows its first. The least memory has no room for a guess.
+        disk.prefetch(Extent::new(node.get(), if disk.longest_run() > 2 { 2 } else { 1 }))?;
         let (_, kind) = self.node(disk, node)?;
         name.set(&disk.view::<Header>(node.get())?.name);
         Ok(kind)

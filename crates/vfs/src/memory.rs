@@ -106,7 +106,7 @@ impl Plan {
             name_bytes: 0,
             files_at: 0,
             files,
-            tracks: share(2048, 2, 128),
+            tracks: share(2048, 4, 128),
             marks: share(2000, 4, 512),
             freed: if batches { share(1500, 0, 256) } else { 0 },
             listings: share(8192, 1, 64) as u8,

@@ -19,7 +19,7 @@ pub(crate) use overlay::Overlay;
 pub(crate) use pool::{Dirt, MOST_SLOTS, Pool, PoolState, Slot, SlotId};
 pub(crate) use port::{DriveCache, Port, PortState};
 pub(crate) use read_ahead::Company;
-use read_ahead::ReadAhead;
+use read_ahead::{ReadAhead, SoleReader};
 use streak::Streak;
 
 use crate::Extent;
@@ -40,6 +40,7 @@ const EXACT_READS_AFTER_ERROR: u8 = 32;
 pub(crate) struct CacheState {
     pub overlay: Overlay,
     read_ahead: ReadAhead,
+    pub sole_reader: SoleReader,
     pub streak: Streak,
     /// The driver lays out contents itself, so even large writes need the pool's buffers.
     pub composes: bool,
@@ -55,6 +56,7 @@ impl Default for CacheState {
         Self {
             overlay: Overlay::None,
             read_ahead: ReadAhead::default(),
+            sole_reader: SoleReader::default(),
             streak: Streak::default(),
             composes: false,
             reprieves: 0,

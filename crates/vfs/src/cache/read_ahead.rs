@@ -1,7 +1,7 @@
 //! How much to read along with a sector that is missing.
 
 use super::pool::Pool;
-use crate::Extent;
+use crate::{Extent, NodeId};
 
 /// A node's first sectors lie together, and this many cost little more than one.
 const CLUSTER: u64 = 4;
@@ -55,6 +55,28 @@ impl ReadAhead {
     }
 }
 
+/// Notices one file being read in order, with no other read between its calls.
+#[derive(Debug, Default)]
+pub(crate) struct SoleReader {
+    /// The low bits of its node, and of the offset at which its last read ended.
+    file: u32,
+    end: u32,
+    /// How many bytes have led up to there.
+    bytes: u32,
+}
+
+impl SoleReader {
+    /// Notes a read, and says how many bytes were read in order before it.
+    pub fn note(&mut self, file: NodeId, offset: u64, len: usize) -> u64 {
+        let (file, offset, len) = (file.get() as u32, offset as u32, len as u32);
+        // A stream may read the end of its last filling again.
+        let overlap = self.end.wrapping_sub(offset);
+        let before = if file == self.file && overlap < len { self.bytes } else { 0 };
+        *self = Self { file, end: offset.wrapping_add(len), bytes: before.saturating_add(len) };
+        before.into()
+    }
+}
+
 /// How far to read ahead in a file, from how much of what lies before `sector` is still cached.
 ///
 /// That grows while the file is read in order, and stops at the file's share of the pool however
@@ -63,4 +85,19 @@ pub(crate) fn from_history(pool: &Pool, sector: u64, most: u64) -> u64 {
     let behind = (sector.saturating_sub(2 * most)..sector).rev();
     let history = behind.take_while(|&earlier| pool.find(earlier).is_some()).count() as u64;
     history - history / 8
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_sole_reader_is_forgotten_at_a_seek_or_another_file() {
+        let (one, other, mut reader) = (NodeId::new(7), NodeId::new(8), SoleReader::default());
+        assert_eq!([0, 100, 200].map(|offset| reader.note(one, offset, 100)), [0, 100, 200]);
+        assert_eq!(reader.note(one, 290, 100), 300);
+        assert_eq!(reader.note(one, 391, 100), 0);
+        assert_eq!(reader.note(other, 491, 100), 0);
+        assert_eq!(reader.note(other, 591, 100), 100);
+    }
 }

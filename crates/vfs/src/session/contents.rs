@@ -26,6 +26,7 @@ impl Session<'_, '_> {
             return Ok(());
         }
         self.empty_streams()?;
+        self.disk.expect_return(offset);
         let len = self.driver.file_len(self.disk, file)?;
         if data.is_empty() {
             return Ok(());
@@ -68,10 +69,11 @@ pub(super) fn read_file(
     buffer: &mut [u8],
     (enough, via): (usize, Via),
 ) -> Result<usize> {
-    disk.expect_return(offset);
+    disk.expect_reader_to_return(offset);
     let file_len = driver.file_len(disk, file)?;
     let len = file_len.saturating_sub(offset).min(buffer.len() as u64) as usize;
     disk.expect_read(offset, len, via, file_len);
+    disk.expect_copy(file, offset, len);
     let mut done = 0;
     while done < len.min(enough) {
         disk.refuel();

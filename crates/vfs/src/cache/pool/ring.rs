@@ -40,15 +40,19 @@ impl Pool<'_> {
         }
     }
 
-    /// Passes over those of the `count` oldest slots that have a reprieve left.
+    /// Passes over slots that have a reprieve left, until the `count` oldest have none, or all the
+    /// others have been passed over.
     #[inline]
-    pub fn reprieve(&mut self, count: usize) {
-        let mut id = self.state.oldest;
-        for _ in 0..count {
+    pub fn reprieve(&mut self, mut count: usize) {
+        let (mut id, mut others) = (self.state.oldest, self.unheld().saturating_sub(count));
+        while count > 0 && others > 0 {
             let next = self[id].newer;
             if self[id].reprieves > 0 {
                 self[id].reprieves -= 1;
                 self.touch(id);
+                others -= 1;
+            } else {
+                count -= 1;
             }
             id = next;
         }

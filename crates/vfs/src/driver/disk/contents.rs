@@ -5,6 +5,7 @@ use core::ops::Range;
 use hobbyfs_blockdev::SECTOR_SIZE;
 
 use super::{Disk, Via};
+use crate::cache::{Dirt, SlotId};
 use crate::driver::{Data, Extent, Result, SECTOR, Sector, chunks_mut};
 
 /// Fewer sectors than these do better in the cache, where their neighbours can join them.
@@ -68,6 +69,7 @@ impl Disk<'_> {
     /// Reads the first sectors of `wanted` with at most one command: at least one, and as many as
     /// memory allows.
     pub fn read_run(&mut self, wanted: Extent) -> Result<&[Sector]> {
+        self.give_up_spent(wanted.start);
         let buffers = self.load_run(wanted)?;
         // A large read that cannot go around a small pool would push the file's own node out.
         let is_small = (self.cache.pool.len() as u64) < 2 * self.cache.longest_run();
@@ -131,8 +133,12 @@ impl Disk<'_> {
             let bytes = { data }.take(direct.len * SECTOR).as_bytes();
             let bytes = bytes.filter(|bytes| is_plain && self.goes_around(whole.start, bytes));
             at += if within != 0 || whole.is_empty() {
-                let keep = at - within < valid;
-                data.pour(&mut self.partial_sector(whole.start, keep)?[within as usize..]) as u64
+                let id = self.partial_slot(whole.start, at - within < valid)?;
+                let len = data.pour(&mut self.cache.pool.bytes(id)[within as usize..]) as u64;
+                // The next write is likely to go on in a sector that this one leaves unfinished.
+                let goes_on = within + len < SECTOR && (end >= valid || !self.cache.is_tiny());
+                self.cache.pool[id].reprieves = u8::from(goes_on);
+                len
             } else if let Some(bytes) = bytes {
                 let outdated = self.prepare_bypass(direct)?;
                 self.cache.port.write_plain(direct.start, bytes)?;
@@ -147,13 +153,7 @@ impl Disk<'_> {
 
     /// One data sector that is about to be partly overwritten: as it is with `keep`, else zeroed.
     pub fn partial_sector(&mut self, sector: u64, keep: bool) -> Result<&mut Sector> {
-        let buffer = self.change_run(Extent::new(sector, 1), keep)?.start;
-        if !keep {
-            let id = self.cache.pool.owner(buffer);
-            self.state.commit.mark_new(&mut self.cache, id);
-            self.cache.pool.buffers[buffer].fill(0);
-        }
-        Ok(&mut self.cache.pool.buffers[buffer])
+        self.partial_slot(sector, keep).map(|id| self.cache.pool.bytes(id))
     }
 
     /// Like [`read_run`](Self::read_run), to change the sectors as file contents.
@@ -269,6 +269,16 @@ impl Disk<'_> {
         Ok(self.cache.pool.lined_up(first, wanted.len.clamp(1, u16::MAX.into()) as usize))
     }
 
+    fn partial_slot(&mut self, sector: u64, keep: bool) -> Result<SlotId> {
+        let buffer = self.change_run(Extent::new(sector, 1), keep)?.start;
+        let id = self.cache.pool.owner(buffer);
+        if !keep {
+            self.state.commit.mark_new(&mut self.cache, id);
+            self.cache.pool.buffers[buffer].fill(0);
+        }
+        Ok(id)
+    }
+
     fn change_run(&mut self, wanted: Extent, load: bool) -> Result<Range<usize>> {
         self.begin_change()?;
         let mut run = Extent::new(wanted.start, wanted.len.clamp(1, self.cache.longest_run()));
@@ -300,6 +310,17 @@ impl Disk<'_> {
             return Ok(extent);
         }
         Ok(cached)
+    }
+
+    /// Lets the sectors before `next` that a copy has finished with be the first to be reused.
+    fn give_up_spent(&mut self, next: u64) {
+        let pool = &mut self.cache.pool;
+        for back in 1..=u64::from(self.transfer.spent) {
+            let id = pool.find(next.wrapping_sub(back));
+            if let Some(id) = id.filter(|&id| pool[id].dirt() == Dirt::CLEAN) {
+                pool.demote(id);
+            }
+        }
     }
 
     fn demote(&mut self, buffers: Range<usize>) {

@@ -4,6 +4,7 @@
 use hobbyfs_blockdev::SECTOR_SIZE;
 
 use super::Disk;
+use crate::NodeId;
 use crate::driver::SECTOR;
 
 /// The most sectors that a transfer needs in order to go around the pool.
@@ -16,8 +17,10 @@ const FEWEST_CHOOSY: u64 = 32;
 const FIRST_READ_AHEAD: u64 = 8;
 /// Reading this many bytes in vain costs as much as a command.
 const SMALL_OVERWRITE: usize = 4096;
-/// How often the pool may turn over between two reads of a file, and still have its node.
-const READER_REPRIEVES: u8 = 3;
+/// How often the pool may turn over between two calls on a file, and still have its node.
+const NODE_REPRIEVES: u8 = 3;
+/// The slots that a copy needs for the nodes and tables of its two files, and a bitmap.
+const KEPT_IN_COPY: u32 = 12;
 
 /// The sectors that `bytes` of a file may be spread over, with the headers and tables among them.
 fn sectors_around(bytes: u64) -> u32 {
@@ -41,6 +44,8 @@ pub(crate) struct Transfer {
     pub(super) bulk: bool,
     /// Whether it goes on from the last large read, once a driver has said where it starts.
     pub(super) goes_on: Option<bool>,
+    /// How many of the sectors before it a copy has finished with.
+    pub(super) spent: u8,
     /// Worth reading with the first command.
     pub(super) ahead: u32,
     /// What is left of the file, and so the most that is worth reading.
@@ -48,12 +53,19 @@ pub(crate) struct Transfer {
 }
 
 impl Disk<'_> {
-    /// Notes that a file is read from `offset` on. Behind its start it is likely to be read again, so
-    /// its node and tables should outlast the data of other files.
+    /// Notes that a file is read or written from `offset` on. Behind its start it is likely to be used
+    /// again, so its node and tables should outlast the data of other files.
     pub(crate) fn expect_return(&mut self, offset: u64) {
         if offset > 0 && !self.cache.is_tiny() {
-            self.cache.state.reprieves = READER_REPRIEVES;
+            self.cache.state.reprieves = NODE_REPRIEVES;
         }
+    }
+
+    /// Like [`expect_return`](Self::expect_return). A tiny pool can favour a reader too, but only
+    /// while that pushes out no changes.
+    pub(crate) fn expect_reader_to_return(&mut self, offset: u64) {
+        self.cache.state.reprieves = u8::from(offset > 0 && !self.cache.pool.is_dirty());
+        self.expect_return(offset);
     }
 
     /// Announces a write of `bytes`, in a file that is `file_len` long.
@@ -72,6 +84,18 @@ impl Disk<'_> {
         self.transfer.left = sectors_around(file_len.saturating_sub(offset));
         if offset == 0 && !self.is_bulk() {
             self.transfer.ahead = sectors_around(FIRST_READ_AHEAD * (bytes as u64).min(4096));
+        }
+    }
+
+    /// Notes that the read that was just announced is of `file`. A long copy hands its writer the slots
+    /// that it has read, so that both can use most of the pool.
+    pub(crate) fn expect_copy(&mut self, file: NodeId, offset: u64, bytes: usize) {
+        let in_order = self.cache.state.sole_reader.note(file, offset, bytes) / SECTOR;
+        let (pool, call) = (&self.cache.pool, sectors_around(bytes as u64));
+        let room = (pool.unheld() as u32).saturating_sub(KEPT_IN_COPY + 2 * call);
+        let is_long_copy = in_order > pool.len() as u64 && pool.writable() > 0;
+        if is_long_copy && room as usize > pool.len() / 2 && !self.transfer.bulk {
+            (self.transfer.ahead, self.transfer.spent) = (room, call.try_into().unwrap_or(u8::MAX));
         }
     }
 
