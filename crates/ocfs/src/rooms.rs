@@ -2,44 +2,64 @@
 
 use hobbyfs_vfs::Extent;
 use hobbyfs_vfs::driver::Disk;
-use zerocopy::FromBytes;
-use zerocopy::native_endian::U64;
+use zerocopy::native_endian::{U32, U64};
+use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout};
 
-/// A room's first sector and its length.
-type Room = [U64; 2];
+/// A room that this many turns have passed by is taken to be a finished file's.
+const IDLE_TURNS: u32 = 256;
+
+#[derive(Clone, Copy, FromBytes, IntoBytes, Immutable, KnownLayout)]
+#[repr(C)]
+struct Room {
+    start: U64,
+    len: U32,
+    /// The [turn](Rooms::turn) in which it was last used.
+    used: U32,
+}
 
 /// The rooms lie in the disk's notes, oldest first, so more memory serves more files.
 #[derive(Debug, Default)]
 pub struct Rooms {
-    count: usize,
+    count: u32,
+    /// Counts how often a file has looked for its room, and wraps around.
+    turn: u32,
 }
 
 impl Rooms {
     /// Up to `wanted` sectors of the room that starts at `goal`, if there is one.
     pub fn take(&mut self, disk: &mut Disk, goal: u64, wanted: u64) -> Option<Extent> {
+        self.turn = self.turn.wrapping_add(1);
         let rooms = table(disk);
-        let index = rooms[..self.count].iter().rposition(|[start, _]| *start == goal)?;
-        let room = Extent::new(goal, rooms[index][1].get());
+        let index = rooms[..self.count as usize].iter().rposition(|room| room.start == goal)?;
+        let room = Extent::new(goal, rooms[index].len.into());
         self.remove(rooms, index);
         self.add(disk, room.skip(wanted));
         Some(room.take(wanted))
     }
 
-    /// If the table is full, the room that was used longest ago is left to the allocator's next lap.
-    pub fn add(&mut self, disk: &mut Disk, room: Extent) {
-        if room.is_empty() {
-            return;
-        }
+    /// Says whether another room can be added. In a full table it takes the place of one that is
+    /// idle, which is left to the allocator's next lap. Dropping one that is in use would waste the
+    /// reads that found it, at every turn.
+    pub fn make_place(&mut self, disk: &mut Disk) -> bool {
         let rooms = table(disk);
-        if self.count == rooms.len() {
+        let is_idle = |room: &Room| self.turn.wrapping_sub(room.used.get()) >= IDLE_TURNS;
+        if self.count as usize == rooms.len() && is_idle(&rooms[0]) {
             self.remove(rooms, 0);
         }
-        rooms[self.count] = [room.start.into(), room.len.into()];
-        self.count += 1;
+        (self.count as usize) < rooms.len()
+    }
+
+    /// Adds a room, which [has a place](Self::make_place).
+    pub fn add(&mut self, disk: &mut Disk, room: Extent) {
+        if !room.is_empty() {
+            let (start, len) = (room.start.into(), (room.len as u32).into());
+            table(disk)[self.count as usize] = Room { start, len, used: self.turn.into() };
+            self.count += 1;
+        }
     }
 
     fn remove(&mut self, rooms: &mut [Room], index: usize) {
-        rooms.copy_within(index + 1..self.count, index);
+        rooms.copy_within(index + 1..self.count as usize, index);
         self.count -= 1;
     }
 }

@@ -17,7 +17,8 @@ pub struct FreeSpace {
     data: Extent,
     /// Seen to be free, and not yet handed out. The next search starts at its end.
     known: Extent,
-    ahead: u64,
+    /// Sectors handed out since a look last ended at a used one. That earns looking further ahead.
+    streak: u64,
     rooms: Rooms,
     /// Stays free on the disk, so that a rename has room for its intent even on a full volume.
     scratch: Option<u64>,
@@ -37,7 +38,7 @@ impl FreeSpace {
         Self {
             data,
             known: Extent::new(lowest.unwrap_or(data.start), 0),
-            ahead: LEAST_AHEAD,
+            streak: 0,
             rooms: Rooms::default(),
             scratch: None,
             free: None,
@@ -109,12 +110,15 @@ impl FreeSpace {
         if self.known.len < wanted {
             let end = self.known.end();
             let limit = self.scratch.filter(|&scratch| scratch >= end).unwrap_or(self.data.end());
-            let more = Extent::between(end, limit).take(self.ahead.max(wanted - self.known.len));
-            let found = free_prefix(disk, more)?.len;
-            self.known.len += found;
             // Looking much further than one command reaches saves none.
             let most = (16 * disk.longest_run()).clamp(LEAST_AHEAD, MOST_AHEAD);
-            self.ahead = if found == more.len { most.min(2 * self.ahead) } else { LEAST_AHEAD };
+            let ahead = (self.streak - self.streak / 4).clamp(LEAST_AHEAD, most);
+            let more = Extent::between(end, limit).take(ahead.max(wanted - self.known.len));
+            let found = free_prefix(disk, more)?.len;
+            self.known.len += found;
+            if found < more.len {
+                self.streak = 0;
+            }
         }
         Ok(())
     }
@@ -148,6 +152,7 @@ impl FreeSpace {
 
     fn count_as_taken(&mut self, taken: Extent) -> Extent {
         self.free = self.free.map(|free| free.saturating_sub(taken.len));
+        self.streak = self.streak.saturating_add(taken.len);
         self.hints_are_stale = true;
         taken
     }
@@ -179,7 +184,9 @@ impl Allocator for FreeSpace {
         }
         let in_turns = self.known.start != goal;
         let taken = self.allocate(disk, wanted)?;
-        if in_turns {
+        if in_turns && self.rooms.make_place(disk) {
+            // Each of its sectors has to be read, whether or not the file grows that far.
+            let room = room / 2;
             self.look_ahead(disk, room.min(MOST_AHEAD))?;
             let room = self.known.take(room);
             self.known = self.known.skip(room.len);
