@@ -18,8 +18,6 @@ const SMALL_APPEND: u64 = 4096;
 /// A file that starts with this many bytes at once keeps [`BODY`] of them in its first part. In the
 /// second, each byte then lies as far into a sector as into the file, and whole sectors need no copy.
 const LARGE_APPEND: u64 = 60 << 10;
-/// More appends than this between two syncs share the cost of the record.
-const FEW_APPENDS: u8 = 4;
 /// A file that grows in turns with others gets as much room again as it has, within these bytes, or
 /// a quarter of it. It then still ends up with few parts.
 const LEAST_SLACK: u64 = 8 << 10;
@@ -95,9 +93,9 @@ fn part_for(
 ) -> Result<Header> {
     let fits = last.is_some_and(|(_, part)| wanted <= room_in(&part));
     fs.is_buffering &= (fits || wanted < SMALL_APPEND) && file.len > 0;
-    fs.appends_since_sync = fs.appends_since_sync.saturating_add(1);
+    let is_one_of_few = fs.pace.is_one_of_few(file.node());
     if let Some((_, part)) = *last {
-        let is_log_line = wanted <= SMALL_APPEND && fs.appends_since_sync <= FEW_APPENDS;
+        let is_log_line = wanted <= SMALL_APPEND && is_one_of_few;
         let shuns_record = is_log_line || is_crowded && wanted < LARGE_APPEND;
         let aligns = file.len == BODY && wanted >= LARGE_APPEND;
         if aligns || shuns_record && is_better_left_alone(fs, disk, file, &part, wanted) {

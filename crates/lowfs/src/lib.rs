@@ -29,6 +29,7 @@ mod file;
 mod format;
 mod layout;
 mod occupied;
+mod pace;
 mod part;
 mod recovery;
 mod rename;
@@ -43,6 +44,7 @@ use hobbyfs_vfs::driver::{
 use hobbyfs_vfs::{Attributes, Features, Kind, Limits, Metadata, Name, NodeId, Problem, Space};
 use layout::Unsettled;
 use occupied::Occupied;
+use pace::Pace;
 
 /// The driver's state for one mounted volume.
 #[derive(Debug)]
@@ -51,7 +53,7 @@ pub struct LowFs {
     bitmap: Bitmap,
     unsettled: Unsettled,
     occupied: Occupied,
-    appends_since_sync: u8,
+    pace: Pace,
     /// The volume has asked for room to buffer small appends in, so parts should grow ahead.
     is_buffering: bool,
 }
@@ -64,7 +66,7 @@ impl Driver for LowFs {
             bitmap,
             unsettled: Unsettled::default(),
             occupied: Occupied::default(),
-            appends_since_sync: 0,
+            pace: Pace::default(),
             is_buffering: false,
         };
         verified::clear(disk);
@@ -211,7 +213,7 @@ impl Driver for LowFs {
     }
 
     fn sync(&mut self, disk: &mut Disk) -> Result<()> {
-        self.appends_since_sync = 0;
+        self.pace.note_sync();
         unsettled::settle_all(self, disk)
     }
 }

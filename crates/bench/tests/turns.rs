@@ -1,0 +1,90 @@
+//! Many files used in turns, where a cache that forgets the wrong thing costs several times as much.
+
+use hobbyfs::blockdev::MemDisk;
+use hobbyfs::{Format, OpenOptions};
+use hobbyfs_testkit::device::{Counting, Counts};
+
+const KIB: usize = 1 << 10;
+
+#[derive(Clone, Copy)]
+struct Turns {
+    memory: usize,
+    files: usize,
+    call: usize,
+    calls_per_file: usize,
+    calls_per_sync: usize,
+    overwrites: bool,
+}
+
+const LOGS: Turns = Turns {
+    memory: 4 * KIB,
+    files: 14,
+    call: 1500,
+    calls_per_file: 70,
+    calls_per_sync: usize::MAX,
+    overwrites: false,
+};
+
+impl Turns {
+    /// Writes the files behind a fresh mount, and verifies them.
+    fn run(self, format: Format) -> Counts {
+        let mut disk = Counting::new(MemDisk::new(vec![0; 16 << 20]));
+        let mut memory = vec![0; self.memory];
+        let paths: Vec<_> = (0..self.files).map(|file| format!("/F{file}")).collect();
+        let len = self.call * self.calls_per_file;
+        hobbyfs::format(&mut disk, &mut memory, format).unwrap();
+        if self.overwrites {
+            let mut volume = hobbyfs::mount(&mut disk, &mut memory).unwrap();
+            paths.iter().for_each(|path| volume.write(path, vec![0xFF; len]).unwrap());
+            volume.sync().unwrap();
+        }
+
+        let mut volume = hobbyfs::mount(&mut disk, &mut memory).unwrap();
+        volume.device_mut().take_counts();
+        let options = OpenOptions::new().write(true).create(true);
+        let handles: Vec<_> =
+            paths.iter().map(|path| volume.open_handle(path, options).unwrap()).collect();
+        for call in 0..self.files * self.calls_per_file {
+            let file = call % self.files;
+            volume.write_handle(handles[file], &vec![file as u8; self.call]).unwrap();
+            if (call + 1) % self.calls_per_sync == 0 {
+                volume.sync().unwrap();
+            }
+        }
+        volume.sync().unwrap();
+        let counts = volume.device_mut().take_counts();
+
+        handles.into_iter().for_each(|handle| volume.close(handle).unwrap());
+        for (file, path) in paths.iter().enumerate() {
+            assert_eq!(volume.read(path, &mut vec![0; len]).unwrap(), vec![file as u8; len]);
+        }
+        counts
+    }
+
+    fn assert_commands_per_call(self, format: Format, most: f64) {
+        let counts = self.run(format);
+        let each = counts.commands() as f64 / (self.files * self.calls_per_file) as f64;
+        assert!(each <= most, "{format}: {each:.2} commands a call, {counts:?}");
+    }
+}
+
+#[test]
+fn more_logs_than_ocfs_has_rooms_for_do_not_take_them_from_each_other() {
+    LOGS.assert_commands_per_call(Format::Ocfs, 15.0);
+}
+
+#[test]
+fn small_overwrites_keep_their_nodes_and_unfinished_sectors() {
+    let turns = Turns { memory: 64 * KIB, files: 16, call: 100, calls_per_file: 2000, ..LOGS };
+    for &format in Format::ALL {
+        Turns { overwrites: true, ..turns }.assert_commands_per_call(format, 0.3);
+    }
+}
+
+#[test]
+fn lowfs_suits_its_appends_to_how_often_they_are_synced() {
+    let one = Turns { files: 1, call: 100, calls_per_file: 1500, calls_per_sync: 20, ..LOGS };
+    one.assert_commands_per_call(Format::LowFs, 0.85);
+    let four = Turns { memory: 64 * KIB, files: 4, call: 512, calls_per_file: 700, ..one };
+    four.assert_commands_per_call(Format::LowFs, 1.1);
+}

@@ -1,0 +1,31 @@
+//! How often files are appended to between two syncs, which decides whether the state record pays.
+
+use hobbyfs_vfs::NodeId;
+
+/// More appends than this between two syncs share the cost of the record.
+const FEW_APPENDS: u8 = 4;
+
+#[derive(Debug, Default)]
+pub struct Pace {
+    /// The low bits of the node that was last appended to.
+    file: u32,
+    since_sync: u8,
+    /// How many of those in a row were to `file`.
+    in_a_row: u8,
+    /// The last sync ended many appends to one file, and the next one is likely to do the same.
+    was_busy: bool,
+}
+
+impl Pace {
+    /// Notes an append, and says whether it looks like one of only a few before the next sync.
+    pub fn is_one_of_few(&mut self, file: NodeId) -> bool {
+        let file = file.get() as u32;
+        self.in_a_row = if file == self.file { self.in_a_row.saturating_add(1) } else { 1 };
+        (self.file, self.since_sync) = (file, self.since_sync.saturating_add(1));
+        self.since_sync <= FEW_APPENDS && !self.was_busy
+    }
+
+    pub fn note_sync(&mut self) {
+        *self = Self { was_busy: self.in_a_row > FEW_APPENDS, ..Self::default() };
+    }
+}
