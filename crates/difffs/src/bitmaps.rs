@@ -8,8 +8,8 @@ use crate::holdings::Holdings;
 use crate::layout::{Geometry, SLOTS};
 use crate::table::Slot;
 
-/// What to do with a run of bits, given the value that it should have.
-type Visit<'a> = dyn FnMut(&mut Disk, &mut Bitmap, Extent, bool) -> Result<()> + 'a;
+/// What to do with a run of bits, given its bitmap's place and the value that it should have.
+type Visit<'a> = dyn FnMut(&mut Disk, Extent, Extent, bool) -> Result<()> + 'a;
 
 fn bitmap(place: Extent) -> Bitmap {
     Bitmap::new(place, BitOrder::LeastFirst, Extent::default(), Extent::default())
@@ -39,7 +39,8 @@ pub fn mark_sectors(
 /// Makes both bitmaps true, writing only where they are wrong.
 #[inline(never)] // Keeps its batch of holdings out of its callers' frames.
 pub fn rewrite(geometry: &Geometry, disk: &mut Disk) -> Result<()> {
-    let mend = &mut |disk: &mut Disk, bitmap: &mut Bitmap, run: Extent, used: bool| {
+    let mend = &mut |disk: &mut Disk, place: Extent, run: Extent, used: bool| {
+        let mut bitmap = bitmap(place);
         let wrong = bitmap.find(disk, run, !used)?;
         bitmap.mark(disk, Extent::between(wrong, run.end()), used)
     };
@@ -58,26 +59,37 @@ pub fn check(geometry: &Geometry, disk: &mut Disk, checker: &mut Checker) -> Res
         if bitmap(place).find(disk, bits(place), true)? == bits(place).end() {
             continue;
         }
-        visit(geometry, disk, &mut |disk, bitmap, run, used| {
-            let wrong = bitmap.find(disk, run, !used)?;
-            if wrong < run.end() {
-                let problem = if used { Problem::MarkedFree } else { Problem::Leaked };
-                mend |= if place == geometry.table_bitmap {
-                    checker.mismarked_slot(problem, geometry.sector_of(Slot(wrong as u8)), wrong)
-                } else {
-                    checker.flaw(problem, wrong.saturating_sub(geometry.bias))
-                };
-            }
-            Ok(())
+        visit(geometry, disk, &mut |disk, place, run, used| {
+            check_run(geometry, disk, place, (run, used), checker).map(|wrong| mend |= wrong)
         })?;
     }
     Ok(mend)
 }
 
+/// Reports the first wrong bit of `run`, and says whether to mend it.
+#[inline(never)] // Keeps its bitmap off the stack while the table is read.
+fn check_run(
+    geometry: &Geometry,
+    disk: &mut Disk,
+    place: Extent,
+    (run, used): (Extent, bool),
+    checker: &mut Checker,
+) -> Result<bool> {
+    let wrong = bitmap(place).find(disk, run, !used)?;
+    let problem = if used { Problem::MarkedFree } else { Problem::Leaked };
+    Ok(if wrong >= run.end() {
+        false
+    } else if place == geometry.table_bitmap {
+        checker.mismarked_slot(problem, geometry.sector_of(Slot(wrong as u8)), wrong)
+    } else {
+        checker.flaw(problem, wrong.saturating_sub(geometry.bias))
+    })
+}
+
 fn visit_slots(geometry: &Geometry, disk: &mut Disk, visit: &mut Visit) -> Result<()> {
     let place = geometry.table_bitmap;
     let mut visit_run = |disk: &mut Disk, run: Extent, used| {
-        visit(disk, &mut bitmap(place), run.intersection(bits(place)), used)
+        visit(disk, place, run.intersection(bits(place)), used)
     };
     for slot in geometry.slots() {
         let used = geometry.occupant(disk, slot)?.is_some();
@@ -91,7 +103,7 @@ fn visit_sectors(geometry: &Geometry, disk: &mut Disk, visit: &mut Visit) -> Res
     let mut up_to = |disk: &mut Disk, sector: u64, used| {
         let run = Extent::between(done, sector + geometry.bias);
         done = run.end();
-        visit(disk, &mut bitmap(place), run.intersection(bits(place)), used)
+        visit(disk, place, run.intersection(bits(place)), used)
     };
     up_to(disk, geometry.data.start, true)?;
     let mut holdings = Holdings::new();

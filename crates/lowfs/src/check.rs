@@ -48,6 +48,9 @@ impl Maintain for LowFs {
             check_file(self, disk, &named, checker)
         } else {
             checker.claim(named.header.extent(), Usage::Directory)?;
+            if checker.wants_findings() {
+                check_tail(self, disk, &named, checker)?;
+            }
             check_dir(self, disk, &named, checker)
         }
     }
@@ -158,10 +161,8 @@ fn check_tail(fs: &mut LowFs, disk: &mut Disk, dir: &Named, checker: &mut Checke
 }
 
 /// The tree walk claims the entries in use, and reports those with a bad field.
+#[inline(never)] // As above.
 fn check_dir(fs: &mut LowFs, disk: &mut Disk, dir: &Named, checker: &mut Checker) -> Result<()> {
-    if checker.wants_findings() {
-        check_tail(fs, disk, dir, checker)?;
-    }
     let (mut previous, mut is_whole) = (0, true);
     for ordinal in 0.. {
         let link = unless_damaged(dir::seek(fs, disk, dir.node(), ordinal))?;

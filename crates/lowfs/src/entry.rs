@@ -198,7 +198,8 @@ impl LowFs {
     }
 
     pub(crate) fn header(&self, disk: &mut Disk, sector: u64) -> Result<Header> {
-        let EntryStart { header, count } = *disk.view(sector)?;
+        let volume = disk.sectors() * SECTOR;
+        let EntryStart { header, count } = disk.view(sector)?;
         let fixed = match header.kind {
             VACANT => None,
             FILE => Some(2 * 8 + 1),
@@ -208,31 +209,27 @@ impl LowFs {
         };
         ensure(header.marker == MARKER, Problem::BadHeader, sector)?;
         let contents = fixed.map_or(0, |fixed| count.get().saturating_add(fixed));
-        let (stored, volume) = (header.size.get(), disk.sectors() * SECTOR);
+        let stored = header.size.get();
         ensure(
             contents < volume && stored < volume && stored % 8 == 0,
             Problem::BadLength,
             sector,
         )?;
         let size = if stored == 0 { contents.next_multiple_of(8) } else { stored };
-        let (nn_entry, previous, next_entry) =
-            (header.nn_entry.get(), header.previous.get(), header.next_entry.get());
-        let header = Header {
-            sector,
-            kind: header.kind,
-            nn_entry,
-            previous,
-            next_entry,
-            size,
-            count: count.get(),
-        };
-        let owned = header.extent().skip((sector == self.root).into());
+        let unlinked = Header { size, count: count.get(), ..Header::unlinked(sector, header.kind) };
+        let owned = unlinked.extent().skip((sector == self.root).into());
         ensure(
             contents <= size && (owned.is_empty() || self.bitmap.manages(owned)),
             Problem::BadLength,
             sector,
         )?;
-        Ok(header)
+        // Read last, since a CPU without unaligned loads would keep each byte on the stack till here.
+        Ok(Header {
+            nn_entry: header.nn_entry.get(),
+            previous: header.previous.get(),
+            next_entry: header.next_entry.get(),
+            ..unlinked
+        })
     }
 
     pub(crate) fn named(&self, disk: &mut Disk, node: NodeId) -> Result<Named> {

@@ -120,21 +120,9 @@ fn check_tail(fs: &mut Ocfs, disk: &mut Disk, dir: NodeId, checker: &mut Checker
 }
 
 fn check_file(fs: &mut Ocfs, disk: &mut Disk, node: NodeId, checker: &mut Checker) -> Result<()> {
-    if checker.wants_findings() {
-        wrecks::report_in_chain(fs, disk, node, checker)?;
-    }
-    let chain = fs.chain(node);
-    let len = unless_damaged(file::len(fs, disk, node))?;
-    if let Some(len) = len.filter(|_| checker.wants_findings()) {
-        let excess = chain.has_excess(disk, len.div_ceil(PER_SECTOR), checker)?;
-        let padding = unless_damaged(file::dirty_padding(fs, disk, node, len))?.flatten();
-        let excess = excess && checker.flaw(Problem::PastEnd, node.get());
-        if padding.is_some_and(|sector| checker.flaw(Problem::DirtyPadding, sector)) || excess {
-            file::shrink(fs, disk, node, len)?;
-        }
-    }
+    check_end(fs, disk, node, checker)?;
     let mut gapless = 0;
-    chain.for_each(disk, &mut |disk, block| {
+    fs.chain(node).for_each(disk, &mut |disk, block| {
         if let Block::Data(sectors, index) = block {
             gapless += if index == gapless { sectors.len } else { 0 };
             check_tags(disk, sectors, checker)?;
@@ -142,6 +130,24 @@ fn check_file(fs: &mut Ocfs, disk: &mut Disk, node: NodeId, checker: &mut Checke
         block.claim(checker)
     })?;
     ensure(gapless * PER_SECTOR >= file::len(fs, disk, node)?, Problem::BadLength, node.get())
+}
+
+/// Reports what is overwritten in a file's chain, and what lies past its length.
+#[inline(never)] // Keeps its locals off the stack while the file's sectors are read.
+fn check_end(fs: &mut Ocfs, disk: &mut Disk, node: NodeId, checker: &mut Checker) -> Result<()> {
+    if checker.wants_findings() {
+        wrecks::report_in_chain(fs, disk, node, checker)?;
+    }
+    let len = unless_damaged(file::len(fs, disk, node))?;
+    if let Some(len) = len.filter(|_| checker.wants_findings()) {
+        let excess = fs.chain(node).has_excess(disk, len.div_ceil(PER_SECTOR), checker)?;
+        let padding = unless_damaged(file::dirty_padding(fs, disk, node, len))?.flatten();
+        let excess = excess && checker.flaw(Problem::PastEnd, node.get());
+        if padding.is_some_and(|sector| checker.flaw(Problem::DirtyPadding, sector)) || excess {
+            file::shrink(fs, disk, node, len)?;
+        }
+    }
+    Ok(())
 }
 
 fn check_tags(disk: &mut Disk, mut sectors: Extent, checker: &mut Checker) -> Result<()> {

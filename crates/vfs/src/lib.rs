@@ -27,6 +27,7 @@
 #![forbid(unsafe_code)]
 #![deny(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
 
+mod ancestors;
 mod cache;
 mod check;
 mod clock;

@@ -11,6 +11,7 @@ use crate::layout::{DIRECTORY, FILE, FileEntry, Head, NAME_BYTES, SLOTS, SYMLINK
 use crate::table::{Slot, TABLE_STAGE};
 use crate::{DiffFs, bitmaps};
 
+#[inline(never)] // Keeps its locals off the stack while the bitmaps are checked.
 pub fn report_wrecks(fs: &DiffFs, disk: &mut Disk, checker: &mut Checker) -> Result<()> {
     for slot in Slot::all() {
         let Some(head) = fs.geometry.scan(disk, slot)? else { continue };

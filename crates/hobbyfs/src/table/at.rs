@@ -95,23 +95,7 @@ impl<D: BlockDevice, const N: usize> TableAt<'_, '_, D, N> {
         let (mut place, path) = self.start(path)?;
         let mut walk = PathWalk::new(path, options.last_link());
         let end = self.table.walk(&mut place, &mut walk)?;
-        let (id, handle) = match (end, &place) {
-            (End::Found, &Place::Node(id, node)) => {
-                (id, self.table.get(id)?.open_node(node, options)?)
-            }
-            (End::Found, Place::Bare(_)) if options.changes() => {
-                return Err(ErrorKind::IsADirectory.into());
-            }
-            (End::Found, &Place::Bare(point)) => return Ok(Descriptor(Opened::Path(point))),
-            (End::Missing, dir) if walk.continues() || !options.creates() => {
-                return Err(self.table.why_missing(dir, walk.name()).into());
-            }
-            (End::Missing, &Place::Node(id, dir)) => {
-                (id, self.table.get(id)?.at(dir).open_handle(walk.name(), options)?)
-            }
-            (End::Missing, Place::Bare(_)) => return Err(ON_NO_VOLUME.into()),
-        };
-        Ok(Descriptor(Opened::Handle(id, handle)))
+        self.open_end(end, &place, &walk, options)
     }
 
     /// Opens a directory, as `chdir` and `opendir` do.
@@ -227,6 +211,34 @@ impl<D: BlockDevice, const N: usize> TableAt<'_, '_, D, N> {
         }
     }
 
+    /// Opens what `walk` has found at `place`, or creates what it misses there.
+    #[inline(never)] // Keeps its locals off the stack while a volume walks.
+    fn open_end(
+        &mut self,
+        end: End,
+        place: &Place,
+        walk: &PathWalk,
+        options: OpenOptions,
+    ) -> Outcome<Descriptor, D> {
+        let (id, handle) = match (end, place) {
+            (End::Found, &Place::Node(id, node)) => {
+                (id, self.table.get(id)?.open_node(node, options)?)
+            }
+            (End::Found, Place::Bare(_)) if options.changes() => {
+                return Err(ErrorKind::IsADirectory.into());
+            }
+            (End::Found, &Place::Bare(point)) => return Ok(Descriptor(Opened::Path(point))),
+            (End::Missing, dir) if walk.continues() || !options.creates() => {
+                return Err(self.table.why_missing(dir, walk.name()).into());
+            }
+            (End::Missing, &Place::Node(id, dir)) => {
+                (id, self.table.get(id)?.at(dir).open_handle(walk.name(), options)?)
+            }
+            (End::Missing, Place::Bare(_)) => return Err(ON_NO_VOLUME.into()),
+        };
+        Ok(Descriptor(Opened::Handle(id, handle)))
+    }
+
     /// Where `path` starts, and the relative path from there.
     #[inline(never)] // Leaves the stack before the walk starts.
     fn start<'p>(&mut self, path: &'p [u8]) -> Outcome<(Place, &'p [u8]), D> {
@@ -249,9 +261,14 @@ impl<D: BlockDevice, const N: usize> TableAt<'_, '_, D, N> {
             return Ok(Entry::Fixed);
         }
         let last = self.table.walk_to_parent(&mut dir, relative)?;
+        self.entry_in(&dir, last)
+    }
+
+    #[inline(never)] // Keeps its copies of paths off the stack while a volume walks.
+    fn entry_in<'p>(&mut self, dir: &Place, last: &'p [u8]) -> Outcome<Entry<'p>, D> {
         let name = last.split(|&byte| byte == b'/').next().unwrap_or(last);
-        Ok(match dir {
-            _ if self.table.towards_mount(&dir, name)?.is_some() => Entry::Fixed,
+        Ok(match *dir {
+            _ if self.table.towards_mount(dir, name)?.is_some() => Entry::Fixed,
             Place::Node(id, dir) => Entry::OnVolume(id, dir, last),
             Place::Bare(_) if matches!(name, b"." | b"..") => Entry::Fixed,
             Place::Bare(_) => Entry::Nowhere,

@@ -211,6 +211,7 @@ impl<'m, D: BlockDevice, const N: usize> MountTable<'m, D, N> {
         self.mounts.iter().flatten()
     }
 
+    #[inline(never)] // Unrolled in a caller's loop, it would keep an address for each slot on the stack.
     fn mount(&mut self, id: MountId) -> Result<&mut Mount<'m, D>, ErrorKind> {
         self.mounts.iter_mut().flatten().find(|mount| mount.id == id).ok_or(ErrorKind::StaleHandle)
     }

@@ -58,9 +58,15 @@ impl<D: BlockDevice, const N: usize> MountTable<'_, D, N> {
     /// Like [`walk`](Self::walk), along a path that must exist.
     #[inline(always)] // One frame less under a volume's walk.
     fn walk_all(&mut self, place: &mut Place, walk: &mut PathWalk) -> Outcome<(), D> {
-        match self.walk(place, walk)? {
+        let end = self.walk(place, walk);
+        self.require_found(end, place, walk.name())
+    }
+
+    #[inline(never)] // Keeps its copies of errors off the stack while a volume walks.
+    fn require_found(&mut self, end: Outcome<End, D>, dir: &Place, name: &[u8]) -> Outcome<(), D> {
+        match end? {
             End::Found => Ok(()),
-            End::Missing => Err(self.why_missing(place, walk.name()).into()),
+            End::Missing => Err(self.why_missing(dir, name).into()),
         }
     }
 
@@ -81,7 +87,7 @@ impl<D: BlockDevice, const N: usize> MountTable<'_, D, N> {
     ) -> Outcome<Option<End>, D> {
         let mut hidden = [NO_NODE; N];
         self.find_hidden(id, &mut hidden)?;
-        let reached = self.get(id)?.walk(from, path, &|dir| hidden.contains(&dir))?;
+        let reached = self.get(id)?.walk(from, path, &|dir| hidden.contains(&dir));
         self.go_on((id, reached), &hidden, place, path)
     }
 
@@ -89,12 +95,12 @@ impl<D: BlockDevice, const N: usize> MountTable<'_, D, N> {
     #[inline(never)] // Keeps its copies of paths off the stack while a volume walks.
     fn go_on(
         &mut self,
-        (id, reached): (MountId, Reached),
+        (id, reached): (MountId, Outcome<Reached, D>),
         hidden: &[NodeId],
         place: &mut Place,
         path: &PathWalk,
     ) -> Outcome<Option<End>, D> {
-        let mount = self.mount(id)?;
+        let (reached, mount) = (reached?, self.mount(id)?);
         let next = match reached {
             Reached::End(node, _) => {
                 *place = Place::Node(id, node);

@@ -3,7 +3,7 @@
 use core::fmt;
 
 use super::survey::Survey;
-use super::{Finding, Report, Usage};
+use super::{Finding, Usage};
 use crate::driver::{BitOrder, Extent, Result, ensure, store_padded};
 use crate::{Name, NodeId, Problem};
 
@@ -34,7 +34,6 @@ pub struct Checker<'a> {
     pub(super) window: Extent,
     pub(super) observer: Observer<'a>,
     pub(super) purpose: Purpose,
-    pub(super) report: Report,
     pub(super) survey: Survey,
     /// Sectors that may yet be claimed in this pass; only cross-links can run it out.
     pub(super) budget: u64,
@@ -51,6 +50,7 @@ pub struct Checker<'a> {
 }
 
 impl<'a> Checker<'a> {
+    #[inline(never)] // Keeps its temporaries out of the frame that holds the checker.
     pub(super) fn new(memory: &'a mut [u8], purpose: Purpose, survey: &Survey) -> Self {
         let (name, claims) = memory.split_at_mut(Name::CAPACITY.min(memory.len() / 4));
         let whole_words = claims.len() / 8 * 8;
@@ -60,7 +60,6 @@ impl<'a> Checker<'a> {
             window: Extent::default(),
             observer: Observer::Nobody,
             purpose,
-            report: Report::default(),
             survey: *survey,
             budget: 0,
             next_claim: u64::MAX,
@@ -86,6 +85,12 @@ impl<'a> Checker<'a> {
     /// Whether leaks matter. If not, a driver may skip a costly search for them.
     pub fn wants_leaks(&self) -> bool {
         self.purpose != Purpose::Verify || self.suspect.is_some()
+    }
+
+    /// Moves the window to the start of `rest`, with nothing claimed.
+    pub(super) fn open_window(&mut self, rest: Extent) {
+        self.window = rest.take(self.claims.len() as u64 * 8);
+        self.claims[..self.window.len.div_ceil(64) as usize * 8].fill(0);
     }
 
     /// Says what the findings from now on are about.

@@ -55,10 +55,14 @@ pub(crate) fn conclude(
     (survey, repairs): (&mut Survey, bool),
     (report, observer): (&mut Report, &mut dyn FnMut(&Finding)),
 ) -> Result<()> {
+    let mut count = |finding: &Finding| {
+        observer(finding);
+        *if finding.repaired { &mut report.repaired } else { &mut report.remaining } += 1;
+    };
     let (trail, memory) = divide(scratch);
     let purpose = if repairs { Purpose::Repair } else { Purpose::Report };
     let mut checker = Checker::new(memory, purpose, survey);
-    (checker.observer, checker.report) = (Observer::Findings(observer), *report);
+    checker.observer = Observer::Findings(&mut count);
     if disk.has_overlay() {
         let _ = checker.flaw(Problem::Unfinished, driver.sector_of(driver.root()));
     }
@@ -67,7 +71,7 @@ pub(crate) fn conclude(
     }
     walk::check_names(driver, disk, trail, &mut checker)?;
     *survey = checker.survey;
-    *report = Report { nodes: survey.nodes, untidy: survey.untidy, ..checker.report };
+    (report.nodes, report.untidy) = (survey.nodes, survey.untidy);
     Ok(())
 }
 

@@ -120,6 +120,13 @@ impl Checker<'_> {
         Ok(None)
     }
 
+    /// Runs one step of a walk, and [tolerates](Self::tolerate) the damage that stops it.
+    #[inline(always)] // The steps' results then share one place in the walk's frame.
+    pub(super) fn attempt(&mut self, step: impl FnOnce(&mut Self) -> Result<()>) -> Result<()> {
+        let result = step(self);
+        self.tolerate(result).map(drop)
+    }
+
     #[inline(never)] // Keeps its finding out of the frames of the walk.
     fn note_error(&mut self, problem: Problem, sector: u64) {
         if self.echo == Some(problem) {
@@ -153,6 +160,7 @@ impl Checker<'_> {
         self.purpose == Purpose::Repair && is_whole && self.wants_findings()
     }
 
+    #[inline(never)] // As above.
     fn flaw_in(&mut self, problem: Problem, sector: u64, slot: Option<u64>) -> bool {
         let verdict =
             self.verdict(problem, self.survey.permits(problem), self.survey.must_wait(problem));
@@ -183,7 +191,6 @@ impl Checker<'_> {
         if let Observer::Findings(report) = &mut self.observer {
             let (node, name) = (self.node, until_nul(self.name));
             report(&Finding { problem, sectors, node, name, slot, repaired, mendable });
-            *if repaired { &mut self.report.repaired } else { &mut self.report.remaining } += 1;
         }
         repaired
     }

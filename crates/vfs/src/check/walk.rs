@@ -14,21 +14,18 @@ pub(super) fn check_windows(
     trail: &mut [u8],
     checker: &mut Checker,
 ) -> Result<()> {
-    let mut rest = Extent::new(0, disk.sectors());
-    while !rest.is_empty() {
-        checker.window = rest.take(checker.claims.len() as u64 * 8);
-        checker.claims[..checker.window.len.div_ceil(64) as usize * 8].fill(0);
+    let mut start = 0;
+    while start < disk.sectors() {
+        checker.open_window(Extent::between(start, disk.sectors()));
         claim_all(driver, disk, trail, checker)?;
         if checker.purpose == Purpose::Repair {
             // Whatever a repair unlinked must be gone from the disk before its space is freed.
             disk.barrier()?;
         }
         disk.refuel();
-        let compared = driver.check_allocation(disk, checker);
-        checker.tolerate(compared)?;
+        checker.attempt(|checker| driver.check_allocation(disk, checker))?;
         // Where nothing is claimed, only leaks can be found.
-        let next = if checker.wants_leaks() { checker.window.end() } else { checker.next_claim };
-        rest = Extent::between(next, rest.end());
+        start = if checker.wants_leaks() { checker.window.end() } else { checker.next_claim };
     }
     Ok(())
 }
@@ -43,26 +40,26 @@ pub(super) fn claim_all(
     disk.refuel();
     checker.budget = disk.sectors().saturating_mul(4).saturating_add(1024);
     (checker.survey.nodes, checker.next_claim) = (1, u64::MAX);
-    let checked = driver.check_volume(disk, checker);
-    checker.tolerate(checked)?;
+    checker.attempt(|checker| driver.check_volume(disk, checker))?;
     let root = driver.root();
     checker.node = Some(root);
-    let checked = driver.check_node(disk, None, root, checker);
-    checker.tolerate(checked)?;
+    checker.attempt(|checker| driver.check_node(disk, None, root, checker))?;
     let mut walk = Walk::new(root, trail, disk.sectors());
-    while checker.budget > 0 {
-        match advance(&mut walk, driver, disk, checker) {
-            Ok(Some((parent, node))) => {
-                let checked = driver.check_node(disk, Some(parent), node, checker);
-                checker.tolerate(checked)?;
-            }
-            Ok(None) => break,
-            Err(error) => drop(checker.tolerate::<()>(Err(error))?),
-        }
+    let mut is_over = false;
+    while !is_over && checker.budget > 0 {
+        checker.attempt(|checker| {
+            let next = advance(&mut walk, driver, disk, checker)?;
+            is_over = next.is_none();
+            next.map_or(Ok(()), |(parent, node)| {
+                driver.check_node(disk, Some(parent), node, checker)
+            })
+        })?;
     }
-    let claimed = claim_nameless(driver, disk, checker);
-    checker.focus(None, b"");
-    checker.tolerate(claimed).map(drop)
+    checker.attempt(|checker| {
+        let claimed = claim_nameless(driver, disk, checker);
+        checker.focus(None, b"");
+        claimed
+    })
 }
 
 /// Nodes that were removed while in use own their space as before.
@@ -71,8 +68,7 @@ fn claim_nameless(driver: &mut dyn Maintain, disk: &mut Disk, checker: &mut Chec
     let mut nameless = disk.nameless();
     while let Some(node) = nameless.next(driver.as_driver(), disk)? {
         checker.focus(Some(node), b"");
-        let checked = driver.check_node(disk, None, node, checker);
-        checker.tolerate(checked)?;
+        checker.attempt(|checker| driver.check_node(disk, None, node, checker))?;
     }
     Ok(())
 }

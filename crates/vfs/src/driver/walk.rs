@@ -1,8 +1,9 @@
 //! Walks a tree with no recursion, no parent pointers and about one byte of memory for each level.
 
-use zerocopy::{FromBytes, Immutable, IntoBytes};
+use zerocopy::{FromBytes, Immutable, IntoBytes, transmute};
 
 use super::{Disk, Driver, Entry, Position, Result, ensure, unless_damaged};
+use crate::ancestors::Ancestors;
 use crate::{ErrorKind, Kind, Name, NodeId, Problem};
 
 /// Set on every byte of a trail's number but its first, which holds the lowest seven bits.
@@ -38,36 +39,6 @@ impl Frame {
 
 type StoredFrame = [u8; size_of::<Frame>()];
 
-/// A stack of frames that forgets its oldest when it is full.
-struct Ancestors<'t> {
-    ring: &'t mut [StoredFrame],
-    top: usize,
-    len: usize,
-}
-
-impl Ancestors<'_> {
-    fn push(&mut self, frame: &Frame) {
-        self.top = if self.top + 1 < self.ring.len() { self.top + 1 } else { 0 };
-        if let Some(slot) = self.ring.get_mut(self.top) {
-            slot.copy_from_slice(frame.as_bytes());
-            self.len = self.ring.len().min(self.len + 1);
-        }
-    }
-
-    fn pop(&mut self) -> Option<Frame> {
-        self.len = self.len.checked_sub(1)?;
-        let frame = zerocopy::transmute!(self.ring[self.top]);
-        self.top = self.top.checked_sub(1).unwrap_or(self.ring.len() - 1);
-        Some(frame)
-    }
-
-    fn contains(&self, dir: NodeId) -> bool {
-        let (newer, older) = self.ring.split_at(self.ring.len().min(self.top + 1));
-        let frames = newer.iter().rev().chain(older.iter().rev());
-        frames.take(self.len).any(|frame| frame.starts_with(dir.get().as_bytes()))
-    }
-}
-
 /// A depth-first walk.
 ///
 /// Half of its memory keeps the nearest ancestors whole. For the others, `trail` keeps only which
@@ -75,7 +46,7 @@ impl Ancestors<'_> {
 pub(crate) struct Walk<'t> {
     top: NodeId,
     here: Frame,
-    ancestors: Ancestors<'t>,
+    ancestors: Ancestors<'t, StoredFrame>,
     trail: &'t mut [u8],
     trail_len: usize,
     depth: usize,
@@ -86,10 +57,11 @@ pub(crate) struct Walk<'t> {
 }
 
 impl<'t> Walk<'t> {
+    #[inline(never)] // Keeps its temporaries out of the frame that holds the walk.
     pub fn new(top: NodeId, memory: &'t mut [u8], sectors: u64) -> Self {
         let (trail, ring) = memory.split_at_mut(memory.len() / 2);
         let ring = <[StoredFrame]>::mut_from_prefix(ring).map(|(ring, _)| ring).unwrap_or_default();
-        let (here, ancestors) = (Frame::new(top), Ancestors { ring, top: 0, len: 0 });
+        let (here, ancestors) = (Frame::new(top), Ancestors::new(ring));
         let budget = sectors.saturating_mul(2).saturating_add(1024);
         Self { top, here, ancestors, trail, trail_len: 0, depth: 0, landmark: (top, 0), budget }
     }
@@ -100,6 +72,7 @@ impl<'t> Walk<'t> {
     }
 
     /// The next entry, or `None` at the end. The walk can go on after damage.
+    #[inline(always)] // One frame less under the checker's walk.
     pub fn next(
         &mut self,
         driver: &mut dyn Driver,
@@ -145,7 +118,8 @@ impl<'t> Walk<'t> {
     /// Enters `dir`, which must be the last entry.
     pub fn descend(&mut self, dir: NodeId) -> Result<()> {
         let known = [self.top, self.dir(), self.landmark.0];
-        let repeats = known.contains(&dir) || self.ancestors.contains(dir);
+        let is_of_dir = |frame: &StoredFrame| frame.starts_with(dir.get().as_bytes());
+        let repeats = known.contains(&dir) || self.ancestors.iter().any(is_of_dir);
         ensure(!repeats, Problem::Cycle, dir.get())?;
         let (mut len, mut number, mut flag) = (self.trail_len, self.here.subdirs, 0);
         while number != 0 {
@@ -158,7 +132,7 @@ impl<'t> Walk<'t> {
         if self.depth.is_power_of_two() {
             self.landmark = (dir, self.depth);
         }
-        self.ancestors.push(&self.here);
+        self.ancestors.push(transmute!(self.here));
         self.here = Frame::new(dir);
         Ok(())
     }
@@ -171,7 +145,7 @@ impl<'t> Walk<'t> {
         name: &mut Name,
         visit: &mut dyn FnMut(&Name) -> Result<()>,
     ) -> Result<()> {
-        self.ancestors.len = 0;
+        self.ancestors.clear();
         let (mut frame, mut at) = (Frame::new(self.top), 0);
         while at < self.trail_len {
             let more =
@@ -190,7 +164,7 @@ impl<'t> Walk<'t> {
                 }
             };
             visit(name)?;
-            self.ancestors.push(&frame);
+            self.ancestors.push(transmute!(frame));
             frame = Frame::new(dir);
         }
         Ok(())
@@ -198,13 +172,13 @@ impl<'t> Walk<'t> {
 
     #[inline(never)] // Keeps what retracing needs off the stack of every listing.
     fn ascend(&mut self, driver: &mut dyn Driver, disk: &mut Disk, name: &mut Name) -> Result<()> {
-        if self.ancestors.len == 0 {
+        if self.ancestors.is_empty() {
             // Retracing is not a sign of cross-links, so it does not count against the operation.
             let allowance = disk.cache.port.state.allowance;
             self.retrace(driver, disk, name, &mut |_| Ok(()))?;
             disk.cache.port.state.allowance = allowance;
         }
-        self.here = self.ancestors.pop().unwrap_or(self.here);
+        self.here = self.ancestors.pop().map_or(self.here, |frame| transmute!(frame));
         let trail = &self.trail[..self.trail_len];
         self.trail_len = trail.iter().rposition(|byte| byte & CONTINUED == 0).unwrap_or(0);
         self.depth -= 1;

@@ -1,6 +1,5 @@
 //! The rules of every operation, written once for all formats and all devices.
 
-mod ancestors;
 mod contents;
 mod handles;
 mod lending;

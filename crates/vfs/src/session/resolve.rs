@@ -1,8 +1,8 @@
 //! From a path to a node: `.`, `..`, repeated slashes and links, with no recursion.
 
 use super::Session;
-use super::ancestors::Ancestors;
 use super::lookup::Purpose;
+use crate::ancestors::Ancestors;
 use crate::driver::{Blueprint, Entry, LinkTarget, Result};
 use crate::path::{AnyWalk, is_special, last_component};
 use crate::{ErrorKind, Kind, LastLink, Name, NodeId, PathWalk, Reached};
@@ -103,7 +103,8 @@ impl Session<'_, '_> {
             _ => self.kind_of(from)?.require_dir()?,
         }
         // The way back up. Beyond these, `..` has to ask for the parent.
-        let mut ancestors = Ancestors::<NodeId, 8>::new(root);
+        let mut ring = [root; 8];
+        let mut ancestors = Ancestors::new(&mut ring);
         let (mut node, mut kind) = (from, Kind::Directory);
         while walk.advance() {
             // The path bounds the steps, and a single `..` may have to search the whole tree.

@@ -1,7 +1,7 @@
 //! Path operations that take several steps.
 
-use super::ancestors::Ancestors;
 use super::{Fate, Session};
+use crate::ancestors::Ancestors;
 use crate::driver::{Blueprint, CycleGuard, Entry, NameHash, Position, Result, ensure};
 use crate::path::is_special;
 use crate::{ErrorKind, Kind, LastLink, Name, NewNode, NodeId, Problem};
@@ -120,7 +120,8 @@ impl Session<'_, '_> {
     /// Removes all below `top`. A subdirectory is met twice: it is emptied, and then removed.
     fn empty(&mut self, top: NodeId) -> Result<()> {
         // Where to pick up in the nearest ancestors. Beyond these it starts again from `top`.
-        let mut ancestors = Ancestors::<(NodeId, Position), 4>::new((top, Position::START));
+        let mut ring = [(top, Position::START); 4];
+        let mut ancestors = Ancestors::new(&mut ring);
         let (mut dir, mut position) = (top, Position::START);
         let (mut descents, mut guard) = (0, CycleGuard::new());
         let most_nodes = self.disk.sectors().saturating_add(1024);

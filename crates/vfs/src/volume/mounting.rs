@@ -81,15 +81,17 @@ impl<'m, D: BlockDevice, F: Mountable> Volume<'m, D, F> {
 
     /// `fail` makes the error here, since converting a result would copy a whole volume.
     fn mount_or<X>(
-        device: D,
+        mut device: D,
         memory: &'m mut [u8],
         options: &MountOptions<'m>,
         fail: impl FnOnce(Error<D::Error>, D, &'m mut [u8]) -> X,
     ) -> Result<Self, X> {
-        match maintenance::verify(device, memory, options) {
-            (device, Ok(())) => Self::assemble(device, memory, options, fail),
-            (device, Err(error)) => Err(fail(error, device, memory)),
+        if let Some(verifier) = options.verifier {
+            if let Err(error) = maintenance::verify(verifier, &mut device, memory, options) {
+                return Err(fail(error, device, memory));
+            }
         }
+        Self::assemble(device, memory, options, fail)
     }
 
     #[inline(never)] // Its frame holds a whole volume, which detection should not sit on top of.
@@ -114,7 +116,7 @@ impl<'m, D: BlockDevice, F: Mountable> Volume<'m, D, F> {
         fail: impl FnOnce(Error<D::Error>, D, &'m mut [u8]) -> X,
     ) -> Result<Self, X> {
         // Passed by value, it would be copied in the caller's frame.
-        let mut store = core::mem::take(store);
+        let mut store = core::mem::replace(store, Store::new(&mut [], options));
         match mounted {
             Ok(driver) => {
                 let mut handles = store.open_files().handles;

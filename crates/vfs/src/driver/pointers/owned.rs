@@ -115,8 +115,12 @@ impl PointerChain {
         disk: &mut Disk,
         visit: &mut dyn FnMut(&mut Disk, Block) -> Result<()>,
     ) -> Result<()> {
-        let mut head = *disk.read(self.owner.get())?;
-        self.visit_from(disk, Link::head(self.owner.get()), &mut head, visit)
+        let mut bytes = *disk.read(self.owner.get())?;
+        let mut blocks = Blocks::starting_at(Link::head(self.owner.get()));
+        while let Some(block) = blocks.next(self, disk, &mut bytes)? {
+            visit(disk, block)?;
+        }
+        Ok(())
     }
 
     fn release_from(
@@ -126,41 +130,65 @@ impl PointerChain {
         link: Link,
         bytes: &mut Sector,
     ) -> Result<()> {
-        let released = self.visit_from(disk, link, bytes, &mut |disk, block| match block {
-            Block::Table(link) => space.release(disk, Extent::new(link.sector, 1)),
-            Block::Data(sectors, _) => space.release(disk, sectors),
-        });
-        unless_damaged(released).map(drop)
+        let mut blocks = Blocks::starting_at(link);
+        let mut release_all = || {
+            while let Some(block) = blocks.next(self, disk, bytes)? {
+                let sectors = match block {
+                    Block::Table(link) => Extent::new(link.sector, 1),
+                    Block::Data(sectors, _) => sectors,
+                };
+                space.release(disk, sectors)?;
+            }
+            Ok(())
+        };
+        unless_damaged(release_all()).map(drop)
+    }
+}
+
+/// How far a walk over a chain's blocks has come. Each table follows its data.
+struct Blocks {
+    link: Link,
+    slot: usize,
+    /// The table of `link` is still to come. The first one never does.
+    owes_table: bool,
+    guard: CycleGuard,
+}
+
+impl Blocks {
+    fn starting_at(link: Link) -> Self {
+        Self { link, slot: 0, owes_table: false, guard: CycleGuard::new() }
     }
 
-    /// Works on a copy of each table, in `bytes`, because `visit` may free it.
-    fn visit_from(
-        &self,
+    /// Works on a copy of each table, in `bytes`, because the caller may free it, or read so much
+    /// that it leaves the pool.
+    #[inline(never)] // Leaves the stack before the block is visited.
+    fn next(
+        &mut self,
+        chain: &PointerChain,
         disk: &mut Disk,
-        first: Link,
         bytes: &mut Sector,
-        visit: &mut dyn FnMut(&mut Disk, Block) -> Result<()>,
-    ) -> Result<()> {
-        let (mut link, mut guard) = (first, CycleGuard::new());
+    ) -> Result<Option<Block>> {
         loop {
-            let (slots, mut slot) = (self.slots(bytes, link), 0);
-            while slot < slots.len() {
-                let sectors = self.run_in(&slots[slot..], link)?;
+            let (link, slots) = (self.link, chain.slots(bytes, self.link));
+            while self.slot < slots.len() {
+                let index = link.start + self.slot as u64;
+                let sectors = chain.run_in(&slots[self.slot..], link)?;
+                self.slot += sectors.len.max(1) as usize;
                 if !sectors.is_empty() {
-                    visit(disk, Block::Data(sectors, link.start + slot as u64))?;
+                    return Ok(Some(Block::Data(sectors, index)));
                 }
-                slot += sectors.len.max(1) as usize;
             }
-            if link != first {
-                visit(disk, Block::Table(link))?;
+            if core::mem::take(&mut self.owes_table) {
+                return Ok(Some(Block::Table(link)));
             }
-            let Some(next) = self.decode(self.stored_next(bytes, link), link.sector)? else {
-                return Ok(());
+            let Some(next) = chain.decode(chain.stored_next(bytes, link), link.sector)? else {
+                return Ok(None);
             };
-            link = link.followed_by(slots.len() as u64, next);
-            guard.visit(link.ordinal, next, disk.sectors())?;
+            self.link = link.followed_by(slots.len() as u64, next);
+            self.guard.visit(self.link.ordinal, next, disk.sectors())?;
             *bytes = *disk.read(next)?;
-            self.require_tag(bytes, link)?;
+            chain.require_tag(bytes, self.link)?;
+            (self.slot, self.owes_table) = (0, true);
         }
     }
 }

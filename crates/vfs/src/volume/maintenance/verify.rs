@@ -2,10 +2,10 @@
 
 use hobbyfs_blockdev::BlockDevice;
 
-use super::super::store::lend_disk;
 use super::Result;
 use crate::cache::{Attached, ErasedDevice};
 use crate::driver::{self, Maintainable};
+use crate::volume::store::Store;
 use crate::{MIN_MEMORY, MountOptions, check};
 
 /// What a mount runs first. It is a pointer so that only a program that asks for it links it.
@@ -34,17 +34,16 @@ impl MountOptions<'_> {
     }
 }
 
-/// Gives the device back in any case.
+/// Borrows the device, since each move of it would be a copy on the stack.
 #[inline(never)] // Leaves the stack before mounting starts.
 pub(in crate::volume) fn verify<D: BlockDevice>(
-    device: D,
+    verifier: Verifier,
+    device: &mut D,
     memory: &mut [u8],
     options: &MountOptions,
-) -> (D, Result<(), D>) {
-    let Some(verifier) = options.verifier else { return (device, Ok(())) };
+) -> Result<(), D> {
     let mut attached = Attached::new(device);
-    let verdict = verifier(&mut attached, memory, options).map_err(|kind| attached.explain(kind));
-    (attached.into_device(), verdict)
+    verifier(&mut attached, memory, options).map_err(|kind| attached.explain(kind))
 }
 
 /// Mounts in half of `memory`, and keeps the claims in the other.
@@ -56,16 +55,19 @@ fn verify_as<F: Maintainable>(
     let least = MIN_MEMORY + device.limits().min_bounce_len();
     let for_cache = if memory.len() < 2 * least { memory.len() } else { memory.len() / 2 };
     let (memory, scratch) = memory.split_at_mut(for_cache);
-    lend_disk(device, memory, &MountOptions { open_files: None, ..*options }, |disk| {
-        // Borrowed where it lies, since `?` would put a second driver on the stack.
-        let mounted = &mut F::mount_on(disk);
-        let driver = mounted.as_mut().map_err(|kind| *kind)?.maintainer();
-        if disk.is_read_only() {
-            Ok(())
-        } else if scratch.is_empty() {
-            disk.with_scratch(|disk, scratch| check::verify_allocation(driver, disk, scratch))
-        } else {
-            check::verify_allocation(driver, disk, scratch)
-        }
-    })
+    // Built here, since `lend_disk` would put one more frame under the walk.
+    let mut store = Store::new(memory, options);
+    store.fit(device, &MountOptions { open_files: None, ..*options })?;
+    store.reset(device);
+    let (disk, _) = &mut store.open(device);
+    // Borrowed where it lies, since `?` would put a second driver on the stack.
+    let mounted = &mut F::mount_on(disk);
+    let driver = mounted.as_mut().map_err(|kind| *kind)?.maintainer();
+    if disk.is_read_only() {
+        Ok(())
+    } else if scratch.is_empty() {
+        disk.with_scratch(|disk, scratch| check::verify_allocation(driver, disk, scratch))
+    } else {
+        check::verify_allocation(driver, disk, scratch)
+    }
 }
