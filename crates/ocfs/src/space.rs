@@ -186,7 +186,7 @@ impl Allocator for FreeSpace {
         let taken = self.allocate(disk, wanted)?;
         if in_turns && self.rooms.make_place(disk) {
             // Each of its sectors has to be read, whether or not the file grows that far.
-            let room = room / 2;
+            let room = room - room / 4;
             self.look_ahead(disk, room.min(MOST_AHEAD))?;
             let room = self.known.take(room);
             self.known = self.known.skip(room.len);
