@@ -26,7 +26,7 @@ impl Session<'_, '_> {
             return Ok(());
         }
         self.empty_streams()?;
-        self.disk.expect_return(offset);
+        self.disk.expect_writer_to_return(offset, data.len());
         let len = self.driver.file_len(self.disk, file)?;
         if data.is_empty() {
             return Ok(());

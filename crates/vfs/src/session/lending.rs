@@ -4,10 +4,12 @@ use hobbyfs_blockdev::SECTOR_SIZE;
 
 use super::Session;
 use crate::driver::Result;
-use crate::streams::{Role, Shares};
+use crate::streams::{Role, SMALL_CALL, Shares};
 
 /// Fewer sectors than these wait in the pool for more, and are not worth a loan.
 pub(super) const WORTH_A_COMMAND: usize = 7;
+/// A share must hold this many calls that are not small, or the pool serves them better.
+const CALLS_PER_SHARE: usize = 6;
 /// The most sectors that one stream borrows.
 const LARGEST_SHARE: usize = 128;
 /// The slots that a file needs while it grows: for its node, a table or two, and its last sectors.
@@ -33,12 +35,13 @@ impl Session<'_, '_> {
     pub(super) fn prepare_refill(&mut self, role: Role, len: usize) -> Result<bool> {
         self.is_streaming = true;
         let (shares, commands) = (self.streams.shares(), self.disk.cache.port.state.commands);
+        let is_buffered = len <= SMALL_CALL || self.streams.has_loan();
         // Appenders pool their shares, so their bytes are counted as they are handed over.
-        let passed = if role == Role::READING { shares.each.max(len) } else { len };
+        let passed = if role == Role::READING && is_buffered { shares.each.max(len) } else { len };
         let earned = self.streams.state.loan.earn(passed, commands);
         let lent = usize::from(self.streams.state.loan.count);
         let more = if earned > lent {
-            earned.min(self.largest_loan(shares)).saturating_sub(lent)
+            earned.min(self.largest_loan(shares, len)).saturating_sub(lent)
         } else {
             0
         };
@@ -50,11 +53,11 @@ impl Session<'_, '_> {
             self.disk.shrink_pool(more)?;
             self.streams.borrow(self.disk.cache.pool.len(), more);
         }
-        Ok(more == 0 && shares.each >= 2 * len)
+        Ok(more == 0 && is_buffered && shares.each >= 2 * len)
     }
 
-    /// The most buffers that the pool can lend to the streams that are in use.
-    fn largest_loan(&self, shares: Shares) -> usize {
+    /// The most buffers that the pool can lend to the streams that are in use, for calls of `len` bytes.
+    fn largest_loan(&self, shares: Shares, len: usize) -> usize {
         let (loan, port) = (self.streams.state.loan, &self.disk.cache.port.state);
         let pool = self.disk.cache.pool.len() + usize::from(loan.count);
         let files = (shares.readers + shares.appenders).max(1);
@@ -62,6 +65,9 @@ impl Session<'_, '_> {
             return 0;
         }
         let share = self.direct_share(pool, files, shares);
+        if len > SMALL_CALL {
+            return if share * SECTOR_SIZE >= CALLS_PER_SHARE * len { share * files } else { 0 };
+        }
         if share >= WORTH_A_COMMAND {
             return share * files;
         }

@@ -21,8 +21,10 @@ use crate::clock::TimeSource;
 use crate::room::AppendRoom;
 
 pub(crate) const MOST_STREAMS: usize = 64;
-/// The largest call that gains from a buffer.
-const SMALL_CALL: usize = 512;
+/// The largest call that gains from any buffer.
+pub(crate) const SMALL_CALL: usize = 512;
+/// The largest that gains from a loan. Calls of a page take fewer commands through the pool.
+const MEDIUM_CALL: usize = 4095;
 /// A smaller share would lose too much by being cut at a sector's end.
 const FEWEST_SECTORS: usize = 4;
 /// A reader may stop at any time, so it fills no more than this until it has earned a loan.
@@ -109,9 +111,9 @@ impl Streams<'_> {
         &mut self.streams[..self.state.count.into()]
     }
 
-    /// Whether calls of `len` bytes gain from a buffer.
+    /// Whether calls of `len` bytes may gain from a buffer.
     pub fn suits(&self, len: usize) -> bool {
-        !self.streams.is_empty() && len <= SMALL_CALL
+        !self.streams.is_empty() && len <= MEDIUM_CALL
     }
 
     /// Fills `buffer` if all of it is at hand, and says whether it did.
@@ -251,7 +253,7 @@ impl Streams<'_> {
 
     #[inline]
     fn find(&self, file: NodeId, role: Role) -> Option<usize> {
-        self.streams.iter().position(|stream| stream.node == file.get() && stream.role == role)
+        self.in_use().iter().position(|stream| stream.node == file.get() && stream.role == role)
     }
 }
 

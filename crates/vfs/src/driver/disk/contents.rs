@@ -10,6 +10,8 @@ use crate::driver::{Data, Extent, Result, SECTOR, Sector, chunks_mut};
 
 /// Fewer sectors than these do better in the cache, where their neighbours can join them.
 const FEWEST_PASSING: u64 = 12;
+/// Fewer cached sectors than these at the start of a large read are read again with the rest.
+const FEWEST_REUSED: u64 = 8;
 const LONG_FILL: u64 = 16;
 /// Filling the pool in steps of this many sectors lets nearly all of it go out with one command.
 const SMALL_STEP: u64 = 8;
@@ -48,11 +50,13 @@ impl Disk<'_> {
             let whole = chunks_mut(buffer);
             let wanted = Extent::new(sector, whole.len() as u64);
             let is_direct = within == 0 && self.goes_around(sector, whole.as_flattened());
-            let len = if is_direct && self.cached_prefix(wanted) != wanted {
+            let cached = if is_direct { self.cached_prefix(wanted).len } else { 0 };
+            let len = if is_direct && cached < wanted.len.min(FEWEST_REUSED) {
                 self.read_direct(sector, whole)?;
                 size_of_val(whole)
             } else {
-                let needed = Extent::new(sector, if self.is_bulk() { 1 } else { needed });
+                let needed =
+                    Extent::new(sector, if self.is_bulk() { cached.max(1) } else { needed });
                 Data::bytes(&self.read_run(needed)?.as_flattened()[within..]).pour(buffer)
             };
             sector += ((within + len) / SECTOR_SIZE) as u64;

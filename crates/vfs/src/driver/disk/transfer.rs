@@ -61,6 +61,14 @@ impl Disk<'_> {
         }
     }
 
+    /// Like [`expect_return`](Self::expect_return), unless the write is so large that it is done with a
+    /// table after a few calls.
+    pub(crate) fn expect_writer_to_return(&mut self, offset: u64, bytes: usize) {
+        if bytes < BULK_IN_LARGE_FILE * SECTOR_SIZE / 2 {
+            self.expect_return(offset);
+        }
+    }
+
     /// Like [`expect_return`](Self::expect_return). A tiny pool can favour a reader too, but only
     /// while that pushes out no changes.
     pub(crate) fn expect_reader_to_return(&mut self, offset: u64) {
