@@ -17,7 +17,8 @@ on_every_format!(
     the_call_that_ends_a_loan_makes_do_with_what_is_left,
     the_pool_keeps_what_the_driver_needs_to_append,
     large_calls_on_a_large_file_leave_the_cache_alone,
-    a_long_copy_in_small_calls_goes_around_the_pool
+    a_long_copy_in_small_calls_goes_around_the_pool,
+    calls_of_a_few_sectors_go_around_the_pool_too
 );
 
 type Disk = Counting<MemDisk<Vec<u8>>>;
@@ -33,19 +34,20 @@ struct Log {
     reader: Handle,
     contents: Vec<u8>,
     read: usize,
+    largest_call: usize,
 }
 
 impl Log {
-    fn create(volume: &mut Volume<&mut Disk>, nth: usize) -> Result<Self> {
+    fn create(volume: &mut Volume<&mut Disk>, nth: usize, largest_call: usize) -> Result<Self> {
         let appends = OpenOptions::new().create(true).write(true).append(nth.is_multiple_of(2));
         let appender = volume.open_handle(format!("/{nth}"), appends)?;
         let reader = volume.open_handle(format!("/{nth}"), OpenOptions::new().read(true))?;
-        Ok(Self { appender, reader, contents: Vec::new(), read: 0 })
+        Ok(Self { appender, reader, contents: Vec::new(), read: 0, largest_call })
     }
 
     /// Says whether there was space.
     fn append(&mut self, volume: &mut Volume<&mut Disk>, rng: &mut Rng) -> Result<bool> {
-        let mut data = vec![0; rng.usize(1..=512)];
+        let mut data = vec![0; rng.usize(1..=self.largest_call)];
         rng.fill(&mut data);
         let end = self.contents.len() as u64;
         let written = if rng.u8(..8) == 0 {
@@ -63,7 +65,7 @@ impl Log {
     }
 
     fn read(&mut self, volume: &mut Volume<&mut Disk>, rng: &mut Rng) -> Result {
-        let mut buffer = vec![0; rng.usize(1..=512)];
+        let mut buffer = vec![0; rng.usize(1..=self.largest_call)];
         let len = volume.read_handle(self.reader, &mut buffer)?;
         let rest = &self.contents[self.read..];
         assert!(buffer[..len] == rest[..buffer.len().min(rest.len())], "at {}", self.read);
@@ -74,14 +76,19 @@ impl Log {
 
 fn no_accepted_append_is_lost_even_on_a_full_volume(format: Format) -> Result {
     let mut refusals = 0;
-    for seed in 0..44 {
+    for seed in 0..64 {
         let mut rng = Rng::with_seed(seed);
         let mut disk = formatted(format, rng.usize(2400..4000) * 512)?;
         let mut memory = vec![0; [20, 40, 64, 130, 1024][seed as usize % 5] << 10];
         let options = MountOptions::new().open_files(80);
         let mut volume = hobbyfs::mount_with(&mut disk, &mut memory, &options)?;
-        let most_logs = if seed < 24 { 8 } else { 40 };
-        let logs = (0..rng.usize(1..=most_logs)).map(|nth| Log::create(&mut volume, nth));
+        let (most_logs, largest_call) = match seed {
+            ..24 => (8, 512),
+            24..44 => (40, 512),
+            _ => (4, rng.usize(600..4200)),
+        };
+        let logs =
+            (0..rng.usize(1..=most_logs)).map(|nth| Log::create(&mut volume, nth, largest_call));
         let mut logs = logs.collect::<Result<Vec<_>>>()?;
         for _ in 0..24 {
             // Some files rest in each phase, and the others go at different rates.
@@ -121,7 +128,7 @@ fn a_sync_never_finds_the_volume_too_full_for_what_was_accepted(format: Format) 
         let mut volume = hobbyfs::mount(&mut disk, &mut memory)?;
         let filler = volume.space()?.free_bytes / 100 * rng.u64(88..96);
         volume.create("/filler")?.set_len(filler)?;
-        let logs = (0..rng.usize(1..4)).map(|nth| Log::create(&mut volume, nth));
+        let logs = (0..rng.usize(1..4)).map(|nth| Log::create(&mut volume, nth, 512 << (seed % 3)));
         let (mut logs, mut refusals) = (logs.collect::<Result<Vec<_>>>()?, 0);
         while refusals < 20 {
             let log = rng.choice(&mut logs).expect("a log");
@@ -301,5 +308,29 @@ fn a_long_copy_in_small_calls_goes_around_the_pool(format: Format) -> Result {
     let mut buffer = vec![0; data.len()];
     assert!(volume.read("/to", &mut buffer)? == data);
     assert_eq!(findings(&mut volume)?, CLEAN);
+    Ok(())
+}
+
+fn calls_of_a_few_sectors_go_around_the_pool_too(format: Format) -> Result {
+    let (mut disk, mut memory) = (formatted(format, 8 << 20)?, vec![0; 4 << 20]);
+    let mut data = vec![0; 1 << 20];
+    Rng::with_seed(1).fill(&mut data);
+    for call in [513, 1024, 3000, 4095] {
+        let mut volume = hobbyfs::mount(&mut disk, &mut memory)?;
+        let file = volume.create("/file")?.into_handle();
+        data.chunks(call).try_for_each(|piece| volume.write_handle(file, piece))?;
+        volume.unmount()?;
+
+        let mut volume = hobbyfs::mount(&mut disk, &mut memory)?;
+        let (file, mut buffer) = (volume.open("/file")?.into_handle(), vec![0; call]);
+        for expected in data.chunks(call) {
+            let len = volume.read_handle(file, &mut buffer)?;
+            assert!(buffer[..len] == *expected, "calls of {call}");
+        }
+        volume.device_mut().take_counts();
+        // The pool could hold the whole file.
+        volume.read_handle_at(file, 700_000, &mut buffer)?;
+        assert!(volume.device_mut().take_counts().commands() > 0, "calls of {call}");
+    }
     Ok(())
 }
