@@ -51,7 +51,8 @@ impl Model {
         let (path, offset) = (path.to_string(), chooser.offset_in(path));
         let total = [20_000, 32 << 10, 64 << 10, 150_000][chooser.below(4)];
         let total = total + chooser.below(2) * chooser.len();
-        let call = 250 + chooser.below(263);
+        let call =
+            250 + if chooser.below(3) == 0 { chooser.below(3850) } else { chooser.below(263) };
         let calls = (0..total.min(80_000)).step_by(call);
         let in_turns = |nth: usize| if nth % 3 == 2 { other.to_string() } else { path.clone() };
         match chooser.below(14) {

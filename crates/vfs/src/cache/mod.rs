@@ -123,12 +123,17 @@ impl Cache<'_> {
     fn plan_metadata(&mut self, sector: u64, company: Company) -> Extent {
         let unheld = self.pool.unheld();
         let room = unheld - IN_CONSTANT_USE.min(unheld / 4);
+        if self.pool.has_room() {
+            // While the pool has room, it keeps a guess for a later call.
+            self.state.read_ahead.expect_company();
+        }
         self.state.read_ahead.around(sector, self.longest_run().min(room as u64), company)
     }
 
     /// The slot of the first of the `needed` sectors of a file. If it is missing, they are read,
     /// and `ahead` in all, once, or as many as the file's history suggests, but no more than `left`.
     pub fn data(&mut self, needed: Extent, ahead: &mut u32, left: u64) -> Result<SlotId> {
+        self.state.read_ahead.expect_company();
         if let Some(id) = self.pool.find(needed.start) {
             return Ok(id);
         }

@@ -7,6 +7,8 @@ use crate::{Extent, NodeId};
 const CLUSTER: u64 = 4;
 /// Reading through a gap pays while it costs less than a command, which is about eight sectors.
 const WIDEST_GAP: u64 = 8;
+/// After this many scattered misses in a row, company is no longer taken to be likely.
+const MOST_SCATTERED: u8 = 24;
 
 /// Whether the sectors behind one will be wanted too.
 #[derive(Clone, Copy)]
@@ -23,29 +25,40 @@ pub(crate) enum Company {
 pub(crate) struct ReadAhead {
     /// The latest reads, newest first. A scan may take turns with another.
     recent: [Extent; 3],
+    /// Misses since one that lay near another, or since company was last expected.
+    scattered: u8,
 }
 
 impl ReadAhead {
     /// What to read for a sector of metadata: twice as much as a read that it continues, up to
     /// `most`; otherwise its `company`.
     pub fn around(&mut self, sector: u64, most: u64, company: Company) -> Extent {
+        let is_near = |read: &Extent| sector.wrapping_sub(read.end()) < WIDEST_GAP;
+        self.scattered =
+            if self.recent.iter().any(is_near) { 0 } else { self.scattered.saturating_add(1) };
         let len = match company {
-            Company::Likely if most >= 2 * CLUSTER => CLUSTER,
+            Company::Likely if most >= 2 * CLUSTER && self.scattered <= MOST_SCATTERED => CLUSTER,
             Company::Certain => most.min(CLUSTER),
             _ => 1,
         };
         let mut wanted = Extent::new(sector, len);
         for read in self.recent.iter().filter(|read| read.len >= CLUSTER) {
             let len = most.min(2 * read.len);
-            if sector.wrapping_sub(read.end()) < WIDEST_GAP {
+            if is_near(read) {
                 return Extent::new(sector, len);
             }
             if sector < read.start && read.start - sector <= WIDEST_GAP {
                 let end = read.start.min(sector + len.min(CLUSTER));
                 wanted = Extent::between(end.saturating_sub(len), end);
+                self.scattered = 0;
             }
         }
         wanted
+    }
+
+    /// Notes a sign that the sectors behind a node are worth reading with it.
+    pub fn expect_company(&mut self) {
+        self.scattered = 0;
     }
 
     /// A cluster that cached neighbours have cut short counts in full, or it would start no scan.
@@ -90,6 +103,18 @@ pub(crate) fn from_history(pool: &Pool, sector: u64, most: u64) -> u64 {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn scattered_misses_stop_reading_clusters_until_a_neighbour_is_missed() {
+        let mut ahead = ReadAhead::default();
+        let mut miss = |sector| {
+            let wanted = ahead.around(sector, 64, Company::Likely);
+            ahead.note(wanted, wanted);
+            wanted.len
+        };
+        assert!((1..=MOST_SCATTERED.into()).all(|nth: u64| miss(100 * nth) == CLUSTER));
+        assert_eq!([9000, 7000, 7001, 5000].map(miss), [1, 1, CLUSTER, CLUSTER]);
+    }
 
     #[test]
     fn a_sole_reader_is_forgotten_at_a_seek_or_another_file() {

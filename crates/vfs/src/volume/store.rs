@@ -219,7 +219,7 @@ pub fn with_disk<D: BlockDevice, T>(
 }
 
 #[inline(never)] // Leaves the stack before the caller goes on.
-pub(super) fn lend_disk<T>(
+fn lend_disk<T>(
     device: &mut dyn ErasedDevice,
     memory: &mut [u8],
     options: &MountOptions,

@@ -11,6 +11,11 @@ impl Pool<'_> {
         self.state.oldest
     }
 
+    /// Whether a sector can be cached without pushing another out.
+    pub fn has_room(&self) -> bool {
+        self[self.state.oldest].is_empty()
+    }
+
     /// The lowest sector of `tail` that is metadata, and among as many that were last used.
     pub fn lately_edited(&self, tail: Extent) -> Option<u64> {
         let newest = successors(Some(&self[self.oldest()]), |slot| Some(&self[slot.older])).skip(1);
@@ -34,7 +39,7 @@ impl Pool<'_> {
 
     /// Makes a slot the next to be reused, unless some are still empty.
     pub fn demote(&mut self, id: SlotId) {
-        if !self[id].dirt.is_held() && !self[self.state.oldest].is_empty() {
+        if !self[id].dirt.is_held() && !self.has_room() {
             self.touch(id);
             self.state.oldest = id;
         }

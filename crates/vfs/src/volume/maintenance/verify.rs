@@ -55,7 +55,7 @@ fn verify_as<F: Maintainable>(
     let least = MIN_MEMORY + device.limits().min_bounce_len();
     let for_cache = if memory.len() < 2 * least { memory.len() } else { memory.len() / 2 };
     let (memory, scratch) = memory.split_at_mut(for_cache);
-    // Built here, since `lend_disk` would put one more frame under the walk.
+    // Built here, since a helper like `with_disk` would put one more frame under the walk.
     let mut store = Store::new(memory, options);
     store.fit(device, &MountOptions { open_files: None, ..*options })?;
     store.reset(device);
