@@ -33,9 +33,10 @@ impl ReadAhead {
     /// What to read for a sector of metadata: twice as much as a read that it continues, up to
     /// `most`; otherwise its `company`.
     pub fn around(&mut self, sector: u64, most: u64, company: Company) -> Extent {
-        let is_near = |read: &Extent| sector.wrapping_sub(read.end()) < WIDEST_GAP;
-        self.scattered =
-            if self.recent.iter().any(is_near) { 0 } else { self.scattered.saturating_add(1) };
+        let follows = |read: &Extent| sector.wrapping_sub(read.end()) < WIDEST_GAP;
+        let precedes = |read: &Extent| sector < read.start && read.start - sector <= WIDEST_GAP;
+        let is_near = self.recent.iter().any(|read| follows(read) || precedes(read));
+        self.scattered = if is_near { 0 } else { self.scattered.saturating_add(1) };
         let len = match company {
             Company::Likely if most >= 2 * CLUSTER && self.scattered <= MOST_SCATTERED => CLUSTER,
             Company::Certain => most.min(CLUSTER),
@@ -44,13 +45,12 @@ impl ReadAhead {
         let mut wanted = Extent::new(sector, len);
         for read in self.recent.iter().filter(|read| read.len >= CLUSTER) {
             let len = most.min(2 * read.len);
-            if is_near(read) {
+            if follows(read) {
                 return Extent::new(sector, len);
             }
-            if sector < read.start && read.start - sector <= WIDEST_GAP {
+            if precedes(read) {
                 let end = read.start.min(sector + len.min(CLUSTER));
                 wanted = Extent::between(end.saturating_sub(len), end);
-                self.scattered = 0;
             }
         }
         wanted
@@ -106,14 +106,16 @@ mod tests {
 
     #[test]
     fn scattered_misses_stop_reading_clusters_until_a_neighbour_is_missed() {
-        let mut ahead = ReadAhead::default();
-        let mut miss = |sector| {
-            let wanted = ahead.around(sector, 64, Company::Likely);
-            ahead.note(wanted, wanted);
-            wanted.len
-        };
-        assert!((1..=MOST_SCATTERED.into()).all(|nth: u64| miss(100 * nth) == CLUSTER));
-        assert_eq!([9000, 7000, 7001, 5000].map(miss), [1, 1, CLUSTER, CLUSTER]);
+        for neighbour in [7001, 6997] {
+            let mut ahead = ReadAhead::default();
+            let mut miss = |sector| {
+                let wanted = ahead.around(sector, 64, Company::Likely);
+                ahead.note(wanted, wanted);
+                wanted.len
+            };
+            assert!((1..=MOST_SCATTERED.into()).all(|nth: u64| miss(100 * nth) == CLUSTER));
+            assert_eq!([9000, 7000, neighbour, 5000].map(miss), [1, 1, CLUSTER, CLUSTER]);
+        }
     }
 
     #[test]
