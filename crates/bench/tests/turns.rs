@@ -88,3 +88,19 @@ fn lowfs_suits_its_appends_to_how_often_they_are_synced() {
     let four = Turns { memory: 64 * KIB, files: 4, call: 512, calls_per_file: 700, ..one };
     four.assert_commands_per_call(Format::LowFs, 1.1);
 }
+
+#[test]
+fn lowfs_spares_the_state_record_while_the_cache_holds_a_new_part_for_each_log() {
+    let eight = Turns { memory: 64 * KIB, files: 8, call: 100, calls_per_file: 750, ..LOGS };
+    let flushes = Turns { calls_per_sync: 50, ..eight }.run(Format::LowFs).flushes;
+    let syncs = 8 * 750 / 50;
+    assert!(flushes <= 5 * syncs, "{flushes} flushes for {syncs} syncs");
+}
+
+#[test]
+fn reading_the_end_of_one_lowfs_log_does_not_push_out_the_others() {
+    for (kib, files) in [(16, 4), (16, 6), (20, 8)] {
+        let logs = Turns { memory: kib * KIB, files, call: 100, calls_per_file: 1000, ..LOGS };
+        logs.assert_commands_per_call(Format::LowFs, 0.3);
+    }
+}

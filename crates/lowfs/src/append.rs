@@ -60,7 +60,7 @@ pub fn append(fs: &mut LowFs, disk: &mut Disk, file: &Named, mut data: Data) -> 
     if (file.len + wanted) >> 32 != file.len >> 32 {
         unsettle(fs, disk, file)?;
     }
-    let tail = last.as_ref().map(|(_, part)| part.tail(disk)).transpose()?;
+    let tail = last.as_ref().map(|(_, part)| part.last_tail(disk)).transpose()?;
     let perm = tail.map_or(DEFAULT_PERM, |tail| tail.perm);
     let part = &mut part_for(fs, disk, file, &last, (wanted, is_crowded), perm)?;
     let (offset, piece) = (part.count, data.take(room_in(part)));
@@ -93,7 +93,7 @@ fn part_for(
 ) -> Result<Header> {
     let fits = last.is_some_and(|(_, part)| wanted <= room_in(&part));
     fs.is_buffering &= (fits || wanted < SMALL_APPEND) && file.len > 0;
-    let is_one_of_few = fs.pace.is_one_of_few(file.node());
+    let is_one_of_few = fs.pace.is_one_of_few(file.node(), disk.longest_run());
     if let Some((_, part)) = *last {
         let is_log_line = wanted <= SMALL_APPEND && is_one_of_few;
         let shuns_record = is_log_line || is_crowded && wanted < LARGE_APPEND;

@@ -2,8 +2,10 @@
 
 use hobbyfs_vfs::NodeId;
 
-/// More appends than this between two syncs share the cost of the record.
+/// More appends than this to one file between two syncs share the cost of the record.
 const FEW_APPENDS: u8 = 4;
+/// The cache that a new part takes up. Once it is pushed out, growing it needs the record after all.
+const SECTORS_PER_PART: u64 = 4;
 
 #[derive(Debug, Default)]
 pub struct Pace {
@@ -17,12 +19,14 @@ pub struct Pace {
 }
 
 impl Pace {
-    /// Notes an append, and says whether it looks like one of only a few before the next sync.
-    pub fn is_one_of_few(&mut self, file: NodeId) -> bool {
+    /// Notes an append, and says whether it looks like one of only a few before the next sync. Among
+    /// files in turns, that is as many as `cached` sectors have new parts for.
+    pub fn is_one_of_few(&mut self, file: NodeId, cached: u64) -> bool {
         let file = file.get() as u32;
         self.in_a_row = if file == self.file { self.in_a_row.saturating_add(1) } else { 1 };
         (self.file, self.since_sync) = (file, self.since_sync.saturating_add(1));
-        self.since_sync <= FEW_APPENDS && !self.was_busy
+        let few_in_all = (cached / SECTORS_PER_PART).max(FEW_APPENDS.into());
+        u64::from(self.since_sync) <= few_in_all && self.in_a_row <= FEW_APPENDS && !self.was_busy
     }
 
     pub fn note_sync(&mut self) {

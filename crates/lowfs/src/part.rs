@@ -66,6 +66,13 @@ impl Header {
         disk.read_bytes(self.sector, BODY + self.count, tail.as_mut_bytes()).map(|()| tail)
     }
 
+    /// Like [`tail`](Self::tail), in a file's last part. Reading on behind that would only push other
+    /// files' tails out of the cache.
+    pub fn last_tail(&self, disk: &mut Disk) -> Result<PartTail> {
+        disk.read_alone(self.tail_sector())?;
+        self.tail(disk)
+    }
+
     /// Whether the tail shares the header's sector, so that one write replaces both.
     pub fn has_tail_beside_header(&self) -> bool {
         BODY + self.count + TAIL <= SECTOR
