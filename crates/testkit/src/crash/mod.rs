@@ -139,7 +139,7 @@ pub fn transfers<F: Mountable>(subject: &Subject<F>) -> Result<Tally> {
         interrupt(scripts::transfers(subject, seed)?, MEMORIES[2 - (seed % 3) as usize])?;
     }
     // The smaller pool cannot follow so many files, and lends itself to their buffers.
-    for seed in (effort::first_seed()..).take(effort::scaled(4) as usize) {
+    for seed in (effort::first_seed()..).take(effort::scaled(8) as usize) {
         interrupt(scripts::many_logs(subject, seed)?, [28 << 10, 64 << 10][seed as usize / 2 % 2])?;
     }
     interrupt(scripts::long_copy(subject)?, 64 << 10)?;

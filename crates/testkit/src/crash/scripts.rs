@@ -211,14 +211,18 @@ pub fn transfers<F: Mountable>(subject: &Subject<F>, seed: u64) -> Result<Worklo
     Ok(workload)
 }
 
-/// Small appends to many open files, in random order. For an odd seed they fill the volume.
+/// Small appends to many open files, in random order. For an odd seed they fill the volume, and for
+/// four seeds in eight there are syncs between them.
 pub fn many_logs<F: Mountable>(subject: &Subject<F>, seed: u64) -> Result<Workload> {
     const LOGS: u64 = 14;
     let on_each = |op| (0..LOGS).map(|nth| format!("{op} /{nth};")).collect::<String>();
     let room = if seed.is_multiple_of(2) { 4 * ROOM } else { ROOM / 2 };
     let disk = prepare(subject, room, &on_each("create"), "")?.disk;
+    let has_syncs = seed % 8 >= 4;
     let step = |_: &Model, seed: u64| {
-        vec![Op::Append(format!("/{}", seed % LOGS), 1 + (seed >> 32) as usize % 300)]
+        let append = Op::Append(format!("/{}", seed % LOGS), 1 + (seed >> 32) as usize % 300);
+        let syncs_now = has_syncs && (seed >> 16).is_multiple_of(40);
+        if syncs_now { vec![append, Op::Sync] } else { vec![append] }
     };
     let mut workload =
         Workload::of_steps(subject, disk, seed, 600, &step).during(format_args!("seed {seed}"))?;
