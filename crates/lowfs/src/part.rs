@@ -69,7 +69,7 @@ impl Header {
     /// Like [`tail`](Self::tail), in a file's last part. Reading on behind that would only push other
     /// files' tails out of the cache.
     pub fn last_tail(&self, disk: &mut Disk) -> Result<PartTail> {
-        disk.read_alone(self.tail_sector())?;
+        disk.prefetch(Extent::new(self.tail_sector(), 1))?;
         self.tail(disk)
     }
 

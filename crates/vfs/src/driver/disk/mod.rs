@@ -233,7 +233,7 @@ impl Disk<'_> {
     }
 
     /// Like [`read`](Self::read), for a sector whose neighbours are unlikely to be wanted.
-    pub fn read_alone(&mut self, sector: u64) -> Result<&Sector> {
+    pub(crate) fn read_alone(&mut self, sector: u64) -> Result<&Sector> {
         self.cache.look_at(sector, Company::Unlikely)
     }
 
