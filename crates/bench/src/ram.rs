@@ -22,6 +22,11 @@ impl Ram {
         Self(self.0, limits)
     }
 
+    /// Where its bytes lie in memory.
+    pub fn address(&self) -> usize {
+        self.0.borrow().inner().bytes().as_ptr().addr()
+    }
+
     pub fn take_counts(&self) -> Counts {
         self.0.borrow_mut().take_counts()
     }

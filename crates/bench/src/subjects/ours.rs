@@ -6,6 +6,10 @@ use hobbyfs::{File, Format, Handle, MIN_MEMORY, MountOptions, OpenOptions, Volum
 use super::{Mounted, Slot, Slots, Work};
 use crate::{Ram, Result};
 
+/// The lent memory starts as far into a page as the disk does. Left to the allocator, that offset
+/// changes the time of a copy by up to half, and with the workloads that ran before.
+const PAGE: usize = 4096;
+
 struct Ours<'m> {
     volume: Volume<'m, Ram>,
     files: Slots<Handle>,
@@ -17,12 +21,13 @@ pub fn format(ram: &Ram, format: Format) -> Result<()> {
 
 pub fn run(ram: &Ram, memory: usize, work: Work) -> Result<()> {
     // The volume itself counts against the budget, down to the least that it can be lent.
-    let mut lent = vec![0; memory.saturating_sub(size_of::<Volume<Ram>>()).max(MIN_MEMORY)];
+    let len = memory.saturating_sub(size_of::<Volume<Ram>>()).max(MIN_MEMORY);
+    let mut allocation = vec![0; len + PAGE];
+    let skipped = ram.address().wrapping_sub(allocation.as_ptr().addr()) % PAGE;
+    let lent = &mut allocation[skipped..][..len];
     let options = MountOptions::new().clock(|| 1_700_000_000);
-    let mut ours = Ours {
-        volume: hobbyfs::mount_with(ram.clone(), &mut lent, &options)?,
-        files: Slots::new(),
-    };
+    let mut ours =
+        Ours { volume: hobbyfs::mount_with(ram.clone(), lent, &options)?, files: Slots::new() };
     work(&mut ours)?;
     Ok(ours.volume.sync()?)
 }
