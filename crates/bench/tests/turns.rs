@@ -104,3 +104,15 @@ fn reading_the_end_of_one_lowfs_log_does_not_push_out_the_others() {
         logs.assert_commands_per_call(Format::LowFs, 0.3);
     }
 }
+
+#[test]
+fn lowfs_logs_that_the_chain_index_cannot_follow_do_not_grow_ever_longer_chains() {
+    let eight = Turns { files: 8, call: 100, calls_per_file: 2500, calls_per_sync: 50, ..LOGS };
+    eight.assert_commands_per_call(Format::LowFs, 39.0);
+}
+
+#[test]
+fn a_small_overwrite_in_a_tiny_pool_leaves_the_node_cached() {
+    let one = Turns { files: 1, calls_per_file: 100, overwrites: true, ..LOGS };
+    one.assert_commands_per_call(Format::Ocfs, 4.5);
+}

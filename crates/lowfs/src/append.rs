@@ -15,6 +15,8 @@ use crate::{LowFs, file, part, verified};
 
 /// The largest append that starts a part of its own.
 const SMALL_APPEND: u64 = 4096;
+/// Walking this many parts costs no more than the state record does.
+const SHORT_CHAIN: u64 = 4;
 /// A file that starts with this many bytes at once keeps [`BODY`] of them in its first part. In the
 /// second, each byte then lies as far into a sector as into the file, and whole sectors need no copy.
 const LARGE_APPEND: u64 = 60 << 10;
@@ -47,9 +49,8 @@ pub fn room(fs: &mut LowFs, disk: &mut Disk, node: NodeId) -> Result<u64> {
 }
 
 pub fn append(fs: &mut LowFs, disk: &mut Disk, file: &Named, mut data: Data) -> Result<usize> {
-    // With more files in turns than the record names, each turn would cost a commit. With more than
-    // the chain index follows, each new part would cost a read at every turn instead.
-    let is_crowded = fs.unsettled.is_full() && disk.knows_links(file.node());
+    // Asked first, since the search for the last part makes it so.
+    let is_followed = disk.knows_links(file.node());
     let last = trimmed_last_part(fs, disk, file)?;
     let starts_large = file.len <= BODY && data.len() as u64 >= LARGE_APPEND;
     if starts_large && file.len < BODY {
@@ -62,7 +63,7 @@ pub fn append(fs: &mut LowFs, disk: &mut Disk, file: &Named, mut data: Data) -> 
     }
     let tail = last.as_ref().map(|(_, part)| part.last_tail(disk)).transpose()?;
     let perm = tail.map_or(DEFAULT_PERM, |tail| tail.perm);
-    let part = &mut part_for(fs, disk, file, &last, (wanted, is_crowded), perm)?;
+    let part = &mut part_for(fs, disk, file, &last, (wanted, is_followed), perm)?;
     let (offset, piece) = (part.count, data.take(room_in(part)));
     part.count += piece.len() as u64;
     part.rewrite(disk, offset, piece, perm)?;
@@ -88,14 +89,18 @@ fn part_for(
     disk: &mut Disk,
     file: &Named,
     last: &Last,
-    (wanted, is_crowded): (u64, bool),
+    (wanted, is_followed): (u64, bool),
     perm: u8,
 ) -> Result<Header> {
     let fits = last.is_some_and(|(_, part)| wanted <= room_in(&part));
     fs.is_buffering &= (fits || wanted < SMALL_APPEND) && file.len > 0;
     let is_one_of_few = fs.pace.is_one_of_few(file.node(), disk.longest_run());
-    if let Some((_, part)) = *last {
-        let is_log_line = wanted <= SMALL_APPEND && is_one_of_few;
+    if let Some((link, part)) = *last {
+        // With more files in turns than the record names, each turn would cost a commit. With more than
+        // the chain index follows, each new part would cost a read at every turn instead.
+        let is_crowded = fs.unsettled.is_full() && is_followed;
+        let is_soon_found = is_followed || link.ordinal < SHORT_CHAIN;
+        let is_log_line = wanted <= SMALL_APPEND && is_one_of_few && is_soon_found;
         let shuns_record = is_log_line || is_crowded && wanted < LARGE_APPEND;
         let aligns = file.len == BODY && wanted >= LARGE_APPEND;
         if aligns || shuns_record && is_better_left_alone(fs, disk, file, &part, wanted) {

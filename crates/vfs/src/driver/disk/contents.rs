@@ -163,6 +163,10 @@ impl Disk<'_> {
     /// Like [`read_run`](Self::read_run), to change the sectors as file contents.
     pub fn edit_run(&mut self, wanted: Extent) -> Result<&mut [Sector]> {
         let buffers = self.change_run(wanted, true)?;
+        // The rest of a small overwrite should take these slots, and not those of the file's node.
+        if self.cache.is_tiny() && self.transfer.left > 0 && wanted.len > self.longest_run() {
+            self.demote(buffers.clone());
+        }
         Ok(&mut self.cache.pool.buffers[buffers])
     }
 
