@@ -112,7 +112,9 @@ impl FreeSpace {
             let limit = self.scratch.filter(|&scratch| scratch >= end).unwrap_or(self.data.end());
             // Looking much further than one command reaches saves none.
             let most = (16 * disk.longest_run()).clamp(LEAST_AHEAD, MOST_AHEAD);
-            let ahead = (self.streak - self.streak / 4).clamp(LEAST_AHEAD, most);
+            // Once a look is long enough to pay for its command, going further mostly risks waste.
+            let earned = (self.streak / 4 * 3).min(2 * LEAST_AHEAD + self.streak / 4);
+            let ahead = earned.clamp(LEAST_AHEAD, most);
             let more = Extent::between(end, limit).take(ahead.max(wanted - self.known.len));
             let found = free_prefix(disk, more)?.len;
             self.known.len += found;

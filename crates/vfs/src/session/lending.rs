@@ -27,11 +27,11 @@ const COMMANDS_PER_READER: usize = 3;
 /// What a file may take at first, when its own sectors are found and read.
 const COMMANDS_AT_FIRST: usize = 8;
 /// The bytes that a long copy has read and written.
-const LONG_COPY: usize = 512 << 10;
+const LONG_COPY: usize = 128 << 10;
 
 impl Session<'_, '_> {
     /// Says whether a stream should be refilled now, for calls of `len` bytes. If the streams borrow
-    /// more instead, they have it from the next operation on.
+    /// more, they have it from the next operation on.
     pub(super) fn prepare_refill(&mut self, role: Role, len: usize) -> Result<bool> {
         self.is_streaming = true;
         let (shares, commands) = (self.streams.shares(), self.disk.cache.port.state.commands);
@@ -45,15 +45,16 @@ impl Session<'_, '_> {
         } else {
             0
         };
+        let starts_loan = lent == 0 && more > 0;
         // Appends can stay where they are only if every stream keeps its share.
-        if more > 0 || self.streams.has_idle() || !shares.hold_appends() {
+        if starts_loan || self.streams.has_idle() || !shares.hold_appends() {
             self.empty_streams()?;
         }
         if more > 0 {
             self.disk.shrink_pool(more)?;
-            self.streams.borrow(self.disk.cache.pool.len(), more);
+            self.streams.state.loan.extend(self.disk.cache.pool.len(), more);
         }
-        Ok(more == 0 && is_buffered && shares.each >= 2 * len)
+        Ok(!starts_loan && is_buffered && shares.each >= 2 * len)
     }
 
     /// The most buffers that the pool can lend to the streams that are in use, for calls of `len` bytes.
@@ -95,10 +96,13 @@ impl Session<'_, '_> {
             return 0;
         }
         // Transfers that go straight to the device leave the pool only their files' own sectors.
-        let go_around = !(is_choosy || (shares.appenders > 0 && self.disk.cache.state.composes));
+        let composes = shares.appenders > 0 && self.disk.cache.state.composes;
+        let go_around = !(is_choosy || composes);
         let needed = KEPT_PER_APPENDER * shares.appenders + KEPT_PER_READER * shares.readers;
         let kept = if go_around { (pool / 3).max(needed) } else { pool };
-        ((pool / 2).max(pool.saturating_sub(kept.max(FEWEST_KEPT))) / files).min(LARGEST_SHARE)
+        let share = (pool / 2).max(pool.saturating_sub(kept.max(FEWEST_KEPT))) / files;
+        // Adding the tags to a whole share must take only one run of what is left.
+        share.min(if composes { pool * 2 / 5 } else { pool }).min(LARGEST_SHARE)
     }
 
     /// A loan halves a copy's time in the CPU, but costs commands, above all at its start and end.

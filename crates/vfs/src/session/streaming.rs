@@ -28,8 +28,11 @@ impl Session<'_, '_> {
         if emptying == Emptying::First {
             self.empty_streams()?;
         }
+        let lent = self.streams.state.loan.count;
         let result = operation.run(self);
-        if !self.is_streaming {
+        if self.is_streaming {
+            self.streams.move_into_loan(lent);
+        } else {
             self.streams.end_loan();
         }
         result

@@ -46,9 +46,11 @@ impl Loan {
         taken.saturating_sub(extra) > self.streamed() / per_command.max(1)
     }
 
-    /// Adds the buffers from `first` on to the front.
+    /// Adds `more` buffers, from `first` on, to the front. Its end stays where it is, so it also takes
+    /// in any between, which the current operation had for itself.
     pub fn extend(&mut self, first: usize, more: usize) {
-        (self.first, self.count) = (first as u16, self.count + more as u16);
+        let end = if self.count > 0 { self.first + self.count } else { (first + more) as u16 };
+        (self.first, self.count) = (first as u16, end - first as u16);
     }
 
     /// What is left of it after an operation of another kind.
@@ -76,9 +78,17 @@ mod tests {
     fn stream(loan: &mut Loan, kib: usize) -> bool {
         for _ in 0..kib {
             let earned = loan.earn(1024, 0).min(64);
-            loan.extend(0, earned - usize::from(loan.count));
+            loan.extend(64 - earned, earned - usize::from(loan.count));
         }
         core::mem::replace(loan, loan.ended()).count > 0
+    }
+
+    #[test]
+    fn a_loan_that_grows_keeps_its_end() {
+        let mut loan = Loan::default();
+        loan.extend(90, 10);
+        loan.extend(69, 20);
+        assert_eq!((loan.first, loan.count), (69, 31));
     }
 
     #[test]

@@ -71,10 +71,15 @@ impl Streams<'_> {
         self.state.loan = self.state.loan.ended();
     }
 
-    /// Adds `more` buffers, from `first` on, to the front of the loan. No stream may hold appends.
-    pub fn borrow(&mut self, first: usize, more: usize) {
-        self.state.loan.extend(first, more);
-        self.in_use_mut().iter_mut().for_each(|stream| stream.fit(0));
+    /// Ends an operation in which the loan may have grown at its front, from `before` buffers. The
+    /// streams keep their bytes, unless it is a new loan: then they may hold no appends.
+    pub fn move_into_loan(&mut self, before: u16) {
+        let added = u32::from(self.state.loan.count.saturating_sub(before)) * SECTOR_SIZE as u32;
+        if added > 0 {
+            for stream in self.in_use_mut() {
+                if before == 0 { stream.fit(0) } else { stream.at += added }
+            }
+        }
     }
 
     pub fn has_loan(&self) -> bool {
@@ -94,7 +99,7 @@ impl Streams<'_> {
 
     /// Whether the buffers are large enough to be cut at a sector's end.
     pub fn moves_whole_sectors(&self) -> bool {
-        self.has_loan() && usize::from(self.state.loan.count) >= FEWEST_SECTORS * self.count()
+        self.has_loan() && self.bytes.len() >= FEWEST_SECTORS * SECTOR_SIZE * self.count()
     }
 
     /// All streams that are in use have an index below this.
