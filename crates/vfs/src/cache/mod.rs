@@ -19,7 +19,7 @@ pub(crate) use overlay::Overlay;
 pub(crate) use pool::{Dirt, MOST_SLOTS, Pool, PoolState, Slot, SlotId};
 pub(crate) use port::{DriveCache, Port, PortState};
 pub(crate) use read_ahead::Company;
-use read_ahead::{ReadAhead, SoleReader};
+use read_ahead::{ReadAhead, SoleReader, Starts};
 use streak::Streak;
 
 use crate::Extent;
@@ -42,6 +42,7 @@ pub(crate) struct CacheState {
     read_ahead: ReadAhead,
     pub sole_reader: SoleReader,
     pub streak: Streak,
+    pub starts: Starts,
     /// The driver lays out contents itself, so even large writes need the pool's buffers.
     pub composes: bool,
     /// The [reprieves](Slot::reprieves) for the metadata that the current operation uses.
@@ -59,6 +60,7 @@ impl Default for CacheState {
             sole_reader: SoleReader::default(),
             streak: Streak::default(),
             composes: false,
+            starts: Starts::default(),
             reprieves: 0,
             exact_reads: 3,
         }
@@ -96,9 +98,10 @@ impl Cache<'_> {
     /// The bytes of a sector of metadata, which needs no slot if it lies in the window.
     pub fn look_at(&mut self, sector: u64, company: Company) -> Result<&Sector> {
         let window = self.pool.window();
-        if window.contains(sector) {
+        let within = sector.wrapping_sub(window.start);
+        if within < window.len {
             self.port.charge(1, sector)?;
-            return Ok(&self.pool.buffers[(sector - window.start) as usize]);
+            return Ok(&self.pool.buffers[within as usize]);
         }
         let id = self.metadata(sector, company)?;
         Ok(self.pool.bytes(id))
@@ -114,8 +117,8 @@ impl Cache<'_> {
                 self.load(Extent::new(sector, 1), wanted)?
             }
         };
-        self.pool.touch(id);
         self.pool[id].reprieves |= self.state.reprieves;
+        self.pool.touch(id);
         Ok(id)
     }
 

@@ -90,6 +90,20 @@ impl SoleReader {
     }
 }
 
+/// Counts the files whose reading has begun, one after another, with none of them read any further.
+/// They are read in turns or only glanced at, and each one's read-ahead would push out the last's.
+#[derive(Debug, Default)]
+pub(crate) struct Starts(u8);
+
+impl Starts {
+    /// Notes a read, and says how many of the `pool`'s sectors it may fill ahead.
+    pub fn note(&mut self, is_start: bool, pool: u32) -> u32 {
+        let earlier = if is_start { self.0 } else { 0 };
+        self.0 = earlier.saturating_add(is_start.into());
+        pool / (2 * u32::from(earlier) + 1)
+    }
+}
+
 /// How far to read ahead in a file, from how much of what lies before `sector` is still cached.
 ///
 /// That grows while the file is read in order, and stops at the file's share of the pool however
@@ -116,6 +130,13 @@ mod tests {
             assert!((1..=MOST_SCATTERED.into()).all(|nth: u64| miss(100 * nth) == CLUSTER));
             assert_eq!([9000, 7000, neighbour, 5000].map(miss), [1, 1, CLUSTER, CLUSTER]);
         }
+    }
+
+    #[test]
+    fn files_that_are_only_begun_get_less_and_less_until_one_is_read_on() {
+        let mut starts = Starts::default();
+        let shares = [true, true, true, false, true].map(|is_start| starts.note(is_start, 90));
+        assert_eq!(shares, [90, 30, 18, 90, 90]);
     }
 
     #[test]

@@ -70,6 +70,11 @@ pub(crate) struct Track {
 }
 
 impl Track {
+    /// Whether no chain has had it since the index was cleared.
+    fn is_blank(&self) -> bool {
+        self.stride == 0 && self.owner == 0
+    }
+
     /// Whether `target` is at or behind the latest link, and that is behind all marks.
     fn is_past_marks(&self, target: u64) -> bool {
         self.latest.ordinal >= self.reach.max(1).into() && self.latest.start <= target
@@ -141,7 +146,9 @@ impl ChainIndex<'_> {
     }
 
     pub fn track_of(&self, owner: NodeId) -> Option<usize> {
-        self.tracks.iter().position(|track| track.stride != 0 && track.owner == owner.get())
+        // Tracks are taken from the front, so the first that is still blank ends the search.
+        let mut taken = self.tracks.iter().take_while(|track| !track.is_blank());
+        taken.position(|track| track.stride != 0 && track.owner == owner.get())
     }
 
     fn marks_of(&self, track: usize) -> impl Iterator<Item = (usize, &Mark)> {
@@ -235,7 +242,8 @@ impl ChainIndex<'_> {
         let track = &mut self.tracks[index];
         track.guard = CycleGuard::new();
         if ordinal == 0 {
-            track.stride = 0;
+            // Any owner but 0 keeps it from looking blank.
+            (track.owner, track.stride) = (u64::MAX, 0);
         } else if track.latest.ordinal >= ordinal {
             track.latest.ordinal = 0;
         }

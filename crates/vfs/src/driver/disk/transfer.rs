@@ -90,8 +90,11 @@ impl Disk<'_> {
     pub(crate) fn expect_read(&mut self, offset: u64, bytes: usize, via: Via, file_len: u64) {
         self.expect_write(bytes, via, file_len);
         self.transfer.left = sectors_around(file_len.saturating_sub(offset));
+        let starts_reading = offset == 0 && (bytes as u64) < file_len;
+        let share = self.cache.state.starts.note(starts_reading, self.cache.pool.len() as u32);
         if offset == 0 && !self.is_bulk() {
-            self.transfer.ahead = sectors_around(FIRST_READ_AHEAD * (bytes as u64).min(4096));
+            let ahead = sectors_around(FIRST_READ_AHEAD * (bytes as u64).min(4096));
+            self.transfer.ahead = ahead.min(share);
         }
     }
 
