@@ -1,6 +1,6 @@
 //! The cache: one [`Pool`] of sectors, data and metadata alike, in front of the [`Port`].
 //!
-//! It reads ahead, and writes dirty neighbours with one command whenever it needs their room. It
+//! It [reads ahead](read_ahead), and [writes behind](write_behind) whenever it needs room. It
 //! never writes a *held* sector; when those may go is for [`Commit`](crate::commit::Commit) to say.
 
 mod device;
@@ -10,6 +10,7 @@ mod pool;
 mod port;
 mod read_ahead;
 mod streak;
+mod write_behind;
 
 use core::ops::Range;
 
@@ -31,8 +32,6 @@ const LONGEST_RUN: usize = 256;
 const TINY_POOL: usize = 16;
 /// The sectors that a scan comes back to for every entry, such as the directory's node and its table.
 const IN_CONSTANT_USE: usize = 5;
-/// The last sectors of a run, where a small file's node lies until the next is linked to it.
-const TAIL: u64 = 8;
 /// Reads without read-ahead after a failed one, so that a bad sector spoils only what lies on it.
 const EXACT_READS_AFTER_ERROR: u8 = 32;
 
@@ -227,76 +226,6 @@ impl Cache<'_> {
     pub fn line_up(&mut self, run: Extent) -> Range<usize> {
         let spacing = usize::from(self.port.state.buffer_mask) / size_of::<Sector>() + 1;
         self.pool.line_up(run.start, run.len as usize, if run.len > 1 { spacing } else { 1 })
-    }
-
-    /// Empties the `count` slots that are next to be reused, and first writes those that are dirty.
-    pub fn free_oldest(&mut self, count: usize) -> Result<()> {
-        let mut id = self.pool.oldest();
-        for _ in 0..count {
-            if self.pool[id].dirt().is_writable() {
-                self.write_around(self.pool[id].sector(), true)?;
-            }
-            id = self.pool[id].newer();
-        }
-        self.pool.empty_oldest(count);
-        Ok(())
-    }
-
-    /// Writes every dirty sector that is not held.
-    pub fn write_all(&mut self) -> Result<()> {
-        // The newest slots are the likeliest to be dirty, so this mostly ends early.
-        let mut id = self.pool.oldest();
-        while self.pool.writable() > 0 {
-            id = self.pool[id].older();
-            self.write_back(id)?;
-        }
-        Ok(())
-    }
-
-    /// If a slot may be written, writes it together with its dirty neighbours.
-    #[inline]
-    pub fn write_back(&mut self, id: SlotId) -> Result<()> {
-        if self.pool[id].dirt().is_writable() {
-            self.write_around(self.pool[id].sector(), false)
-        } else {
-            Ok(())
-        }
-    }
-
-    fn write_around(&mut self, sector: u64, may_grow: bool) -> Result<()> {
-        let run = self.plan_write(sector, may_grow);
-        let buffers = self.line_up(run);
-        self.port.write(run.start, &mut self.pool.buffers[buffers])?;
-        self.pool.set_written(run);
-        Ok(())
-    }
-
-    /// What to write along with `sector`. With `may_grow`, what is about to change at the end waits:
-    /// the newest node, and a part of one of the device's sectors.
-    #[inline(never)] // Leaves the stack before the device is called.
-    fn plan_write(&self, sector: u64, may_grow: bool) -> Extent {
-        let joins = |other: &u64| self.pool.dirt_of(*other).is_writable();
-        let before = (0..sector).rev().take(LONGEST_RUN - 1).take_while(joins).count();
-        let after = (sector..).take(LONGEST_RUN - before).take_while(joins).count();
-        let (mut start, mut end) = (sector - before as u64, sector + after as u64);
-        if may_grow && after as u64 >= 2 * TAIL {
-            end = self.pool.lately_edited(Extent::new(end - TAIL, TAIL)).unwrap_or(end);
-        }
-        if may_grow && self.port.round_down(end) > sector {
-            end = self.port.round_down(end);
-        }
-        // Writing again what is cached saves reading it, to complete one of the device's sectors.
-        let can_write = |other| {
-            let is_cached = self.pool.find(other).is_some_and(|id| !self.pool[id].dirt().is_held());
-            is_cached && !self.freed.overlaps(Extent::new(other, 1))
-        };
-        if (self.port.round_down(start)..start).all(can_write) {
-            start = self.port.round_down(start);
-        }
-        if (end..self.port.round_up(end)).all(can_write) {
-            end = self.port.round_up(end);
-        }
-        Extent::between(start, end)
     }
 
     /// Fills buffers of the pool from sectors that are not changed in memory.
