@@ -56,8 +56,9 @@ pub struct Tally {
 
 /// Cuts the power throughout the built-in workloads, and then throughout random ones until at least
 /// `states` disks have been examined. Those take turns: a few operations of any kind, on volumes up
-/// to wholly full; long runs on open files; long runs of changes to names with no sync; and
-/// generations of cuts with no repair between them. It includes [`remounts`].
+/// to wholly full; long runs on open files; long runs of changes to names with no sync; an
+/// operation or two between syncs; and generations of cuts with no repair between them. It includes
+/// [`remounts`].
 ///
 /// # Errors
 /// The first broken promise.
@@ -81,6 +82,7 @@ pub fn power_cuts<F: Mountable>(subject: &Subject<F>, states: u64) -> Result<Tal
         let long_run = scripts::long_run(subject, mix, seed)?;
         tally += cuts::sample(&long_run, subject, memory, CUTS_PER_LONG_RUN)?.0;
         tally += generations(subject, seed, memory)?;
+        tally += scripts::short_commits(subject, seed)?.cut_power(subject, AMPLE_MEMORY)?;
     }
     Ok(tally)
 }

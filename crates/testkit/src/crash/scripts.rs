@@ -29,6 +29,18 @@ const FILES: &[(&str, &str)] = &[
         "truncate /a 1300; truncate /a 2600; sync; truncate /b 512; append /b 100; truncate /a 0;
          replace /c 2000; truncate /b 511; truncate /b 1022; sync",
     ),
+    // Appends behind a truncation, within its sector and beyond, while the old length is on the disk.
+    (
+        "replace /a 2000; replace /b 1500",
+        "truncate /a 1900; append /a 40; truncate /b 1100; append /b 30; truncate /a 512; append /a 5;
+         sync; truncate /b 1024; append /b 5; sync",
+    ),
+    // Commits that are too short for the journal, and some that only just need it.
+    (
+        "replace /a 900; replace /b 600; create /c; replace /d 20; create /e",
+        "remove /e; sync; remove /a; sync; create /f; remove /c; sync; remove /b; create /g; sync;
+         create /h; append /d 600; sync; rename /d /f; sync",
+    ),
     // Across the end of a file's first table of pointers.
     (
         "replace /a 27900; replace /b 32000",
@@ -196,6 +208,18 @@ pub fn long_run<F: Mountable>(subject: &Subject<F>, mix: Mix, seed: u64) -> Resu
         workload.ops.splice(..0, script("open /a; open /b; open /c; open /d"));
     }
     Ok(workload)
+}
+
+/// An operation or two between syncs, which a commit may write without its journal.
+pub fn short_commits<F: Mountable>(subject: &Subject<F>, seed: u64) -> Result<Workload> {
+    let setup = "replace /a 900; create /b; replace /c 3000; replace /d 100; create /e";
+    let disk = prepare(subject, ROOM, setup, "")?.disk;
+    let step = |model: &Model, seed: u64| {
+        let mix = if seed >> 63 == 0 { Mix::Names } else { Mix::Everything };
+        let op = model.random_op_of(mix, seed, 1200);
+        if (seed >> 32).is_multiple_of(2) { vec![op, Op::Sync] } else { vec![op] }
+    };
+    Workload::of_steps(subject, disk, seed, 14, &step).during(format_args!("seed {seed}"))
 }
 
 /// Large calls and long runs of small ones on two open files. For an odd seed they fill the volume.

@@ -45,7 +45,7 @@ impl Journal {
         // The record's own sector changes with the record, so it needs no copy.
         store_record(cache, &self.record, Pending::Journal(reference))?;
         cache.port.flush_writes()?;
-        super::release(cache, Dirt::LENGTH);
+        super::release(cache, u8::MAX, false);
         cache.write_all()?;
         cache.port.flush_writes()?;
         store_record(cache, &self.record, Pending::Nothing)

@@ -6,16 +6,19 @@
 //! - If only stages order it, one stage at a time, with a flush before each.
 //! - If a fence has come between, all at once, through the [`journal`]. The disk then goes from one
 //!   safe state to a later one and skips those between, so one commit serves any number of fences.
+//! - If there are only a fence or two, in [`steps`], which is quicker.
 //!
 //! Without a journal, as on a full volume, each fence commits. So no commit ever needs space.
 
 mod journal;
+mod steps;
 
 pub use journal::Journal;
 pub(crate) use journal::replay;
+use steps::{MOST_STEPS, Steps};
 
 use crate::Extent;
-use crate::cache::{Cache, Company, Dirt, DriveCache, SlotId};
+use crate::cache::{Cache, Company, Dirt, DriveCache, Slot, SlotId};
 use crate::record::journal::checksum;
 use crate::result::Result;
 
@@ -58,6 +61,9 @@ pub(crate) struct Commit {
     number: u32,
     /// A fence has come between its changes, so what is held must land at once.
     atomic: bool,
+    steps: Steps,
+    /// A file has been cut, and its old length may still be on the disk.
+    has_truncation: bool,
     journal: Option<Journal>,
     /// At 0 a journal is worth looking for. It starts at 1, so that a lone change needs none.
     fences_until_search: u8,
@@ -65,7 +71,14 @@ pub(crate) struct Commit {
 
 impl Default for Commit {
     fn default() -> Self {
-        Self { number: 1, atomic: false, journal: None, fences_until_search: 1 }
+        Self {
+            number: 1,
+            atomic: false,
+            steps: Steps::default(),
+            has_truncation: false,
+            journal: None,
+            fences_until_search: 1,
+        }
     }
 }
 
@@ -100,6 +113,12 @@ impl Commit {
 
     /// Keeps every later change to metadata from reaching the disk before an earlier change.
     pub fn fence(&mut self, cache: &mut Cache) -> Result<()> {
+        self.steps.close_last();
+        self.hold_later_changes(cache)
+    }
+
+    /// Holds every later change to metadata for the journal, or else commits the earlier ones.
+    fn hold_later_changes(&mut self, cache: &mut Cache) -> Result<()> {
         let is_durable =
             !cache.pool.is_dirty() && cache.port.state.drive_cache != DriveCache::Written;
         if is_durable {
@@ -122,6 +141,7 @@ impl Commit {
             self.make_room(cache)?;
         }
         self.atomic = true;
+        self.steps.join();
         Ok(true)
     }
 
@@ -143,12 +163,27 @@ impl Commit {
                         // A bitmap changes again and again, and one large write should not push it out.
                         cache.pool[id].reprieves = 2;
                     }
+                    self.note_step(&mut cache.pool[id], stage, dirt);
                     cache.pool.set_dirt(id, dirt);
                     cache.pool[id].is_edited = 1;
                     return Ok(id);
                 }
             }
             id = cache.metadata(sector, Company::Unlikely)?;
+        }
+    }
+
+    /// Notes a change at `stage`, which is about to give `slot` its `dirt`.
+    fn note_step(&mut self, slot: &mut Slot, stage: Stage, dirt: Dirt) {
+        match (stage, dirt.is_held()) {
+            // A mark that space is used must land before the links to it.
+            (Stage::Loose, true) => self.steps.close_last(),
+            (Stage::Loose, false) => {}
+            (_, false) => self.steps.add_unheld(),
+            (_, true) => {
+                let earlier = if slot.dirt().is_held() { slot.step } else { 0 };
+                slot.step = self.steps.add(stage, (slot.dirt() != Dirt::CLEAN).then_some(earlier));
+            }
         }
     }
 
@@ -180,7 +215,21 @@ impl Commit {
         if takes_journal {
             self.journal = None;
         }
+        self.steps.add_unheld();
         Ok(())
+    }
+
+    pub fn note_truncation(&mut self) {
+        self.has_truncation = true;
+    }
+
+    /// Like [`prepare_contents`](Self::prepare_contents), for sectors whose old bytes are not kept.
+    /// Those may be a file's until its truncation is on the disk.
+    pub fn prepare_replacement(&mut self, cache: &mut Cache, extent: Extent) -> Result<()> {
+        if self.has_truncation {
+            self.barrier(cache)?;
+        }
+        self.prepare_contents(cache, extent)
     }
 
     /// Notes that a cached sector is about to get contents.
@@ -194,7 +243,7 @@ impl Commit {
     pub fn discard(&mut self, cache: &mut Cache, extent: Extent, wipe: bool) -> Result<()> {
         cache.port.locate(extent)?;
         if self.journal.is_some() {
-            self.fence(cache)?;
+            self.hold_later_changes(cache)?;
         }
         if self.atomic && !cache.freed.push(extent, wipe) {
             self.make_room(cache)?;
@@ -211,32 +260,21 @@ impl Commit {
     pub fn barrier(&mut self, cache: &mut Cache) -> Result<()> {
         self.make_room(cache)?;
         cache.write_all()?;
-        cache.port.flush_writes()
+        cache.port.flush_writes().map(|()| self.has_truncation = false)
     }
 
     /// Commits. What merely tidies up afterwards is left for the next flush.
     #[inline(never)]
     fn make_room(&mut self, cache: &mut Cache) -> Result<()> {
         cache.write_all()?;
-        match self.journal {
-            Some(journal) if self.atomic && cache.pool.held() > 1 => {
-                // Halfway through, the cache no longer knows what the disk holds.
-                journal.commit(cache).inspect_err(|_| cache.port.state.broken = true)?;
-            }
-            _ => {
-                for stage in [Dirt::LINK, Dirt::LENGTH] {
-                    if cache.pool.held() > 0 {
-                        cache.port.flush_writes()?;
-                        release(cache, stage);
-                        cache.write_all()?;
-                    }
-                }
-                // Without a fence, whatever must follow the last stage flushes for itself.
-                if self.atomic {
-                    cache.port.flush_writes()?;
-                }
-            }
-        }
+        let is_fenced = self.atomic && cache.pool.held() > 1;
+        let written = match self.journal {
+            Some(journal) if is_fenced && !self.steps.are_separable() => journal.commit(cache),
+            _ => self.write_in_order(cache, is_fenced),
+        };
+        // Halfway through, the cache no longer knows what the disk holds.
+        written.inspect_err(|_| cache.port.state.broken |= is_fenced)?;
+        self.steps = Steps::default();
         (self.atomic, self.number) = (false, self.number.checked_add(1).unwrap_or(1));
         for index in 0..core::mem::take(cache.freed.len) {
             let run = cache.freed.runs[index];
@@ -245,6 +283,20 @@ impl Commit {
             }
         }
         Ok(())
+    }
+
+    /// Writes what is held in rounds with a flush before each: by its steps, or else by its stages.
+    #[inline(always)] // Spares every commit a frame.
+    fn write_in_order(&self, cache: &mut Cache, by_steps: bool) -> Result<()> {
+        for round in 1..=MOST_STEPS {
+            if cache.pool.held() > 0 {
+                cache.port.flush_writes()?;
+                release(cache, round, by_steps);
+                cache.write_all()?;
+            }
+        }
+        // Without a fence, whatever must follow the last stage flushes for itself.
+        if self.atomic { cache.port.flush_writes() } else { Ok(()) }
     }
 
     /// What must land at once must also fit the journal.
@@ -260,11 +312,12 @@ fn held_share(cache: &Cache) -> usize {
     if cache.state.composes { share.min(cache.pool.len().max(5) - 3) } else { share }
 }
 
-/// Lets the cache write the held sectors up to `stage`.
-fn release(cache: &mut Cache, stage: Dirt) {
+/// Lets the cache write the held sectors whose step, or else whose stage, has its turn by `round`.
+fn release(cache: &mut Cache, round: u8, by_steps: bool) {
     for id in cache.pool.ids() {
-        let dirt = cache.pool[id].dirt();
-        if dirt.is_held() && dirt <= stage {
+        let slot = &cache.pool[id];
+        let turn = if by_steps { slot.step } else { 1 + u8::from(slot.dirt() == Dirt::LENGTH) };
+        if slot.dirt().is_held() && turn <= round {
             cache.pool.set_dirt(id, Dirt::CONTENT);
         }
     }

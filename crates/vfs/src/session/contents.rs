@@ -113,10 +113,14 @@ pub(super) fn extend(
 }
 
 /// A later write may pad with zeros what the old length still covers, so the new one must reach the
-/// disk first. An emptied file has discarded all its sectors, which sees to that.
+/// disk before that. An emptied file has discarded all its sectors, which sees to it.
 fn shrink(driver: &mut dyn Driver, disk: &mut Disk, file: NodeId, len: u64) -> Result<()> {
     driver.shrink(disk, file, len)?;
-    if len == 0 { disk.fence() } else { disk.barrier() }
+    if len == 0 {
+        return disk.fence();
+    }
+    disk.state.commit.note_truncation();
+    Ok(())
 }
 
 fn write_all(

@@ -57,7 +57,8 @@ pub(crate) struct Slot {
     pub reprieves: u8,
     /// Nonzero once it has been changed as metadata.
     pub is_edited: u8,
-    _padding: u8,
+    /// While it is held, its place in the order of the commit.
+    pub step: u8,
 }
 
 impl Slot {
@@ -76,7 +77,7 @@ impl Slot {
             dirt: Dirt::CLEAN,
             reprieves: 0,
             is_edited: 0,
-            _padding: 0,
+            step: 0,
         }
     }
 

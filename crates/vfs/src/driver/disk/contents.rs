@@ -293,7 +293,11 @@ impl Disk<'_> {
         if self.cache.port.is_choosy() && !load {
             run = run.take(self.cache.port.round_down(run.start + SMALL_STEP) - run.start);
         }
-        self.state.commit.prepare_contents(&mut self.cache, run)?;
+        if load {
+            self.state.commit.prepare_contents(&mut self.cache, run)?;
+        } else {
+            self.state.commit.prepare_replacement(&mut self.cache, run)?;
+        }
         // Contents in a held sector would have to wait, though other changes may rely on them.
         if self.cache.pool.holds_any(run) {
             self.fence()?;
@@ -310,7 +314,7 @@ impl Disk<'_> {
     /// forget once that has succeeded: until then, a length that is waiting may cover it.
     fn prepare_bypass(&mut self, extent: Extent) -> Result<Extent> {
         self.begin_change()?;
-        self.state.commit.prepare_contents(&mut self.cache, extent)?;
+        self.state.commit.prepare_replacement(&mut self.cache, extent)?;
         let (cached, any_held) = self.cache.pool.survey(extent);
         if any_held {
             self.barrier()?;
