@@ -7,6 +7,8 @@ use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout};
 
 /// A room that this many turns have passed by is taken to be a finished file's.
 const IDLE_TURNS: u32 = 256;
+/// This many sectors may be read for rooms that are never used.
+const MOST_DEBT: u16 = 2048;
 
 #[derive(Clone, Copy, FromBytes, IntoBytes, Immutable, KnownLayout)]
 #[repr(C)]
@@ -20,7 +22,9 @@ struct Room {
 /// The rooms lie in the disk's notes, oldest first, so more memory serves more files.
 #[derive(Debug, Default)]
 pub struct Rooms {
-    count: u32,
+    count: u16,
+    /// The sectors that were read for rooms, less what has been [repaid](Self::repay).
+    debt: u16,
     /// Counts how often a file has looked for its room, and wraps around.
     turn: u32,
 }
@@ -49,8 +53,24 @@ impl Rooms {
         (self.count as usize) < rooms.len()
     }
 
-    /// Adds a room, which [has a place](Self::make_place).
-    pub fn add(&mut self, disk: &mut Disk, room: Extent) {
+    /// The most sectors that a new room should have. That falls while rooms are left unused, as when
+    /// a file is cut back after each append.
+    pub fn allowance(&self) -> u64 {
+        u64::from(MOST_DEBT.saturating_sub(self.debt) / 4)
+    }
+
+    /// Notes that `sectors` have been put to use.
+    pub fn repay(&mut self, sectors: u64) {
+        self.debt = u64::from(self.debt).saturating_sub(sectors) as u16;
+    }
+
+    /// Adds a new room, which [has a place](Self::make_place) and is within the allowance.
+    pub fn open(&mut self, disk: &mut Disk, room: Extent) {
+        self.debt += room.len as u16;
+        self.add(disk, room);
+    }
+
+    fn add(&mut self, disk: &mut Disk, room: Extent) {
         if !room.is_empty() {
             let (start, len) = (room.start.into(), (room.len as u32).into());
             table(disk)[self.count as usize] = Room { start, len, used: self.turn.into() };

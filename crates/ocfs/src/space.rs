@@ -155,6 +155,7 @@ impl FreeSpace {
     fn count_as_taken(&mut self, taken: Extent) -> Extent {
         self.free = self.free.map(|free| free.saturating_sub(taken.len));
         self.streak = self.streak.saturating_add(taken.len);
+        self.rooms.repay(taken.len);
         self.hints_are_stale = true;
         taken
     }
@@ -188,11 +189,11 @@ impl Allocator for FreeSpace {
         let taken = self.allocate(disk, wanted)?;
         if in_turns && self.rooms.make_place(disk) {
             // Each of its sectors has to be read, whether or not the file grows that far.
-            let room = room - room / 4;
+            let room = (room - room / 4).min(self.rooms.allowance());
             self.look_ahead(disk, room.min(MOST_AHEAD))?;
             let room = self.known.take(room);
             self.known = self.known.skip(room.len);
-            self.rooms.add(disk, room);
+            self.rooms.open(disk, room);
         }
         Ok(taken)
     }
