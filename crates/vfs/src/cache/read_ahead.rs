@@ -7,6 +7,8 @@ use crate::{Extent, NodeId};
 const CLUSTER: u64 = 4;
 /// Reading through a gap pays while it costs less than a command, which is about eight sectors.
 const WIDEST_GAP: u64 = 8;
+/// A reader that leaves out this many sectors at a time is still reading in order.
+const WIDEST_SKIP: u64 = 3;
 /// After this many scattered misses in a row, company is no longer taken to be likely.
 const MOST_SCATTERED: u8 = 24;
 
@@ -109,8 +111,18 @@ impl Starts {
 /// That grows while the file is read in order, and stops at the file's share of the pool however
 /// many are being read, with nothing to remember about any of them.
 pub(crate) fn from_history(pool: &Pool, sector: u64, most: u64) -> u64 {
-    let behind = (sector.saturating_sub(2 * most)..sector).rev();
-    let history = behind.take_while(|&earlier| pool.find(earlier).is_some()).count() as u64;
+    let (mut history, mut cached, mut farthest) = (0, 0, 0);
+    for back in 1..=sector.min(2 * most) {
+        if pool.find(sector - back).is_some() {
+            (cached, farthest) = (cached + 1, back);
+        } else if back - farthest > WIDEST_SKIP {
+            break;
+        }
+        // A few sectors behind a gap may be a node and its tables. More show a reader that skips.
+        if cached == back || cached > 2 * CLUSTER {
+            history = cached;
+        }
+    }
     history - history / 8
 }
 

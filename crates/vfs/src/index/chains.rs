@@ -151,6 +151,11 @@ impl ChainIndex<'_> {
         taken.position(|track| track.stride != 0 && track.owner == owner.get())
     }
 
+    /// Whether a seek has gone beyond `link`. Going there again leaves no more marks.
+    pub fn has_passed(&self, owner: NodeId, link: Link) -> bool {
+        self.track_of(owner).is_some_and(|index| link.ordinal < self.tracks[index].reach.into())
+    }
+
     fn marks_of(&self, track: usize) -> impl Iterator<Item = (usize, &Mark)> {
         let used = self.marks.iter().take_while(|mark| mark.track != 0);
         used.enumerate().filter(move |(_, mark)| usize::from(mark.track) == track + 1)
@@ -266,12 +271,12 @@ impl ChainIndex<'_> {
         let excess =
             |&index: &usize| self.marks_of(index).count() as u64 * (self.age(index) + RECENT);
         let index = (0..self.tracks.len()).max_by_key(excess).unwrap_or(0);
-        let mut keep = true;
-        self.retain(index, &mut |_| {
+        let (mut keep, stride) = (true, self.tracks[index].stride.saturating_mul(2));
+        self.retain(index, &mut |mark| {
             keep = !keep;
-            keep
+            keep || mark.run > 4 * u32::from(stride)
         });
-        self.tracks[index].stride = self.tracks[index].stride.saturating_mul(2);
+        self.tracks[index].stride = stride;
     }
 
     fn retain(&mut self, track: usize, keep: &mut dyn FnMut(&mut Mark) -> bool) {

@@ -117,7 +117,8 @@ impl PointerChain {
         let table_behind = slot + sectors.len == step.span && step.next == Some(sectors.end());
         // The first table follows the node even in a file whose others lie apart.
         let lie_together = link.ordinal > 0 && step.next == Some(link.sector + 1);
-        if slot + sectors.len == step.span && lie_together {
+        let is_first_visit = !disk.chains.has_passed(self.owner, link);
+        if slot + sectors.len == step.span && lie_together && is_first_visit {
             // Small reads would push these tables out of the pool, so the index takes them in now.
             let ahead = disk.worth_reading_ahead(step.span);
             unless_damaged(self.seek(disk, index + ahead))?;
