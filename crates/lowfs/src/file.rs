@@ -206,6 +206,10 @@ pub fn end_at(
     let cut = Header { count, size: size_filling(sectors), nn_entry: 0, ..part };
     cut.rewrite(disk, count, Data::zeros(0), perm)?;
     disk.forget_links(file.node(), link.ordinal + 1);
+    if sectors < part.extent().len {
+        // The next append takes these sectors back, and would then need a longer commit.
+        disk.barrier()?;
+    }
     fs.release_beyond(disk, &part, sectors)?;
     if part.nn_entry != 0 {
         disk.fence()?;

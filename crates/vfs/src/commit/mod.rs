@@ -215,7 +215,7 @@ impl Commit {
         if takes_journal {
             self.journal = None;
         }
-        self.steps.add_unheld();
+        self.steps.add_contents();
         Ok(())
     }
 

@@ -48,6 +48,12 @@ impl Steps {
         self.are_inseparable |= self.last > 0;
     }
 
+    /// Notes a change to contents. A driver may have made it because their sector [is
+    /// new](crate::driver::Disk::is_new), and count on all that it has changed to land with the link.
+    pub fn add_contents(&mut self) {
+        self.are_inseparable |= self.last > 1;
+    }
+
     /// Notes that what is held must land at once.
     pub fn join(&mut self) {
         self.are_inseparable = true;

@@ -166,7 +166,8 @@ pub trait Driver {
 
     /// Cuts a file to `len`, which is at most its length, and frees what it owns beyond.
     ///
-    /// The volume keeps later writes from overtaking the new length.
+    /// The volume keeps the new length from being overtaken by a later write that replaces sectors, or
+    /// pads them with zeros.
     fn shrink(&mut self, disk: &mut Disk, file: NodeId, len: u64) -> Result<()>;
 
     /// Where a link leads; a stored path goes into `path`.
