@@ -139,6 +139,11 @@ impl Cache<'_> {
         if let Some(id) = self.pool.find(needed.start) {
             return Ok(id);
         }
+        let last = self.pool.find(needed.end().wrapping_sub(1));
+        if let Some(last) = last.filter(|_| self.is_tiny()) {
+            // Or making room for the start would push out the end.
+            self.pool.touch(last);
+        }
         let ahead = u64::from(core::mem::take(ahead));
         let most = self.longest_run();
         let history =

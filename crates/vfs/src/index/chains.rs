@@ -266,15 +266,20 @@ impl ChainIndex<'_> {
         index
     }
 
-    /// Drops every other mark of the chain that has the most, for how recently it was in use.
+    /// Drops every other short mark of the chain that has the most, for how recently it was in use.
+    /// A mark is short unless its run spans the new distance between marks.
     fn thin(&mut self) {
-        let excess =
-            |&index: &usize| self.marks_of(index).count() as u64 * (self.age(index) + RECENT);
+        let doubled = |index: usize| self.tracks[index].stride.saturating_mul(2);
+        let excess = |&index: &usize| {
+            let short = self.marks_of(index).filter(|(_, mark)| mark.run < doubled(index).into());
+            short.count() as u64 * (self.age(index) + RECENT)
+        };
         let index = (0..self.tracks.len()).max_by_key(excess).unwrap_or(0);
-        let (mut keep, stride) = (true, self.tracks[index].stride.saturating_mul(2));
+        let (mut keep, stride) = (true, doubled(index));
         self.retain(index, &mut |mark| {
-            keep = !keep;
-            keep || mark.run > 4 * u32::from(stride)
+            let is_short = mark.run < stride.into();
+            keep ^= is_short;
+            keep || !is_short
         });
         self.tracks[index].stride = stride;
     }

@@ -1,0 +1,152 @@
+//! Ways of using files that the benchmark lacks. None may cost a quarter more than in the first release.
+
+use fastrand::Rng;
+use hobbyfs::blockdev::MemDisk;
+use hobbyfs::prelude::*;
+use hobbyfs::{Format, Handle, OpenOptions};
+use hobbyfs_testkit::device::{Counting, Counts};
+
+type Volume<'d, 'm> = hobbyfs::Volume<'m, &'d mut Counting<MemDisk<Vec<u8>>>>;
+
+/// Files that are written before the mount that is measured, and are open in it.
+struct Files<'d, 'm> {
+    volume: Volume<'d, 'm>,
+    handles: Vec<Handle>,
+    contents: Vec<u8>,
+}
+
+impl Files<'_, '_> {
+    fn read(&mut self, file: usize, offset: usize, len: usize) {
+        let (mut file, mut buffer) = (self.volume.file(self.handles[file]), vec![0; len]);
+        file.seek(SeekFrom::Start(offset as u64)).unwrap();
+        file.read_exact(&mut buffer).unwrap();
+        assert!(buffer == self.contents[offset..][..len]);
+    }
+
+    fn write(&mut self, file: usize, offset: usize, len: usize) {
+        let mut file = self.volume.file(self.handles[file]);
+        file.seek(SeekFrom::Start(offset as u64)).unwrap();
+        file.write_all(&self.contents[..len]).unwrap();
+    }
+}
+
+/// What `work` and a sync take in `kib` of memory, on `count` files of `len` bytes.
+fn measure(
+    format: Format,
+    kib: usize,
+    (count, len): (usize, usize),
+    work: impl FnOnce(&mut Files),
+) -> Counts {
+    let mut disk = Counting::new(MemDisk::new(vec![0; 16 << 20]));
+    let (mut memory, mut contents) = (vec![0; kib.max(64) << 10], vec![0; len]);
+    Rng::with_seed(1).fill(&mut contents);
+    let paths: Vec<_> = (0..count).map(|file| format!("/F{file}")).collect();
+    hobbyfs::format(&mut disk, &mut memory, format).unwrap();
+    let mut volume = hobbyfs::mount(&mut disk, &mut memory).unwrap();
+    for path in &paths {
+        let mut file = volume.create(path).unwrap();
+        contents.chunks(64 << 10).for_each(|call| file.write_all(call).unwrap());
+    }
+    volume.sync().unwrap();
+
+    let mut volume = hobbyfs::mount(&mut disk, &mut memory[..kib << 10]).unwrap();
+    volume.device_mut().take_counts();
+    let options = OpenOptions::new().read(true).write(true);
+    let handles = paths.iter().map(|path| volume.open_handle(path, options).unwrap()).collect();
+    let mut files = Files { volume, handles, contents };
+    work(&mut files);
+    files.volume.sync().unwrap();
+    files.volume.device_mut().take_counts()
+}
+
+/// `first_costs` are the first release's, in the order of [`Format::ALL`].
+#[track_caller]
+fn assert_within_a_quarter(first_costs: [u64; 5], measure: impl Fn(Format) -> Counts) {
+    let cost = |&format: &Format| {
+        let counts = measure(format);
+        counts.commands() + (counts.sectors_read + counts.sectors_written) / 8
+    };
+    let costs: Vec<_> = Format::ALL.iter().map(cost).collect();
+    let holds = costs.iter().zip(first_costs).all(|(&cost, first)| cost <= first + first / 4);
+    assert!(holds, "{costs:?} against {first_costs:?}");
+}
+
+#[test]
+fn appends_that_are_cut_off_again() {
+    let cut_off = |format, len: usize| {
+        measure(format, 64, (1, len), |files| {
+            for _ in 0..500 {
+                files.write(0, len, 300);
+                files.volume.file(files.handles[0]).set_len(len as u64).unwrap();
+            }
+        })
+    };
+    // Within the last sector, and beyond it.
+    assert_within_a_quarter([105, 7, 3200, 2130, 8], |format| cut_off(format, 20_500));
+    assert_within_a_quarter([15539, 6085, 5949, 7144, 2196], |format| cut_off(format, 1_000_300));
+}
+
+#[test]
+fn reading_one_sector_in_three() {
+    assert_within_a_quarter([695, 708, 262, 259, 682], |format| {
+        measure(format, 64, (1, 1 << 20), |files| {
+            (0..600).for_each(|nth| files.read(0, nth * 1536, 512));
+        })
+    });
+}
+
+#[test]
+fn reading_eight_short_files_in_turns() {
+    assert_within_a_quarter([216, 493, 532, 433, 310], |format| {
+        measure(format, 64, (8, 12 << 12), |files| {
+            (0..8 * 12).for_each(|nth| files.read(nth % 8, nth / 8 * 4096, 4096));
+        })
+    });
+}
+
+#[test]
+fn reading_two_files_backwards_in_the_least_memory() {
+    assert_within_a_quarter([1891, 2040, 8438, 5439, 3394], |format| {
+        measure(format, 4, (2, 1_000_000), |files| {
+            (0..1500).for_each(|nth| files.read(nth % 2, (1952 - nth / 2) * 512, 512));
+        })
+    });
+}
+
+#[test]
+fn reading_two_files_at_random_in_the_least_memory() {
+    assert_within_a_quarter([2264, 2225, 2932, 3770, 2671], |format| {
+        measure(format, 4, (2, 1_000_000), |files| {
+            let mut rng = Rng::with_seed(2);
+            (0..500).for_each(|_| files.read(rng.usize(..2), rng.usize(..990_000), 4096));
+        })
+    });
+}
+
+#[test]
+fn a_sync_behind_each_change_of_a_name() {
+    assert_within_a_quarter([3577, 1077, 1177, 990, 1194], |format| {
+        measure(format, 64, (1, 100), |Files { volume, .. }| {
+            for _ in 0..100 {
+                volume.create_dir("/D").unwrap();
+                volume.sync().unwrap();
+                volume.remove_dir("/D").unwrap();
+                volume.sync().unwrap();
+            }
+        })
+    });
+}
+
+#[test]
+fn a_sync_writes_small_files_that_lie_together_with_few_commands() {
+    for &format in Format::ALL {
+        let counts = measure(format, 64, (12, 100), |files| {
+            let mut rng = Rng::with_seed(3);
+            for _ in 0..100 {
+                (0..10).for_each(|_| files.write(rng.usize(..12), 0, 100));
+                files.volume.sync().unwrap();
+            }
+        });
+        assert!(counts.writes <= 4 * 100, "{format}: {counts:?}");
+    }
+}
