@@ -17,6 +17,8 @@ pub struct FreeSpace {
     data: Extent,
     /// Seen to be free, and not yet handed out. The next search starts at its end.
     known: Extent,
+    /// The sector behind `known` was seen to be in use, so looking there again would be in vain.
+    is_bounded: bool,
     /// Sectors handed out since a look last ended at a used one. That earns looking further ahead.
     streak: u64,
     rooms: Rooms,
@@ -38,6 +40,7 @@ impl FreeSpace {
         Self {
             data,
             known: Extent::new(lowest.unwrap_or(data.start), 0),
+            is_bounded: false,
             streak: 0,
             rooms: Rooms::default(),
             scratch: None,
@@ -97,7 +100,7 @@ impl FreeSpace {
             self.look_ahead(disk, 1)?;
         }
         if self.known.is_empty() {
-            self.known = Extent::new(self.search(disk)?, 1);
+            (self.known, self.is_bounded) = (Extent::new(self.search(disk)?, 1), false);
             self.look_ahead(disk, 2)?;
         }
         let taken = self.known.take(wanted);
@@ -107,7 +110,7 @@ impl FreeSpace {
 
     /// Extends what is known to be free to `wanted` sectors, if that many lie together.
     fn look_ahead(&mut self, disk: &mut Disk, wanted: u64) -> Result<()> {
-        if self.known.len < wanted {
+        if self.known.len < wanted && !self.is_bounded {
             let end = self.known.end();
             let limit = self.scratch.filter(|&scratch| scratch >= end).unwrap_or(self.data.end());
             // Looking much further than one command reaches saves none.
@@ -119,7 +122,7 @@ impl FreeSpace {
             let found = free_prefix(disk, more)?.len;
             self.known.len += found;
             if found < more.len {
-                self.streak = 0;
+                (self.streak, self.is_bounded) = (0, true);
             }
         }
         Ok(())
