@@ -213,7 +213,8 @@ impl Commit {
             self.barrier(cache)?;
         }
         if takes_journal {
-            self.journal = None;
+            // The next may well lie in the way too, so it waits until it is missed.
+            self.drop_journal();
         }
         self.steps.add_contents();
         Ok(())

@@ -7,6 +7,8 @@ use crate::{ErrorKind, Features, Name, NodeId};
 
 /// What a scan has in constant use. The smallest pool has this many only with nothing held.
 const SCAN_SLOTS: usize = 5;
+/// Listing this many entries with fewer slots costs less than the commit that would free them.
+const SHORT_SCAN: usize = 8;
 
 /// An entry that has the name, or on a format that ignores case, nearly has it.
 #[derive(Clone, Copy)]
@@ -110,8 +112,6 @@ impl Session<'_, '_> {
         if filtering && held > pool / 3 {
             // The scan may be long, and in what is left it would keep pushing out its own sectors.
             self.disk.barrier()?;
-        } else if pool - held < SCAN_SLOTS {
-            self.disk.fence()?;
         }
         let first = !filtering && self.disk.names.coverage(dir).is_none();
         let (mut position, mut count, mut damage, mut indexing) = (Position::START, 0, None, first);
@@ -122,6 +122,9 @@ impl Session<'_, '_> {
             self.disk.names.set_coverage(dir, Coverage::Some);
         }
         while filtering || indexing || !search.is_over() {
+            if count == SHORT_SCAN && self.disk.cache.pool.unheld() < SCAN_SLOTS {
+                self.disk.fence().inspect_err(|_| self.disk.forget_names())?;
+            }
             let before = position;
             match position.advance(self.driver, self.disk, dir, name) {
                 Ok(Some(entry)) => {
