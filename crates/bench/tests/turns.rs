@@ -116,3 +116,11 @@ fn a_small_overwrite_in_a_tiny_pool_leaves_the_node_cached() {
     let one = Turns { files: 1, calls_per_file: 100, overwrites: true, ..LOGS };
     one.assert_commands_per_call(Format::Ocfs, 4.5);
 }
+
+#[test]
+fn more_memory_does_not_cost_synced_lowfs_logs_more_flushes() {
+    let four = Turns { files: 4, call: 512, calls_per_file: 900, calls_per_sync: 50, ..LOGS };
+    let [some, much] =
+        [64, 1024].map(|kib| Turns { memory: kib * KIB, ..four }.run(Format::LowFs).flushes);
+    assert!(much <= some + some / 4, "{much} flushes in 1 MiB, and {some} in 64 KiB");
+}

@@ -1,9 +1,9 @@
 //! Growing a file: its last part grows in place while the sectors behind it are free.
 //!
 //! That overwrites the part's tail, which is safe only while the tail is beside the header or the
-//! file is [unsettled](crate::unsettled). A small append to a part that is on the disk as it stands
-//! starts a new part instead, so that a log that is synced after each line needs no state record.
-//! So does one that finds the record full.
+//! file is [unsettled](crate::unsettled). Unless it is large, an append to a part that is on the disk as
+//! it stands starts a new part instead, so that a log that is synced after each line needs no state
+//! record. So does one that finds the record full.
 
 use hobbyfs_vfs::driver::{Allocator, Data, Disk, Link, Result, SECTOR};
 use hobbyfs_vfs::{ErrorKind, Extent, NodeId};
@@ -13,7 +13,7 @@ use crate::layout::{BODY, DEFAULT_PERM, EntryHeader, Trailer, size_filling};
 use crate::unsettled::{unsettle, unsettle_for_append};
 use crate::{LowFs, file, part, verified};
 
-/// The largest append that starts a part of its own.
+/// Appends of less than this may be buffered, so a part grows ahead of them.
 const SMALL_APPEND: u64 = 4096;
 /// Walking this many parts costs no more than the state record does.
 const SHORT_CHAIN: u64 = 4;
@@ -100,8 +100,8 @@ fn part_for(
         // the chain index follows, each new part would cost a read at every turn instead.
         let is_crowded = fs.unsettled.is_full() && is_followed;
         let is_soon_found = is_followed || link.ordinal < SHORT_CHAIN;
-        let is_log_line = wanted <= SMALL_APPEND && is_one_of_few && is_soon_found;
-        let shuns_record = is_log_line || is_crowded && wanted < LARGE_APPEND;
+        let is_log_line = is_one_of_few && is_soon_found;
+        let shuns_record = (is_log_line || is_crowded) && wanted < LARGE_APPEND;
         let aligns = file.len == BODY && wanted >= LARGE_APPEND;
         if aligns || shuns_record && is_better_left_alone(fs, disk, file, &part, wanted) {
             // The volume may have buffered up to a sector more, trusting in the old part's room.
