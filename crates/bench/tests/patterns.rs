@@ -150,3 +150,32 @@ fn a_sync_writes_small_files_that_lie_together_with_few_commands() {
         assert!(counts.writes <= 4 * 100, "{format}: {counts:?}");
     }
 }
+
+#[test]
+fn logs_in_scattered_free_space_look_at_each_sector_about_once() {
+    let counts = measure(Format::Ocfs, 1024, (4, 0), |Files { volume, handles, .. }| {
+        let path = |nth| format!("/Filler{nth}");
+        let fillers = (0..).take_while(|nth| volume.write(path(*nth), [1; 60_000]).is_ok()).count();
+        (0..fillers).step_by(2).for_each(|nth| volume.remove_file(path(nth)).unwrap());
+        volume.sync().unwrap();
+        volume.device_mut().take_counts();
+        (0..10_000).for_each(|nth| volume.write_handle(handles[nth % 4], &[2; 100]).unwrap());
+    });
+    // Half of the sectors are in use, and a look may pass the end of a gap.
+    assert!(counts.sectors_read <= 5 * counts.sectors_written, "{counts:?}");
+}
+
+#[test]
+fn finding_a_name_early_in_a_large_directory_needs_no_commit() {
+    let counts = measure(Format::Tfs, 4, (0, 0), |Files { volume, .. }| {
+        (0..100).for_each(|nth| volume.write(format!("/N{nth}"), "text").unwrap());
+        volume.sync().unwrap();
+        let first = volume.read_dir("/").unwrap().next().unwrap().unwrap().name.to_string();
+        volume.device_mut().take_counts();
+        for _ in 0..200 {
+            let mut file = volume.open_with(&first, OpenOptions::new().append(true)).unwrap();
+            file.write_all(&[1; 100]).unwrap();
+        }
+    });
+    assert!(counts.flushes <= 10, "{counts:?}");
+}

@@ -100,8 +100,9 @@ impl FreeSpace {
             self.look_ahead(disk, 1)?;
         }
         if self.known.is_empty() {
-            (self.known, self.is_bounded) = (Extent::new(self.search(disk)?, 1), false);
-            self.look_ahead(disk, 2)?;
+            self.search(disk)?;
+            // A short look first, since among scattered free sectors a long one is mostly in vain.
+            self.look_ahead(disk, self.known.len + 1)?;
         }
         let taken = self.known.take(wanted);
         self.known = self.known.skip(taken.len);
@@ -128,8 +129,8 @@ impl FreeSpace {
         Ok(())
     }
 
-    /// The next free sector, wherever it is.
-    fn search(&mut self, disk: &mut Disk) -> Result<u64> {
+    /// Moves what is known on to the next free sectors, wherever they are.
+    fn search(&mut self, disk: &mut Disk) -> Result<()> {
         let (from, reserved) = (self.known.start, u64::from(self.scratch.is_some()));
         if self.free.is_some_and(|free| free <= reserved) {
             return Err(ErrorKind::NoSpace);
@@ -141,10 +142,14 @@ impl FreeSpace {
             while !rest.is_empty() {
                 let sectors = disk.scan_run(rest.take(step))?;
                 let mut numbered = (rest.start..).zip(sectors);
-                let found = numbered
-                    .find(|(number, bytes)| is_free(bytes) && Some(*number) != self.scratch);
-                if let Some((number, _)) = found {
-                    return Ok(number);
+                let is_available = |(number, bytes): &(u64, &Sector)| {
+                    is_free(bytes) && Some(*number) != self.scratch
+                };
+                if let Some((first, _)) = numbered.find(is_available) {
+                    let len = 1 + numbered.take_while(is_available).count() as u64;
+                    (self.known, self.streak) = (Extent::new(first, len), 0);
+                    self.is_bounded = self.known.end() < rest.start + sectors.len() as u64;
+                    return Ok(());
                 }
                 (rest, step) = (rest.skip(sectors.len() as u64), MOST_AHEAD.min(2 * step));
             }
