@@ -6,6 +6,8 @@ use hobbyfs::prelude::*;
 use hobbyfs::{Format, Handle, OpenOptions};
 use hobbyfs_testkit::device::{Counting, Counts};
 
+const DISK_BYTES: usize = 16 << 20;
+
 type Volume<'d, 'm> = hobbyfs::Volume<'m, &'d mut Counting<MemDisk<Vec<u8>>>>;
 
 /// Files that are written before the mount that is measured, and are open in it.
@@ -37,7 +39,7 @@ fn measure(
     (count, len): (usize, usize),
     work: impl FnOnce(&mut Files),
 ) -> Counts {
-    let mut disk = Counting::new(MemDisk::new(vec![0; 16 << 20]));
+    let mut disk = Counting::new(MemDisk::new(vec![0; DISK_BYTES]));
     let (mut memory, mut contents) = (vec![0; kib.max(64) << 10], vec![0; len]);
     Rng::with_seed(1).fill(&mut contents);
     let paths: Vec<_> = (0..count).map(|file| format!("/F{file}")).collect();
@@ -178,4 +180,26 @@ fn finding_a_name_early_in_a_large_directory_needs_no_commit() {
         }
     });
     assert!(counts.flushes <= 10, "{counts:?}");
+}
+
+#[test]
+fn logs_share_the_last_free_space_without_a_lap_of_the_volume() {
+    // The free space lies at the volume's start, and then mostly at its end.
+    for freed in ["/First", "/Last"] {
+        let counts = measure(Format::Ocfs, 64, (4, 0), |Files { volume, handles, .. }| {
+            volume.write("/First", vec![1; 200_000]).unwrap();
+            let filler = volume.space().unwrap().free_bytes as usize / 64 * 62 - 200_000;
+            volume.write("/Filler", vec![1; filler]).unwrap();
+            let mut last = volume.create("/Last").unwrap();
+            while last.write_all(&[1; 511]).is_ok() {}
+            drop(last);
+            volume.remove_file(freed).unwrap();
+            let lines = volume.space().unwrap().free_bytes as usize / 10 * 8 / 4096;
+            volume.write_handle(handles[0], &[2; 4096]).unwrap();
+            volume.sync().unwrap();
+            volume.device_mut().take_counts();
+            (1..lines).for_each(|nth| volume.write_handle(handles[nth % 4], &[2; 4096]).unwrap());
+        });
+        assert!(counts.sectors_read * 512 < DISK_BYTES as u64 / 2, "{freed}: {counts:?}");
+    }
 }

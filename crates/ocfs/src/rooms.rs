@@ -41,6 +41,15 @@ impl Rooms {
         Some(room.take(wanted))
     }
 
+    pub fn newest(&self, disk: &mut Disk) -> Option<Extent> {
+        let room = table(disk)[..self.count as usize].last()?;
+        Some(Extent::new(room.start.get(), room.len.into()))
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.count == 0
+    }
+
     /// Says whether another room can be added. In a full table it takes the place of one that is
     /// idle, which is left to the allocator's next lap. Dropping one that is in use would waste the
     /// reads that found it, at every turn.

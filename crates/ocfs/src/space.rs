@@ -19,6 +19,8 @@ pub struct FreeSpace {
     known: Extent,
     /// The sector behind `known` was seen to be in use, so looking there again would be in vain.
     is_bounded: bool,
+    /// The last search found nothing nearby, so the rooms are used up before the next.
+    is_scarce: bool,
     /// Sectors handed out since a look last ended at a used one. That earns looking further ahead.
     streak: u64,
     rooms: Rooms,
@@ -41,6 +43,7 @@ impl FreeSpace {
             data,
             known: Extent::new(lowest.unwrap_or(data.start), 0),
             is_bounded: false,
+            is_scarce: false,
             streak: 0,
             rooms: Rooms::default(),
             scratch: None,
@@ -86,27 +89,37 @@ impl FreeSpace {
 
     #[inline(never)] // Keeps a sector's worth of hints out of its callers' frames.
     pub fn refresh_hints(&mut self, disk: &mut Disk) -> Result<()> {
-        match self.take(disk, 0) {
-            Ok(_) | Err(ErrorKind::NoSpace) => {}
-            Err(error) => return Err(error),
-        }
-        disk.edit::<Superblock>(0, Stage::Loose)?.free_hints = hints_for(self.known);
-        (self.hints_are_stale, self.hints_are_empty) = (false, self.known.is_empty());
+        let free = match self.next_free(disk) {
+            Err(ErrorKind::NoSpace) => Extent::default(),
+            free => free?,
+        };
+        disk.edit::<Superblock>(0, Stage::Loose)?.free_hints = hints_for(free);
+        (self.hints_are_stale, self.hints_are_empty) = (false, free.is_empty());
         Ok(())
     }
 
     fn take(&mut self, disk: &mut Disk, wanted: u64) -> Result<Extent> {
+        let taken = self.next_free(disk)?.take(wanted);
         if self.known.is_empty() {
-            self.look_ahead(disk, 1)?;
+            self.rooms.take(disk, taken.start, taken.len);
+        } else {
+            self.known = self.known.skip(taken.len);
         }
-        if self.known.is_empty() {
+        Ok(taken)
+    }
+
+    /// The sectors to hand out next: those that are known, or if there are none, a room.
+    fn next_free(&mut self, disk: &mut Disk) -> Result<Extent> {
+        self.look_ahead(disk, 1)?;
+        while self.known.is_empty() {
+            if let Some(room) = self.rooms.newest(disk).filter(|_| self.is_scarce) {
+                return Ok(room);
+            }
             self.search(disk)?;
             // A short look first, since among scattered free sectors a long one is mostly in vain.
             self.look_ahead(disk, self.known.len + 1)?;
         }
-        let taken = self.known.take(wanted);
-        self.known = self.known.skip(taken.len);
-        Ok(taken)
+        Ok(self.known)
     }
 
     /// Extends what is known to be free to `wanted` sectors, if that many lie together.
@@ -129,35 +142,46 @@ impl FreeSpace {
         Ok(())
     }
 
-    /// Moves what is known on to the next free sectors, wherever they are.
+    /// Moves what is known on to the next free sectors, wherever they are. While there are rooms it
+    /// only looks nearby: a lap of the volume might find nothing but those.
     fn search(&mut self, disk: &mut Disk) -> Result<()> {
         let (from, reserved) = (self.known.start, u64::from(self.scratch.is_some()));
         if self.free.is_some_and(|free| free <= reserved) {
             return Err(ErrorKind::NoSpace);
         }
-        for mut rest in
-            [Extent::between(from, self.data.end()), Extent::between(self.data.start, from)]
-        {
-            let mut step = LEAST_AHEAD;
-            while !rest.is_empty() {
-                let sectors = disk.scan_run(rest.take(step))?;
-                let mut numbered = (rest.start..).zip(sectors);
-                let is_available = |(number, bytes): &(u64, &Sector)| {
-                    is_free(bytes) && Some(*number) != self.scratch
-                };
-                if let Some((first, _)) = numbered.find(is_available) {
-                    let len = 1 + numbered.take_while(is_available).count() as u64;
-                    (self.known, self.streak) = (Extent::new(first, len), 0);
-                    self.is_bounded = self.known.end() < rest.start + sectors.len() as u64;
-                    return Ok(());
-                }
-                (rest, step) = (rest.skip(sectors.len() as u64), MOST_AHEAD.min(2 * step));
-            }
-            // The next lap comes across them again.
-            self.rooms = Rooms::default();
+        let mut ahead = Extent::between(from, self.data.end());
+        if !self.rooms.is_empty() {
+            ahead = ahead.take(MOST_AHEAD);
         }
-        self.free = Some(reserved);
-        Err(ErrorKind::NoSpace)
+        let is_found = self.search_in(disk, ahead)?;
+        self.is_scarce = !is_found && !self.rooms.is_empty();
+        if self.is_scarce {
+            self.known = ahead.skip(ahead.len);
+        } else if !is_found && !self.search_in(disk, Extent::between(self.data.start, from))? {
+            self.free = Some(reserved);
+            return Err(ErrorKind::NoSpace);
+        }
+        Ok(())
+    }
+
+    /// Makes the first free sectors of `rest` the known ones, and says whether it has any.
+    fn search_in(&mut self, disk: &mut Disk, mut rest: Extent) -> Result<bool> {
+        let mut step = LEAST_AHEAD;
+        while !rest.is_empty() {
+            let sectors = disk.scan_run(rest.take(step))?;
+            let mut numbered = (rest.start..).zip(sectors);
+            let is_available =
+                |(number, bytes): &(u64, &Sector)| is_free(bytes) && Some(*number) != self.scratch;
+            rest = rest.skip(sectors.len() as u64);
+            if let Some((first, _)) = numbered.find(is_available) {
+                let len = 1 + numbered.take_while(is_available).count() as u64;
+                (self.known, self.streak) = (Extent::new(first, len), 0);
+                self.is_bounded = self.known.end() < rest.start;
+                return Ok(true);
+            }
+            step = MOST_AHEAD.min(2 * step);
+        }
+        Ok(false)
     }
 
     fn count_as_taken(&mut self, taken: Extent) -> Extent {
