@@ -61,6 +61,11 @@ impl<D: BlockDevice> Attached<D> {
     fn has_limits(&self) -> bool {
         self.limits() != DeviceLimits::NONE
     }
+
+    /// A device that needs no `bounce` buffer limits only the length. Going straight to it spares two frames.
+    fn may_refuse(&self, bounce: &[u8], request: &[u8]) -> bool {
+        self.has_limits() && (!bounce.is_empty() || request.len() > self.limits().max_transfer())
+    }
 }
 
 impl<D: BlockDevice> Inner<D> {
@@ -111,7 +116,7 @@ impl<D: BlockDevice> ErasedDevice for Attached<D> {
     }
 
     fn read(&mut self, memory: &mut [u8], lba: u64, buffer: &mut [u8]) -> Result<()> {
-        let result = match (self.has_limits(), &mut self.bounce) {
+        let result = match (self.may_refuse(memory, buffer), &mut self.bounce) {
             (true, Some(bounce)) => bounce.read(&mut self.inner, memory, lba, buffer),
             _ => self.inner.read(lba, buffer),
         };
@@ -119,7 +124,7 @@ impl<D: BlockDevice> ErasedDevice for Attached<D> {
     }
 
     fn write(&mut self, memory: &mut [u8], lba: u64, data: &[u8]) -> Result<()> {
-        let result = match (self.has_limits(), &mut self.bounce) {
+        let result = match (self.may_refuse(memory, data), &mut self.bounce) {
             (true, Some(bounce)) => bounce.write(&mut self.inner, memory, lba, data),
             _ => self.inner.write(lba, data),
         };

@@ -189,16 +189,10 @@ impl Cache<'_> {
 
     /// Gives the sectors of `run` consecutive buffers. Those that were missing hold anything, so
     /// the caller must fill or forget them.
+    #[inline(always)] // Spares a frame while room is made.
     pub fn place(&mut self, run: Extent) -> Result<Range<usize>> {
         self.port.locate(run)?;
-        self.pool.reprieve(run.len as usize);
-        let mut missing = 0;
-        for sector in run.start..run.end() {
-            match self.pool.find(sector) {
-                Some(id) => self.pool.touch(id),
-                None => missing += 1,
-            }
-        }
+        let missing = self.pool.spare_all(run);
         self.free_oldest(missing)?;
         Ok(self.line_up(run))
     }

@@ -13,6 +13,7 @@ pub enum BitOrder {
 
 impl BitOrder {
     /// The first bit in `from..to` that equals `value`, or `to`.
+    #[inline(never)] // Stays off the stack while a bitmap is read.
     pub(crate) fn find(self, bytes: &[u8], from: u64, to: u64, value: bool) -> u64 {
         let (words, flip) = (chunks::<8>(bytes), if value { 0 } else { u64::MAX });
         let mut at = from;
@@ -32,6 +33,7 @@ impl BitOrder {
     }
 
     /// Sets the bits in `from..to` to `value`, and says how many changed.
+    #[inline(never)] // Stays off the stack while a bitmap is read.
     pub(crate) fn fill(self, bytes: &mut [u8], from: u64, to: u64, value: bool) -> u64 {
         let words = chunks_mut::<8>(bytes);
         let mut changed = 0;

@@ -124,6 +124,7 @@ impl NameFilters<'_> {
     }
 
     /// Starts on a directory. Each of its entries must then be [listed](Self::listed) in turn.
+    #[inline(never)] // Stays off the stack while a scan reads.
     pub fn begin(&mut self, dir: NodeId) {
         self.forget(dir);
         // Stretches of one length make the best use of the bits. Beside another large directory,
@@ -135,6 +136,7 @@ impl NameFilters<'_> {
         self.push(dir, NodeId::new(u64::MAX), Position::END);
     }
 
+    #[inline(never)] // Stays off the stack while a scan reads.
     pub fn listed(&mut self, dir: NodeId, name: NameKey, node: NodeId, before: Position) {
         let last = self.state.len - 1;
         let is_long_enough = |stretch: &Stretch| {

@@ -173,6 +173,7 @@ impl NameIndex<'_> {
     }
 
     /// The `nth` entry of `dir` that may have this name, as its node and place.
+    #[inline(never)] // Stays off the stack while a lookup reads.
     pub fn candidate(&self, dir: NodeId, name: NameHash, nth: usize) -> Option<(NodeId, u64)> {
         let hash = self.hash_in(dir, name)?;
         let slots = self.probe(hash).map(|index| self.slots[index]);
@@ -182,6 +183,7 @@ impl NameIndex<'_> {
 
     /// Adds or updates an entry, and says whether it could. If not, `dir` is no longer fully covered.
     /// A full table starts over, so that it refills with what is in use now.
+    #[inline(never)] // Stays off the stack while a scan reads.
     pub fn insert(&mut self, dir: NodeId, name: NameHash, node: NodeId, place: u64) -> bool {
         let Some(hash) = self.hash_in(dir, name) else { return false };
         self.state.turnover.count_name(dir);

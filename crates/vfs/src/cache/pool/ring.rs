@@ -45,6 +45,20 @@ impl Pool<'_> {
         }
     }
 
+    /// Keeps the cached sectors of `run` from being reused for the others, and says how many those are.
+    #[inline(never)] // Leaves the stack before room is made.
+    pub fn spare_all(&mut self, run: Extent) -> usize {
+        self.reprieve(run.len as usize);
+        let mut missing = 0;
+        for sector in run.start..run.end() {
+            match self.find(sector) {
+                Some(id) => self.touch(id),
+                None => missing += 1,
+            }
+        }
+        missing
+    }
+
     /// Passes over slots that have a reprieve left, until the `count` oldest have none, or all the
     /// others have been passed over.
     #[inline]
