@@ -272,7 +272,8 @@ impl ChainIndex<'_> {
         let doubled = |index: usize| self.tracks[index].stride.saturating_mul(2);
         let excess = |&index: &usize| {
             let short = self.marks_of(index).filter(|(_, mark)| mark.run < doubled(index).into());
-            short.count() as u64 * (self.age(index) + RECENT)
+            // If all are long, the stride of the chain with the most grows until they are not.
+            (short.count() as u64 * (self.age(index) + RECENT), self.marks_of(index).count())
         };
         let index = (0..self.tracks.len()).max_by_key(excess).unwrap_or(0);
         let (mut keep, stride) = (true, doubled(index));
@@ -297,5 +298,23 @@ impl ChainIndex<'_> {
                 kept += 1;
             }
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_chain_of_many_long_runs_keeps_marks_all_along() {
+        let (tracks, marks) = (&mut [Track::new_zeroed(); 4], &mut [Mark::new_zeroed(); 4]);
+        let (mut index, owner) = (ChainIndex { tracks, marks, turn: &mut 0 }, NodeId::new(7));
+        for ordinal in 1..200 {
+            // Five links lie together, and then the chain jumps.
+            let link = Link { sector: ordinal + ordinal / 5 * 100, ordinal, start: ordinal };
+            index.visit(owner, link, CycleGuard::new(), None);
+        }
+        let (nearest, _) = index.nearest(owner, 190).unwrap();
+        assert!((100..=190).contains(&nearest.ordinal), "{nearest:?}");
     }
 }
