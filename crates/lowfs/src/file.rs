@@ -207,7 +207,7 @@ pub fn end_at(
     cut.rewrite(disk, count, Data::zeros(0), perm)?;
     disk.forget_links(file.node(), link.ordinal + 1);
     if sectors < part.extent().len {
-        // The next append takes these sectors back, and would then need a longer commit.
+        // Only for speed: an append would take the sectors back, and then need the journal.
         disk.barrier()?;
     }
     fs.release_beyond(disk, &part, sectors)?;

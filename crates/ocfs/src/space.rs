@@ -23,6 +23,7 @@ pub struct FreeSpace {
     is_scarce: bool,
     /// Sectors handed out since a look last ended at a used one. That earns looking further ahead.
     streak: u64,
+    /// They all lie before `known`, which wraps around only once they are gone. So no search finds them.
     rooms: Rooms,
     /// Stays free on the disk, so that a rename has room for its intent even on a full volume.
     scratch: Option<u64>,
@@ -156,7 +157,7 @@ impl FreeSpace {
         let is_found = self.search_in(disk, ahead)?;
         self.is_scarce = !is_found && !self.rooms.is_empty();
         if self.is_scarce {
-            self.known = ahead.skip(ahead.len);
+            (self.known, self.is_bounded) = (ahead.skip(ahead.len), false);
         } else if !is_found && !self.search_in(disk, Extent::between(self.data.start, from))? {
             self.free = Some(reserved);
             return Err(ErrorKind::NoSpace);

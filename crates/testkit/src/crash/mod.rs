@@ -56,8 +56,8 @@ pub struct Tally {
 
 /// Cuts the power throughout the built-in workloads, and then throughout random ones until at least
 /// `states` disks have been examined. Those take turns: a few operations of any kind, on volumes up
-/// to wholly full; long runs on open files; long runs of changes to names with no sync; an
-/// operation or two between syncs; and generations of cuts with no repair between them. It includes
+/// to wholly full; long runs on open files; long runs of changes to names with no sync; a
+/// few operations between syncs; and generations of cuts with no repair between them. It includes
 /// [`remounts`].
 ///
 /// # Errors

@@ -94,6 +94,11 @@ const REMOUNTS: &[(&str, &str)] = &[
 ];
 
 const DIRECTORIES: &[(&str, &str)] = &[
+    // A short commit in which a directory changes, and then goes.
+    (
+        "mkdir /d; create /d/x; mkdir /e; create /a; create /b",
+        "remove /a; sync; remove /b; sync; remove /d/x; mkdir /e/y; remove /d; sync",
+    ),
     (
         "replace /keep 900",
         "mkdir /d; mkdir /d/e; replace /d/e/f 600; sync; remove /d/e/f; remove /d/e; mkdir /g;
@@ -210,14 +215,18 @@ pub fn long_run<F: Mountable>(subject: &Subject<F>, mix: Mix, seed: u64) -> Resu
     Ok(workload)
 }
 
-/// An operation or two between syncs, which a commit may write without its journal.
+/// A few operations between syncs, which a commit may write without its journal.
 pub fn short_commits<F: Mountable>(subject: &Subject<F>, seed: u64) -> Result<Workload> {
-    let setup = "replace /a 900; create /b; replace /c 3000; replace /d 100; create /e";
-    let disk = prepare(subject, ROOM, setup, "")?.disk;
+    let files = "replace /a 900; create /b; replace /c 3000";
+    let more = match subject.directories {
+        true => "mkdir /d; create /d/a; mkdir /e; mkdir /e/b",
+        false => "replace /d 100; create /e",
+    };
+    let disk = prepare(subject, ROOM, &format!("{files}; {more}"), "")?.disk;
     let step = |model: &Model, seed: u64| {
         let mix = if seed >> 63 == 0 { Mix::Names } else { Mix::Everything };
         let op = model.random_op_of(mix, seed, 1200);
-        if (seed >> 32).is_multiple_of(2) { vec![op, Op::Sync] } else { vec![op] }
+        if (seed >> 32).is_multiple_of(3) { vec![op, Op::Sync] } else { vec![op] }
     };
     Workload::of_steps(subject, disk, seed, 14, &step).during(format_args!("seed {seed}"))
 }

@@ -62,7 +62,8 @@ impl<D: BlockDevice> Attached<D> {
         self.limits() != DeviceLimits::NONE
     }
 
-    /// A device that needs no `bounce` buffer limits only the length. Going straight to it spares two frames.
+    /// Whether `request` may be outside the limits. Without a `bounce` buffer only its length can be, and
+    /// going straight to the device then spares two frames.
     fn may_refuse(&self, bounce: &[u8], request: &[u8]) -> bool {
         self.has_limits() && (!bounce.is_empty() || request.len() > self.limits().max_transfer())
     }

@@ -6,7 +6,7 @@
 //! - If only stages order it, one stage at a time, with a flush before each.
 //! - If a fence has come between, all at once, through the [`journal`]. The disk then goes from one
 //!   safe state to a later one and skips those between, so one commit serves any number of fences.
-//! - If there are only a fence or two, in [`steps`], which is quicker.
+//! - Unless what is held falls into a few [`steps`] that can be written in turn, which is quicker.
 //!
 //! Without a journal, as on a full volume, each fence commits. So no commit ever needs space.
 
@@ -59,7 +59,7 @@ impl Stage {
 pub(crate) struct Commit {
     /// Counts commits, and is never 0.
     number: u32,
-    /// A fence has come between its changes, so what is held must land at once.
+    /// A fence has come between its changes, so what is held must land at once, or else by its `steps`.
     atomic: bool,
     steps: Steps,
     /// A file has been cut, and its old length may still be on the disk.
@@ -141,7 +141,7 @@ impl Commit {
             self.make_room(cache)?;
         }
         self.atomic = true;
-        self.steps.join();
+        self.steps.make_inseparable();
         Ok(true)
     }
 
@@ -250,7 +250,14 @@ impl Commit {
             self.make_room(cache)?;
         }
         match (wipe, self.atomic) {
-            (true, true) => cache.pool.forget_all(extent),
+            (true, true) => {
+                let dirty = cache.pool.dirty();
+                cache.pool.forget_all(extent);
+                // Changes that are dropped are missing from every state before the last.
+                if cache.pool.dirty() < dirty {
+                    self.steps.make_inseparable();
+                }
+            }
             (true, false) => zero(cache, extent)?,
             (false, _) => {}
         }
@@ -289,6 +296,7 @@ impl Commit {
     /// Writes what is held in rounds with a flush before each: by its steps, or else by its stages.
     #[inline(always)] // Spares every commit a frame.
     fn write_in_order(&self, cache: &mut Cache, by_steps: bool) -> Result<()> {
+        const { assert!(MOST_STEPS >= 2, "the two stages that are held take a round each") };
         for round in 1..=MOST_STEPS {
             if cache.pool.held() > 0 {
                 cache.port.flush_writes()?;

@@ -12,6 +12,7 @@ pub(super) const MOST_STEPS: u8 = 3;
 /// The order of the changes that are held. Those of one step need no order among themselves.
 #[derive(Debug, Default)]
 pub(super) struct Steps {
+    /// Steps count from 1, so this is 0 while nothing is held.
     last: u8,
     /// The earliest stage in the last step. `None` once no further change may join it.
     earliest: Option<Stage>,
@@ -48,14 +49,14 @@ impl Steps {
         self.are_inseparable |= self.last > 0;
     }
 
-    /// Notes a change to contents. A driver may have made it because their sector [is
-    /// new](crate::driver::Disk::is_new), and count on all that it has changed to land with the link.
+    /// Notes a change to contents, which may pass any step. But a driver that found their sector
+    /// [new](crate::driver::Disk::is_new) may count on a later step to land with the link to it.
     pub fn add_contents(&mut self) {
         self.are_inseparable |= self.last > 1;
     }
 
     /// Notes that what is held must land at once.
-    pub fn join(&mut self) {
+    pub fn make_inseparable(&mut self) {
         self.are_inseparable = true;
     }
 }

@@ -72,7 +72,8 @@ impl Streams<'_> {
     }
 
     /// Ends an operation in which the loan may have grown at its front, from `before` buffers. The
-    /// streams keep their bytes, unless it is a new loan: then they may hold no appends.
+    /// streams keep their bytes, unless it is a new loan: then they must hold no appends. They hold none
+    /// as long as an operation makes only one read or write.
     pub fn move_into_loan(&mut self, before: u16) {
         let added = u32::from(self.state.loan.count.saturating_sub(before)) * SECTOR_SIZE as u32;
         if added > 0 {

@@ -69,9 +69,13 @@ impl Pool<'_> {
         self.state.writable
     }
 
-    /// Whether any sector differs from the disk.
+    /// How many sectors differ from the disk.
+    pub fn dirty(&self) -> usize {
+        self.writable() + self.held()
+    }
+
     pub fn is_dirty(&self) -> bool {
-        self.writable() + self.held() > 0
+        self.dirty() > 0
     }
 
     /// Every slot, for a pass that may move them about.
