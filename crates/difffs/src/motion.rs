@@ -117,7 +117,7 @@ fn slide(fs: &mut DiffFs, disk: &mut Disk, file: File, to: u64) -> Result<File> 
     if from == to {
         return Ok(moved);
     }
-    disk.refuel();
+    disk.renew_allowance();
     // A system that trusts the bitmap may be the next to mount, so a cut must only leak.
     bitmaps::mark_sectors(&fs.geometry, disk, moved.sectors, true)?;
     let mut done = u64::from(fs.motion.done);
@@ -255,7 +255,7 @@ fn pack_upwards(fs: &mut DiffFs, disk: &mut Disk) -> Result<()> {
         }
         let Some(slot) = highest else { return Ok(()) };
         let file = File::load(fs, disk, slot.node())?;
-        disk.refuel();
+        disk.renew_allowance();
         packed = slide(fs, disk, file, packed - file.sectors.len)?.sectors.start;
     }
 }

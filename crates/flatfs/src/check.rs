@@ -61,7 +61,7 @@ impl Maintain for FlatFs {
                 && checker.mismarked(Problem::Leaked, block.extent())
             {
                 link::clear_all_to(self, disk, block.sector)?;
-                disk.refuel();
+                disk.renew_allowance();
                 self.tiling.release(disk, &block)?;
             }
             Ok(())

@@ -1,7 +1,7 @@
 //! Growing a file: its last part grows in place while the sectors behind it are free.
 //!
 //! That overwrites the part's tail, which is safe only while the tail is beside the header or the
-//! file is [unsettled](crate::unsettled). Unless it is large, an append to a part that is on the disk as
+//! file is [unclean](crate::unclean). Unless it is large, an append to a part that is on the disk as
 //! it stands starts a new part instead, so that a log that is synced after each line needs no state
 //! record. So does one that finds the record full.
 
@@ -10,7 +10,7 @@ use hobbyfs_vfs::{ErrorKind, Extent, NodeId};
 
 use crate::entry::{HEADER_STAGE, Header, Named};
 use crate::layout::{BODY, DEFAULT_PERM, EntryHeader, Trailer, size_filling};
-use crate::unsettled::{unsettle, unsettle_for_append};
+use crate::unclean::{mark_unclean, mark_unclean_for_append};
 use crate::{LowFs, file, part, verified};
 
 /// Appends of less than this may be buffered, so a part grows ahead of them.
@@ -59,7 +59,7 @@ pub fn append(fs: &mut LowFs, disk: &mut Disk, file: &Named, mut data: Data) -> 
     let wanted = data.len() as u64;
     // Every chain checksum holds the length's high half.
     if (file.len + wanted) >> 32 != file.len >> 32 {
-        unsettle(fs, disk, file)?;
+        mark_unclean(fs, disk, file)?;
     }
     let tail = last.as_ref().map(|(_, part)| part.last_tail(disk)).transpose()?;
     let perm = tail.map_or(DEFAULT_PERM, |tail| tail.perm);
@@ -98,7 +98,7 @@ fn part_for(
     if let Some((link, part)) = *last {
         // With more files in turns than the record names, each turn would cost a commit. With more than
         // the chain index follows, each new part would cost a read at every turn instead.
-        let is_crowded = fs.unsettled.is_full() && is_followed;
+        let is_crowded = fs.unclean.is_full() && is_followed;
         let is_soon_found = is_followed || link.ordinal < SHORT_CHAIN;
         let is_log_line = is_one_of_few && is_soon_found;
         let shuns_record = (is_log_line || is_crowded) && wanted < LARGE_APPEND;
@@ -121,7 +121,7 @@ fn part_for(
         let ahead = if fs.is_buffering { MOST_AHEAD.min(file.len / 4) } else { 0 };
         if let Some(widened) = widen(fs, disk, part, wanted, ahead)? {
             if !part.has_tail_beside_header() {
-                unsettle_for_append(fs, disk, file, part.tail_sector())?;
+                mark_unclean_for_append(fs, disk, file, part.tail_sector())?;
             }
             return Ok(widened);
         }
@@ -132,7 +132,7 @@ fn part_for(
 
 /// Whether growing `part` in place would take the state record, now or at the next append.
 fn is_better_left_alone(fs: &LowFs, disk: &Disk, file: &Named, part: &Header, more: u64) -> bool {
-    if fs.unsettled.perm_of(file.node()).is_some() || part.count == 0 {
+    if fs.unclean.perm_of(file.node()).is_some() || part.count == 0 {
         false
     } else if part.has_tail_beside_header() {
         part.count + more > part::capacity(1) && !disk.is_waiting(part.sector)
@@ -184,7 +184,7 @@ fn add_part(
     }
     let new = part::start(disk, sectors, last.pointer(), perm)?;
     if Trailer::is_due(link.ordinal) {
-        last.seal(disk, Some(file.len))?;
+        last.store_trailer(disk, Some(file.len))?;
     }
     let header = disk.edit::<EntryHeader>(last.sector, HEADER_STAGE)?;
     (header.nn_entry, header.next_entry) = (new.pointer().into(), new.pointer().into());

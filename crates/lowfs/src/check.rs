@@ -17,8 +17,8 @@ use crate::{LowFs, dir, file, format};
 
 impl Maintain for LowFs {
     fn check_volume(&mut self, disk: &mut Disk, checker: &mut Checker) -> Result<()> {
-        // Syncing settles every file, so only a read-only mount gets here, with nothing to mend.
-        let _ = !self.unsettled.is_empty() && checker.flaw(Problem::Unfinished, self.root);
+        // Syncing leaves no file unclean, so only a read-only mount gets here, with nothing to mend.
+        let _ = !self.unclean.is_empty() && checker.flaw(Problem::Unfinished, self.root);
         for fixed in [Extent::new(0, 1), self.bitmap.place()] {
             checker.claim(fixed, Usage::Metadata)?;
             self.bitmap.check_marked(disk, fixed, checker)?;
@@ -140,7 +140,7 @@ fn check_tail(fs: &mut LowFs, disk: &mut Disk, dir: &Named, checker: &mut Checke
     let Some(last) = unless_damaged(walked)?.and(last) else {
         return Ok(());
     };
-    // Other systems may leave such entries for good. Only we seal the last of a chain.
+    // Other systems may leave such entries for good. Only we give the last of a chain a trailer.
     let trailer = &disk.read(last.sector)?[(SECTOR - TRAILER) as usize..];
     let frees = match trailer == Trailer::new(0, None).as_bytes() {
         true => checker.flaw(Problem::Leaked, last.sector),
@@ -182,7 +182,7 @@ fn check_dir(fs: &mut LowFs, disk: &mut Disk, dir: &Named, checker: &mut Checker
             if entry.has_bad_trailer(disk, ordinal, None)?
                 && checker.listing_flaw(Problem::BadChecksum, entry.sector)
             {
-                entry.seal(disk, None)?;
+                entry.store_trailer(disk, None)?;
             }
             if entry.kind == VACANT {
                 checker.claim(entry.extent(), Usage::Directory)?;
@@ -232,7 +232,7 @@ fn check_parts(fs: &mut LowFs, disk: &mut Disk, file: &Named, checker: &mut Chec
             if held >> 32 != file.len >> 32 {
                 checker.damage(Problem::BadChecksum, part.sector);
             } else if checker.flaw(Problem::BadChecksum, part.sector) {
-                part.seal(disk, Some(file.len))?;
+                part.store_trailer(disk, Some(file.len))?;
             }
         }
         Ok(())

@@ -9,7 +9,7 @@ use zerocopy::IntoBytes;
 
 use crate::entry::{Header, Named, compose, remnant};
 use crate::layout::{BODY, DIRECTORY, FILE, NEXT_ENTRY, NN_ENTRY, PART, Remnant, VACANT};
-use crate::{LowFs, part, unsettled};
+use crate::{LowFs, part, unclean};
 
 /// The `ordinal`th entry of `dir`, or its last. Only the entries' next pointers have to be sound.
 pub fn seek(fs: &LowFs, disk: &mut Disk, dir: NodeId, ordinal: u64) -> Result<Option<Link>> {
@@ -121,9 +121,13 @@ impl Hook {
         })
     }
 
-    /// Readies the chain's last entry for a successor: another system may have left it unsealed.
-    pub fn seal(&self, fs: &LowFs, disk: &mut Disk) -> Result<()> {
-        if self.previous == 0 { Ok(()) } else { fs.header(disk, self.sector)?.seal(disk, None) }
+    /// Readies the chain's last entry for a successor: another system may have left out its trailer.
+    pub fn prepare_for_successor(&self, fs: &LowFs, disk: &mut Disk) -> Result<()> {
+        if self.previous == 0 {
+            Ok(())
+        } else {
+            fs.header(disk, self.sector)?.store_trailer(disk, None)
+        }
     }
 }
 
@@ -136,7 +140,7 @@ pub fn create(
 ) -> Result<Entry> {
     let (Opening { ordinal, vacant }, perm) = (opening(fs, disk, dir)?, new.mode() as u8);
     let hook = if vacant.is_some() { None } else { Some(Hook::before(fs, disk, dir, ordinal)?) };
-    hook.iter().try_for_each(|hook| hook.seal(fs, disk))?;
+    hook.iter().try_for_each(|hook| hook.prepare_for_successor(fs, disk))?;
     let mut header = match vacant {
         Some(vacant) => vacant.vacated(),
         None => Header::unlinked(fs.bitmap.allocate(disk, 1)?.start, VACANT),
@@ -200,7 +204,7 @@ pub fn release(fs: &mut LowFs, disk: &mut Disk, node: NodeId) -> Result<()> {
 
 /// Turns a node's entry into a plain vacant one, before a fence, and returns what it was.
 fn vacate(fs: &mut LowFs, disk: &mut Disk, node: NodeId) -> Result<Named> {
-    unsettled::settle(fs, disk, node)?;
+    unclean::mark_clean(fs, disk, node)?;
     let named = fs.named(disk, node)?;
     compose(disk.edit(node.get(), Stage::Content)?, &named.header.vacated(), b"", 0, 0);
     disk.fence().map(|()| named)

@@ -10,8 +10,8 @@ use zerocopy::{FromZeros, IntoBytes};
 use crate::LowFs;
 use crate::layout::{
     BODY, DIRECTORY, EntryHeader, EntryStart, FILE, HEADER, MARKER, NN_ENTRY, PART, REMNANT_DIR,
-    REMNANT_FLAG, REMNANT_NN_ENTRY, Remnant, SPARE_BYTES, TAG, TAIL, TRAILER, Trailer, Unsettled,
-    VACANT, size_filling,
+    REMNANT_FLAG, REMNANT_NN_ENTRY, Remnant, SPARE_BYTES, TAG, TAIL, TRAILER, Trailer,
+    UncleanFiles, VACANT, size_filling,
 };
 
 /// A part's first sector holds its size and links, so every change to it is a link. Its other
@@ -91,8 +91,8 @@ impl Header {
         Ok(stored != self.expected_trailer(disk, file_len)?)
     }
 
-    /// Stores the chain checksum, which is ignored until it is due.
-    pub fn seal(&self, disk: &mut Disk, file_len: Option<u64>) -> Result<()> {
+    /// Stores the chain checksum in the trailer, which is ignored until it is due.
+    pub fn store_trailer(&self, disk: &mut Disk, file_len: Option<u64>) -> Result<()> {
         let trailer = self.expected_trailer(disk, file_len)?;
         let is_beside_part_header = self.kind == PART && HEADER + self.size < SECTOR;
         let stage = if is_beside_part_header { HEADER_STAGE } else { Stage::Content };
@@ -150,7 +150,7 @@ impl Named {
         let offset = name_offset(self.header.kind) as u64 + self.header.count;
         disk.patch(self.header.sector, offset, &[flag], Stage::Content)?;
         // A last entry needs none, and the root's could land on the state record.
-        if self.header.next_entry == 0 { Ok(()) } else { self.header.seal(disk, None) }
+        if self.header.next_entry == 0 { Ok(()) } else { self.header.store_trailer(disk, None) }
     }
 }
 
@@ -186,7 +186,7 @@ fn detach(disk: &mut Disk, entry: &Header) -> Result<()> {
 
 impl LowFs {
     pub(crate) fn spare(&self) -> SpareArea {
-        SpareArea::new(self.root, SPARE_BYTES, size_of::<Unsettled>())
+        SpareArea::new(self.root, SPARE_BYTES, size_of::<UncleanFiles>())
     }
 
     /// The sector that a pointer, found in `holder`, leads to.

@@ -8,7 +8,7 @@ use hobbyfs_vfs::{ErrorKind, Extent, NodeId, Problem};
 use crate::entry::{Header, Named};
 use crate::layout::{BODY, PART, TAIL, Trailer, size_filling};
 use crate::part::{self, first_part};
-use crate::unsettled::{settle, unsettle};
+use crate::unclean::{mark_clean, mark_unclean};
 use crate::{LowFs, verified};
 
 /// A file whose contents can be read and written.
@@ -25,14 +25,14 @@ pub fn open(fs: &LowFs, disk: &mut Disk, node: NodeId) -> Result<Named> {
 
 /// Whether a cut has left the file's checksums unreliable, and this mount cannot rebuild them.
 pub fn is_in_doubt(fs: &LowFs, disk: &Disk, file: &Named) -> bool {
-    disk.is_read_only() && fs.unsettled.perm_of(file.node()).is_some()
+    disk.is_read_only() && fs.unclean.perm_of(file.node()).is_some()
 }
 
 pub fn set_perm(fs: &mut LowFs, disk: &mut Disk, file: &Named, perm: u8) -> Result<()> {
     if perm == part::perm(fs, disk, file)? {
         return Ok(());
     }
-    settle(fs, disk, file.node())?;
+    mark_clean(fs, disk, file.node())?;
     match first_part(fs, disk, file)? {
         Some(part) => disk.patch(part.sector, BODY + part.count + TAIL - 1, &[perm], Stage::Loose),
         None => {
@@ -134,14 +134,14 @@ pub fn overwrite(
     if within > 0 && within + (piece.len() as u64) < part.count {
         return part.write_inside(disk, within, piece).map(|()| piece.len());
     }
-    let (perm, sealed) =
+    let (perm, has_trailer) =
         (part.tail(disk)?.perm, Trailer::is_due(link.ordinal) && part.nn_entry != 0);
-    if sealed || !part.has_tail_beside_header() {
-        unsettle(fs, disk, file)?;
+    if has_trailer || !part.has_tail_beside_header() {
+        mark_unclean(fs, disk, file)?;
     }
     part.rewrite(disk, within, piece, perm)?;
-    if sealed {
-        part.seal(disk, Some(file.len))?;
+    if has_trailer {
+        part.store_trailer(disk, Some(file.len))?;
     }
     Ok(piece.len())
 }
@@ -152,7 +152,7 @@ pub fn store_len(fs: &mut LowFs, disk: &mut Disk, file: &Named, len: u64) -> Res
         return Ok(());
     }
     fs.walk(disk, file.chain(), &mut |_, disk, link, part| {
-        if Trailer::is_due(link.ordinal) { part.seal(disk, Some(len)) } else { Ok(()) }
+        if Trailer::is_due(link.ordinal) { part.store_trailer(disk, Some(len)) } else { Ok(()) }
     })
 }
 
@@ -185,7 +185,7 @@ pub fn shrink(fs: &mut LowFs, disk: &mut Disk, node: NodeId, len: u64) -> Result
         return store_len(fs, disk, &file, len);
     };
     let perm = part::perm(fs, disk, &file)?;
-    unsettle(fs, disk, &file)?;
+    mark_unclean(fs, disk, &file)?;
     store_len(fs, disk, &file, len)?;
     end_at(fs, disk, &file, (link, part), len, perm)
 }

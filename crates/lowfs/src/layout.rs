@@ -160,19 +160,19 @@ pub const fn size_filling(sectors: u64) -> u64 {
 
 #[derive(Debug, Clone, Copy, Default, FromBytes, IntoBytes, Immutable)]
 #[repr(C)]
-pub struct UnsettledFile {
+pub struct UncleanFile {
     /// The sector of the file's entry; 0 if the slot is empty.
     pub file: U32,
     /// An append overwrites the only other copy.
     pub perm: u8,
 }
 
-/// The driver's part of the state record: the files that are [unsettled](crate::unsettled).
+/// The driver's part of the state record: the files that are [unclean](crate::unclean).
 #[derive(Debug, Clone, Copy, Default, FromBytes, IntoBytes, Immutable)]
 #[repr(C)]
-pub struct Unsettled(pub [UnsettledFile; 8]);
+pub struct UncleanFiles(pub [UncleanFile; 8]);
 
-impl Unsettled {
+impl UncleanFiles {
     pub fn is_full(&self) -> bool {
         self.slots().count() == self.0.len()
     }
@@ -186,7 +186,7 @@ impl Unsettled {
         self.slots().next().is_none()
     }
 
-    pub fn slots(&self) -> impl Iterator<Item = &UnsettledFile> {
+    pub fn slots(&self) -> impl Iterator<Item = &UncleanFile> {
         self.0.iter().filter(|slot| slot.file != 0)
     }
 }

@@ -33,7 +33,7 @@ mod pace;
 mod part;
 mod recovery;
 mod rename;
-mod unsettled;
+mod unclean;
 mod verified;
 
 pub use format::Options;
@@ -42,7 +42,7 @@ use hobbyfs_vfs::driver::{
     Result, ensure,
 };
 use hobbyfs_vfs::{Attributes, Features, Kind, Limits, Metadata, Name, NodeId, Problem, Space};
-use layout::Unsettled;
+use layout::UncleanFiles;
 use occupied::Occupied;
 use pace::Pace;
 
@@ -51,7 +51,7 @@ use pace::Pace;
 pub struct LowFs {
     root: u64,
     bitmap: Bitmap,
-    unsettled: Unsettled,
+    unclean: UncleanFiles,
     occupied: Occupied,
     pace: Pace,
     /// The volume has asked for room to buffer small appends in, so parts should grow ahead.
@@ -64,7 +64,7 @@ impl Driver for LowFs {
         let mut fs = Self {
             root,
             bitmap,
-            unsettled: Unsettled::default(),
+            unclean: UncleanFiles::default(),
             occupied: Occupied::default(),
             pace: Pace::default(),
             is_buffering: false,
@@ -214,6 +214,6 @@ impl Driver for LowFs {
 
     fn sync(&mut self, disk: &mut Disk) -> Result<()> {
         self.pace.note_sync();
-        unsettled::settle_all(self, disk)
+        unclean::mark_all_clean(self, disk)
     }
 }

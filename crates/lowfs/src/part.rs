@@ -49,7 +49,7 @@ pub fn perm(fs: &LowFs, disk: &mut Disk, file: &Named) -> Result<u8> {
         // Most parts are short, and one command then brings both their ends.
         disk.prefetch(Extent::between(sector, disk.sectors()).take(SHORT_PART))?;
     }
-    match (fs.unsettled.perm_of(file.node()), first_part(fs, disk, file)?) {
+    match (fs.unclean.perm_of(file.node()), first_part(fs, disk, file)?) {
         (Some(perm), _) => Ok(perm),
         (None, Some(part)) => Ok(part.tail(disk)?.perm),
         (None, None) => Ok(DEFAULT_PERM),
@@ -120,7 +120,7 @@ impl Header {
     pub fn write_inside(&self, disk: &mut Disk, offset: u64, data: Data) -> Result<()> {
         let (at, mut head) = (BODY + offset, self.write_behind_header(disk, offset, data, false)?);
         if !head.is_empty() {
-            head.pour(&mut disk.edit::<Sector>(self.sector, HEADER_STAGE)?[at as usize..]);
+            head.move_into(&mut disk.edit::<Sector>(self.sector, HEADER_STAGE)?[at as usize..]);
         }
         Ok(())
     }
@@ -137,7 +137,7 @@ impl Header {
         let tail_head = self.write_behind_header(disk, self.count, tail, appends)?;
         let PartStart { start, data: room } = disk.edit(self.sector, HEADER_STAGE)?;
         for (offset, mut head) in [(offset, data_head), (self.count, tail_head)] {
-            head.pour(&mut room[offset.min(SECTOR - BODY) as usize..]);
+            head.move_into(&mut room[offset.min(SECTOR - BODY) as usize..]);
         }
         (start.count, start.header.size) = (self.count.into(), self.size.into());
         (start.header.nn_entry, start.header.next_entry) =

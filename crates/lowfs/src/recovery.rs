@@ -1,23 +1,23 @@
-//! Rebuilding the files that a cut has left [unsettled](crate::unsettled).
+//! Rebuilding the files that a cut has left [unclean](crate::unclean).
 
 use hobbyfs_vfs::driver::{Data, Disk, Result, ensure, unless_damaged};
 use hobbyfs_vfs::{Kind, NodeId, Problem};
 
 use crate::LowFs;
 use crate::file::end_at;
-use crate::layout::Unsettled;
-use crate::unsettled::settle_all;
+use crate::layout::UncleanFiles;
+use crate::unclean::mark_all_clean;
 
 pub fn recover(fs: &mut LowFs, disk: &mut Disk) -> Result<()> {
-    let record: Unsettled = fs.spare().load_state(disk)?;
-    fs.unsettled = record;
+    let record: UncleanFiles = fs.spare().load_state(disk)?;
+    fs.unclean = record;
     if disk.is_read_only() {
         return Ok(());
     }
     for slot in record.slots() {
         unless_damaged(rebuild(fs, disk, NodeId::new(slot.file.into()), slot.perm))?;
     }
-    settle_all(fs, disk)
+    mark_all_clean(fs, disk)
 }
 
 /// Recomputes everything that follows from a file's length and data, after a cut.
@@ -36,7 +36,7 @@ fn rebuild(fs: &mut LowFs, disk: &mut Disk, node: NodeId, perm: u8) -> Result<()
                 part.rewrite(disk, 0, Data::zeros(0), perm)?;
             }
             if part.has_bad_trailer(disk, link.ordinal, Some(file.len))? {
-                part.seal(disk, Some(file.len))?;
+                part.store_trailer(disk, Some(file.len))?;
             }
         }
         Ok(())

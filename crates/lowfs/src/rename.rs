@@ -6,7 +6,7 @@ use zerocopy::IntoBytes;
 use crate::dir::{self, Hook, Opening};
 use crate::entry::{Header, compose};
 use crate::layout::{HEADER, NAME_LEN, NN_ENTRY, PREVIOUS, SIZE, TRAILER, VACANT};
-use crate::{LowFs, unsettled};
+use crate::{LowFs, unclean};
 
 /// Puts `entry`, whose own links the caller sets, between `hook` and the entry at its `next_entry`.
 fn splice(
@@ -29,7 +29,7 @@ pub fn rename(fs: &mut LowFs, disk: &mut Disk, rename: &Rename) -> Result<u64> {
     let named = fs.named(disk, entry.node)?;
     let replaced = rename.replaced.map(|replaced| fs.named(disk, replaced.node)).transpose()?;
     if let Some(replaced) = &replaced {
-        unsettled::settle(fs, disk, replaced.node())?;
+        unclean::mark_clean(fs, disk, replaced.node())?;
     }
     let target = match rename.replaced {
         Some(entry) => {
@@ -49,7 +49,7 @@ pub fn rename(fs: &mut LowFs, disk: &mut Disk, rename: &Rename) -> Result<u64> {
             (destination.previous, target.vacant.map_or(0, |vacant| vacant.next_entry));
         splice(fs, disk, &mut intent, &destination, &moved)?;
         if target.vacant.is_none() {
-            destination.seal(fs, disk)?;
+            destination.prepare_for_successor(fs, disk)?;
         }
         if left_behind.is_none() && named.header.next_entry != 0 {
             let fresh = Header::unlinked(fs.bitmap.allocate(disk, 1)?.start, VACANT);

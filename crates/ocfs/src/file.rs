@@ -96,7 +96,7 @@ fn fill(disk: &mut Disk, sectors: Extent, mut data: Data) -> Result<()> {
     disk.write_with(sectors, &mut |run| {
         for [tag, payload @ ..] in run {
             *tag = DATA;
-            data.pour_padded(payload);
+            data.move_into_padded(payload);
         }
     })
 }
@@ -108,7 +108,7 @@ fn overwrite(disk: &mut Disk, sectors: Extent, mut within: usize, mut data: Data
         let run = disk.edit_run(sectors)?;
         for (number, sector) in (sectors.start..).zip(run.iter_mut()) {
             ensure(sector[0] == DATA, Problem::BadHeader, number)?;
-            data.pour(&mut sector[1 + core::mem::take(&mut within)..]);
+            data.move_into(&mut sector[1 + core::mem::take(&mut within)..]);
         }
         sectors = sectors.skip(run.len() as u64);
     }

@@ -86,7 +86,8 @@ fn unpack(first: u64, sectors: &[Sector], mut within: usize, buffer: &mut [u8]) 
     let mut done = 0;
     for (number, [tag, payload @ ..]) in (first..).zip(sectors) {
         ensure(*tag == DATA, Problem::BadHeader, number)?;
-        done += Data::bytes(&payload[core::mem::take(&mut within)..]).pour(&mut buffer[done..]);
+        done +=
+            Data::bytes(&payload[core::mem::take(&mut within)..]).move_into(&mut buffer[done..]);
     }
     Ok(done)
 }

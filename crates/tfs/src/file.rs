@@ -32,7 +32,7 @@ pub fn read(
     // With tables among the data, a read into the buffer would take a command for each.
     if run.table_behind().is_some() {
         if let Some(sectors) = chain.read_ahead(disk, (index, run), wanted)? {
-            return Ok(Data::bytes(&sectors.as_flattened()[within..]).pour(buffer));
+            return Ok(Data::bytes(&sectors.as_flattened()[within..]).move_into(buffer));
         }
     }
     run.read(disk, within, buffer)

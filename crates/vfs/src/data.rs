@@ -48,7 +48,7 @@ impl<'a> Data<'a> {
 
     /// Moves as many bytes as fit to the front of `target`, and says how many.
     #[inline]
-    pub fn pour(&mut self, target: &mut [u8]) -> usize {
+    pub fn move_into(&mut self, target: &mut [u8]) -> usize {
         let len = self.len.min(target.len());
         match &mut self.bytes {
             Some(bytes) => {
@@ -61,14 +61,14 @@ impl<'a> Data<'a> {
         len
     }
 
-    /// Like [`pour`](Self::pour), and zeroes the rest of `target`. The size is a constant because
-    /// a copy of known size is much the faster.
+    /// Like [`move_into`](Self::move_into), and zeroes the rest of `target`. The size is a
+    /// constant because a copy of known size is much the faster.
     #[inline]
-    pub fn pour_padded<const N: usize>(&mut self, target: &mut [u8; N]) {
+    pub fn move_into_padded<const N: usize>(&mut self, target: &mut [u8; N]) {
         match self.bytes.and_then(<[u8]>::split_first_chunk) {
             Some((whole, rest)) => (*target, *self) = (*whole, Self::bytes(rest)),
             None => {
-                let len = self.pour(target);
+                let len = self.move_into(target);
                 target[len..].fill(0);
             }
         }

@@ -42,6 +42,7 @@ mod limits;
 mod memory;
 mod name;
 mod node;
+mod operation;
 mod options;
 mod path;
 mod problem;
@@ -49,7 +50,6 @@ mod record;
 mod result;
 mod room;
 mod sector;
-mod session;
 mod streams;
 mod volume;
 

@@ -3,8 +3,8 @@
 use core::fmt;
 
 use crate::clock::TimeSource;
+use crate::operation::{LIFETIMES, Lifetimes};
 use crate::sector::Sector;
-use crate::session::{LIFETIMES, Lifetimes};
 use crate::volume::Verifier;
 use crate::{Clock, Extent};
 

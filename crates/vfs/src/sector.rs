@@ -32,7 +32,7 @@ pub fn until_nul(field: &[u8]) -> &[u8] {
 
 /// Fills a fixed-size on-disk `field` with `bytes`, which are known to fit, and then NULs.
 pub fn store_padded(field: &mut [u8], bytes: &[u8]) {
-    let len = Data::bytes(bytes).pour(field);
+    let len = Data::bytes(bytes).move_into(field);
     field[len..].fill(0);
 }
 

@@ -47,7 +47,7 @@ impl Cat {
         options.read(&self.image, |volume, image| {
             let mut problems = Problems::default();
             for path in &self.paths {
-                match pour(volume, image, path, &mut io::stdout().lock(), STDOUT) {
+                match write_to_stream(volume, image, path, &mut io::stdout().lock(), STDOUT) {
                     Err(error) if matches!(error.cause(), Cause::Host(_)) => return Err(error),
                     poured => problems.note(poured),
                 };
@@ -62,7 +62,7 @@ impl Get {
         let Self { image: image_path, path, host_path } = self;
         options.read(&image_path, |volume, image| {
             if host_path == Path::new("-") {
-                return pour(volume, image, &path, &mut io::stdout().lock(), STDOUT);
+                return write_to_stream(volume, image, &path, &mut io::stdout().lock(), STDOUT);
             }
             let top = volume.metadata(&path).about(path.label(image))?;
             let (name, present) = (shown(&host_path).to_string(), host_path.metadata().ok());
@@ -74,7 +74,7 @@ impl Get {
                 }
                 (Some(present), _) if !present.is_file() => {
                     let mut device = File::options().write(true).open(&host_path).about(&name)?;
-                    return pour(volume, image, &path, &mut device, &name);
+                    return write_to_stream(volume, image, &path, &mut device, &name);
                 }
                 _ => {}
             }
@@ -85,7 +85,7 @@ impl Get {
 }
 
 /// Writes a file to a stream.
-fn pour(
+fn write_to_stream(
     volume: &mut Volume,
     image: &str,
     path: &ImagePath,

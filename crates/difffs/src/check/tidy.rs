@@ -26,7 +26,7 @@ pub fn is_needed(fs: &DiffFs, disk: &mut Disk) -> Result<bool> {
 
 pub fn run(fs: &mut DiffFs, disk: &mut Disk) -> Result<()> {
     while let Some((last, hole)) = next_move(fs, disk)? {
-        disk.refuel();
+        disk.renew_allowance();
         move_entry(fs, disk, last, hole)?;
     }
     renumber_all(fs, disk)?;
@@ -45,7 +45,7 @@ pub fn exchange(fs: &mut DiffFs, disk: &mut Disk, nodes: [NodeId; 2]) -> Result<
     }
     let (Some(spare), [Some(first), Some(second)]) = (spare, in_use) else { return Ok(()) };
     for (from, to) in [(first, spare), (second, first), (spare, second)] {
-        disk.refuel();
+        disk.renew_allowance();
         move_entry(fs, disk, from, to)?;
         // At once, since two entries with each other's ids could never be renumbered.
         renumber_all(fs, disk)?;
@@ -56,7 +56,7 @@ pub fn exchange(fs: &mut DiffFs, disk: &mut Disk, nodes: [NodeId; 2]) -> Result<
 /// An id that is not its slot plus one would clash with that of a later entry in that slot.
 fn renumber_all(fs: &mut DiffFs, disk: &mut Disk) -> Result<()> {
     while let Some((slot, head)) = next_renumbering(fs, disk)? {
-        disk.refuel();
+        disk.renew_allowance();
         if head.kind == DIRECTORY {
             motion::renumber(fs, disk, head.id, usual_id(slot))?;
         } else {

@@ -52,7 +52,7 @@ impl Remains {
 #[inline(never)] // Keeps the walk off the stack of the scan.
 fn is_in_reach(fs: &mut FlatFs, disk: &mut Disk, entry: u64) -> Result<bool> {
     let mut found = false;
-    disk.refuel();
+    disk.renew_allowance();
     for_each_directory(fs, disk, &mut |fs, disk, dir| {
         found |= slots::find(fs, disk, dir, 0, &|pointer| pointer == entry)?.is_some();
         Ok(())

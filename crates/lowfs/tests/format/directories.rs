@@ -19,7 +19,7 @@ fn assert_vacant(image: &Image, entry: u64) {
     assert!(is_marked(image, entry));
 }
 
-fn assert_sealed(image: &Image, entry: u64) {
+fn assert_has_trailer(image: &Image, entry: u64) {
     let record = trailer(image, entry);
     let half = (0x53BC & image.get(record - 2, 2)) << 16 | 0x53BC;
     assert_eq!(image.get(record, 8), half << 32 | half);
@@ -63,7 +63,7 @@ fn a_moved_entry_keeps_its_sector_and_a_vacant_one_takes_its_place() {
     let now = chain(&image, ROOT);
     assert_eq!((&now[..7], &now[8..]), (&entries[..7], &entries[8..]));
     assert_vacant(&image, now[7]);
-    assert_sealed(&image, now[7]);
+    assert_has_trailer(&image, now[7]);
 }
 
 #[test]
@@ -80,7 +80,7 @@ fn every_eighth_entry_is_verified_vacant_or_not() {
     for (position, byte) in [(7, 0), (7, 2), (15, 4), (15, 7)] {
         let (mut image, entries) = root_of(17);
         image.with(|volume| volume.remove_dir("/15"));
-        assert_sealed(&image, entries[position]);
+        assert_has_trailer(&image, entries[position]);
         let offset = trailer(&image, entries[position]) + byte;
         image.bytes[offset as usize] ^= 0x10;
         let listing = image.attempt(|volume| volume.read_dir("/")?.try_for_each(|e| e.map(drop)));
@@ -103,7 +103,7 @@ fn a_checksum_is_ignored_until_it_is_due_and_is_then_written() {
             true => volume.rename("/0/f", "/8"),
             false => volume.create_dir("/8"),
         });
-        assert_sealed(&image, entries[7]);
+        assert_has_trailer(&image, entries[7]);
     }
 }
 

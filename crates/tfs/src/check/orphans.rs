@@ -42,7 +42,7 @@ pub fn for_each_run(
     let (data, slots) = (bitmap.data(), known.len().min(bitmap.data().len as usize));
     let known = &mut known[..slots];
     known.zero();
-    disk.refuel();
+    disk.renew_allowance();
     let mut rest = data;
     while !rest.is_empty() {
         rest = Extent::between(bitmap.find(disk, rest, marked)?, rest.end());
@@ -51,7 +51,7 @@ pub fn for_each_run(
         let is_wanted = &mut |block, bytes: &Sector| next_of(bytes, block, parent).is_some();
         while let Some(head) = find_sector(disk, alike, is_wanted)? {
             alike = Extent::between(head + 1, alike.end());
-            disk.refuel();
+            disk.renew_allowance();
             if let Some(run) = unless_damaged(measure(disk, data, known, parent, head))? {
                 visit(disk, run)?;
             }

@@ -19,7 +19,7 @@ pub(crate) use freed::{Freed, FreedRun};
 pub(crate) use overlay::Overlay;
 pub(crate) use pool::{Dirt, MOST_SLOTS, Pool, PoolState, Slot, SlotId};
 pub(crate) use port::{DriveCache, Port, PortState};
-pub(crate) use read_ahead::Company;
+pub(crate) use read_ahead::Neighbours;
 use read_ahead::{ReadAhead, SoleReader, Starts};
 use streak::Streak;
 
@@ -44,8 +44,8 @@ pub(crate) struct CacheState {
     pub starts: Starts,
     /// The driver lays out contents itself, so even large writes need the pool's buffers.
     pub composes: bool,
-    /// The [reprieves](Slot::reprieves) for the metadata that the current operation uses.
-    pub reprieves: u8,
+    /// The [second chances](Slot::second_chances) for the metadata that the current operation uses.
+    pub second_chances: u8,
     /// The next reads that bring only what is needed.
     exact_reads: u8,
 }
@@ -60,7 +60,7 @@ impl Default for CacheState {
             streak: Streak::default(),
             composes: false,
             starts: Starts::default(),
-            reprieves: 0,
+            second_chances: 0,
             exact_reads: 3,
         }
     }
@@ -95,47 +95,47 @@ impl Cache<'_> {
     }
 
     /// The bytes of a sector of metadata, which needs no slot if it lies in the window.
-    pub fn look_at(&mut self, sector: u64, company: Company) -> Result<&Sector> {
+    pub fn look_at(&mut self, sector: u64, neighbours: Neighbours) -> Result<&Sector> {
         let window = self.pool.window();
         let within = sector.wrapping_sub(window.start);
         if within < window.len {
             self.port.charge(1, sector)?;
             return Ok(&self.pool.buffers[within as usize]);
         }
-        let id = self.metadata(sector, company)?;
+        let id = self.metadata(sector, neighbours)?;
         Ok(self.pool.bytes(id))
     }
 
     /// The slot of a sector of metadata.
     #[inline]
-    pub fn metadata(&mut self, sector: u64, company: Company) -> Result<SlotId> {
+    pub fn metadata(&mut self, sector: u64, neighbours: Neighbours) -> Result<SlotId> {
         let id = match self.pool.find(sector) {
             Some(id) => self.port.charge(1, sector).map(|()| id)?,
             None => {
-                let wanted = self.plan_metadata(sector, company);
+                let wanted = self.plan_metadata(sector, neighbours);
                 self.load(Extent::new(sector, 1), wanted)?
             }
         };
-        self.pool[id].reprieves |= self.state.reprieves;
+        self.pool[id].second_chances |= self.state.second_chances;
         self.pool.touch(id);
         Ok(id)
     }
 
     #[inline(never)] // Spares each hit its registers, and leaves the stack before the read.
-    fn plan_metadata(&mut self, sector: u64, company: Company) -> Extent {
+    fn plan_metadata(&mut self, sector: u64, neighbours: Neighbours) -> Extent {
         let unheld = self.pool.unheld();
         let room = unheld - IN_CONSTANT_USE.min(unheld / 4);
         if self.pool.has_room() {
             // While the pool has room, it keeps a guess for a later call.
-            self.state.read_ahead.expect_company();
+            self.state.read_ahead.expect_neighbours();
         }
-        self.state.read_ahead.around(sector, self.longest_run().min(room as u64), company)
+        self.state.read_ahead.around(sector, self.longest_run().min(room as u64), neighbours)
     }
 
     /// The slot of the first of the `needed` sectors of a file. If it is missing, they are read,
     /// and `ahead` in all, once, or as many as the file's history suggests, but no more than `left`.
     pub fn data(&mut self, needed: Extent, ahead: &mut u32, left: u64) -> Result<SlotId> {
-        self.state.read_ahead.expect_company();
+        self.state.read_ahead.expect_neighbours();
         if let Some(id) = self.pool.find(needed.start) {
             return Ok(id);
         }
@@ -178,7 +178,7 @@ impl Cache<'_> {
         let wanted = self.port.fit(wanted, needed.start, self.longest_run());
         let pool = &self.pool;
         let is_clean = |sector: &u64| pool.dirt_of(*sector) == Dirt::CLEAN;
-        let is_missing = |sector: &u64| pool.find(*sector).is_none() || self.port.is_choosy();
+        let is_missing = |sector: &u64| pool.find(*sector).is_none() || self.port.has_limits();
         let first =
             (wanted.start..needed.start).rev().take_while(is_clean).filter(is_missing).last();
         let last = (needed.start..wanted.end()).take_while(is_clean).filter(is_missing).last();

@@ -102,7 +102,7 @@ impl Port<'_> {
     }
 
     /// Whether the device takes only some requests as they are.
-    pub fn is_choosy(&self) -> bool {
+    pub fn has_limits(&self) -> bool {
         self.state.sector_mask != 0 || self.state.buffer_mask != 0
     }
 

@@ -9,12 +9,12 @@ const CLUSTER: u64 = 4;
 const WIDEST_GAP: u64 = 8;
 /// A reader that leaves out this many sectors at a time is still reading in order.
 const WIDEST_SKIP: u64 = 3;
-/// After this many scattered misses in a row, company is no longer taken to be likely.
+/// After this many scattered misses in a row, neighbours are no longer taken to be likely.
 const MOST_SCATTERED: u8 = 24;
 
 /// Whether the sectors behind one will be wanted too.
 #[derive(Clone, Copy)]
-pub(crate) enum Company {
+pub(crate) enum Neighbours {
     Unlikely,
     /// Worth reading, unless memory is scarce.
     Likely,
@@ -27,21 +27,23 @@ pub(crate) enum Company {
 pub(crate) struct ReadAhead {
     /// The latest reads, newest first. A scan may take turns with another.
     recent: [Extent; 3],
-    /// Misses since one that lay near another, or since company was last expected.
+    /// Misses since one that lay near another, or since neighbours were last expected.
     scattered: u8,
 }
 
 impl ReadAhead {
     /// What to read for a sector of metadata: twice as much as a read that it continues, up to
-    /// `most`; otherwise its `company`.
-    pub fn around(&mut self, sector: u64, most: u64, company: Company) -> Extent {
+    /// `most`; otherwise its `neighbours`.
+    pub fn around(&mut self, sector: u64, most: u64, neighbours: Neighbours) -> Extent {
         let follows = |read: &Extent| sector.wrapping_sub(read.end()) < WIDEST_GAP;
         let precedes = |read: &Extent| sector < read.start && read.start - sector <= WIDEST_GAP;
         let is_near = self.recent.iter().any(|read| follows(read) || precedes(read));
         self.scattered = if is_near { 0 } else { self.scattered.saturating_add(1) };
-        let len = match company {
-            Company::Likely if most >= 2 * CLUSTER && self.scattered <= MOST_SCATTERED => CLUSTER,
-            Company::Certain => most.min(CLUSTER),
+        let len = match neighbours {
+            Neighbours::Likely if most >= 2 * CLUSTER && self.scattered <= MOST_SCATTERED => {
+                CLUSTER
+            }
+            Neighbours::Certain => most.min(CLUSTER),
             _ => 1,
         };
         let mut wanted = Extent::new(sector, len);
@@ -59,7 +61,7 @@ impl ReadAhead {
     }
 
     /// Notes a sign that the sectors behind a node are worth reading with it.
-    pub fn expect_company(&mut self) {
+    pub fn expect_neighbours(&mut self) {
         self.scattered = 0;
     }
 
@@ -135,7 +137,7 @@ mod tests {
         for neighbour in [7001, 6997] {
             let mut ahead = ReadAhead::default();
             let mut miss = |sector| {
-                let wanted = ahead.around(sector, 64, Company::Likely);
+                let wanted = ahead.around(sector, 64, Neighbours::Likely);
                 ahead.note(wanted, wanted);
                 wanted.len
             };

@@ -27,7 +27,7 @@ pub(super) fn check(
         (needed.min(checker.claims.len()), needed.div_ceil(checker.claims.len()) as u64);
     let mut alarms = 0;
     for round in (0..rounds).take_while(|_| count > 1) {
-        disk.refuel();
+        disk.renew_allowance();
         checker.claims[..len].fill(0);
         let (mut position, mut earlier) = (Position::START, 0);
         while let Some(entry) = next(driver, disk, dir, &mut position, name)? {
@@ -72,7 +72,7 @@ fn is_among_first(
     wanted: &Name,
 ) -> Result<bool> {
     let (mut position, mut name) = (Position::START, Name::new());
-    disk.refuel();
+    disk.renew_allowance();
     for _ in 0..count {
         if next(driver, disk, dir, &mut position, &mut name)?.is_some() && name == *wanted {
             return Ok(true);

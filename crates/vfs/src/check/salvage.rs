@@ -63,7 +63,7 @@ impl Salvage<'_> {
             let (window, mut next) = (Extent::new(start, half as u64 * 8), u64::MAX);
             structures.fill(0);
             references.fill(0);
-            disk.refuel();
+            disk.renew_allowance();
             scan(disk, &mut |sighting| {
                 let (bits, sector) = match sighting {
                     Sighting::Structure(sector) => (&mut *structures, sector),
@@ -133,7 +133,7 @@ pub(crate) fn salvage(
     })?;
     let mut salvage = Salvage { node, sector, next_claimed, is_only_damage, scratch };
     let done = unless_damaged(driver.salvage(disk, &mut salvage))? == Some(true);
-    disk.refuel();
+    disk.renew_allowance();
     disk.barrier()?;
     if done {
         announce(driver, disk, wreck, observer)?;

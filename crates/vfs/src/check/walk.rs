@@ -22,7 +22,7 @@ pub(super) fn check_windows(
             // Whatever a repair unlinked must be gone from the disk before its space is freed.
             disk.barrier()?;
         }
-        disk.refuel();
+        disk.renew_allowance();
         checker.attempt(|checker| driver.check_allocation(disk, checker))?;
         // Where nothing is claimed, only leaks can be found.
         start = if checker.wants_leaks() { checker.window.end() } else { checker.next_claim };
@@ -37,7 +37,7 @@ pub(super) fn claim_all(
     trail: &mut [u8],
     checker: &mut Checker,
 ) -> Result<()> {
-    disk.refuel();
+    disk.renew_allowance();
     checker.budget = disk.sectors().saturating_mul(4).saturating_add(1024);
     (checker.survey.nodes, checker.next_claim) = (1, u64::MAX);
     checker.attempt(|checker| driver.check_volume(disk, checker))?;
@@ -124,7 +124,7 @@ pub(super) fn check_names(
     if checker.survey.trust == Trust::CrossLinked {
         return Ok(());
     }
-    disk.refuel();
+    disk.renew_allowance();
     checker.window = Extent::default();
     let (root, driver) = (driver.root(), driver.as_driver());
     let mut name = Name::new();

@@ -7,7 +7,7 @@
 use zerocopy::IntoBytes;
 
 use crate::Extent;
-use crate::cache::{Cache, Company, Dirt, Overlay};
+use crate::cache::{Cache, Dirt, Neighbours, Overlay};
 use crate::record::journal::{Entry, MOST_ENTRIES, SECTOR_LIMIT, checksum, entries};
 use crate::record::{CAPACITY, Pending, Reference, SCRATCH_OFFSET, SpareArea};
 use crate::result::Result;
@@ -82,7 +82,7 @@ impl Journal {
 
 /// Writes the record's sector at once, with whatever else has changed in it.
 fn store_record(cache: &mut Cache, area: &SpareArea, pending: Pending) -> Result<()> {
-    let id = cache.metadata(area.sector, Company::Unlikely)?;
+    let id = cache.metadata(area.sector, Neighbours::Unlikely)?;
     area.encode(cache.pool.bytes(id), None, pending);
     cache.pool.set_dirt(id, Dirt::CONTENT);
     cache.write_back(id)
@@ -107,7 +107,7 @@ pub(crate) fn replay(
     }
     for index in 0..len / size_of::<Entry>() {
         let (entry, copy) = (entries(cache.pending)[index], first_copy + index as u64);
-        let id = cache.metadata(copy, Company::Likely)?;
+        let id = cache.metadata(copy, Neighbours::Likely)?;
         entry.restore_head(cache.pool.bytes(id));
         cache.port.write(entry.sector(), core::slice::from_mut(cache.pool.bytes(id)))?;
         cache.pool.forget(copy);
@@ -125,7 +125,7 @@ fn load_list(cache: &mut Cache, to: Reference, allowed: &dyn Fn(u64) -> bool) ->
     if to.len > CAPACITY || cache.port.locate(area).is_err() {
         return Ok(false);
     }
-    let id = cache.metadata(area.start, Company::Likely)?;
+    let id = cache.metadata(area.start, Neighbours::Likely)?;
     cache.pending[..CAPACITY].copy_from_slice(&cache.pool.bytes(id)[SCRATCH_OFFSET..][..CAPACITY]);
     let mut sum = checksum(0, cache.pool.bytes(id));
     for (index, copy) in (area.start + 1..area.end()).enumerate() {
@@ -134,12 +134,12 @@ fn load_list(cache: &mut Cache, to: Reference, allowed: &dyn Fn(u64) -> bool) ->
         if sector >= cache.port.state.sectors || area.contains(sector) || !allowed(sector) {
             return Ok(false);
         }
-        let id = cache.metadata(copy, Company::Likely)?;
+        let id = cache.metadata(copy, Neighbours::Likely)?;
         sum = checksum(sum, cache.pool.bytes(id));
         entry.restore_head(cache.pool.bytes(id));
         let new = checksum(0, cache.pool.bytes(id));
         cache.pool.forget(copy);
-        let id = cache.metadata(sector, Company::Unlikely)?;
+        let id = cache.metadata(sector, Neighbours::Unlikely)?;
         let now = checksum(0, cache.pool.bytes(id));
         if now != new && !entry.replaces(now) {
             return Ok(false);

@@ -18,7 +18,7 @@ pub(crate) use journal::replay;
 use steps::{MOST_STEPS, Steps};
 
 use crate::Extent;
-use crate::cache::{Cache, Company, Dirt, DriveCache, Slot, SlotId};
+use crate::cache::{Cache, Dirt, DriveCache, Neighbours, Slot, SlotId};
 use crate::record::journal::checksum;
 use crate::result::Result;
 
@@ -161,7 +161,7 @@ impl Commit {
                     }
                     if stage == Stage::Loose && !is_new && !cache.is_tiny() {
                         // A bitmap changes again and again, and one large write should not push it out.
-                        cache.pool[id].reprieves = 2;
+                        cache.pool[id].second_chances = 2;
                     }
                     self.note_step(&mut cache.pool[id], stage, dirt);
                     cache.pool.set_dirt(id, dirt);
@@ -169,7 +169,7 @@ impl Commit {
                     return Ok(id);
                 }
             }
-            id = cache.metadata(sector, Company::Unlikely)?;
+            id = cache.metadata(sector, Neighbours::Unlikely)?;
         }
     }
 

@@ -239,7 +239,7 @@ impl Bitmap {
 
     /// Like [`free_run`](Self::free_run), but it passes over what was freed since the last commit,
     /// whose use would force the next.
-    fn settled_run(
+    fn reusable_run(
         &self,
         disk: &mut Disk,
         mut within: Extent,
@@ -267,7 +267,7 @@ impl Allocator for Bitmap {
     fn allocate(&mut self, disk: &mut Disk, wanted: u64) -> Result<Extent> {
         let end = self.data.end();
         let from = if wanted < WORTH_ALIGNING { self.rover } else { disk.next_aligned(self.rover) };
-        let mut best = match self.settled_run(disk, Extent::between(from, end), wanted)? {
+        let mut best = match self.reusable_run(disk, Extent::between(from, end), wanted)? {
             Some(run) => run,
             None => self.free_run(disk, self.data, wanted)?.ok_or(ErrorKind::NoSpace)?,
         };

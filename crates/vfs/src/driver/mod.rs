@@ -4,6 +4,7 @@
 //! of rename and name indexing from [`Volume`](crate::Volume). [`Layout`] adds detection and
 //! formatting, and [`Maintain`] adds checking and growing.
 
+mod aliases;
 mod allocator;
 mod bitmap;
 pub(crate) mod bits;

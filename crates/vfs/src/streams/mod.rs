@@ -2,7 +2,7 @@
 //! little more than a copy.
 //!
 //! Every operation that goes to the driver first hands it the buffered appends, unless it only
-//! refills a stream or seeks. So nothing but this module and [`Session`](crate::session::Session)
+//! refills a stream or seeks. So nothing but this module and [`Operation`](crate::operation::Operation)
 //! knows of them.
 
 mod division;

@@ -4,7 +4,7 @@ use core::fmt;
 
 use super::Dispatch;
 use crate::driver;
-use crate::session::{Emptying, Session};
+use crate::operation::{Emptying, Operation};
 use crate::{
     Attributes, Error, ErrorKind, Handle, Kind, LastLink, Metadata, NewNode, NodeId, OpenOptions,
 };
@@ -29,7 +29,7 @@ impl<E> At<'_, E> {
     /// The node that `path` leads to.
     pub fn resolve(&mut self, path: impl AsRef<[u8]>, last: LastLink) -> Result<NodeId, Error<E>> {
         let path = path.as_ref();
-        self.run(|session, dir| session.resolve_node(dir, path, last))
+        self.run(|operation, dir| operation.resolve_node(dir, path, last))
     }
 
     /// Opens a file or a directory until it is [closed](crate::FileSystem::close).
@@ -39,7 +39,7 @@ impl<E> At<'_, E> {
         options: OpenOptions,
     ) -> Result<Handle, Error<E>> {
         let path = path.as_ref();
-        self.run(|session, dir| session.open(dir, path, options))
+        self.run(|operation, dir| operation.open(dir, path, options))
     }
 
     /// Opens a directory, as `chdir` and `opendir` do.
@@ -54,12 +54,12 @@ impl<E> At<'_, E> {
         buffer: &'b mut [u8],
     ) -> Result<&'b [u8], Error<E>> {
         let path = path.as_ref();
-        let len = self.run(|session, dir| {
-            let file = session.resolve_node(dir, path, LastLink::Follow)?;
-            if session.driver.file_len(session.disk, file)? > buffer.len() as u64 {
+        let len = self.run(|operation, dir| {
+            let file = operation.resolve_node(dir, path, LastLink::Follow)?;
+            if operation.driver.file_len(operation.disk, file)? > buffer.len() as u64 {
                 return Err(ErrorKind::BufferTooSmall);
             }
-            session.read(file, 0, buffer)
+            operation.read(file, 0, buffer)
         })?;
         Ok(&buffer[..len])
     }
@@ -71,7 +71,7 @@ impl<E> At<'_, E> {
         data: impl AsRef<[u8]>,
     ) -> Result<(), Error<E>> {
         let (path, data) = (path.as_ref(), data.as_ref());
-        self.run(|session, dir| session.write_path(dir, path, data))
+        self.run(|operation, dir| operation.write_path(dir, path, data))
     }
 
     /// Describes what `path` leads to, following links.
@@ -99,9 +99,9 @@ impl<E> At<'_, E> {
         attributes: &Attributes,
     ) -> Result<(), Error<E>> {
         let path = path.as_ref();
-        self.run(|session, dir| {
-            let node = session.resolve_node(dir, path, LastLink::Follow)?;
-            session.set_attributes(node, attributes)
+        self.run(|operation, dir| {
+            let node = operation.resolve_node(dir, path, LastLink::Follow)?;
+            operation.set_attributes(node, attributes)
         })
     }
 
@@ -113,7 +113,7 @@ impl<E> At<'_, E> {
     /// Makes a directory and any missing parents. It may exist already.
     pub fn create_dir_all(&mut self, path: impl AsRef<[u8]>) -> Result<(), Error<E>> {
         let path = path.as_ref();
-        self.run(|session, dir| session.create_dir_all(dir, path))
+        self.run(|operation, dir| operation.create_dir_all(dir, path))
     }
 
     /// Makes `link` a symbolic link to `target`.
@@ -132,9 +132,9 @@ impl<E> At<'_, E> {
         buffer: &'b mut [u8],
     ) -> Result<&'b [u8], Error<E>> {
         let path = path.as_ref();
-        let len = self.run(|session, dir| {
-            let link = session.resolve_node(dir, path, LastLink::Keep)?;
-            session.read_link(link, buffer)
+        let len = self.run(|operation, dir| {
+            let link = operation.resolve_node(dir, path, LastLink::Keep)?;
+            operation.read_link(link, buffer)
         })?;
         Ok(&buffer[..len])
     }
@@ -154,7 +154,7 @@ impl<E> At<'_, E> {
     /// Removes a directory and all below it, following no links.
     pub fn remove_dir_all(&mut self, path: impl AsRef<[u8]>) -> Result<(), Error<E>> {
         let path = path.as_ref();
-        self.run(|session, dir| session.remove_dir_all(dir, path))
+        self.run(|operation, dir| operation.remove_dir_all(dir, path))
     }
 
     /// Renames atomically, replacing a file with a file or an empty directory with a directory.
@@ -170,18 +170,18 @@ impl<E> At<'_, E> {
         to: impl AsRef<[u8]>,
     ) -> Result<(), Error<E>> {
         let (from, to) = (from.as_ref(), to.as_ref());
-        self.run(|session, dir| session.rename_path((dir, from), (to_dir, to)))
+        self.run(|operation, dir| operation.rename_path((dir, from), (to_dir, to)))
     }
 
     fn describe(&mut self, path: &[u8], last: LastLink) -> Result<Metadata, Error<E>> {
-        self.run(|session, dir| {
-            let node = session.resolve_node(dir, path, last)?;
-            session.metadata(node)
+        self.run(|operation, dir| {
+            let node = operation.resolve_node(dir, path, last)?;
+            operation.metadata(node)
         })
     }
 
     fn create(&mut self, path: &[u8], new: NewNode) -> Result<(), Error<E>> {
-        self.run(|session, dir| session.create_path(dir, path, new).map(drop))
+        self.run(|operation, dir| operation.create_path(dir, path, new).map(drop))
     }
 
     fn remove(
@@ -189,16 +189,16 @@ impl<E> At<'_, E> {
         path: &[u8],
         accept: fn(Kind) -> driver::Result<()>,
     ) -> Result<(), Error<E>> {
-        self.run(|session, dir| session.remove_path(dir, path, accept))
+        self.run(|operation, dir| operation.remove_path(dir, path, accept))
     }
 
     #[inline]
     fn run<T>(
         &mut self,
-        mut work: impl FnMut(&mut Session, NodeId) -> driver::Result<T>,
+        mut work: impl FnMut(&mut Operation, NodeId) -> driver::Result<T>,
     ) -> Result<T, Error<E>> {
         let dir = self.dir;
-        super::run(self.volume, Emptying::First, move |session| work(session, dir))
+        super::run(self.volume, Emptying::First, move |operation| work(operation, dir))
     }
 }
 

@@ -38,9 +38,9 @@ impl<'v, 'm, D: BlockDevice, F: Mountable> File<'v, 'm, D, F> {
     /// # Errors
     /// [`StaleHandle`](crate::ErrorKind::StaleHandle), or see [`Volume`].
     pub fn metadata(&mut self) -> Result<Metadata, D> {
-        self.volume.run(|session| {
-            let node = session.node_of(self.handle)?;
-            session.metadata(node)
+        self.volume.run(|operation| {
+            let node = operation.node_of(self.handle)?;
+            operation.metadata(node)
         })
     }
 
@@ -49,9 +49,9 @@ impl<'v, 'm, D: BlockDevice, F: Mountable> File<'v, 'm, D, F> {
     /// # Errors
     /// As for [`Volume::set_attributes`].
     pub fn set_attributes(&mut self, attributes: &Attributes) -> Result<(), D> {
-        self.volume.run(|session| {
-            let node = session.node_of(self.handle)?;
-            session.set_attributes(node, attributes)
+        self.volume.run(|operation| {
+            let node = operation.node_of(self.handle)?;
+            operation.set_attributes(node, attributes)
         })
     }
 
@@ -60,7 +60,7 @@ impl<'v, 'm, D: BlockDevice, F: Mountable> File<'v, 'm, D, F> {
     /// # Errors
     /// [`WrongMode`](crate::ErrorKind::WrongMode), or as for [`Volume::write`].
     pub fn set_len(&mut self, len: u64) -> Result<(), D> {
-        self.volume.run(|session| session.set_len_handle(self.handle, len))
+        self.volume.run(|operation| operation.set_len_handle(self.handle, len))
     }
 }
 
@@ -86,7 +86,7 @@ impl<D: BlockDevice, F: Mountable> Write for File<'_, '_, D, F> {
 
 impl<D: BlockDevice, F: Mountable> Seek for File<'_, '_, D, F> {
     fn seek(&mut self, to: SeekFrom) -> Result<u64, D> {
-        self.volume.transfer(|session| session.seek(self.handle, to))
+        self.volume.transfer(|operation| operation.seek(self.handle, to))
     }
 }
 

@@ -4,7 +4,7 @@ use hobbyfs_blockdev::BlockDevice;
 
 use super::{Result, Volume};
 use crate::driver::{self, Entry, Mountable, Position};
-use crate::session::Session;
+use crate::operation::Operation;
 use crate::{Kind, Name, NodeId};
 
 /// How far a listing has come. It borrows nothing, and can be stored and copied.
@@ -38,13 +38,13 @@ impl DirEntry {
     }
 }
 
-type Step<'a> = &'a mut dyn FnMut(&mut Session, &mut Name) -> driver::Result<Option<Entry>>;
+type Step<'a> = &'a mut dyn FnMut(&mut Operation, &mut Name) -> driver::Result<Option<Entry>>;
 
 impl<D: BlockDevice, F: Mountable> Volume<'_, D, F> {
     /// Runs one step of a listing.
     pub(super) fn list(&mut self, step: Step) -> Result<Option<DirEntry>, D> {
         let mut name = Name::new();
-        let entry = self.run(|session| step(session, &mut name))?;
+        let entry = self.run(|operation| step(operation, &mut name))?;
         Ok(entry.map(|entry| DirEntry { name, node: entry.node, kind: entry.kind }))
     }
 }
@@ -76,9 +76,9 @@ impl<D: BlockDevice, F: Mountable> Iterator for ReadDir<'_, '_, D, F> {
         let before = self.cursor;
         let (dir, position) = (self.dir, &mut self.cursor.0);
         // These borrow their volume, so there are seldom more than a driver can keep track of.
-        let next = self.volume.list(&mut |session, name| match session.state.posix {
-            true => session.list(dir, position, name),
-            false => session.list_quickly(dir, position, name),
+        let next = self.volume.list(&mut |operation, name| match operation.state.posix {
+            true => operation.list(dir, position, name),
+            false => operation.list_quickly(dir, position, name),
         });
         if self.cursor == before {
             self.cursor = Cursor(Position::END);

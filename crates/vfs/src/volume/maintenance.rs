@@ -119,7 +119,7 @@ impl<D: BlockDevice, F: Maintainable> Volume<'_, D, F> {
         if !self.maintain(|driver, disk| driver.needs_tidying(disk))? {
             return Ok(());
         }
-        self.run(|session| session.require_all_closed())?;
+        self.run(|operation| operation.require_all_closed())?;
         self.require_sound(scratch)?;
         self.maintain(|driver, disk| driver.tidy(disk))?;
         self.sync_and_reload()
@@ -138,7 +138,7 @@ impl<D: BlockDevice, F: Maintainable> Volume<'_, D, F> {
         if nodes[0] == nodes[1] || !self.driver.maintainer().minds_ids() {
             return Ok(());
         }
-        self.run(|session| session.require_all_closed())?;
+        self.run(|operation| operation.require_all_closed())?;
         self.require_sound(scratch)?;
         self.maintain(|driver, disk| driver.exchange_ids(disk, nodes))?;
         self.sync_and_reload()
@@ -155,12 +155,12 @@ impl<D: BlockDevice, F: Maintainable> Volume<'_, D, F> {
     pub fn replace_at(&mut self, dir: NodeId, temporary: &[u8], name: &[u8]) -> Result<NodeId, D> {
         self.state.require_writable(self.is_read_only())?;
         let new = self.lookup(dir, temporary)?;
-        self.run(|session| session.require_closed(new))?;
+        self.run(|operation| operation.require_closed(new))?;
         let old = match self.lookup(dir, name) {
             Err(error) if error.kind() == ErrorKind::NotFound => new,
             old => old?,
         };
-        self.run(|session| session.require_closed(old))?;
+        self.run(|operation| operation.require_closed(old))?;
         if old != new && self.maintain(|driver, disk| driver.transplant(disk, new, old))? {
             return self.sync_and_reload().map(|()| old);
         }

@@ -24,7 +24,7 @@ pub use store::{format, with_disk};
 
 use crate::cache::{Attached, ErasedDevice};
 use crate::driver::{self, Disk, Driver, Mountable, Nameless};
-use crate::session::{Emptying, OpenFiles, Operation, Session, SessionState};
+use crate::operation::{Emptying, OpenFiles, Operation, VolumeState, Work};
 use crate::{Error, ErrorKind, Limits, Space};
 
 /// The result of an operation on a volume over the device `D`.
@@ -43,7 +43,7 @@ type Result<T, D> = core::result::Result<T, Error<<D as BlockDevice>::Error>>;
 pub struct Volume<'m, D: BlockDevice, F> {
     attached: Attached<D>,
     store: Store<'m>,
-    state: SessionState,
+    state: VolumeState,
     driver: F,
 }
 
@@ -55,7 +55,7 @@ impl<'m, D: BlockDevice, F: Mountable> Volume<'m, D, F> {
     /// [`into_parts`](Self::into_parts).
     pub fn unmount(mut self) -> Result<D, D> {
         if self.has_nameless() {
-            self.run(|session| session.release_all())?;
+            self.run(|operation| operation.release_all())?;
         }
         self.sync()?;
         Ok(self.attached.into_device())
@@ -71,7 +71,7 @@ impl<'m, D: BlockDevice, F: Mountable> Volume<'m, D, F> {
     /// # Errors
     /// [`ErrorKind::ReadOnlyAfterError`] once a device error has interrupted a change.
     pub fn sync(&mut self) -> Result<(), D> {
-        self.run(|session| session.sync())
+        self.run(|operation| operation.sync())
     }
 
     /// What the format can hold.
@@ -84,7 +84,7 @@ impl<'m, D: BlockDevice, F: Mountable> Volume<'m, D, F> {
     /// # Errors
     /// See [`Volume`].
     pub fn space(&mut self) -> Result<Space, D> {
-        self.run(|session| session.driver.space(session.disk))
+        self.run(|operation| operation.driver.space(operation.disk))
     }
 
     /// Whether changes are refused: by choice, by the device or the volume, or after an error.
@@ -118,17 +118,20 @@ impl<'m, D: BlockDevice, F: Mountable> Volume<'m, D, F> {
 
     /// Like [`sync`](Self::sync), but costs no command if this mount has changed nothing.
     fn commit(&mut self) -> Result<(), D> {
-        self.run(|session| session.commit())
+        self.run(|operation| operation.commit())
     }
 
     #[inline]
-    fn run<T>(&mut self, work: impl FnMut(&mut Session) -> driver::Result<T>) -> Result<T, D> {
+    fn run<T>(&mut self, work: impl FnMut(&mut Operation) -> driver::Result<T>) -> Result<T, D> {
         run(self, Emptying::First, work)
     }
 
     /// Runs a read, a write or a seek, which may leave appends buffered.
     #[inline]
-    fn transfer<T>(&mut self, work: impl FnMut(&mut Session) -> driver::Result<T>) -> Result<T, D> {
+    fn transfer<T>(
+        &mut self,
+        work: impl FnMut(&mut Operation) -> driver::Result<T>,
+    ) -> Result<T, D> {
         run(self, Emptying::AtNeed, work)
     }
 
@@ -137,7 +140,7 @@ impl<'m, D: BlockDevice, F: Mountable> Volume<'m, D, F> {
         &mut self,
         work: impl FnOnce(&mut F, &mut Disk) -> driver::Result<T>,
     ) -> Result<T, D> {
-        self.run(|session| session.step_aside())?;
+        self.run(|operation| operation.step_aside())?;
         let changes = self.store.disk.changes;
         let result = work(&mut self.driver, &mut self.store.open(&mut self.attached).0);
         result.map_err(|kind| self.fail(kind, changes))
@@ -163,18 +166,18 @@ trait Dispatch<E> {
     fn dispatch(
         &mut self,
         emptying: Emptying,
-        work: &mut dyn Operation,
+        work: &mut dyn Work,
     ) -> core::result::Result<(), Error<E>>;
 }
 
 impl<D: BlockDevice, F: Mountable> Dispatch<D::Error> for Volume<'_, D, F> {
     #[inline(never)] // Shared by every operation.
-    fn dispatch(&mut self, emptying: Emptying, work: &mut dyn Operation) -> Result<(), D> {
+    fn dispatch(&mut self, emptying: Emptying, work: &mut dyn Work) -> Result<(), D> {
         if self.state.needs_reload {
             self.reload()?;
         }
         let driver = self.driver.driver_mut();
-        let result = run_session(
+        let result = run_operation(
             &mut self.store,
             &mut self.attached,
             &mut self.state,
@@ -190,26 +193,26 @@ impl<D: BlockDevice, F: Mountable> Dispatch<D::Error> for Volume<'_, D, F> {
 fn run<T, E>(
     volume: &mut dyn Dispatch<E>,
     emptying: Emptying,
-    mut work: impl FnMut(&mut Session) -> driver::Result<T>,
+    mut work: impl FnMut(&mut Operation) -> driver::Result<T>,
 ) -> core::result::Result<T, Error<E>> {
     let mut value = None;
-    volume.dispatch(emptying, &mut |session: &mut Session| {
-        work(session).map(|done| value = Some(done))
+    volume.dispatch(emptying, &mut |operation: &mut Operation| {
+        work(operation).map(|done| value = Some(done))
     })?;
     value.ok_or(ErrorKind::StaleHandle.into())
 }
 
-fn run_session(
+fn run_operation(
     store: &mut Store,
     device: &mut dyn ErasedDevice,
-    state: &mut SessionState,
+    state: &mut VolumeState,
     driver: &mut dyn Driver,
-    (emptying, work): (Emptying, &mut dyn Operation),
+    (emptying, work): (Emptying, &mut dyn Work),
 ) -> driver::Result<()> {
     let mut changes = store.disk.changes;
     let result = store.grow_names(device).and_then(|()| {
         let (disk, OpenFiles { handles, streams }) = &mut store.open(device);
-        let mut session = Session {
+        let mut operation = Operation {
             disk,
             driver,
             handles,
@@ -218,8 +221,8 @@ fn run_session(
             changes_before: changes,
             is_streaming: false,
         };
-        let result = session.run(work, emptying);
-        changes = session.changes_before;
+        let result = operation.run(work, emptying);
+        changes = operation.changes_before;
         result
     });
     result.inspect_err(|&kind| contain(store, device, state, kind, changes))
@@ -231,7 +234,7 @@ fn run_session(
 fn contain(
     store: &mut Store,
     device: &mut dyn ErasedDevice,
-    state: &mut SessionState,
+    state: &mut VolumeState,
     kind: ErrorKind,
     changes_before: u64,
 ) {

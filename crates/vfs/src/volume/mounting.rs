@@ -8,7 +8,7 @@ use super::store::Store;
 use super::{Volume, maintenance};
 use crate::cache::Attached;
 use crate::driver::{self, Mountable};
-use crate::session::SessionState;
+use crate::operation::VolumeState;
 use crate::{Error, MountOptions};
 
 /// A mount that failed, and what it was given. `?` turns it into a plain [`Error`].
@@ -122,7 +122,7 @@ impl<'m, D: BlockDevice, F: Mountable> Volume<'m, D, F> {
                 let mut handles = store.open_files().handles;
                 handles.close_all();
                 handles.state.posix = options.posix.is_some();
-                Ok(Self { attached, store, state: SessionState::new(options.posix), driver })
+                Ok(Self { attached, store, state: VolumeState::new(options.posix), driver })
             }
             Err(kind) => Err(fail(attached.explain(kind), attached.into_device(), store.memory)),
         }

@@ -7,7 +7,7 @@ use super::nodes::{Result, sealed};
 use super::{At, Cursor, DirEntry, FileSystem, Volume};
 use crate::driver::{self, Entry, Mountable};
 use crate::handles::Mode;
-use crate::session::{Fate, Session};
+use crate::operation::{Fate, Operation};
 use crate::{
     Attributes, Error, ErrorKind, Handle, Limits, Metadata, Name, NewNode, NodeId, OpenOptions,
     PathWalk, Reached, Space,
@@ -18,7 +18,7 @@ impl<D: BlockDevice, F: Mountable> Volume<'_, D, F> {
     fn run_on<T>(
         &mut self,
         node: NodeId,
-        work: impl FnMut(&mut Session) -> driver::Result<T>,
+        work: impl FnMut(&mut Operation) -> driver::Result<T>,
     ) -> Result<T, Self> {
         self.run(work).map_err(|error| self.blame_caller(node, error))
     }
@@ -27,7 +27,7 @@ impl<D: BlockDevice, F: Mountable> Volume<'_, D, F> {
     fn list_in(
         &mut self,
         dir: NodeId,
-        mut step: impl FnMut(&mut Session, &mut Name) -> driver::Result<Option<Entry>>,
+        mut step: impl FnMut(&mut Operation, &mut Name) -> driver::Result<Option<Entry>>,
     ) -> Result<Option<DirEntry>, Self> {
         let own_sector = self.driver.driver().sector_of(dir);
         self.list(&mut step).map_err(|error| match error.kind() {
@@ -49,11 +49,11 @@ impl<D: BlockDevice, F: Mountable> Volume<'_, D, F> {
         &mut self,
         old: (NodeId, &[u8]),
         new: (NodeId, &[u8]),
-        fate: fn(&mut Session) -> Fate,
+        fate: fn(&mut Operation) -> Fate,
     ) -> Result<Option<NodeId>, Self> {
-        let renamed = self.run_on(old.0, |session| {
-            let fate = fate(session);
-            session.rename(old, new, fate)
+        let renamed = self.run_on(old.0, |operation| {
+            let fate = fate(operation);
+            operation.rename(old, new, fate)
         });
         renamed.map_err(|error| self.blame_caller(new.0, error))
     }
@@ -85,39 +85,39 @@ impl<D: BlockDevice, F: Mountable> FileSystem for Volume<'_, D, F> {
     }
 
     fn lookup(&mut self, dir: NodeId, name: &[u8]) -> Result<NodeId, Self> {
-        self.run_on(dir, |session| {
-            let entry = session.lookup(dir, name)?;
-            session.note_parent(dir, &entry);
+        self.run_on(dir, |operation| {
+            let entry = operation.lookup(dir, name)?;
+            operation.note_parent(dir, &entry);
             Ok(entry.node)
         })
     }
 
     fn stat(&mut self, node: NodeId) -> Result<Metadata, Self> {
-        self.run_on(node, |session| session.metadata(node))
+        self.run_on(node, |operation| operation.metadata(node))
     }
 
     fn set_stat(&mut self, node: NodeId, attributes: &Attributes) -> Result<(), Self> {
-        self.run_on(node, |session| session.set_attributes(node, attributes))
+        self.run_on(node, |operation| operation.set_attributes(node, attributes))
     }
 
     fn next_entry(&mut self, dir: NodeId, cursor: &mut Cursor) -> Result<Option<DirEntry>, Self> {
-        self.list_in(dir, |session, name| session.list(dir, &mut cursor.0, name))
+        self.list_in(dir, |operation, name| operation.list(dir, &mut cursor.0, name))
     }
 
     fn entry_after(&mut self, dir: NodeId, offset: &mut u64) -> Result<Option<DirEntry>, Self> {
-        self.list_in(dir, |session, name| session.list_from(dir, offset, name))
+        self.list_in(dir, |operation, name| operation.list_from(dir, offset, name))
     }
 
     fn nth_entry(&mut self, dir: NodeId, index: u64) -> Result<Option<DirEntry>, Self> {
-        self.list_in(dir, |session, name| session.list_nth(dir, index, name))
+        self.list_in(dir, |operation, name| operation.list_nth(dir, index, name))
     }
 
     fn parent(&mut self, node: NodeId) -> Result<NodeId, Self> {
-        self.run(|session| session.parent(node))
+        self.run(|operation| operation.parent(node))
     }
 
     fn path_of<'b>(&mut self, node: NodeId, buffer: &'b mut [u8]) -> Result<&'b [u8], Self> {
-        let len = self.run(|session| session.path_of(node, buffer))?;
+        let len = self.run(|operation| operation.path_of(node, buffer))?;
         Ok(&buffer[..len])
     }
 
@@ -136,14 +136,14 @@ impl<D: BlockDevice, F: Mountable> FileSystem for Volume<'_, D, F> {
         path: &mut PathWalk,
         is_mount_point: &dyn Fn(NodeId) -> bool,
     ) -> Result<Reached, Self> {
-        self.run(|session| session.walk(from, path, is_mount_point))
+        self.run(|operation| operation.walk(from, path, is_mount_point))
     }
 
     fn read_at(&mut self, file: NodeId, offset: u64, buffer: &mut [u8]) -> Result<usize, Self> {
         if self.store.open_files().streams.read(file, offset, buffer) {
             return Ok(buffer.len());
         }
-        let read = self.transfer(|session| session.read(file, offset, buffer));
+        let read = self.transfer(|operation| operation.read(file, offset, buffer));
         read.map_err(|error| self.blame_caller(file, error))
     }
 
@@ -152,20 +152,22 @@ impl<D: BlockDevice, F: Mountable> FileSystem for Volume<'_, D, F> {
         if self.store.open_files().streams.append(file, Some(offset), data, &clock).is_some() {
             return Ok(());
         }
-        let written = self.transfer(|session| session.write(file, offset, data));
+        let written = self.transfer(|operation| operation.write(file, offset, data));
         written.map_err(|error| self.blame_caller(file, error))
     }
 
     fn set_len(&mut self, file: NodeId, len: u64) -> Result<(), Self> {
-        self.run_on(file, |session| session.set_len(file, len))
+        self.run_on(file, |operation| operation.set_len(file, len))
     }
 
     fn create_at(&mut self, dir: NodeId, name: &[u8], new: NewNode) -> Result<NodeId, Self> {
-        self.run_on(dir, |session| session.create(dir, name, new))
+        self.run_on(dir, |operation| operation.create(dir, name, new))
     }
 
     fn remove_at(&mut self, dir: NodeId, name: &[u8]) -> Result<(), Self> {
-        self.run_on(dir, |session| session.remove(dir, name, |_| Ok(()), Fate::Dropped).map(drop))
+        self.run_on(dir, |operation| {
+            operation.remove(dir, name, |_| Ok(()), Fate::Dropped).map(drop)
+        })
     }
 
     fn rename_at(
@@ -179,9 +181,9 @@ impl<D: BlockDevice, F: Mountable> FileSystem for Volume<'_, D, F> {
     }
 
     fn unlink_at(&mut self, dir: NodeId, name: &[u8]) -> Result<NodeId, Self> {
-        self.run_on(dir, |session| {
-            let fate = session.keeping();
-            session.remove(dir, name, |_| Ok(()), fate)
+        self.run_on(dir, |operation| {
+            let fate = operation.keeping();
+            operation.remove(dir, name, |_| Ok(()), fate)
         })
     }
 
@@ -192,31 +194,31 @@ impl<D: BlockDevice, F: Mountable> FileSystem for Volume<'_, D, F> {
         to: NodeId,
         new_name: &[u8],
     ) -> Result<Option<NodeId>, Self> {
-        self.rename_with((from, name), (to, new_name), |session| session.keeping())
+        self.rename_with((from, name), (to, new_name), |operation| operation.keeping())
     }
 
     fn release(&mut self, node: NodeId) -> Result<(), Self> {
         if !self.has_nameless() {
             return Ok(());
         }
-        self.run_on(node, |session| session.release(node))
+        self.run_on(node, |operation| operation.release(node))
     }
 
     fn link_target<'b>(&mut self, link: NodeId, buffer: &'b mut [u8]) -> Result<&'b [u8], Self> {
-        let len = self.run_on(link, |session| session.read_link(link, buffer))?;
+        let len = self.run_on(link, |operation| operation.read_link(link, buffer))?;
         Ok(&buffer[..len])
     }
 
     fn linked_node(&mut self, link: NodeId) -> Result<Option<NodeId>, Self> {
-        self.run_on(link, |session| session.linked_node(link))
+        self.run_on(link, |operation| operation.linked_node(link))
     }
 
     fn set_link(&mut self, link: NodeId, target: Option<NodeId>) -> Result<(), Self> {
-        self.run(|session| session.set_link(link, target))
+        self.run(|operation| operation.set_link(link, target))
     }
 
     fn open_node(&mut self, file: NodeId, options: OpenOptions) -> Result<Handle, Self> {
-        self.run_on(file, |session| session.open_node(file, options))
+        self.run_on(file, |operation| operation.open_node(file, options))
     }
 
     fn close(&mut self, handle: Handle) -> Result<(), Self> {
@@ -245,7 +247,7 @@ impl<D: BlockDevice, F: Mountable> FileSystem for Volume<'_, D, F> {
         if self.store.append_buffered_at(handle, offset, data) {
             return Ok(());
         }
-        self.transfer(|session| session.write_handle_at(handle, offset, data).map(drop))
+        self.transfer(|operation| operation.write_handle_at(handle, offset, data).map(drop))
     }
 
     fn seek_handle(&mut self, handle: Handle, to: SeekFrom) -> Result<u64, Self> {
@@ -265,10 +267,10 @@ impl<D: BlockDevice, F: Mountable> FileSystem for Volume<'_, D, F> {
     }
 
     fn next_entry_handle(&mut self, dir: Handle) -> Result<Option<DirEntry>, Self> {
-        self.list(&mut |session, name| {
-            let mut offset = session.handles.get(dir, Mode::DIRECTORY)?.position;
-            let listed = session.list_from(dir.node(), &mut offset, name);
-            session.handles.get(dir, Mode::DIRECTORY)?.position = offset;
+        self.list(&mut |operation, name| {
+            let mut offset = operation.handles.get(dir, Mode::DIRECTORY)?.position;
+            let listed = operation.list_from(dir.node(), &mut offset, name);
+            operation.handles.get(dir, Mode::DIRECTORY)?.position = offset;
             listed
         })
     }

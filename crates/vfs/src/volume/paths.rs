@@ -69,7 +69,7 @@ impl<'m, D: BlockDevice, F: Mountable> Volume<'m, D, F> {
         if self.store.read_buffered(handle, buffer) {
             return Ok(buffer.len());
         }
-        self.transfer(|session| session.read_handle(handle, buffer))
+        self.transfer(|operation| operation.read_handle(handle, buffer))
     }
 
     /// Writes all of `data` at a handle's position; see [`read_handle`](Self::read_handle).
@@ -80,7 +80,7 @@ impl<'m, D: BlockDevice, F: Mountable> Volume<'m, D, F> {
         if self.store.append_buffered(handle, data) {
             return Ok(());
         }
-        self.transfer(|session| session.write_handle(handle, data))
+        self.transfer(|operation| operation.write_handle(handle, data))
     }
 
     /// Closes a file or directory, and frees it if it has no name and no other user. This does not
@@ -91,7 +91,7 @@ impl<'m, D: BlockDevice, F: Mountable> Volume<'m, D, F> {
     pub fn close(&mut self, handle: Handle) -> Result<(), D> {
         self.store.close(handle)?;
         if self.has_nameless() {
-            self.run(|session| session.release_unused(handle.node()))?;
+            self.run(|operation| operation.release_unused(handle.node()))?;
         }
         Ok(())
     }
@@ -167,8 +167,8 @@ impl<'m, D: BlockDevice, F: Mountable> Volume<'m, D, F> {
     /// See [`Volume`].
     pub fn read_dir(&mut self, path: impl AsRef<[u8]>) -> Result<ReadDir<'_, 'm, D, F>, D> {
         let path = path.as_ref();
-        let dir = self.run(|session| {
-            let found = session.resolve(session.driver.root(), path, LastLink::Follow, None)?;
+        let dir = self.run(|operation| {
+            let found = operation.resolve(operation.driver.root(), path, LastLink::Follow, None)?;
             found.kind.require_dir().map(|()| found.node)
         })?;
         Ok(ReadDir::new(self, dir))

@@ -12,7 +12,7 @@ use crate::index::{
     ChainIndex, FilterState, Listings, NameFilters, NameIndex, NameLayout, NameState,
 };
 use crate::memory::{OpenParts, Plan};
-use crate::session::OpenFiles;
+use crate::operation::OpenFiles;
 use crate::streams::{StreamState, Streams};
 use crate::{Cipher, Error, ErrorKind, Handle, MountOptions};
 
@@ -161,7 +161,7 @@ impl<'m> Store<'m> {
             Pool { slots: parts.slots, buffers, state: &mut self.pool }.reclaim();
         }
         self.port.renew_allowance();
-        self.cache.reprieves = 0;
+        self.cache.second_chances = 0;
         let disk = Disk {
             cache: Cache {
                 port: Port { device, bounce: parts.bounce, key: self.key, state: &mut self.port },

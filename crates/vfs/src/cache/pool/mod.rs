@@ -226,7 +226,7 @@ impl Pool<'_> {
         }
         let slot = &mut self[id];
         (slot.sector, slot.on_disk, slot.born) = (NO_SECTOR, 0, 0);
-        (slot.reprieves, slot.is_edited) = (0, 0);
+        (slot.second_chances, slot.is_edited) = (0, 0);
     }
 }
 

@@ -48,7 +48,7 @@ impl Pool<'_> {
     /// Keeps the cached sectors of `run` from being reused for the others, and says how many those are.
     #[inline(never)] // Leaves the stack before room is made.
     pub fn spare_all(&mut self, run: Extent) -> usize {
-        self.reprieve(run.len as usize);
+        self.give_second_chances(run.len as usize);
         let mut missing = 0;
         for sector in run.start..run.end() {
             match self.find(sector) {
@@ -59,15 +59,15 @@ impl Pool<'_> {
         missing
     }
 
-    /// Passes over slots that have a reprieve left, until the `count` oldest have none, or all the
+    /// Passes over slots that have a second chance left, until the `count` oldest have none, or all the
     /// others have been passed over.
     #[inline]
-    pub fn reprieve(&mut self, mut count: usize) {
+    pub fn give_second_chances(&mut self, mut count: usize) {
         let (mut id, mut others) = (self.state.oldest, self.unheld().saturating_sub(count));
         while count > 0 && others > 0 {
             let next = self[id].newer;
-            if self[id].reprieves > 0 {
-                self[id].reprieves -= 1;
+            if self[id].second_chances > 0 {
+                self[id].second_chances -= 1;
                 self.touch(id);
                 others -= 1;
             } else {

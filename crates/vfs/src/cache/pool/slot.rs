@@ -48,13 +48,13 @@ pub(crate) struct Slot {
     /// The next slot whose sector has the same hash.
     pub(super) next: SlotId,
     pub(super) buffer: u16,
-    /// Two more tables of the same length ride in the slots: by hash the first slot, and by buffer
+    /// Two more tables of the same length are stored in the slots: by hash the first slot, and by buffer
     /// the slot that has it.
     pub(super) bucket: SlotId,
     pub(super) owner: SlotId,
     pub(super) dirt: Dirt,
     /// How often it is still passed over when its turn comes to be reused.
-    pub reprieves: u8,
+    pub second_chances: u8,
     /// Nonzero once it has been changed as metadata.
     pub is_edited: u8,
     /// While it is held, its place in the order of the commit.
@@ -75,7 +75,7 @@ impl Slot {
             bucket: NO_SLOT,
             owner: SlotId(index),
             dirt: Dirt::CLEAN,
-            reprieves: 0,
+            second_chances: 0,
             is_edited: 0,
             step: 0,
         }

@@ -37,16 +37,16 @@ fn the_least_recently_used_goes_first_and_the_held_never() {
 }
 
 #[test]
-fn a_reprieve_holds_however_many_neighbours_have_one() {
+fn a_second_chance_holds_however_many_neighbours_have_one() {
     with_pool(|pool| {
         let ids = [0, 1, 2, 3, 4, 5, 6, 7].map(|sector| put(pool, sector));
-        ids[..3].iter().for_each(|&id| pool[id].reprieves = 1);
-        pool.reprieve(1);
+        ids[..3].iter().for_each(|&id| pool[id].second_chances = 1);
+        pool.give_second_chances(1);
         put(pool, 8);
         assert_eq!(cached(pool, 0..9), [0, 1, 2, 4, 5, 6, 7, 8]);
-        // With a reprieve for all, it gives up within one lap.
-        ids.iter().for_each(|&id| pool[id].reprieves = 9);
-        pool.reprieve(2);
+        // With second chances for all, it gives up within one lap.
+        ids.iter().for_each(|&id| pool[id].second_chances = 9);
+        pool.give_second_chances(2);
         assert_eq!(pool[pool.oldest()].sector(), 2);
     });
 }

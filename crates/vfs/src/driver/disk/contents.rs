@@ -57,7 +57,7 @@ impl Disk<'_> {
             } else {
                 let needed =
                     Extent::new(sector, if self.is_bulk() { cached.max(1) } else { needed });
-                Data::bytes(&self.read_run(needed)?.as_flattened()[within..]).pour(buffer)
+                Data::bytes(&self.read_run(needed)?.as_flattened()[within..]).move_into(buffer)
             };
             sector += ((within + len) / SECTOR_SIZE) as u64;
             (buffer, within) = (&mut buffer[len..], 0);
@@ -77,7 +77,8 @@ impl Disk<'_> {
         let buffers = self.load_run(wanted)?;
         // A large read that cannot go around a small pool would push the file's own node out.
         let is_small = (self.cache.pool.len() as u64) < 2 * self.cache.longest_run();
-        if self.transfer.bulk && (self.cache.is_tiny() || is_small && self.cache.port.is_choosy()) {
+        if self.transfer.bulk && (self.cache.is_tiny() || is_small && self.cache.port.has_limits())
+        {
             self.demote(buffers.clone());
         }
         Ok(&self.cache.pool.buffers[buffers])
@@ -138,10 +139,10 @@ impl Disk<'_> {
             let bytes = bytes.filter(|bytes| is_plain && self.goes_around(whole.start, bytes));
             at += if within != 0 || whole.is_empty() {
                 let id = self.partial_slot(whole.start, at - within < valid)?;
-                let len = data.pour(&mut self.cache.pool.bytes(id)[within as usize..]) as u64;
+                let len = data.move_into(&mut self.cache.pool.bytes(id)[within as usize..]) as u64;
                 // The next write is likely to go on in a sector that this one leaves unfinished.
                 let goes_on = within + len < SECTOR && (end >= valid || !self.cache.is_tiny());
-                self.cache.pool[id].reprieves = u8::from(goes_on);
+                self.cache.pool[id].second_chances = u8::from(goes_on);
                 len
             } else if let Some(bytes) = bytes {
                 let outdated = self.prepare_bypass(direct)?;
@@ -149,7 +150,7 @@ impl Disk<'_> {
                 self.cache.pool.forget_all(outdated);
                 data.take(direct.len * SECTOR).len() as u64
             } else {
-                data.pour(self.replace_run(whole)?.as_flattened_mut()) as u64
+                data.move_into(self.replace_run(whole)?.as_flattened_mut()) as u64
             };
         }
         Ok(())
@@ -290,7 +291,7 @@ impl Disk<'_> {
     fn change_run(&mut self, wanted: Extent, load: bool) -> Result<Range<usize>> {
         self.begin_change()?;
         let mut run = Extent::new(wanted.start, wanted.len.clamp(1, self.cache.longest_run()));
-        if self.cache.port.is_choosy() && !load {
+        if self.cache.port.has_limits() && !load {
             run = run.take(self.cache.port.round_down(run.start + SMALL_STEP) - run.start);
         }
         if load {

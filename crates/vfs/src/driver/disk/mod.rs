@@ -12,7 +12,7 @@ pub(crate) use transfer::{Transfer, Via};
 use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout, Unaligned};
 
 use super::{CycleGuard, Entry, Extent, Link, NameHash, Nameless, Result, Sector, Stage, Step};
-use crate::cache::{Cache, Company, DriveCache, Overlay};
+use crate::cache::{Cache, DriveCache, Neighbours, Overlay};
 use crate::clock::TimeSource;
 use crate::commit::Commit;
 use crate::index::{ChainIndex, Listings, NameFilters, NameIndex};
@@ -79,7 +79,7 @@ impl Disk<'_> {
 
     /// Renews the current operation's allowance of reads, a few times the volume's size, past which
     /// it fails as corrupt. Only for long work that is sure to be making progress.
-    pub fn refuel(&mut self) {
+    pub fn renew_allowance(&mut self) {
         self.cache.port.state.renew_allowance();
     }
 
@@ -229,17 +229,17 @@ impl Disk<'_> {
 
     /// A sector's bytes.
     pub fn read(&mut self, sector: u64) -> Result<&Sector> {
-        self.cache.look_at(sector, Company::Likely)
+        self.cache.look_at(sector, Neighbours::Likely)
     }
 
     /// Like [`read`](Self::read), for a sector whose neighbours are unlikely to be wanted.
     pub(crate) fn read_alone(&mut self, sector: u64) -> Result<&Sector> {
-        self.cache.look_at(sector, Company::Unlikely)
+        self.cache.look_at(sector, Neighbours::Unlikely)
     }
 
     /// Like [`read`](Self::read), for a sector whose next neighbours are wanted too.
     pub fn read_leading(&mut self, sector: u64) -> Result<&Sector> {
-        self.cache.look_at(sector, Company::Certain)
+        self.cache.look_at(sector, Neighbours::Certain)
     }
 
     /// Copies metadata from `offset` bytes past the start of `sector`, across sectors if need be.
@@ -298,7 +298,7 @@ impl Disk<'_> {
 
     fn modify(&mut self, sector: u64, stage: Stage) -> Result<&mut Sector> {
         // A failure to read it has changed nothing.
-        let id = self.cache.metadata(sector, Company::Unlikely)?;
+        let id = self.cache.metadata(sector, Neighbours::Unlikely)?;
         self.begin_change()?;
         let id = self.state.commit.change(&mut self.cache, id, stage)?;
         Ok(self.cache.pool.bytes(id))

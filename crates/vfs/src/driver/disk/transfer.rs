@@ -12,13 +12,13 @@ const ALWAYS_BULK: usize = 256;
 /// The same, in a file that the pool could not keep. Copying through it takes three times as long.
 const BULK_IN_LARGE_FILE: usize = 128;
 /// With larger sectors, the ends that are left for the pool take a command of their own.
-const FEWEST_CHOOSY: u64 = 32;
+const FEWEST_WITH_LIMITS: u64 = 32;
 /// A file that is read from its start is expected to be read this many times as far, up to 32 KiB.
 const FIRST_READ_AHEAD: u64 = 8;
 /// Reading this many bytes in vain costs as much as a command.
 const SMALL_OVERWRITE: usize = 4096;
 /// How often the pool may turn over between two calls on a file, and still have its node.
-const NODE_REPRIEVES: u8 = 3;
+const NODE_SECOND_CHANCES: u8 = 3;
 /// The slots that a copy needs for the nodes and tables of its two files, and a bitmap.
 const KEPT_IN_COPY: u32 = 12;
 
@@ -57,7 +57,7 @@ impl Disk<'_> {
     /// again, so its node and tables should outlast the data of other files.
     pub(crate) fn expect_return(&mut self, offset: u64) {
         if offset > 0 && !self.cache.is_tiny() {
-            self.cache.state.reprieves = NODE_REPRIEVES;
+            self.cache.state.second_chances = NODE_SECOND_CHANCES;
         }
     }
 
@@ -72,7 +72,7 @@ impl Disk<'_> {
     /// Like [`expect_return`](Self::expect_return). A tiny pool can favour a reader too, but only
     /// while that pushes out no changes.
     pub(crate) fn expect_reader_to_return(&mut self, offset: u64) {
-        self.cache.state.reprieves = u8::from(offset > 0 && !self.cache.pool.is_dirty());
+        self.cache.state.second_chances = u8::from(offset > 0 && !self.cache.pool.is_dirty());
         self.expect_return(offset);
     }
 
@@ -130,7 +130,7 @@ impl Disk<'_> {
     /// Whether the caller's transfer is too large to gain from reading ahead.
     pub fn is_bulk(&self) -> bool {
         // A device with limits mostly does better through the pool, whose requests suit it.
-        self.transfer.bulk && !self.cache.port.is_choosy()
+        self.transfer.bulk && !self.cache.port.has_limits()
     }
 
     /// How many of `wanted` sectors a large transfer should leave in the cache, for the next call.
@@ -144,7 +144,7 @@ impl Disk<'_> {
 
     /// Whether `bytes` of the caller's transfer should go straight to or from `sector`.
     pub fn goes_around(&self, sector: u64, bytes: &[u8]) -> bool {
-        let fewest = if self.cache.port.is_choosy() { FEWEST_CHOOSY } else { 1 };
+        let fewest = if self.cache.port.has_limits() { FEWEST_WITH_LIMITS } else { 1 };
         self.transfer.bulk
             && bytes.len() as u64 >= fewest * SECTOR
             && self.cache.port.takes(sector, bytes)

@@ -5,7 +5,7 @@ use hobbyfs_blockdev::BlockDevice;
 use super::{Result, Volume};
 use crate::check::{self, LOST_AND_FOUND, LostName, Survey};
 use crate::driver::Maintainable;
-use crate::session::{Emptying, Fate, Operation, Session};
+use crate::operation::{Emptying, Fate, Operation, Work};
 use crate::volume::Dispatch;
 use crate::{ErrorKind, FileSystem, Finding, NodeId, Problem, Report};
 
@@ -93,19 +93,19 @@ impl<D: BlockDevice, F: Maintainable> Volume<'_, D, F> {
         scratch: &mut [u8],
         after: u64,
     ) -> Result<Option<(NodeId, NodeId)>, D> {
-        self.run(|session| check::find_rebuilt(session.driver, session.disk, scratch, after))
+        self.run(|operation| check::find_rebuilt(operation.driver, operation.disk, scratch, after))
     }
 
     /// The directory becomes `/lost+found`, or else goes into it, or else stays under a final name.
     fn move_to_lost_and_found(&mut self, parent: NodeId, dir: NodeId) -> Result<bool, D> {
         let (name, root) = (LostName::of(dir), self.root());
         let mut existing = parent;
-        self.try_to(&mut |session: &mut Session| {
-            session.lookup(root, LOST_AND_FOUND).map(|entry| existing = entry.node)
+        self.try_to(&mut |operation: &mut Operation| {
+            operation.lookup(root, LOST_AND_FOUND).map(|entry| existing = entry.node)
         })?;
         for new in [(root, LOST_AND_FOUND), (existing, name.number()), (parent, name.number())] {
-            if self.try_to(&mut |session: &mut Session| {
-                session.rename((parent, name.whole()), new, Fate::Dropped).map(drop)
+            if self.try_to(&mut |operation: &mut Operation| {
+                operation.rename((parent, name.whole()), new, Fate::Dropped).map(drop)
             })? {
                 return Ok(true);
             }
@@ -114,8 +114,8 @@ impl<D: BlockDevice, F: Maintainable> Volume<'_, D, F> {
     }
 
     /// Says whether an operation succeeded. Only the device's errors are passed on.
-    fn try_to(&mut self, operation: &mut dyn Operation) -> Result<bool, D> {
-        match self.dispatch(Emptying::First, operation) {
+    fn try_to(&mut self, work: &mut dyn Work) -> Result<bool, D> {
+        match self.dispatch(Emptying::First, work) {
             Err(error) if error.kind() != ErrorKind::Device => Ok(false),
             result => result.map(|()| true),
         }

@@ -1,11 +1,11 @@
 //! Creating, removing and renaming entries.
 
 use super::lookup::{Match, Purpose};
-use super::{Fate, Session};
+use super::{Fate, Operation};
 use crate::driver::{Blueprint, Entry, NameHash, Position, Rename, Result};
 use crate::{ErrorKind, Kind, Name, NewNode, NodeId};
 
-impl Session<'_, '_> {
+impl Operation<'_, '_> {
     pub fn create(&mut self, dir: NodeId, name: &[u8], new: NewNode) -> Result<NodeId> {
         self.require_writable()?;
         self.driver.limits().check_name(name)?;

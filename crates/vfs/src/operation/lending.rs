@@ -2,7 +2,7 @@
 
 use hobbyfs_blockdev::SECTOR_SIZE;
 
-use super::Session;
+use super::Operation;
 use crate::driver::Result;
 use crate::streams::{Role, SMALL_CALL, Shares};
 
@@ -29,7 +29,7 @@ const COMMANDS_AT_FIRST: usize = 8;
 /// The bytes that a long copy has read and written.
 const LONG_COPY: usize = 128 << 10;
 
-impl Session<'_, '_> {
+impl Operation<'_, '_> {
     /// Says whether a stream should be refilled now, for calls of `len` bytes. If the streams borrow
     /// more, they have it from the next operation on.
     pub(super) fn prepare_refill(&mut self, role: Role, len: usize) -> Result<bool> {
@@ -85,11 +85,11 @@ impl Session<'_, '_> {
 
     /// The sectors that each stream can have, if their transfers then go around the `pool`.
     fn direct_share(&self, pool: usize, files: usize, shares: Shares) -> usize {
-        let is_choosy = self.disk.cache.port.is_choosy();
+        let has_limits = self.disk.cache.port.has_limits();
         let is_copy = shares.readers > 0 && shares.appenders > 0;
         // Several files need more of the pool for their nodes and tables. So does a device with
         // limits, whose transfers seldom go around it.
-        let suits = !is_choosy && (!is_copy || self.is_long_copy(pool, files));
+        let suits = !has_limits && (!is_copy || self.is_long_copy(pool, files));
         let can_lend = files == 1 || (pool >= 2 * SMALLEST_LENDER && suits);
         // A stream is not cut at the end of a larger sector, so its bytes need the pool too.
         if !can_lend || self.disk.cache.port.state.sector_mask != 0 {
@@ -97,7 +97,7 @@ impl Session<'_, '_> {
         }
         // Transfers that go straight to the device leave the pool only their files' own sectors.
         let composes = shares.appenders > 0 && self.disk.cache.state.composes;
-        let go_around = !(is_choosy || composes);
+        let go_around = !(has_limits || composes);
         let needed = KEPT_PER_APPENDER * shares.appenders + KEPT_PER_READER * shares.readers;
         let kept = if go_around { (pool / 3).max(needed) } else { pool };
         let share = (pool / 2).max(pool.saturating_sub(kept.max(FEWEST_KEPT))) / files;

@@ -1,6 +1,6 @@
 //! From a path to a node: `.`, `..`, repeated slashes and links, with no recursion.
 
-use super::Session;
+use super::Operation;
 use super::lookup::Purpose;
 use crate::ancestors::Ancestors;
 use crate::driver::{Blueprint, Entry, LinkTarget, Result};
@@ -22,7 +22,7 @@ enum Walked {
     LacksLast(NodeId),
 }
 
-impl Session<'_, '_> {
+impl Operation<'_, '_> {
     /// Walks `path` from `from`, within this volume. With `create`, a missing last component is made.
     pub fn resolve(
         &mut self,
@@ -108,7 +108,7 @@ impl Session<'_, '_> {
         let (mut node, mut kind) = (from, Kind::Directory);
         while walk.advance() {
             // The path bounds the steps, and a single `..` may have to search the whole tree.
-            self.disk.refuel();
+            self.disk.renew_allowance();
             let (continues, dir) = (walk.continues(), node);
             let purpose = if walk.creates && !continues { Purpose::Create } else { Purpose::Use };
             match walk.name() {

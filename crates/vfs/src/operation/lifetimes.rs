@@ -1,7 +1,7 @@
 //! A node lives while it has a name or a user: a handle, a caller who has kept it, or a nameless
 //! directory whose `..` it is.
 
-use super::Session;
+use super::Operation;
 use crate::driver::{Entry, Result, Tag, TagFlags};
 use crate::{ErrorKind, Kind, NodeId};
 
@@ -18,15 +18,15 @@ pub(crate) enum Fate {
 /// keeps a node, links it.
 #[derive(Debug)]
 pub(crate) struct Lifetimes {
-    is_used: fn(&mut Session, NodeId, bool) -> Result<bool>,
-    adopt: fn(&mut Session, NodeId, Entry, Fate) -> Result<()>,
-    release_unused: fn(&mut Session, NodeId) -> Result<()>,
-    release_all: fn(&mut Session) -> Result<()>,
+    is_used: fn(&mut Operation, NodeId, bool) -> Result<bool>,
+    adopt: fn(&mut Operation, NodeId, Entry, Fate) -> Result<()>,
+    release_unused: fn(&mut Operation, NodeId) -> Result<()>,
+    release_all: fn(&mut Operation) -> Result<()>,
 }
 
 pub(crate) const LIFETIMES: &Lifetimes = &Lifetimes { is_used, adopt, release_unused, release_all };
 
-impl Session<'_, '_> {
+impl Operation<'_, '_> {
     /// Whether an entry's node has to outlive its name. Fails if it has to and cannot.
     pub(super) fn outlives_name(&mut self, entry: Entry, fate: Fate) -> Result<bool> {
         let (node, is_dir) = (entry.node, entry.kind == Kind::Directory);
@@ -82,13 +82,13 @@ impl Session<'_, '_> {
     }
 }
 
-fn is_used(session: &mut Session, node: NodeId, is_dir: bool) -> Result<bool> {
-    let is_open = session.handles.is_open(node);
+fn is_used(operation: &mut Operation, node: NodeId, is_dir: bool) -> Result<bool> {
+    let is_open = operation.handles.is_open(node);
     if is_open || !is_dir {
         return Ok(is_open);
     }
-    let mut directories = session.disk.state.nameless.walk_directories();
-    while let Some((_, tag)) = directories.next_tagged(session.driver, session.disk)? {
+    let mut directories = operation.disk.state.nameless.walk_directories();
+    while let Some((_, tag)) = directories.next_tagged(operation.driver, operation.disk)? {
         if tag.parent() == node {
             return Ok(true);
         }
@@ -96,24 +96,24 @@ fn is_used(session: &mut Session, node: NodeId, is_dir: bool) -> Result<bool> {
     Ok(false)
 }
 
-fn adopt(session: &mut Session, dir: NodeId, entry: Entry, fate: Fate) -> Result<()> {
+fn adopt(operation: &mut Operation, dir: NodeId, entry: Entry, fate: Fate) -> Result<()> {
     let mut flags = TagFlags::empty();
     flags.set(TagFlags::DIRECTORY, entry.kind == Kind::Directory);
     flags.set(TagFlags::KEPT, fate == Fate::Kept);
-    let counters = session.disk.state.changes << 32 | u64::from(session.handles.state.serial);
-    let entropy = counters ^ session.disk.now() ^ entry.node.get() << 16;
-    session.disk.state.nameless.stir(entropy);
-    Tag::enlist(session.driver, session.disk, (dir, entry.node), flags)
+    let counters = operation.disk.state.changes << 32 | u64::from(operation.handles.state.serial);
+    let entropy = counters ^ operation.disk.now() ^ entry.node.get() << 16;
+    operation.disk.state.nameless.stir(entropy);
+    Tag::enlist(operation.driver, operation.disk, (dir, entry.node), flags)
 }
 
-fn release_unused(session: &mut Session, mut node: NodeId) -> Result<()> {
-    while !session.disk.is_read_only() {
-        let Some(tag) = session.tag_of(node)? else { break };
+fn release_unused(operation: &mut Operation, mut node: NodeId) -> Result<()> {
+    while !operation.disk.is_read_only() {
+        let Some(tag) = operation.tag_of(node)? else { break };
         let is_dir = tag.has(TagFlags::DIRECTORY);
-        if tag.has(TagFlags::KEPT) || is_used(session, node, is_dir)? {
+        if tag.has(TagFlags::KEPT) || is_used(operation, node, is_dir)? {
             break;
         }
-        free(session, node, tag)?;
+        free(operation, node, tag)?;
         if !is_dir {
             break;
         }
@@ -122,20 +122,20 @@ fn release_unused(session: &mut Session, mut node: NodeId) -> Result<()> {
     Ok(())
 }
 
-fn release_all(session: &mut Session) -> Result<()> {
-    session.require_writable()?;
+fn release_all(operation: &mut Operation) -> Result<()> {
+    operation.require_writable()?;
     while let Some((node, tag)) =
-        session.disk.nameless().next_tagged(session.driver, session.disk)?
+        operation.disk.nameless().next_tagged(operation.driver, operation.disk)?
     {
-        free(session, node, tag)?;
+        free(operation, node, tag)?;
     }
     Ok(())
 }
 
-fn free(session: &mut Session, node: NodeId, tag: Tag) -> Result<()> {
-    session.disk.refuel();
-    session.begin_change(node)?;
-    let released = tag.release(session.driver, session.disk, node);
-    session.forget_node(node);
+fn free(operation: &mut Operation, node: NodeId, tag: Tag) -> Result<()> {
+    operation.disk.renew_allowance();
+    operation.begin_change(node)?;
+    let released = tag.release(operation.driver, operation.disk, node);
+    operation.forget_node(node);
     released
 }

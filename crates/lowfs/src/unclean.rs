@@ -8,47 +8,50 @@ use hobbyfs_vfs::NodeId;
 use hobbyfs_vfs::driver::{Disk, Result};
 
 use crate::entry::Named;
-use crate::layout::{Unsettled, UnsettledFile};
+use crate::layout::{UncleanFile, UncleanFiles};
 use crate::{LowFs, part};
 
 /// Has the record on the disk name `file`.
-pub fn unsettle(fs: &mut LowFs, disk: &mut Disk, file: &Named) -> Result<()> {
+pub fn mark_unclean(fs: &mut LowFs, disk: &mut Disk, file: &Named) -> Result<()> {
     let was_named = name(fs, disk, file)?;
     if was_named && !disk.is_waiting(fs.root) { Ok(()) } else { disk.barrier() }
 }
 
-/// Like [`unsettle`], before the tail in sector `tail` is overwritten. While the disk knows nothing
+/// Like [`mark_unclean`], before the tail in sector `tail` is overwritten. While the disk knows nothing
 /// of that tail, the record can wait for the commit that brings it there.
-pub fn unsettle_for_append(fs: &mut LowFs, disk: &mut Disk, file: &Named, tail: u64) -> Result<()> {
+pub fn mark_unclean_for_append(
+    fs: &mut LowFs,
+    disk: &mut Disk,
+    file: &Named,
+    tail: u64,
+) -> Result<()> {
     let was_named = name(fs, disk, file)?;
     if was_named || disk.is_new(tail) { Ok(()) } else { disk.barrier() }
 }
 
 /// Names `file` in the record, and says whether it was there already.
 fn name(fs: &mut LowFs, disk: &mut Disk, file: &Named) -> Result<bool> {
-    if fs.unsettled.perm_of(file.node()).is_some() {
+    if fs.unclean.perm_of(file.node()).is_some() {
         return Ok(true);
     }
-    let slot = UnsettledFile {
-        file: (file.header.sector as u32).into(),
-        perm: part::perm(fs, disk, file)?,
-    };
-    // The cache always holds finished parts, so the fence before the record settles the oldest.
-    let mut record = fs.unsettled;
+    let slot =
+        UncleanFile { file: (file.header.sector as u32).into(), perm: part::perm(fs, disk, file)? };
+    // The cache always holds finished parts, so the fence before the record makes the oldest clean.
+    let mut record = fs.unclean;
     record.0.rotate_right(1);
     record.0[0] = slot;
     store(fs, disk, record).map(|()| false)
 }
 
 /// Empties the record if it names `file`, which is about to be removed or get new permissions.
-pub fn settle(fs: &mut LowFs, disk: &mut Disk, file: NodeId) -> Result<()> {
-    if fs.unsettled.perm_of(file).is_some() { settle_all(fs, disk) } else { Ok(()) }
+pub fn mark_clean(fs: &mut LowFs, disk: &mut Disk, file: NodeId) -> Result<()> {
+    if fs.unclean.perm_of(file).is_some() { mark_all_clean(fs, disk) } else { Ok(()) }
 }
 
-pub fn settle_all(fs: &mut LowFs, disk: &mut Disk) -> Result<()> {
-    if fs.unsettled.is_empty() { Ok(()) } else { store(fs, disk, Unsettled::default()) }
+pub fn mark_all_clean(fs: &mut LowFs, disk: &mut Disk) -> Result<()> {
+    if fs.unclean.is_empty() { Ok(()) } else { store(fs, disk, UncleanFiles::default()) }
 }
 
-fn store(fs: &mut LowFs, disk: &mut Disk, record: Unsettled) -> Result<()> {
-    fs.spare().update_state(disk, &record).map(|()| fs.unsettled = record)
+fn store(fs: &mut LowFs, disk: &mut Disk, record: UncleanFiles) -> Result<()> {
+    fs.spare().update_state(disk, &record).map(|()| fs.unclean = record)
 }

@@ -1,6 +1,6 @@
 //! Making, reading and changing links.
 
-use super::Session;
+use super::Operation;
 use super::search::Output;
 use crate::driver::{Blueprint, LinkTarget, Result};
 use crate::{ErrorKind, Features, Kind, LastLink, Name, NodeId};
@@ -8,7 +8,7 @@ use crate::{ErrorKind, Features, Kind, LastLink, Name, NodeId};
 const NO_LINKS: &str = "this volume cannot hold links";
 const NO_LINK: ErrorKind = ErrorKind::InvalidInput("not a symbolic link");
 
-impl Session<'_, '_> {
+impl Operation<'_, '_> {
     pub(super) fn link_to<'t>(&mut self, dir: NodeId, target: &'t [u8]) -> Result<Blueprint<'t>> {
         let limits = self.driver.limits();
         if !limits.has_links() && self.state.posix {

@@ -1,13 +1,13 @@
 //! Reading, writing and resizing files.
 
-use super::Session;
+use super::Operation;
 use crate::driver::{Data, Disk, Driver, Result, SECTOR, Via};
 use crate::{ErrorKind, NodeId};
 
 /// Gaps are filled in pieces that fit a 32-bit `usize`.
 const MOST_ZEROS: u64 = 1 << 30;
 
-impl Session<'_, '_> {
+impl Operation<'_, '_> {
     /// Fills `buffer`, unless the file ends first.
     pub fn read(&mut self, file: NodeId, offset: u64, buffer: &mut [u8]) -> Result<usize> {
         if self.streams.suits(buffer.len()) && self.read_small(file, offset, buffer)? {
@@ -76,7 +76,7 @@ pub(super) fn read_file(
     disk.expect_copy(file, offset, len);
     let mut done = 0;
     while done < len.min(enough) {
-        disk.refuel();
+        disk.renew_allowance();
         done += driver.read(disk, file, offset + done as u64, &mut buffer[done..len])?;
     }
     Ok(done)
@@ -131,7 +131,7 @@ fn write_all(
     mut data: Data,
 ) -> Result<()> {
     while !data.is_empty() {
-        disk.refuel();
+        disk.renew_allowance();
         let written = driver.write(disk, file, offset, data)? as u64;
         data.take(written);
         offset += written;

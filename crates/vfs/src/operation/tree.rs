@@ -1,12 +1,12 @@
 //! Path operations that take several steps.
 
-use super::{Fate, Session};
+use super::{Fate, Operation};
 use crate::ancestors::Ancestors;
 use crate::driver::{Blueprint, CycleGuard, Entry, NameHash, Position, Result, ensure};
 use crate::path::is_special;
 use crate::{ErrorKind, Kind, LastLink, Name, NewNode, NodeId, Problem};
 
-impl Session<'_, '_> {
+impl Operation<'_, '_> {
     pub fn create_path(&mut self, from: NodeId, path: &[u8], new: NewNode) -> Result<NodeId> {
         let (dir, name) = self.resolve_parent(from, path)?;
         if is_special(name) {
@@ -145,7 +145,7 @@ impl Session<'_, '_> {
                 removed += 1;
                 ensure(removed <= most_nodes, Problem::Tangled, dir.get())?;
                 self.remove_entry(dir, name, entry, Fate::Dropped)?;
-                self.disk.refuel();
+                self.disk.renew_allowance();
             }
         }
     }

@@ -1,6 +1,6 @@
 //! Finding a name in a directory: by the index, by the filters, or by a scan that fills them.
 
-use super::Session;
+use super::Operation;
 use crate::driver::{Entry, NameHash, Position, Result};
 use crate::index::{Coverage, NameKey};
 use crate::{ErrorKind, Features, Name, NodeId};
@@ -49,7 +49,7 @@ impl Search<'_> {
     }
 }
 
-impl Session<'_, '_> {
+impl Operation<'_, '_> {
     pub fn lookup(&mut self, dir: NodeId, name: &[u8]) -> Result<Entry> {
         match self.find(dir, name, Purpose::Use)? {
             Some(found) => Ok(found.entry),

@@ -2,13 +2,13 @@
 
 use embedded_io::SeekFrom;
 
-use super::Session;
+use super::Operation;
 use crate::driver::{Blueprint, Result};
 use crate::handles::{CREATES, Mode, OpenFile, WRITES};
 use crate::path::{is_special, last_component};
 use crate::{ErrorKind, Handle, Kind, NodeId, OpenOptions};
 
-impl Session<'_, '_> {
+impl Operation<'_, '_> {
     pub fn open(&mut self, from: NodeId, path: &[u8], options: OpenOptions) -> Result<Handle> {
         self.admit(options)?;
         let OpenOptions(mode) = options;

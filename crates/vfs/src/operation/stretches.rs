@@ -1,6 +1,6 @@
 //! Listing parts of a directory that is known only by its [filters](crate::index::NameFilters).
 
-use super::Session;
+use super::Operation;
 use super::lookup::Search;
 use crate::driver::{Entry, Position, Result};
 use crate::index::{Coverage, NameLayout};
@@ -9,7 +9,7 @@ use crate::{ErrorKind, Name, NodeId};
 /// A search that lists this many stretches shows that their filters are too full.
 const MANY_STRETCHES: u32 = 6;
 
-impl Session<'_, '_> {
+impl Operation<'_, '_> {
     /// Searches the stretches of `dir` that may hold the name, and says whether that settles it.
     #[inline(never)] // Does not add to the stack of a scan.
     pub(super) fn search_stretches(

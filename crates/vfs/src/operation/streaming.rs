@@ -4,7 +4,7 @@ use hobbyfs_blockdev::SECTOR_SIZE;
 
 use super::contents::{extend, read_file};
 use super::lending::WORTH_A_COMMAND;
-use super::{Operation, Session};
+use super::{Operation, Work};
 use crate::driver::{AppendRoom, Result, Via, unless_damaged};
 use crate::streams::{Buffered, Role};
 use crate::{ErrorKind, NodeId};
@@ -15,21 +15,21 @@ const FEW_STREAMS: usize = 8;
 /// Who hands the buffered appends to the driver.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Emptying {
-    /// The session, before the operation starts.
+    /// [`Operation::run`], before the work starts.
     First,
-    /// The operation, which is a read, a write or a seek, unless a stream can serve it.
+    /// The work, which is a read, a write or a seek, unless a stream can serve it.
     AtNeed,
 }
 
-impl Session<'_, '_> {
+impl Operation<'_, '_> {
     /// Runs one operation. Unless it refills a stream, the streams' loan ends.
     #[inline]
-    pub fn run(&mut self, operation: &mut dyn Operation, emptying: Emptying) -> Result<()> {
+    pub fn run(&mut self, work: &mut dyn Work, emptying: Emptying) -> Result<()> {
         if emptying == Emptying::First {
             self.empty_streams()?;
         }
         let lent = self.streams.state.loan.count;
-        let result = operation.run(self);
+        let result = work.run(self);
         if self.is_streaming {
             self.streams.move_into_loan(lent);
         } else {

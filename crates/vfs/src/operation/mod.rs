@@ -24,7 +24,7 @@ use crate::{Attributes, ErrorKind, Features, Limits, Metadata, NodeId, Problem};
 
 /// What a volume keeps between operations, besides its caches.
 #[derive(Debug, Default)]
-pub(crate) struct SessionState {
+pub(crate) struct VolumeState {
     /// A device error interrupted a change.
     pub failed: bool,
     /// The driver's state may not match the disk, so it must be mounted again before use.
@@ -36,7 +36,7 @@ pub(crate) struct SessionState {
     changes_at_removal: u64,
 }
 
-impl SessionState {
+impl VolumeState {
     pub fn new(posix: Option<&'static Lifetimes>) -> Self {
         Self { posix: posix.is_some(), lifetimes: posix, ..Self::default() }
     }
@@ -68,31 +68,31 @@ pub(crate) struct OpenFiles<'a> {
     pub streams: Streams<'a>,
 }
 
-/// A closure that works on a session. A `dyn FnMut` would hold its code twice, for `FnOnce` too.
-pub(crate) trait Operation {
-    fn run(&mut self, session: &mut Session) -> Result<()>;
+/// What one call does. A `dyn FnMut` would hold its code twice, for `FnOnce` too.
+pub(crate) trait Work {
+    fn run(&mut self, operation: &mut Operation) -> Result<()>;
 }
 
-impl<F: FnMut(&mut Session) -> Result<()>> Operation for F {
-    fn run(&mut self, session: &mut Session) -> Result<()> {
-        self(session)
+impl<F: FnMut(&mut Operation) -> Result<()>> Work for F {
+    fn run(&mut self, operation: &mut Operation) -> Result<()> {
+        self(operation)
     }
 }
 
 /// A volume for the length of one operation, with the types of its device and driver erased.
-pub(crate) struct Session<'s, 'd> {
+pub(crate) struct Operation<'s, 'd> {
     pub disk: &'s mut Disk<'d>,
     pub driver: &'s mut dyn Driver,
     pub handles: &'s mut HandleTable<'d>,
     pub streams: &'s mut Streams<'d>,
-    pub state: &'s mut SessionState,
+    pub state: &'s mut VolumeState,
     /// The disk's count of changes before this operation's own.
     pub changes_before: u64,
     /// This operation refills a stream.
     pub is_streaming: bool,
 }
 
-impl Session<'_, '_> {
+impl Operation<'_, '_> {
     pub fn require_writable(&self) -> Result<()> {
         self.state.require_writable(self.disk.is_read_only())
     }

@@ -1,13 +1,13 @@
 //! Listing a directory that may change between steps: by cursor, by offset and by index.
 
-use super::Session;
+use super::Operation;
 use crate::driver::{Entry, Position, Result};
 use crate::{ErrorKind, Name, NodeId};
 
 /// Behind every entry. It leaves a kernel room to add to any offset, for `.` and `..`.
 const LAST_OFFSET: u64 = 1 << 62;
 
-impl Session<'_, '_> {
+impl Operation<'_, '_> {
     /// Lists in one pass, for as long as the driver can keep `position` valid.
     pub fn list_quickly(
         &mut self,

@@ -1,7 +1,7 @@
 //! Questions that need a parent pointer, which most formats lack. Unless a lookup has just passed
 //! that way, they are answered by searching the tree.
 
-use super::Session;
+use super::Operation;
 use crate::driver::{Disk, Driver, Entry, Result, Walk, unless_damaged};
 use crate::{ErrorKind, Kind, Name, NodeId, Problem};
 
@@ -28,7 +28,7 @@ impl<'b> Output<'b> {
     }
 }
 
-impl Session<'_, '_> {
+impl Operation<'_, '_> {
     /// Remembers where a directory is. That takes room from names, so only posix mode does it.
     pub fn note_parent(&mut self, dir: NodeId, entry: &Entry) {
         if self.state.posix && entry.kind == Kind::Directory {
@@ -74,7 +74,7 @@ impl Session<'_, '_> {
         // Known parents fill the buffer from the back, which also ends any cycle among them.
         let (root, mut start) = (self.driver.root(), buffer.len());
         while node != root {
-            self.disk.refuel();
+            self.disk.renew_allowance();
             let Some(parent) = self.known_parent(node)? else { break };
             start = self.prepend_name(node, &mut buffer[..start])?;
             node = parent;
