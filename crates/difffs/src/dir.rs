@@ -1,8 +1,6 @@
 //! Directories, which exist only as the `parent_id` of their entries.
 
-use hobbyfs_vfs::driver::{
-    Blueprint, Disk, Driver, Entry, Intent, Position, Rename, Result, store_padded,
-};
+use hobbyfs_vfs::driver::{Blueprint, Disk, Entry, Intent, Position, Rename, Result, store_padded};
 use hobbyfs_vfs::{Extent, Kind, Name, NodeId};
 use zerocopy::little_endian::U32;
 use zerocopy::{FromZeros, IntoBytes};
@@ -40,10 +38,16 @@ pub fn next_entry(
         {
             position.index = u64::from(slot.0) + 1;
             let (node, place) = (slot.node(), 0);
-            return fs.describe(disk, node, name).map(|kind| Some(Entry { node, kind, place }));
+            return describe(fs, disk, node, name).map(|kind| Some(Entry { node, kind, place }));
         }
     }
     Ok(None)
+}
+
+pub fn describe(fs: &DiffFs, disk: &mut Disk, node: NodeId, name: &mut Name) -> Result<Kind> {
+    let (slot, kind) = fs.geometry.node(disk, node)?;
+    fs.geometry.read_text(disk, slot, (field::NAME, NAME_BYTES), name)?;
+    Ok(kind)
 }
 
 /// The directory that holds `node`, if that is in the usual slot for its id.

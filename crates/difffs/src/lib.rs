@@ -104,9 +104,7 @@ impl Driver for DiffFs {
     }
 
     fn describe(&mut self, disk: &mut Disk, node: NodeId, name: &mut Name) -> Result<Kind> {
-        let (slot, kind) = self.geometry.node(disk, node)?;
-        self.geometry.read_text(disk, slot, (field::NAME, layout::NAME_BYTES), name)?;
-        Ok(kind)
+        dir::describe(self, disk, node, name)
     }
 
     fn metadata(&mut self, disk: &mut Disk, node: NodeId) -> Result<Metadata> {

@@ -15,8 +15,10 @@ use crate::{FlatFs, chain, link, slots, space};
 
 impl Maintain for FlatFs {
     fn check_volume(&mut self, _: &mut Disk, checker: &mut Checker) -> Result<()> {
-        // Only a read-only mount has this, so there is nothing to mend.
-        let _ = self.dying.is_pending() && checker.flaw(Problem::Unfinished, ROOT);
+        if self.dying.is_pending() {
+            // Only a read-only mount gets here, so there is nothing to mend.
+            let _ = checker.flaw(Problem::Unfinished, ROOT);
+        }
         checker.claim(Extent::new(0, 1), Usage::Metadata)
     }
 

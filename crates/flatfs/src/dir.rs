@@ -3,10 +3,9 @@
 use core::mem::offset_of;
 
 use hobbyfs_vfs::driver::{
-    Blueprint, Disk, Driver, Entry, Intent, Link, Position, Rename, Result, Sector, Stage,
-    store_padded,
+    Blueprint, Disk, Entry, Intent, Link, Position, Rename, Result, Sector, Stage, store_padded,
 };
-use hobbyfs_vfs::{Attributes, ErrorKind, Kind, Name, NodeId};
+use hobbyfs_vfs::{Attributes, ErrorKind, Extent, Kind, Name, NodeId};
 
 use crate::layout::{BlockType, Header, NAME_BYTES, POINTER, SPARE};
 use crate::slots::{self, Slot, child, for_each_child};
@@ -29,12 +28,20 @@ pub fn next_entry(
             let node = NodeId::new(block.sector);
             return Ok(Some(Entry {
                 node,
-                kind: fs.describe(disk, node, name)?,
+                kind: describe(fs, disk, node, name)?,
                 place: slot.index,
             }));
         }
     }
     Ok(None)
+}
+
+pub fn describe(fs: &FlatFs, disk: &mut Disk, node: NodeId, name: &mut Name) -> Result<Kind> {
+    // A file's second header mostly follows its first. The least memory has no room for a guess.
+    disk.prefetch(Extent::new(node.get(), if disk.longest_run() > 2 { 2 } else { 1 }))?;
+    let (_, kind) = fs.node(disk, node)?;
+    name.set(&disk.view::<Header>(node.get())?.name);
+    Ok(kind)
 }
 
 pub fn create(

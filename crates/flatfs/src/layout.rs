@@ -8,6 +8,8 @@ use static_assertions::{assert_eq_size, const_assert_eq};
 use zerocopy::little_endian::{U16, U64};
 use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout, Unaligned};
 
+/// The bytes at the start of sector 0 that flat_fs leaves to boot code.
+pub const BOOT_CODE_LEN: usize = 0x1EC;
 pub const SIGNATURE: u16 = 0xF053;
 /// The tiling starts with the root.
 pub const ROOT: u64 = 1;
@@ -21,7 +23,7 @@ pub const SPARE: SpareArea =
 #[derive(FromBytes, IntoBytes, Immutable, KnownLayout, Unaligned)]
 #[repr(C)]
 pub struct BootSector {
-    pub boot_code: [u8; crate::BOOT_CODE_LEN],
+    pub boot_code: [u8; BOOT_CODE_LEN],
     pub root: U64,
     pub sectors: U64,
     pub signature: U16,

@@ -40,11 +40,9 @@ use hobbyfs_vfs::driver::{
 use hobbyfs_vfs::{
     Attributes, ErrorKind, Extent, Features, Kind, Limits, Metadata, Name, NodeId, Problem, Space,
 };
+pub use layout::BOOT_CODE_LEN;
 use layout::{BlockType, Dying, Header, ROOT, SPARE};
 use space::Tiling;
-
-/// The bytes at the start of sector 0 that flat_fs leaves to boot code.
-pub const BOOT_CODE_LEN: usize = 0x1EC;
 
 /// The driver's state for one mounted volume.
 #[derive(Debug)]
@@ -120,11 +118,7 @@ impl Driver for FlatFs {
     }
 
     fn describe(&mut self, disk: &mut Disk, node: NodeId, name: &mut Name) -> Result<Kind> {
-        // A file's second header mostly follows its first. The least memory has no room for a guess.
-        disk.prefetch(Extent::new(node.get(), if disk.longest_run() > 2 { 2 } else { 1 }))?;
-        let (_, kind) = self.node(disk, node)?;
-        name.set(&disk.view::<Header>(node.get())?.name);
-        Ok(kind)
+        dir::describe(self, disk, node, name)
     }
 
     fn metadata(&mut self, disk: &mut Disk, node: NodeId) -> Result<Metadata> {

@@ -17,8 +17,10 @@ use crate::{LowFs, dir, file, format};
 
 impl Maintain for LowFs {
     fn check_volume(&mut self, disk: &mut Disk, checker: &mut Checker) -> Result<()> {
-        // Syncing leaves no file unclean, so only a read-only mount gets here, with nothing to mend.
-        let _ = !self.unclean.is_empty() && checker.flaw(Problem::Unfinished, self.root);
+        if !self.unclean.is_empty() {
+            // Only a read-only mount gets here, so there is nothing to mend.
+            let _ = checker.flaw(Problem::Unfinished, self.root);
+        }
         for fixed in [Extent::new(0, 1), self.bitmap.place()] {
             checker.claim(fixed, Usage::Metadata)?;
             self.bitmap.check_marked(disk, fixed, checker)?;

@@ -1,7 +1,7 @@
 //! Directories: chains in which positions never shift. An entry's place is its ordinal.
 
 use hobbyfs_vfs::driver::{
-    Allocator, Blueprint, Disk, Driver, Entry, Link, Position, Result, SECTOR, Stage, Step, ensure,
+    Allocator, Blueprint, Disk, Entry, Link, Position, Result, SECTOR, Stage, Step, ensure,
     unless_damaged,
 };
 use hobbyfs_vfs::{ErrorKind, Extent, Kind, Name, NodeId, Problem};
@@ -44,11 +44,17 @@ pub fn next_entry(
         }
         if header.kind != VACANT {
             let node = NodeId::new(link.sector);
-            return Ok(Some(Entry { node, kind: fs.describe(disk, node, name)?, place }));
+            return Ok(Some(Entry { node, kind: describe(fs, disk, node, name)?, place }));
         }
         place += 1;
     }
     Ok(None)
+}
+
+pub fn describe(fs: &LowFs, disk: &mut Disk, node: NodeId, name: &mut Name) -> Result<Kind> {
+    let named = fs.named(disk, node)?;
+    name.set(named.name(disk)?);
+    Ok(named.kind)
 }
 
 /// The offset is twice the position's index, plus its stamp.

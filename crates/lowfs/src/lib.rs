@@ -92,9 +92,7 @@ impl Driver for LowFs {
     }
 
     fn describe(&mut self, disk: &mut Disk, node: NodeId, name: &mut Name) -> Result<Kind> {
-        let named = self.named(disk, node)?;
-        name.set(named.name(disk)?);
-        Ok(named.kind)
+        dir::describe(self, disk, node, name)
     }
 
     fn metadata(&mut self, disk: &mut Disk, node: NodeId) -> Result<Metadata> {

@@ -1,12 +1,10 @@
 //! Counting free space, which nothing on the disk records.
 
-use hobbyfs_vfs::driver::{
-    Block, Disk, Driver, Position, Result, for_each_directory, unless_damaged,
-};
+use hobbyfs_vfs::driver::{Block, Disk, Position, Result, for_each_directory, unless_damaged};
 use hobbyfs_vfs::{Kind, Name, NodeId};
 
-use crate::Ocfs;
 use crate::layout::is_free;
+use crate::{Ocfs, dir};
 
 /// Up to this many sectors, reading every tag is quick enough.
 const MOST_TO_READ: u64 = 32 << 10;
@@ -34,7 +32,7 @@ fn owned_by_tree(fs: &mut Ocfs, disk: &mut Disk) -> Result<u64> {
         let mut position = Position::START;
         loop {
             let before = position;
-            match unless_damaged(fs.next_entry(disk, dir, &mut position, &mut name))? {
+            match unless_damaged(dir::next_entry(fs, disk, dir, &mut position, &mut name))? {
                 Some(Some(entry)) if entry.kind == Kind::File => {
                     count_blocks(fs, disk, entry.node, entry.kind, &mut owned)?;
                 }

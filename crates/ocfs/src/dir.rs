@@ -3,15 +3,15 @@
 use core::mem::offset_of;
 
 use hobbyfs_vfs::driver::{
-    Allocator, Block, Blueprint, Disk, Driver, Entry, Intent, Link, Position, Rename, Result,
-    Sector, Stage, chunks_mut, ensure, for_each_directory, store_padded, unless_damaged,
+    Allocator, Block, Blueprint, Disk, Entry, Intent, Link, Position, Rename, Result, Sector,
+    Stage, chunks_mut, ensure, for_each_directory, store_padded, unless_damaged,
 };
 use hobbyfs_vfs::{ErrorKind, Kind, Name, NodeId, Problem};
 
 use crate::Ocfs;
 use crate::layout::{
     DIRECTORY, EXTENSION, Extension, FILE, INODE, Inode, MILLISECOND_TIMES, NAME_BYTES, POINTERS,
-    SPARE,
+    ROOT, SPARE,
 };
 
 const NULL: [u8; 8] = [0; 8];
@@ -45,12 +45,18 @@ pub fn next_entry(
             let node = NodeId::new(sector);
             return Ok(Some(Entry {
                 node,
-                kind: fs.describe(disk, node, name)?,
+                kind: describe(fs, disk, node, name)?,
                 place: table.start,
             }));
         }
         fs.saw_dangling = true;
     }
+}
+
+pub fn describe(fs: &Ocfs, disk: &mut Disk, node: NodeId, name: &mut Name) -> Result<Kind> {
+    let (inode, kind) = fs.inode(disk, node)?;
+    name.set(&inode.name);
+    Ok(kind)
 }
 
 /// The offset counts through every value that a pointer may have, in each table in turn. One more
@@ -279,7 +285,7 @@ fn sweep_before_keeping(fs: &mut Ocfs, disk: &mut Disk, entry: Entry) -> Result<
 pub fn rename(fs: &mut Ocfs, disk: &mut Disk, rename: &Rename) -> Result<u64> {
     let Rename { from, to, entry, replaced, .. } = *rename;
     let (chain, mut name, mut intent) = (fs.chain(from), [0; NAME_BYTES], Intent::new());
-    ensure(entry.node != fs.root(), Problem::Cycle, entry.node.get())?;
+    ensure(entry.node.get() != ROOT, Problem::Cycle, entry.node.get())?;
     store_padded(&mut name, rename.name);
     intent.trigger(entry.node.get(), offset_of!(Inode, name), &name);
     if from == to && replaced.is_none() {

@@ -121,9 +121,7 @@ impl Driver for Ocfs {
     }
 
     fn describe(&mut self, disk: &mut Disk, node: NodeId, name: &mut Name) -> Result<Kind> {
-        let (inode, kind) = self.inode(disk, node)?;
-        name.set(&inode.name);
-        Ok(kind)
+        dir::describe(self, disk, node, name)
     }
 
     fn metadata(&mut self, disk: &mut Disk, node: NodeId) -> Result<Metadata> {

@@ -10,6 +10,8 @@ use static_assertions::{assert_eq_size, const_assert_eq};
 use zerocopy::little_endian::{U16, U32, U64};
 use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout, Unaligned};
 
+/// The bytes at the start of sector 0 that TFS leaves to boot code.
+pub const BOOT_CODE_LEN: usize = 486;
 pub const ROOT: u64 = 2048;
 /// The root and one block of bitmap.
 pub const FEWEST_BLOCKS: u64 = ROOT + 2;
@@ -34,7 +36,7 @@ pub const POINTERS: PointerLayout = PointerLayout {
 #[derive(FromBytes, IntoBytes, Immutable, KnownLayout, Unaligned)]
 #[repr(C)]
 pub struct Superblock {
-    pub boot_code: [u8; crate::BOOT_CODE_LEN],
+    pub boot_code: [u8; BOOT_CODE_LEN],
     pub total_blocks: U64,
     pub bitmap_blocks: U64,
     pub bitmap_offset: U64,

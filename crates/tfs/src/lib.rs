@@ -37,14 +37,12 @@ use hobbyfs_vfs::driver::{
 use hobbyfs_vfs::{
     Attributes, ErrorKind, Extent, Features, Kind, Limits, Metadata, Name, NodeId, Problem, Space,
 };
+pub use layout::BOOT_CODE_LEN;
 use layout::{Geometry, Node, ROOT, SPARE};
 use runs::Merges;
 
 /// The blocks between the superblock and the root, which TFS leaves to a boot loader or kernel.
 pub const RESERVED_AREA: Extent = Extent::between(1, ROOT);
-
-/// The bytes at the start of sector 0 that TFS leaves to boot code.
-pub const BOOT_CODE_LEN: usize = 486;
 
 /// The driver's state for one mounted volume.
 #[derive(Debug)]
