@@ -29,11 +29,15 @@ use crate::sector::Sector;
 
 /// Beyond this a longer command saves little, and takes longer to line up.
 const LONGEST_RUN: usize = 256;
+/// The slots that even the longest run leaves alone, for a node, a table and a bitmap.
+const FEWEST_SPARED: usize = 3;
 const TINY_POOL: usize = 16;
 /// The sectors that a scan comes back to for every entry, such as the directory's node and its table.
 const IN_CONSTANT_USE: usize = 5;
 /// Reads without read-ahead after a failed one, so that a bad sector spoils only what lies on it.
 const EXACT_READS_AFTER_ERROR: u8 = 32;
+/// The same at first, since probing and mounting look at single sectors.
+const EXACT_READS_AT_MOUNT: u8 = 3;
 
 #[derive(Debug)]
 pub(crate) struct CacheState {
@@ -52,7 +56,6 @@ pub(crate) struct CacheState {
 
 impl Default for CacheState {
     fn default() -> Self {
-        // Probing and mounting look at single sectors.
         Self {
             overlay: Overlay::None,
             read_ahead: ReadAhead::default(),
@@ -61,7 +64,7 @@ impl Default for CacheState {
             composes: false,
             starts: Starts::default(),
             second_chances: 0,
-            exact_reads: 3,
+            exact_reads: EXACT_READS_AT_MOUNT,
         }
     }
 }
@@ -79,10 +82,12 @@ impl Cache<'_> {
     /// The most sectors that one run may take, so that what is in constant use stays cached.
     #[inline(never)] // Would be copied into many callers.
     pub fn longest_run(&self) -> u64 {
-        let unheld = self.pool.unheld();
+        let (len, unheld) = (self.pool.len(), self.pool.unheld());
+        // Seven tenths of the pool, rounded up to the device's own sectors.
         let mask = usize::from(self.port.state.sector_mask);
-        let share = ((self.pool.len() * 7 / 10 + mask) & !mask).min(self.pool.len() - 3);
-        share.min(unheld - unheld / 8).clamp(1, LONGEST_RUN) as u64
+        let share = (len * 7 / 10 + mask) & !mask;
+        let available = (len - FEWEST_SPARED).min(unheld - unheld / 8);
+        share.min(available).clamp(1, LONGEST_RUN) as u64
     }
 
     /// Whether the pool has no slot to spare for what may be wanted again.
@@ -116,7 +121,8 @@ impl Cache<'_> {
                 self.load(Extent::new(sector, 1), wanted)?
             }
         };
-        self.pool[id].second_chances |= self.state.second_chances;
+        let slot = &mut self.pool[id];
+        slot.second_chances = slot.second_chances.max(self.state.second_chances);
         self.pool.touch(id);
         Ok(id)
     }
@@ -132,8 +138,9 @@ impl Cache<'_> {
         self.state.read_ahead.around(sector, self.longest_run().min(room as u64), neighbours)
     }
 
-    /// The slot of the first of the `needed` sectors of a file. If it is missing, they are read,
-    /// and `ahead` in all, once, or as many as the file's history suggests, but no more than `left`.
+    /// The slot of the first of the `needed` sectors of a file. If it is missing, one command reads
+    /// them and more: `ahead` sectors in all, or what the file's history suggests if that is more.
+    /// `left`, the rest of the file, limits that. A miss uses `ahead` up.
     pub fn data(&mut self, needed: Extent, ahead: &mut u32, left: u64) -> Result<SlotId> {
         self.state.read_ahead.expect_neighbours();
         if let Some(id) = self.pool.find(needed.start) {

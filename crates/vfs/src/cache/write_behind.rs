@@ -9,13 +9,21 @@ const TAIL: u64 = 8;
 /// Writing this many clean sectors again costs half as much as the command that it saves.
 const WIDEST_GAP: u64 = 4;
 
+/// Why a sector is written.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Reason {
+    /// Its slot is needed.
+    Room,
+    Commit,
+}
+
 impl Cache<'_> {
     /// Empties the `count` slots that are next to be reused, and first writes those that are dirty.
     pub fn free_oldest(&mut self, count: usize) -> Result<()> {
         let mut id = self.pool.oldest();
         for _ in 0..count {
             if self.pool[id].dirt().is_writable() {
-                self.write_around(self.pool[id].sector(), true)?;
+                self.write_around(self.pool[id].sector(), Reason::Room)?;
             }
             id = self.pool[id].newer();
         }
@@ -38,34 +46,35 @@ impl Cache<'_> {
     #[inline]
     pub fn write_back(&mut self, id: SlotId) -> Result<()> {
         if self.pool[id].dirt().is_writable() {
-            self.write_around(self.pool[id].sector(), false)
+            self.write_around(self.pool[id].sector(), Reason::Commit)
         } else {
             Ok(())
         }
     }
 
-    fn write_around(&mut self, sector: u64, may_grow: bool) -> Result<()> {
-        let run = self.plan_write(sector, may_grow);
+    fn write_around(&mut self, sector: u64, reason: Reason) -> Result<()> {
+        let run = self.plan_write(sector, reason);
         let buffers = self.line_up(run);
         self.port.write(run.start, &mut self.pool.buffers[buffers])?;
         self.pool.set_written(run);
         Ok(())
     }
 
-    /// What to write along with `sector`. With `may_grow`, what is about to change at the end waits:
-    /// the newest node, and a part of one of the device's sectors.
+    /// What to write along with `sector`. If only room is needed, what is about to change at the end
+    /// waits: the newest node, and a part of one of the device's sectors.
     #[inline(never)] // Leaves the stack before the device is called.
-    fn plan_write(&self, sector: u64, may_grow: bool) -> Extent {
-        // When only room is needed, what lies beyond a gap may yet change again.
-        let widest_gap = if may_grow { 0 } else { WIDEST_GAP };
+    fn plan_write(&self, sector: u64, reason: Reason) -> Extent {
+        let is_for_room = reason == Reason::Room;
+        // What lies beyond a gap may yet change again, unless this is a commit.
+        let widest_gap = if is_for_room { 0 } else { WIDEST_GAP };
         let most = LONGEST_RUN as u64 - 1;
         let before = self.reach(sector, -1, most, widest_gap);
         let after = 1 + self.reach(sector, 1, most - before, widest_gap);
         let (mut start, mut end) = (sector - before, sector + after);
-        if may_grow && after >= 2 * TAIL {
+        if is_for_room && after >= 2 * TAIL {
             end = self.pool.lately_edited(Extent::new(end - TAIL, TAIL)).unwrap_or(end);
         }
-        if may_grow && self.port.round_down(end) > sector {
+        if is_for_room && self.port.round_down(end) > sector {
             end = self.port.round_down(end);
         }
         // Writing again what is cached saves reading it, to complete one of the device's sectors.

@@ -17,7 +17,7 @@ pub(super) enum Observer<'a> {
 
 /// What a walk is for.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) enum Purpose {
+pub(crate) enum Purpose {
     Survey,
     Report,
     Repair,

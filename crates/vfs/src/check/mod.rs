@@ -13,7 +13,8 @@ mod verdict;
 mod walk;
 
 pub use checker::Checker;
-use checker::{Observer, Purpose};
+use checker::Observer;
+pub(crate) use checker::Purpose;
 pub use finding::{Finding, Report, Usage};
 pub use lost::name_rebuilt_directory;
 pub(crate) use lost::{LOST_AND_FOUND, LostName, find_rebuilt};
@@ -46,13 +47,13 @@ pub(crate) fn survey(
     Ok(())
 }
 
-/// Reports what the survey found, mending it if `repairs`, and looks for duplicate names.
+/// Reports what the survey found, or repairs it, and looks for duplicate names.
 #[inline(never)] // As above.
 pub(crate) fn conclude(
     driver: &mut dyn Maintain,
     disk: &mut Disk,
     scratch: &mut [u8],
-    (survey, repairs): (&mut Survey, bool),
+    (survey, purpose): (&mut Survey, Purpose),
     (report, observer): (&mut Report, &mut dyn FnMut(&Finding)),
 ) -> Result<()> {
     let mut count = |finding: &Finding| {
@@ -60,13 +61,12 @@ pub(crate) fn conclude(
         *if finding.repaired { &mut report.repaired } else { &mut report.remaining } += 1;
     };
     let (trail, memory) = divide(scratch);
-    let purpose = if repairs { Purpose::Repair } else { Purpose::Report };
     let mut checker = Checker::new(memory, purpose, survey);
     checker.observer = Observer::Findings(&mut count);
     if disk.has_overlay() {
         let _ = checker.flaw(Problem::Unfinished, driver.sector_of(driver.root()));
     }
-    if survey.found || (repairs && survey.untidy) {
+    if survey.found || (purpose == Purpose::Repair && survey.untidy) {
         walk::check_windows(driver, disk, trail, &mut checker)?;
     }
     walk::check_names(driver, disk, trail, &mut checker)?;

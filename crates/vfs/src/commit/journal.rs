@@ -45,7 +45,7 @@ impl Journal {
         // The record's own sector changes with the record, so it needs no copy.
         store_record(cache, &self.record, Pending::Journal(reference))?;
         cache.port.flush_writes()?;
-        super::release(cache, u8::MAX, false);
+        super::release_all(cache);
         cache.write_all()?;
         cache.port.flush_writes()?;
         store_record(cache, &self.record, Pending::Nothing)

@@ -15,7 +15,7 @@ mod steps;
 
 pub use journal::Journal;
 pub(crate) use journal::replay;
-use steps::{MOST_STEPS, Steps};
+use steps::{BEFORE_ALL_STEPS, MOST_STEPS, Steps};
 
 use crate::Extent;
 use crate::cache::{Cache, Dirt, DriveCache, Neighbours, Slot, SlotId};
@@ -24,6 +24,8 @@ use crate::result::Result;
 
 /// Fences to pay for in full before a volume that had no room for a journal is asked again.
 const FENCES_BETWEEN_SEARCHES: u8 = 32;
+/// A bitmap changes again and again, and one large write should not push it out.
+const BITMAP_SECOND_CHANCES: u8 = 2;
 
 /// When a change may reach the disk: only once every earlier change of an earlier stage is durable.
 ///
@@ -138,7 +140,7 @@ impl Commit {
             return Ok(false);
         }
         if cache.pool.held() + sectors > self.most_held(cache) {
-            self.make_room(cache)?;
+            self.commit(cache)?;
         }
         self.atomic = true;
         self.steps.make_inseparable();
@@ -153,15 +155,14 @@ impl Commit {
             match self.dirt_after(old, is_new, stage) {
                 None => self.fence(cache)?,
                 Some(dirt) if dirt.is_held() && !old.is_held() && self.is_full(cache) => {
-                    self.make_room(cache)?;
+                    self.commit(cache)?;
                 }
                 Some(dirt) => {
                     if old == Dirt::CLEAN && self.journal.is_some() {
                         cache.pool[id].on_disk = checksum(0, cache.pool.bytes(id));
                     }
                     if stage == Stage::Loose && !is_new && !cache.is_tiny() {
-                        // A bitmap changes again and again, and one large write should not push it out.
-                        cache.pool[id].second_chances = 2;
+                        cache.pool[id].second_chances = BITMAP_SECOND_CHANCES;
                     }
                     self.note_step(&mut cache.pool[id], stage, dirt);
                     cache.pool.set_dirt(id, dirt);
@@ -181,8 +182,12 @@ impl Commit {
             (Stage::Loose, false) => {}
             (_, false) => self.steps.add_unheld(),
             (_, true) => {
-                let earlier = if slot.dirt().is_held() { slot.step } else { 0 };
-                slot.step = self.steps.add(stage, (slot.dirt() != Dirt::CLEAN).then_some(earlier));
+                let earlier_step = match slot.dirt() {
+                    Dirt::CLEAN => None,
+                    old if old.is_held() => Some(slot.step),
+                    _ => Some(BEFORE_ALL_STEPS),
+                };
+                slot.step = self.steps.add(stage, earlier_step);
             }
         }
     }
@@ -190,9 +195,13 @@ impl Commit {
     /// What a change at `stage` makes of a sector; `None` if it needs a fence first.
     fn dirt_after(&self, old: Dirt, is_new: bool, stage: Stage) -> Option<Dirt> {
         Some(match stage {
+            // It needs no order, but must not release an earlier change.
             Stage::Loose => old.max(Dirt::LOOSE),
+            // Nothing on the disk leads here yet, so it may go out early.
             _ if self.atomic && is_new => old.max(Dirt::CONTENT),
+            // Behind a fence all else is held to the last, whatever its stage.
             _ if self.atomic => Dirt::LENGTH,
+            // A link in a sector that nothing leads to is as harmless as content.
             Stage::Link if is_new && !old.is_held() => Dirt::CONTENT,
             // A sector has one stage. Merging two would let one change overtake another.
             _ if old > Dirt::LOOSE && old != stage.dirt() => return None,
@@ -225,7 +234,7 @@ impl Commit {
     }
 
     /// Like [`prepare_contents`](Self::prepare_contents), for sectors whose old bytes are not kept.
-    /// Those may be a file's until its truncation is on the disk.
+    /// After a truncation the length on the disk may still cover them, so the new one goes first.
     pub fn prepare_replacement(&mut self, cache: &mut Cache, extent: Extent) -> Result<()> {
         if self.has_truncation {
             self.barrier(cache)?;
@@ -247,7 +256,7 @@ impl Commit {
             self.hold_later_changes(cache)?;
         }
         if self.atomic && !cache.freed.push(extent, wipe) {
-            self.make_room(cache)?;
+            self.commit(cache)?;
         }
         match (wipe, self.atomic) {
             (true, true) => {
@@ -266,14 +275,15 @@ impl Commit {
 
     /// Makes every change so far durable.
     pub fn barrier(&mut self, cache: &mut Cache) -> Result<()> {
-        self.make_room(cache)?;
+        self.commit(cache)?;
         cache.write_all()?;
         cache.port.flush_writes().map(|()| self.has_truncation = false)
     }
 
-    /// Commits. What merely tidies up afterwards is left for the next flush.
+    /// Writes all that is dirty, in its order. Unlike a [barrier](Self::barrier), it may leave its last
+    /// writes for the next flush.
     #[inline(never)]
-    fn make_room(&mut self, cache: &mut Cache) -> Result<()> {
+    fn commit(&mut self, cache: &mut Cache) -> Result<()> {
         cache.write_all()?;
         let is_fenced = self.atomic && cache.pool.held() > 1;
         let written = match self.journal {
@@ -325,11 +335,20 @@ fn held_share(cache: &Cache) -> usize {
 fn release(cache: &mut Cache, round: u8, by_steps: bool) {
     for id in cache.pool.ids() {
         let slot = &cache.pool[id];
-        let turn = if by_steps { slot.step } else { 1 + u8::from(slot.dirt() == Dirt::LENGTH) };
+        let turn = match slot.dirt() {
+            _ if by_steps => slot.step,
+            Dirt::LENGTH => 2,
+            _ => 1,
+        };
         if slot.dirt().is_held() && turn <= round {
             cache.pool.set_dirt(id, Dirt::CONTENT);
         }
     }
+}
+
+/// Lets the cache write every held sector.
+fn release_all(cache: &mut Cache) {
+    release(cache, u8::MAX, false);
 }
 
 fn zero(cache: &mut Cache, mut extent: Extent) -> Result<()> {

@@ -8,6 +8,8 @@ use super::Stage;
 
 /// With one more, the journal would take fewer flushes.
 pub(super) const MOST_STEPS: u8 = 3;
+/// The step of a change that is not held.
+pub(super) const BEFORE_ALL_STEPS: u8 = 0;
 
 /// The order of the changes that are held. Those of one step need no order among themselves.
 #[derive(Debug, Default)]
@@ -31,7 +33,7 @@ impl Steps {
     }
 
     /// The step for a change at `stage`. If its sector has changed before, `earlier` is the step of
-    /// that change, or 0 if it was not held.
+    /// that change.
     pub fn add(&mut self, stage: Stage, earlier: Option<u8>) -> u8 {
         if self.earliest.is_none_or(|earliest| stage as u8 > earliest as u8) {
             self.last = self.last.saturating_add(1);
@@ -81,7 +83,7 @@ mod tests {
     #[test]
     fn a_change_that_would_land_out_of_its_turn_needs_the_journal() {
         let spoilers: [fn(&mut Steps); 3] = [
-            |steps| _ = steps.add(Stage::Content, Some(0)),
+            |steps| _ = steps.add(Stage::Content, Some(BEFORE_ALL_STEPS)),
             |steps| _ = steps.add(Stage::Link, Some(1)),
             Steps::add_unheld,
         ];

@@ -34,25 +34,34 @@ impl NameHash {
     }
 }
 
-#[derive(Clone, Copy, FromBytes, IntoBytes, Immutable)]
+/// What a slot is found by.
+#[derive(Clone, Copy, PartialEq, Eq, FromBytes, IntoBytes, Immutable)]
 #[repr(C, packed)]
-pub(crate) struct NameSlot {
+struct Key {
     hash: u16,
     /// One more than the node's number; 0 means unused.
     node: u32,
+}
+
+#[derive(Clone, Copy, FromBytes, IntoBytes, Immutable)]
+#[repr(C, packed)]
+pub(crate) struct NameSlot {
+    key: Key,
+    /// An entry's place, or what a [`Note`] says.
     value: u32,
 }
 
 impl NameSlot {
     fn is_vacancy(&self) -> bool {
-        self.node & NOTE != 0 && self.hash == note_hash(self.node & !NOTE, Note::Vacancy)
+        let Key { hash, node } = self.key;
+        node & NOTE != 0 && hash == note_hash(node & !NOTE, Note::Vacancy)
     }
 }
 
 /// How much of a directory the table holds.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Coverage {
-    Some,
+    Partial,
     /// Every name that was added since the directory's [filters](super::filters) were made.
     Added,
     All,
@@ -114,8 +123,8 @@ impl NameIndex<'_> {
             }
         }
         self.clear();
-        for slot in kept.into_iter().filter(|slot| slot.node != 0) {
-            self.store((slot.hash, slot.node), slot.value);
+        for slot in kept.into_iter().filter(|slot| slot.key.node != 0) {
+            self.store(slot.key, slot.value);
         }
     }
 
@@ -151,7 +160,7 @@ impl NameIndex<'_> {
 
     pub fn coverage(&self, dir: NodeId) -> Option<Coverage> {
         let note = self.note(dir, Note::Index)?;
-        [Coverage::Some, Coverage::Added, Coverage::All].get(note as usize >> 16).copied()
+        [Coverage::Partial, Coverage::Added, Coverage::All].get(note as usize >> 16).copied()
     }
 
     /// Starts or updates `dir`'s index. It stays unknown if its number is too large to store.
@@ -177,8 +186,9 @@ impl NameIndex<'_> {
     pub fn candidate(&self, dir: NodeId, name: NameHash, nth: usize) -> Option<(NodeId, u64)> {
         let hash = self.hash_in(dir, name)?;
         let slots = self.probe(hash).map(|index| self.slots[index]);
-        let slot = slots.filter(|slot| slot.hash == hash && slot.node & NOTE == 0).nth(nth)?;
-        Some((NodeId::new(u64::from(slot.node) - 1), slot.value.into()))
+        let slot =
+            slots.filter(|slot| slot.key.hash == hash && slot.key.node & NOTE == 0).nth(nth)?;
+        Some((NodeId::new(u64::from(slot.key.node) - 1), slot.value.into()))
     }
 
     /// Adds or updates an entry, and says whether it could. If not, `dir` is no longer fully covered.
@@ -188,7 +198,7 @@ impl NameIndex<'_> {
         let Some(hash) = self.hash_in(dir, name) else { return false };
         self.state.turnover.count_name(dir);
         match (packed(node), u32::try_from(place)) {
-            (Some(node), Ok(place)) if self.store((hash, node), place) => return true,
+            (Some(node), Ok(place)) if self.store(Key { hash, node }, place) => return true,
             (Some(_), Ok(_)) => {
                 let is_thrashing = self.state.turnover.is_thrashing(self.slots.len());
                 if self.state.layout == NameLayout::Small || is_thrashing {
@@ -196,18 +206,18 @@ impl NameIndex<'_> {
                 }
                 self.start_over();
             }
-            _ => self.set_coverage(dir, Coverage::Some),
+            _ => self.set_coverage(dir, Coverage::Partial),
         }
         false
     }
 
     pub fn remove(&mut self, dir: NodeId, name: NameHash, node: NodeId) {
-        self.delete(self.hash_in(dir, name).zip(packed(node)));
+        self.delete(self.entry_key(dir, name, node));
     }
 
     /// Gives an entry a new place, if it is in the table.
     pub fn update(&mut self, dir: NodeId, name: NameHash, node: NodeId, place: u64) {
-        if self.hash_in(dir, name).zip(packed(node)).and_then(|key| self.find(key)).is_some() {
+        if self.entry_key(dir, name, node).and_then(|key| self.find(key)).is_some() {
             self.insert(dir, name, node, place);
         }
     }
@@ -229,6 +239,10 @@ impl NameIndex<'_> {
             Ok(parent) => self.set_note(dir, Note::Parent, parent),
             Err(_) => self.delete(note_key(dir, Note::Parent)),
         }
+    }
+
+    fn entry_key(&self, dir: NodeId, name: NameHash, node: NodeId) -> Option<Key> {
+        Some(Key { hash: self.hash_in(dir, name)?, node: packed(node)? })
     }
 
     fn hash_in(&self, dir: NodeId, name: NameHash) -> Option<u16> {
@@ -258,15 +272,15 @@ impl NameIndex<'_> {
     fn probe(&self, hash: u16) -> impl Iterator<Item = usize> {
         let home = (self.state.len > 0).then(|| self.home(hash));
         core::iter::successors(home, |&index| Some(self.after(index)))
-            .take_while(|&index| self.slots[index].node != 0)
+            .take_while(|&index| self.slots[index].key.node != 0)
     }
 
-    fn find(&self, (hash, node): (u16, u32)) -> Option<usize> {
-        self.probe(hash).find(|&i| self.slots[i].hash == hash && self.slots[i].node == node)
+    fn find(&self, key: Key) -> Option<usize> {
+        self.probe(key.hash).find(|&index| self.slots[index].key == key)
     }
 
-    fn store(&mut self, (hash, node): (u16, u32), value: u32) -> bool {
-        if let Some(index) = self.find((hash, node)) {
+    fn store(&mut self, key: Key, value: u32) -> bool {
+        if let Some(index) = self.find(key) {
             self.slots[index].value = value;
             return true;
         }
@@ -276,27 +290,28 @@ impl NameIndex<'_> {
         if self.state.len == 0 {
             self.slots.zero();
         }
-        let index = self.probe(hash).last().map_or(self.home(hash), |last| self.after(last));
-        self.slots[index] = NameSlot { hash, node, value };
+        let index =
+            self.probe(key.hash).last().map_or(self.home(key.hash), |last| self.after(last));
+        self.slots[index] = NameSlot { key, value };
         self.state.len += 1;
         true
     }
 
     /// Empties a slot, and shifts back whatever had probed past it.
-    fn delete(&mut self, key: Option<(u16, u32)>) {
+    fn delete(&mut self, key: Option<Key>) {
         let Some(mut hole) = key.and_then(|key| self.find(key)) else { return };
         let len = self.slots.len();
         let mut index = self.after(hole);
-        while self.slots[index].node != 0 {
+        while self.slots[index].key.node != 0 {
             let behind =
                 |other: usize| if other <= index { index - other } else { index + len - other };
-            if behind(self.home(self.slots[index].hash)) >= behind(hole) {
+            if behind(self.home(self.slots[index].key.hash)) >= behind(hole) {
                 self.slots[hole] = self.slots[index];
                 hole = index;
             }
             index = self.after(index);
         }
-        self.slots[hole].node = 0;
+        self.slots[hole].key.node = 0;
         self.state.len -= 1;
     }
 }
@@ -305,8 +320,8 @@ fn packed(node: NodeId) -> Option<u32> {
     (node.get() < u64::from(NOTE - 1)).then(|| node.get() as u32 + 1)
 }
 
-fn note_key(dir: NodeId, note: Note) -> Option<(u16, u32)> {
-    packed(dir).map(|node| (note_hash(node, note), node | NOTE))
+fn note_key(dir: NodeId, note: Note) -> Option<Key> {
+    packed(dir).map(|node| Key { hash: note_hash(node, note), node: node | NOTE })
 }
 
 fn note_hash(node: u32, note: Note) -> u16 {

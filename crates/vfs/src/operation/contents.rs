@@ -15,7 +15,7 @@ impl Operation<'_, '_> {
         }
         self.empty_streams()?;
         let all = buffer.len();
-        read_file(self.driver, self.disk, file, offset, buffer, (all, Via::Call))
+        read_file(self.driver, self.disk, file, offset, buffer, all, Via::Call)
     }
 
     /// Writes all of `data`. If space runs out, the file keeps its length.
@@ -35,7 +35,7 @@ impl Operation<'_, '_> {
         // What lies past the end goes first, so that a full volume leaves the old bytes alone.
         let inside = len.saturating_sub(offset).min(data.len() as u64) as usize;
         let (inside, beyond) = data.split_at(inside);
-        self.disk.expect_write(data.len(), Via::Call, len);
+        self.disk.begin_transfer(data.len(), Via::Call, len);
         if !beyond.is_empty() {
             extend(self.driver, self.disk, file, len, offset.max(len), beyond)?;
         }
@@ -67,13 +67,14 @@ pub(super) fn read_file(
     file: NodeId,
     offset: u64,
     buffer: &mut [u8],
-    (enough, via): (usize, Via),
+    enough: usize,
+    via: Via,
 ) -> Result<usize> {
     disk.expect_reader_to_return(offset);
     let file_len = driver.file_len(disk, file)?;
     let len = file_len.saturating_sub(offset).min(buffer.len() as u64) as usize;
-    disk.expect_read(offset, len, via, file_len);
-    disk.expect_copy(file, offset, len);
+    disk.begin_read(offset, len, via, file_len);
+    disk.detect_copy(file, offset, len);
     let mut done = 0;
     while done < len.min(enough) {
         disk.renew_allowance();

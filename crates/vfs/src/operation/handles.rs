@@ -92,7 +92,7 @@ impl Operation<'_, '_> {
 
     pub fn seek(&mut self, handle: Handle, to: SeekFrom) -> Result<u64> {
         // A seek leaves the streams their loan: a kernel may make one before each call.
-        self.is_streaming = true;
+        self.keeps_loan = true;
         let position = self.handles.get(handle, Mode::all())?.position;
         let position = match to {
             SeekFrom::Start(offset) => Some(offset),

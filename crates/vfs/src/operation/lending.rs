@@ -18,7 +18,7 @@ const KEPT_PER_APPENDER: usize = 8;
 const KEPT_PER_READER: usize = 5;
 /// A smaller pool has nothing to spare.
 const SMALLEST_LENDER: usize = 32;
-/// The operation that ends a loan has no more of the pool than that has left it.
+/// The fewest slots that the pool keeps. The operation that ends a loan must manage with these.
 const FEWEST_KEPT: usize = 12;
 /// About what it takes to turn to a file of which nothing is cached, and append to it.
 const COMMANDS_PER_APPENDER: usize = 6;
@@ -33,7 +33,7 @@ impl Operation<'_, '_> {
     /// Says whether a stream should be refilled now, for calls of `len` bytes. If the streams borrow
     /// more, they have it from the next operation on.
     pub(super) fn prepare_refill(&mut self, role: Role, len: usize) -> Result<bool> {
-        self.is_streaming = true;
+        self.keeps_loan = true;
         let (shares, commands) = (self.streams.shares(), self.disk.cache.port.state.commands);
         let is_buffered = len <= SMALL_CALL || self.streams.has_loan();
         // Appenders pool their shares, so their bytes are counted as they are handed over.
@@ -47,7 +47,7 @@ impl Operation<'_, '_> {
         };
         let starts_loan = lent == 0 && more > 0;
         // Appends can stay where they are only if every stream keeps its share.
-        if starts_loan || self.streams.has_idle() || !shares.hold_appends() {
+        if starts_loan || self.streams.has_idle() || !shares.appends_fit() {
             self.empty_streams()?;
         }
         if more > 0 {
@@ -95,12 +95,15 @@ impl Operation<'_, '_> {
         if !can_lend || self.disk.cache.port.state.sector_mask != 0 {
             return 0;
         }
-        // Transfers that go straight to the device leave the pool only their files' own sectors.
         let composes = shares.appenders > 0 && self.disk.cache.state.composes;
-        let go_around = !(has_limits || composes);
-        let needed = KEPT_PER_APPENDER * shares.appenders + KEPT_PER_READER * shares.readers;
-        let kept = if go_around { (pool / 3).max(needed) } else { pool };
-        let share = (pool / 2).max(pool.saturating_sub(kept.max(FEWEST_KEPT))) / files;
+        let mut lendable = pool / 2;
+        if !has_limits && !composes {
+            // Transfers that go straight to the device leave the pool only their files' own sectors.
+            let needed = KEPT_PER_APPENDER * shares.appenders + KEPT_PER_READER * shares.readers;
+            let kept = needed.max(pool / 3).max(FEWEST_KEPT);
+            lendable = lendable.max(pool.saturating_sub(kept));
+        }
+        let share = lendable / files;
         // Adding the tags to a whole share must take only one run of what is left.
         share.min(if composes { pool * 2 / 5 } else { pool }).min(LARGEST_SHARE)
     }

@@ -107,22 +107,24 @@ impl Operation<'_, '_> {
     /// A scan goes on past a match for as long as the filters or the index take its entries.
     #[inline(never)] // A lookup that the index answers needs less stack.
     fn scan(&mut self, dir: NodeId, search: &mut Search, name: &mut Name) -> Result<()> {
-        let filtering = self.disk.filters.is_enabled();
+        let builds_filters = self.disk.filters.is_enabled();
         let (pool, held) = (self.disk.cache.pool.len(), self.disk.cache.pool.held());
-        if filtering && held > pool / 3 {
+        if builds_filters && held > pool / 3 {
             // The scan may be long, and in what is left it would keep pushing out its own sectors.
             self.disk.barrier()?;
         }
-        let first = !filtering && self.disk.names.coverage(dir).is_none();
-        let (mut position, mut count, mut damage, mut indexing) = (Position::START, 0, None, first);
-        if filtering {
+        let is_first_scan = !builds_filters && self.disk.names.coverage(dir).is_none();
+        let mut is_indexing = is_first_scan;
+        let (mut position, mut count, mut damage) = (Position::START, 0, None);
+        if builds_filters {
             self.disk.filters.begin(dir);
             self.disk.names.set_coverage(dir, Coverage::Added);
-        } else if first {
-            self.disk.names.set_coverage(dir, Coverage::Some);
+        } else if is_first_scan {
+            self.disk.names.set_coverage(dir, Coverage::Partial);
         }
-        while filtering || indexing || !search.is_over() {
+        while builds_filters || is_indexing || !search.is_over() {
             if count == SHORT_SCAN && self.disk.cache.pool.unheld() < SCAN_SLOTS {
+                // A pool this small has no journal, so the fence commits and frees the held slots.
                 self.disk.fence().inspect_err(|_| self.disk.forget_names())?;
             }
             let before = position;
@@ -130,18 +132,14 @@ impl Operation<'_, '_> {
                 Ok(Some(entry)) => {
                     search.consider(entry, name);
                     count += 1;
-                    if filtering {
+                    if builds_filters {
                         self.disk.filters.listed(dir, NameKey::of(name), entry.node, before);
                     } else if count > self.disk.names.share() {
                         self.disk.names.outgrow();
-                        indexing = false;
-                    } else if indexing {
-                        indexing = self.disk.names.insert(
-                            dir,
-                            NameHash::of(name),
-                            entry.node,
-                            entry.place,
-                        );
+                        is_indexing = false;
+                    } else if is_indexing {
+                        let hash = NameHash::of(name);
+                        is_indexing = self.disk.names.insert(dir, hash, entry.node, entry.place);
                     }
                 }
                 Ok(None) => break,
@@ -156,21 +154,17 @@ impl Operation<'_, '_> {
                 }
             }
         }
-        if damage.is_some() {
+        if let Some(error) = damage {
             self.disk.filters.forget(dir);
+            let may_hide_name = search.best.is_none() && search.purpose == Purpose::Use;
+            return if may_hide_name { Err(error) } else { Ok(()) };
         }
-        match damage {
-            Some(error) if search.best.is_none() && search.purpose == Purpose::Use => {
-                return Err(error);
-            }
-            Some(_) => {}
-            None if filtering => {}
-            None if indexing => self.disk.names.set_coverage(dir, Coverage::All),
+        let is_small = position == Position::END && count <= self.disk.names.share() / 2;
+        if is_indexing {
+            self.disk.names.set_coverage(dir, Coverage::All);
+        } else if is_small && !builds_filters && !is_first_scan {
             // It was too large to index, and has shrunk since: start over.
-            None if !first && position == Position::END && count <= self.disk.names.share() / 2 => {
-                self.disk.names.clear();
-            }
-            None => {}
+            self.disk.names.clear();
         }
         Ok(())
     }
@@ -188,7 +182,7 @@ impl Operation<'_, '_> {
 
     fn remember(&mut self, dir: NodeId, name: NameHash, entry: &Entry) {
         if self.disk.names.coverage(dir).is_none() {
-            self.disk.names.set_coverage(dir, Coverage::Some);
+            self.disk.names.set_coverage(dir, Coverage::Partial);
         }
         self.disk.names.insert(dir, name, entry.node, entry.place);
     }

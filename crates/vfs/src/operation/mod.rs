@@ -88,8 +88,8 @@ pub(crate) struct Operation<'s, 'd> {
     pub state: &'s mut VolumeState,
     /// The disk's count of changes before this operation's own.
     pub changes_before: u64,
-    /// This operation refills a stream.
-    pub is_streaming: bool,
+    /// This operation only refills a stream or seeks, so the streams' loan outlasts it.
+    pub keeps_loan: bool,
 }
 
 impl Operation<'_, '_> {
@@ -98,7 +98,7 @@ impl Operation<'_, '_> {
     }
 
     /// Makes this mount's changes durable.
-    pub fn commit(&mut self) -> Result<()> {
+    pub fn make_durable(&mut self) -> Result<()> {
         if self.disk.is_read_only() && !self.state.failed {
             return Ok(());
         }
@@ -109,7 +109,7 @@ impl Operation<'_, '_> {
 
     /// Also makes durable what an earlier mount may have left in the drive's cache.
     pub fn sync(&mut self) -> Result<()> {
-        self.commit()?;
+        self.make_durable()?;
         if self.disk.is_read_only() { Ok(()) } else { self.disk.cache.port.flush() }
     }
 

@@ -22,7 +22,7 @@ pub(crate) enum Emptying {
 }
 
 impl Operation<'_, '_> {
-    /// Runs one operation. Unless it refills a stream, the streams' loan ends.
+    /// Runs one operation. Unless it refills a stream or seeks, the streams' loan ends.
     #[inline]
     pub fn run(&mut self, work: &mut dyn Work, emptying: Emptying) -> Result<()> {
         if emptying == Emptying::First {
@@ -30,7 +30,7 @@ impl Operation<'_, '_> {
         }
         let lent = self.streams.state.loan.count;
         let result = work.run(self);
-        if self.is_streaming {
+        if self.keeps_loan {
             self.streams.move_into_loan(lent);
         } else {
             self.streams.end_loan();
@@ -53,7 +53,7 @@ impl Operation<'_, '_> {
         if len > 0 {
             let is_large = self.streams.has_loan() && len >= WORTH_A_COMMAND * SECTOR_SIZE;
             let (announced, via) = if is_large { (len, Via::Loan) } else { (0, Via::Call) };
-            self.disk.expect_write(announced, via, offset);
+            self.disk.begin_transfer(announced, via, offset);
             let written =
                 extend(self.driver, self.disk, file, offset, offset, &buffered.bytes[..len]);
             if written.is_err_and(|error| error != ErrorKind::Device) {
@@ -91,7 +91,7 @@ impl Operation<'_, '_> {
         let target = self.streams.buffer(index);
         // What is left once a driver has filled most of it is not worth another command.
         let enough = (target.len() - target.len() / 8).max(skipped + buffer.len());
-        let read = read_file(self.driver, self.disk, file, start, target, (enough, via));
+        let read = read_file(self.driver, self.disk, file, start, target, enough, via);
         // Damage further on is not this read's to report.
         let Some(filled) = unless_damaged(read)? else { return Ok(false) };
         self.streams.set_filled(index, filled);
@@ -125,7 +125,7 @@ impl Operation<'_, '_> {
         }
         self.hand_over(index, 0)?;
         self.look_for_journal()?;
-        self.disk.expect_write(data.len(), Via::Call, offset);
+        self.disk.begin_transfer(data.len(), Via::Call, offset);
         extend(self.driver, self.disk, file, offset, offset, data)?;
         self.streams.skip(index, data.len());
         self.touch(file).map(|()| true)

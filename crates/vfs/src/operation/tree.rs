@@ -86,18 +86,19 @@ impl Operation<'_, '_> {
 
     /// Each path comes with the directory that it starts at.
     pub fn rename_path(&mut self, old: (NodeId, &[u8]), new: (NodeId, &[u8])) -> Result<()> {
-        let (from, old_name) = self.resolve_parent(old.0, old.1)?;
+        let ((old_start, old_path), (new_start, new_path)) = (old, new);
+        let (from, old_name) = self.resolve_parent(old_start, old_path)?;
         if !self.state.posix {
             require_ordinary(old_name)?;
         }
-        let (to, name) = self.resolve_parent(new.0, new.1)?;
+        let (to, name) = self.resolve_parent(new_start, new_path)?;
         if self.state.posix && (is_special(old_name) || is_special(name)) {
             return Err(ErrorKind::Busy);
         }
         require_ordinary(name)?;
         self.require_named(to)?;
-        self.honour_trailing_slash(old.1, from, old_name)?;
-        self.honour_trailing_slash(new.1, from, old_name)?;
+        self.honour_trailing_slash(old_path, from, old_name)?;
+        self.honour_trailing_slash(new_path, from, old_name)?;
         self.rename((from, old_name), (to, name), Fate::Dropped).map(drop)
     }
 

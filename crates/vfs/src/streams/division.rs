@@ -4,7 +4,7 @@ use super::{Role, Stream, Streams};
 use crate::NodeId;
 
 /// A stream gives up its share once others have been started or filled this often without it being used.
-const OLDEST: usize = 16;
+const LOWEST_AGE_LIMIT: usize = 16;
 /// Among many streams it takes this many rounds, since they need not come in order.
 const ROUNDS: usize = 8;
 /// The age of a stream whose file is closed.
@@ -13,12 +13,12 @@ const RETIRED: u8 = u8::MAX;
 impl Streams<'_> {
     /// Whether a stream is about to be dropped.
     pub fn has_idle(&self) -> bool {
-        let oldest = self.oldest();
-        self.in_use().iter().any(|stream| stream.role != Role::UNUSED && stream.age >= oldest)
+        let age_limit = self.age_limit();
+        self.in_use().iter().any(|stream| stream.role != Role::UNUSED && stream.age >= age_limit)
     }
 
-    fn oldest(&self) -> u8 {
-        (ROUNDS * self.count()).clamp(OLDEST, usize::from(RETIRED) - 1) as u8
+    fn age_limit(&self) -> u8 {
+        (ROUNDS * self.count()).clamp(LOWEST_AGE_LIMIT, usize::from(RETIRED) - 1) as u8
     }
 
     /// Lets the next division drop the streams of `file`, unless they are used before.
@@ -28,8 +28,8 @@ impl Streams<'_> {
         }
     }
 
-    /// Takes the file's stream, or else the one that has been idle longest. Only the former leaves room
-    /// for appends.
+    /// Restarts the file's stream, or else takes the one that has been idle longest. That drops what it
+    /// holds, so unless the file has a stream already, all appends must have been handed over.
     pub(super) fn start(&mut self, file: NodeId, role: Role, start: u64) -> usize {
         let index = self.find(file, role).unwrap_or_else(|| self.idlest());
         self.streams[index] = Stream::new(file, role, start);
@@ -77,10 +77,10 @@ impl Streams<'_> {
     }
 
     fn age_all_but(&mut self, used: usize) {
-        let (oldest, mut count) = (self.oldest(), 0);
+        let (age_limit, mut count) = (self.age_limit(), 0);
         for (index, stream) in self.in_use_mut().iter_mut().enumerate() {
             stream.age = if index == used { 0 } else { stream.age.saturating_add(1) };
-            if stream.age > oldest && stream.appends() == 0 {
+            if stream.age > age_limit && stream.appends() == 0 {
                 stream.role = Role::UNUSED;
             }
             if stream.role != Role::UNUSED {

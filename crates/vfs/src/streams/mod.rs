@@ -71,14 +71,15 @@ impl Streams<'_> {
         self.state.loan = self.state.loan.ended();
     }
 
-    /// Ends an operation in which the loan may have grown at its front, from `before` buffers. The
-    /// streams keep their bytes, unless it is a new loan: then they must hold no appends. They hold none
-    /// as long as an operation makes only one read or write.
-    pub fn move_into_loan(&mut self, before: u16) {
-        let added = u32::from(self.state.loan.count.saturating_sub(before)) * SECTOR_SIZE as u32;
+    /// Adjusts the streams, if the loan has grown from `lent_before` buffers. It grows at its front, so
+    /// their bytes stay put and their offsets rise. A new loan is other memory, so they start empty: the
+    /// operation that took it has handed over their appends, and must not have buffered more.
+    pub fn move_into_loan(&mut self, lent_before: u16) {
+        let added =
+            u32::from(self.state.loan.count.saturating_sub(lent_before)) * SECTOR_SIZE as u32;
         if added > 0 {
             for stream in self.in_use_mut() {
-                if before == 0 { stream.fit(0) } else { stream.at += added }
+                if lent_before == 0 { stream.fit(0) } else { stream.at += added }
             }
         }
     }

@@ -28,7 +28,7 @@ impl Shares {
 
     /// Whether the appenders hold no more than their shares. They may hold more once one of them is
     /// dropped.
-    pub fn hold_appends(&self) -> bool {
+    pub fn appends_fit(&self) -> bool {
         self.appended <= self.appenders * self.each
     }
 

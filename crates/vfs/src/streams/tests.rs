@@ -95,9 +95,9 @@ fn appends_that_outweigh_their_shares_must_go_before_the_next_division() {
         confirm(&mut streams, 0, u64::MAX);
         streams.append(FILE, None, &[1; 12][..len], &TimeSource::NONE).unwrap();
     }
-    assert!(streams.shares().hold_appends());
+    assert!(streams.shares().appends_fit());
     streams.forget(other);
-    assert!(!streams.shares().hold_appends());
+    assert!(!streams.shares().appends_fit());
 }
 
 #[test]

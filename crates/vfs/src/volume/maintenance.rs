@@ -30,7 +30,13 @@ impl<D: BlockDevice, F: Maintainable> Volume<'_, D, F> {
         self.maintain(|driver, disk| {
             let mut survey = check::Survey::default();
             check::survey(driver, disk, scratch, &mut survey)?;
-            check::conclude(driver, disk, scratch, (&mut survey, false), (&mut sum, &mut report))
+            check::conclude(
+                driver,
+                disk,
+                scratch,
+                (&mut survey, check::Purpose::Report),
+                (&mut sum, &mut report),
+            )
         })?;
         Ok(sum)
     }
@@ -102,7 +108,7 @@ impl<D: BlockDevice, F: Maintainable> Volume<'_, D, F> {
         }
         self.require_sound(scratch)?;
         self.maintain(|driver, disk| driver.compact(disk))?;
-        self.commit()
+        self.make_durable()
     }
 
     /// Arranges the volume as its format's own system needs it, safely against a cut. On a
@@ -182,12 +188,12 @@ impl<D: BlockDevice, F: Maintainable> Volume<'_, D, F> {
         if scratch.len() < MIN_MEMORY {
             return Err(ErrorKind::TooLittleMemory.into());
         }
-        if self.is_read_only() { Ok(()) } else { self.commit() }
+        if self.is_read_only() { Ok(()) } else { self.make_durable() }
     }
 
     /// For after changes that went around what the driver and the indexes remember.
     fn sync_and_reload(&mut self) -> Result<(), D> {
-        self.commit()?;
+        self.make_durable()?;
         self.state.needs_reload = true;
         Ok(())
     }

@@ -117,8 +117,8 @@ impl<'m, D: BlockDevice, F: Mountable> Volume<'m, D, F> {
     }
 
     /// Like [`sync`](Self::sync), but costs no command if this mount has changed nothing.
-    fn commit(&mut self) -> Result<(), D> {
-        self.run(|operation| operation.commit())
+    fn make_durable(&mut self) -> Result<(), D> {
+        self.run(|operation| operation.make_durable())
     }
 
     #[inline]
@@ -219,7 +219,7 @@ fn run_operation(
             streams,
             state,
             changes_before: changes,
-            is_streaming: false,
+            keeps_loan: false,
         };
         let result = operation.run(work, emptying);
         changes = operation.changes_before;

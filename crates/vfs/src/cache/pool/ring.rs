@@ -16,7 +16,8 @@ impl Pool<'_> {
         self[self.state.oldest].is_empty()
     }
 
-    /// The lowest sector of `tail` that is metadata, and among as many that were last used.
+    /// The lowest sector of `tail` that was edited as metadata. Only the `tail.len` slots that were used
+    /// last are looked at.
     pub fn lately_edited(&self, tail: Extent) -> Option<u64> {
         let newest = successors(Some(&self[self.oldest()]), |slot| Some(&self[slot.older])).skip(1);
         let edited = newest.take(tail.len as usize).filter(|slot| slot.is_edited != 0);

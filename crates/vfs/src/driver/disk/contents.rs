@@ -77,7 +77,8 @@ impl Disk<'_> {
         let buffers = self.load_run(wanted)?;
         // A large read that cannot go around a small pool would push the file's own node out.
         let is_small = (self.cache.pool.len() as u64) < 2 * self.cache.longest_run();
-        if self.transfer.bulk && (self.cache.is_tiny() || is_small && self.cache.port.has_limits())
+        if self.transfer.is_large
+            && (self.cache.is_tiny() || is_small && self.cache.port.has_limits())
         {
             self.demote(buffers.clone());
         }
@@ -135,9 +136,11 @@ impl Disk<'_> {
             let whole = Extent::new(sector_of(at), (data.len() / SECTOR_SIZE) as u64);
             let within = at % SECTOR;
             let direct = self.cache.port.without_ragged_end(whole);
-            let bytes = { data }.take(direct.len * SECTOR).as_bytes();
+            let mut behind_direct = data;
+            let bytes = behind_direct.take(direct.len * SECTOR).as_bytes();
             let bytes = bytes.filter(|bytes| is_plain && self.goes_around(whole.start, bytes));
             at += if within != 0 || whole.is_empty() {
+                // Part of a sector.
                 let id = self.partial_slot(whole.start, at - within < valid)?;
                 let len = data.move_into(&mut self.cache.pool.bytes(id)[within as usize..]) as u64;
                 // The next write is likely to go on in a sector that this one leaves unfinished.
@@ -145,11 +148,14 @@ impl Disk<'_> {
                 self.cache.pool[id].second_chances = u8::from(goes_on);
                 len
             } else if let Some(bytes) = bytes {
+                // Whole sectors, straight to the device.
                 let outdated = self.prepare_bypass(direct)?;
                 self.cache.port.write_plain(direct.start, bytes)?;
                 self.cache.pool.forget_all(outdated);
-                data.take(direct.len * SECTOR).len() as u64
+                data = behind_direct;
+                bytes.len() as u64
             } else {
+                // Whole sectors, through the pool.
                 data.move_into(self.replace_run(whole)?.as_flattened_mut()) as u64
             };
         }
@@ -193,7 +199,7 @@ impl Disk<'_> {
             let kept = u64::from(self.transfer.via != Via::Loan);
             let before = self.waiting_before(extent.start);
             let passing = self.passing(Extent::between(before.start, extent.end() - kept));
-            let count = if let Some(both) = passing.filter(|_| self.transfer.bulk) {
+            let count = if let Some(both) = passing.filter(|_| self.transfer.is_large) {
                 let run = both.skip(before.len);
                 self.write_passing(before, run, compose)?;
                 run.len

@@ -77,8 +77,8 @@ impl Disk<'_> {
         self.clock.now()
     }
 
-    /// Renews the current operation's allowance of reads, a few times the volume's size, past which
-    /// it fails as corrupt. Only for long work that is sure to be making progress.
+    /// Renews the current operation's allowance of reads, about 16 for each sector of the volume, past
+    /// which it fails as corrupt. Only for long work that is sure to be making progress.
     pub fn renew_allowance(&mut self) {
         self.cache.port.state.renew_allowance();
     }
@@ -186,9 +186,9 @@ impl<'a> Disk<'a> {
         self.cache.free_oldest(count)?;
         let pool = &mut self.cache.pool;
         (0..count).for_each(|_| pool.lend_oldest());
-        let (len, lent);
-        len = pool.len();
-        (pool.buffers, lent) = core::mem::take(&mut pool.buffers).split_at_mut(len);
+        let len = pool.len();
+        let (kept, lent) = core::mem::take(&mut pool.buffers).split_at_mut(len);
+        pool.buffers = kept;
         Ok(lent)
     }
 }

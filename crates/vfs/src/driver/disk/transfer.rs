@@ -7,10 +7,10 @@ use super::Disk;
 use crate::NodeId;
 use crate::driver::SECTOR;
 
-/// The most sectors that a transfer needs in order to go around the pool.
-const ALWAYS_BULK: usize = 256;
+/// A transfer of this many sectors goes around the pool, however large that is.
+const ALWAYS_LARGE: usize = 256;
 /// The same, in a file that the pool could not keep. Copying through it takes three times as long.
-const BULK_IN_LARGE_FILE: usize = 128;
+const LARGE_IN_LONG_FILE: usize = 128;
 /// With larger sectors, the ends that are left for the pool take a command of their own.
 const FEWEST_WITH_LIMITS: u64 = 32;
 /// A file that is read from its start is expected to be read this many times as far, up to 32 KiB.
@@ -40,8 +40,8 @@ pub(crate) enum Via {
 #[derive(Debug, Clone, Copy, Default)]
 pub(crate) struct Transfer {
     pub via: Via,
-    /// It is large enough to go around the pool.
-    pub(super) bulk: bool,
+    /// It is large enough to go around the pool. Whether it does also depends on the device.
+    pub(super) is_large: bool,
     /// Whether it goes on from the last large read, once a driver has said where it starts.
     pub(super) goes_on: Option<bool>,
     /// How many of the sectors before it a copy has finished with.
@@ -64,7 +64,7 @@ impl Disk<'_> {
     /// Like [`expect_return`](Self::expect_return), unless the write is so large that it is done with a
     /// table after a few calls.
     pub(crate) fn expect_writer_to_return(&mut self, offset: u64, bytes: usize) {
-        if bytes < BULK_IN_LARGE_FILE * SECTOR_SIZE / 2 {
+        if bytes < LARGE_IN_LONG_FILE * SECTOR_SIZE / 2 {
             self.expect_return(offset);
         }
     }
@@ -76,19 +76,19 @@ impl Disk<'_> {
         self.expect_return(offset);
     }
 
-    /// Announces a write of `bytes`, in a file that is `file_len` long.
-    pub(crate) fn expect_write(&mut self, bytes: usize, via: Via, file_len: u64) {
+    /// Announces a read or write of `bytes`, in a file that is `file_len` long.
+    pub(crate) fn begin_transfer(&mut self, bytes: usize, via: Via, file_len: u64) {
         let (sectors, pool) = (bytes / SECTOR_SIZE, self.cache.pool.len());
         let is_too_large = file_len / SECTOR > pool as u64 / 2;
-        let most_cached = if is_too_large { BULK_IN_LARGE_FILE } else { ALWAYS_BULK };
+        let most_cached = if is_too_large { LARGE_IN_LONG_FILE } else { ALWAYS_LARGE };
         // Below half of the pool, reading ahead and writing behind save more commands.
-        let bulk = via == Via::Loan || sectors >= (pool / 2 - 1).clamp(1, most_cached);
-        self.transfer = Transfer { via, bulk, ..Transfer::default() };
+        let is_large = via == Via::Loan || sectors >= (pool / 2 - 1).clamp(1, most_cached);
+        self.transfer = Transfer { via, is_large, ..Transfer::default() };
     }
 
-    /// Like [`expect_write`](Self::expect_write), for a read at `offset`.
-    pub(crate) fn expect_read(&mut self, offset: u64, bytes: usize, via: Via, file_len: u64) {
-        self.expect_write(bytes, via, file_len);
+    /// Like [`begin_transfer`](Self::begin_transfer), and plans to read ahead of `offset`.
+    pub(crate) fn begin_read(&mut self, offset: u64, bytes: usize, via: Via, file_len: u64) {
+        self.begin_transfer(bytes, via, file_len);
         self.transfer.left = sectors_around(file_len.saturating_sub(offset));
         let starts_reading = offset == 0 && (bytes as u64) < file_len;
         let share = self.cache.state.starts.note(starts_reading, self.cache.pool.len() as u32);
@@ -98,14 +98,14 @@ impl Disk<'_> {
         }
     }
 
-    /// Notes that the read that was just announced is of `file`. A long copy hands its writer the slots
-    /// that it has read, so that both can use most of the pool.
-    pub(crate) fn expect_copy(&mut self, file: NodeId, offset: u64, bytes: usize) {
+    /// Sees whether the read that was just announced, of `file`, is part of a long copy. That hands its
+    /// writer the slots that it has read, so that both can use most of the pool.
+    pub(crate) fn detect_copy(&mut self, file: NodeId, offset: u64, bytes: usize) {
         let in_order = self.cache.state.sole_reader.note(file, offset, bytes) / SECTOR;
         let (pool, call) = (&self.cache.pool, sectors_around(bytes as u64));
         let room = (pool.unheld() as u32).saturating_sub(KEPT_IN_COPY + 2 * call);
         let is_long_copy = in_order > pool.len() as u64 && pool.writable() > 0;
-        if is_long_copy && room as usize > pool.len() / 2 && !self.transfer.bulk {
+        if is_long_copy && room as usize > pool.len() / 2 && !self.transfer.is_large {
             (self.transfer.ahead, self.transfer.spent) = (room, call.try_into().unwrap_or(u8::MAX));
         }
     }
@@ -130,12 +130,12 @@ impl Disk<'_> {
     /// Whether the caller's transfer is too large to gain from reading ahead.
     pub fn is_bulk(&self) -> bool {
         // A device with limits mostly does better through the pool, whose requests suit it.
-        self.transfer.bulk && !self.cache.port.has_limits()
+        self.transfer.is_large && !self.cache.port.has_limits()
     }
 
     /// How many of `wanted` sectors a large transfer should leave in the cache, for the next call.
     pub fn can_spare(&self, wanted: u64) -> u64 {
-        if self.transfer.bulk && self.transfer.via == Via::Call && self.cache.reads_ahead() {
+        if self.transfer.is_large && self.transfer.via == Via::Call && self.cache.reads_ahead() {
             wanted.min(self.cache.pool.len() as u64 / 8)
         } else {
             0
@@ -145,7 +145,7 @@ impl Disk<'_> {
     /// Whether `bytes` of the caller's transfer should go straight to or from `sector`.
     pub fn goes_around(&self, sector: u64, bytes: &[u8]) -> bool {
         let fewest = if self.cache.port.has_limits() { FEWEST_WITH_LIMITS } else { 1 };
-        self.transfer.bulk
+        self.transfer.is_large
             && bytes.len() as u64 >= fewest * SECTOR
             && self.cache.port.takes(sector, bytes)
     }

@@ -16,7 +16,7 @@ impl Disk<'_> {
     /// Notes that a read needs these sectors, and says how many from their start on are worth a
     /// [`read_window`](Self::read_window), if the file goes on there. With 0, read them another way.
     pub(crate) fn plan_window(&mut self, needed: Extent) -> u64 {
-        let is_large_call = self.transfer.bulk && self.transfer.via == Via::Call;
+        let is_large_call = self.transfer.is_large && self.transfer.via == Via::Call;
         if !is_large_call || self.cache.pool.len() < SMALLEST_POOL {
             return 0;
         }

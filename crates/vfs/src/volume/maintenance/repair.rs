@@ -59,9 +59,15 @@ impl<D: BlockDevice, F: Maintainable> Volume<'_, D, F> {
             survey.hopeless += u16::from(!salvaged);
         }
         self.maintain(|driver, disk| {
-            check::conclude(driver, disk, scratch, (survey, true), (report, observer))
+            check::conclude(
+                driver,
+                disk,
+                scratch,
+                (survey, check::Purpose::Repair),
+                (report, observer),
+            )
         })?;
-        self.commit()?;
+        self.make_durable()?;
         // What the driver counted or located may predate the repairs.
         let tidied = core::mem::take(&mut report.untidy);
         self.state.needs_reload = report.repaired > 0 || tidied;
@@ -84,7 +90,7 @@ impl<D: BlockDevice, F: Maintainable> Volume<'_, D, F> {
             *if moved { &mut report.repaired } else { &mut report.remaining } += 1;
             after = dir.get();
         }
-        self.commit()
+        self.make_durable()
     }
 
     #[inline(never)] // Leaves the stack before the directory is moved.
