@@ -47,7 +47,6 @@ impl<'a> Data<'a> {
     }
 
     /// Moves as many bytes as fit to the front of `target`, and says how many.
-    #[inline]
     pub fn move_into(&mut self, target: &mut [u8]) -> usize {
         let len = self.len.min(target.len());
         match &mut self.bytes {

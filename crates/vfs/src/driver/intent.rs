@@ -39,6 +39,7 @@ impl<'a> Intent<'a> {
     ///
     /// # Errors
     /// [`ErrorKind::Unsupported`] past about 400 bytes in all, or see [`Disk`].
+    #[inline(never)] // Would be copied into many callers.
     pub fn patch(&mut self, disk: &mut Disk, sector: u64, offset: u64, bytes: &[u8]) -> Result<()> {
         with_buffer(disk, &mut |disk, intent| {
             for (sector, within, part) in pieces(sector, offset, bytes.len()) {

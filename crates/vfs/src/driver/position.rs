@@ -15,6 +15,7 @@ impl Position {
         self.guarded(&mut |position| driver.next_entry(disk, dir, position, name))
     }
 
+    #[inline(never)] // Would be copied into many callers.
     pub(crate) fn guarded(
         &mut self,
         list: &mut dyn FnMut(&mut Self) -> Result<Option<Entry>>,

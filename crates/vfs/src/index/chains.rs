@@ -270,12 +270,19 @@ impl ChainIndex<'_> {
     /// A mark is short unless its run spans the new distance between marks.
     fn thin(&mut self) {
         let doubled = |index: usize| self.tracks[index].stride.saturating_mul(2);
-        let excess = |&index: &usize| {
-            let short = self.marks_of(index).filter(|(_, mark)| mark.run < doubled(index).into());
+        let (mut index, mut most) = (0, (0, 0));
+        for track in 0..self.tracks.len() {
+            let (mut short, mut all) = (0, 0);
+            for (_, mark) in self.marks_of(track) {
+                short += u64::from(mark.run < doubled(track).into());
+                all += 1;
+            }
             // If all are long, the stride of the chain with the most grows until they are not.
-            (short.count() as u64 * (self.age(index) + RECENT), self.marks_of(index).count())
-        };
-        let index = (0..self.tracks.len()).max_by_key(excess).unwrap_or(0);
+            let excess = (short * (self.age(track) + RECENT), all);
+            if excess >= most {
+                (index, most) = (track, excess);
+            }
+        }
         let (mut keep, stride) = (true, doubled(index));
         self.retain(index, &mut |mark| {
             let is_short = mark.run < stride.into();
@@ -285,6 +292,7 @@ impl ChainIndex<'_> {
         self.tracks[index].stride = stride;
     }
 
+    #[inline(never)] // Would be copied into many callers.
     fn retain(&mut self, track: usize, keep: &mut dyn FnMut(&mut Mark) -> bool) {
         let mut kept = 0;
         for index in 0..self.marks.len() {

@@ -109,13 +109,16 @@ impl NameFilters<'_> {
     /// The first stretch of `dir`, from the `nth` on, that may hold `name`: which it is, and its position.
     pub fn candidate(&self, dir: NodeId, name: NameKey, nth: usize) -> Option<(usize, Position)> {
         let first = self.index_of(dir)?;
-        let stretches = (first..).zip(&self.used()[first..]).skip(nth);
-        let mut own = stretches.take_while(|(_, stretch)| stretch.dir == dir.get());
-        let found = own.find(|&(index, stretch)| {
-            stretch.ranges.contain(name)
+        let mut index = first + nth;
+        loop {
+            let stretch = self.used().get(index).filter(|stretch| stretch.dir == dir.get())?;
+            if stretch.ranges.contain(name)
                 && name.is_in(&self.stretches.as_bytes()[self.bloom(index)])
-        });
-        found.map(|(index, stretch)| (index - first, stretch.position))
+            {
+                return Some((index - first, stretch.position));
+            }
+            index += 1;
+        }
     }
 
     /// All the stretches of `dir`.
@@ -238,14 +241,17 @@ impl NameFilters<'_> {
 
     /// The least recently searched of the directories beside `dir` that are `wanted`.
     fn other_than(&self, dir: NodeId, wanted: fn(Usage) -> bool) -> Option<NodeId> {
-        let age = |other: &&[Stretch]| self.state.searches.wrapping_sub(other[0].searched);
-        let others = self.used().chunk_by(|a, b| a.dir == b.dir).filter(|other| {
-            let names = names_in(other[1..].iter());
-            let usage =
-                Usage { is_large: names > self.most_names(), is_idle: age(other) > IDLE_SEARCHES };
-            other[0].dir != dir.get() && wanted(usage)
-        });
-        others.max_by_key(age).map(|other| NodeId::new(other[0].dir))
+        let (mut oldest, mut highest_age) = (None, 0);
+        for stretches in self.used().chunk_by(|a, b| a.dir == b.dir) {
+            let [added, placed @ ..] = stretches else { continue };
+            let age = self.state.searches.wrapping_sub(added.searched);
+            let is_large = names_in(placed.iter()) > self.most_names();
+            let usage = Usage { is_large, is_idle: age > IDLE_SEARCHES };
+            if added.dir != dir.get() && age >= highest_age && wanted(usage) {
+                (oldest, highest_age) = (Some(NodeId::new(added.dir)), age);
+            }
+        }
+        oldest
     }
 
     /// Joins the two neighbours with the fewest names, or forgets another directory. A large one in

@@ -93,6 +93,7 @@ pub(crate) struct Operation<'s, 'd> {
 }
 
 impl Operation<'_, '_> {
+    #[inline(never)] // Would be copied into many callers.
     pub fn require_writable(&self) -> Result<()> {
         self.state.require_writable(self.disk.is_read_only())
     }

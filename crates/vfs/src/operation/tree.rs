@@ -19,22 +19,26 @@ impl Operation<'_, '_> {
     }
 
     pub fn create_dir_all(&mut self, from: NodeId, path: &[u8]) -> Result<()> {
-        let names = || path.split(|&byte| byte == b'/').filter(|name| !matches!(*name, b"" | b"."));
+        let mut names =
+            path.split(|&byte| byte == b'/').filter(|name| !matches!(*name, b"" | b"."));
         let mut dir = if path.starts_with(b"/") { self.driver.root() } else { from };
-        for (index, name) in names().enumerate() {
+        while let Some(name) = names.next() {
             let found = match self.resolve(dir, name, LastLink::Follow, None) {
                 Err(ErrorKind::NotFound) => {
                     // A name further on that is too long must not leave half the path behind.
                     let limits = self.driver.limits();
-                    let mut rest = names().skip(index).filter(|name| *name != b"..");
-                    rest.try_for_each(|name| limits.check_name(name))?;
+                    for name in core::iter::once(name).chain(names.clone()) {
+                        if name != b".." {
+                            limits.check_name(name)?;
+                        }
+                    }
                     dir = self.create(dir, name, NewNode::Directory)?;
                     continue;
                 }
                 found => found?,
             };
             if found.kind != Kind::Directory {
-                let is_last = names().nth(index + 1).is_none();
+                let is_last = names.next().is_none();
                 return Err(if is_last {
                     ErrorKind::AlreadyExists
                 } else {

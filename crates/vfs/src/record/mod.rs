@@ -62,6 +62,7 @@ pub(crate) enum Pending<'a> {
 }
 
 /// The zlib CRC-32.
+#[inline(never)] // Would be copied into many callers.
 pub(crate) fn crc32(bytes: &[u8]) -> u32 {
     static CRC: crc::Crc<u32> = crc::Crc::<u32>::new(&crc::CRC_32_ISO_HDLC);
     CRC.checksum(bytes)

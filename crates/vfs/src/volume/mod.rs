@@ -193,13 +193,24 @@ impl<D: BlockDevice, F: Mountable> Dispatch<D::Error> for Volume<'_, D, F> {
 fn run<T, E>(
     volume: &mut dyn Dispatch<E>,
     emptying: Emptying,
-    mut work: impl FnMut(&mut Operation) -> driver::Result<T>,
+    work: impl FnMut(&mut Operation) -> driver::Result<T>,
 ) -> core::result::Result<T, Error<E>> {
-    let mut value = None;
-    volume.dispatch(emptying, &mut |operation: &mut Operation| {
-        work(operation).map(|done| value = Some(done))
-    })?;
-    value.ok_or(ErrorKind::StaleHandle.into())
+    let mut call = Call { work, value: None };
+    volume.dispatch(emptying, &mut call)?;
+    call.value.ok_or(ErrorKind::StaleHandle.into())
+}
+
+/// Work that has a value, which it keeps, so that one `dispatch` serves every type.
+struct Call<F, T> {
+    work: F,
+    value: Option<T>,
+}
+
+impl<F: FnMut(&mut Operation) -> driver::Result<T>, T> Work for Call<F, T> {
+    fn run(&mut self, operation: &mut Operation) -> driver::Result<()> {
+        self.value = Some((self.work)(operation)?);
+        Ok(())
+    }
 }
 
 fn run_operation(

@@ -83,7 +83,6 @@ impl Pool<'_> {
         (0..self.slots.len() as u16).map(SlotId)
     }
 
-    #[inline]
     pub fn find(&self, sector: u64) -> Option<SlotId> {
         let mut id = self.slots[self.bucket_of(sector)].bucket;
         loop {

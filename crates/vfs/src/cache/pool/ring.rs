@@ -1,7 +1,5 @@
 //! The order in which slots are reused: a ring of all that are not held, by their last use.
 
-use core::iter::successors;
-
 use super::{Pool, Slot, SlotId};
 use crate::Extent;
 
@@ -19,9 +17,15 @@ impl Pool<'_> {
     /// The lowest sector of `tail` that was edited as metadata. Only the `tail.len` slots that were used
     /// last are looked at.
     pub fn lately_edited(&self, tail: Extent) -> Option<u64> {
-        let newest = successors(Some(&self[self.oldest()]), |slot| Some(&self[slot.older])).skip(1);
-        let edited = newest.take(tail.len as usize).filter(|slot| slot.is_edited != 0);
-        edited.map(Slot::sector).filter(|&sector| tail.contains(sector)).min()
+        let (mut slot, mut lowest) = (&self[self.oldest()], None);
+        for _ in 0..tail.len {
+            slot = &self[slot.older];
+            let is_lower = lowest.is_none_or(|lowest| slot.sector < lowest);
+            if slot.is_edited != 0 && tail.contains(slot.sector) && is_lower {
+                lowest = Some(slot.sector);
+            }
+        }
+        lowest
     }
 
     /// Makes a slot the last to be reused.
