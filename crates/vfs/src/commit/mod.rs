@@ -18,7 +18,7 @@ pub(crate) use journal::replay;
 use steps::{BEFORE_ALL_STEPS, MOST_STEPS, Steps};
 
 use crate::Extent;
-use crate::cache::{Cache, Dirt, DriveCache, Neighbours, Slot, SlotId};
+use crate::cache::{Cache, Dirt, DriveCache, Slot, SlotId};
 use crate::record::journal::checksum;
 use crate::result::Result;
 
@@ -147,31 +147,29 @@ impl Commit {
         Ok(true)
     }
 
-    /// Notes that the sector in a slot is about to change at `stage`, and returns its slot by then.
-    pub fn change(&mut self, cache: &mut Cache, mut id: SlotId, stage: Stage) -> Result<SlotId> {
-        let sector = cache.pool[id].sector();
-        loop {
-            let (old, is_new) = (cache.pool[id].dirt(), self.is_new(cache, id));
-            match self.dirt_after(old, is_new, stage) {
-                None => self.fence(cache)?,
-                Some(dirt) if dirt.is_held() && !old.is_held() && self.is_full(cache) => {
-                    self.commit(cache)?;
-                }
-                Some(dirt) => {
-                    if old == Dirt::CLEAN && self.journal.is_some() {
-                        cache.pool[id].on_disk = checksum(0, cache.pool.bytes(id));
-                    }
-                    if stage == Stage::Loose && !is_new && !cache.is_tiny() {
-                        cache.pool[id].second_chances = BITMAP_SECOND_CHANCES;
-                    }
-                    self.note_step(&mut cache.pool[id], stage, dirt);
-                    cache.pool.set_dirt(id, dirt);
-                    cache.pool[id].is_edited = 1;
-                    return Ok(id);
-                }
-            }
-            id = cache.metadata(sector, Neighbours::Unlikely)?;
+    /// Notes that the sector in a slot is about to change at `stage`, and says whether it may. If not,
+    /// it has made way by a fence or a commit: find the slot anew, and ask again.
+    pub fn admit_change(&mut self, cache: &mut Cache, id: SlotId, stage: Stage) -> Result<bool> {
+        let (old, is_new) = (cache.pool[id].dirt(), self.is_new(cache, id));
+        let Some(dirt) = self.dirt_after(old, is_new, stage) else {
+            return self.fence(cache).map(|()| false);
+        };
+        if dirt.is_held() && !old.is_held() && self.is_full(cache) {
+            return self.commit(cache).map(|()| false);
         }
+        if old == Dirt::CLEAN && self.journal.is_some() {
+            cache.pool[id].on_disk = checksum(0, cache.pool.bytes(id));
+        }
+        if stage == Stage::Loose && !is_new && !cache.is_tiny() {
+            cache.pool[id].second_chances = BITMAP_SECOND_CHANCES;
+        }
+        let slot = &mut cache.pool[id];
+        slot.is_edited = 1;
+        self.note_step(slot, stage, dirt);
+        if dirt != old {
+            cache.pool.set_dirt(id, dirt);
+        }
+        Ok(true)
     }
 
     /// Notes a change at `stage`, which is about to give `slot` its `dirt`.

@@ -36,29 +36,25 @@ impl BitOrder {
     #[inline(never)] // Stays off the stack while a bitmap is read.
     pub(crate) fn fill(self, bytes: &mut [u8], from: u64, to: u64, value: bool) -> u64 {
         let words = chunks_mut::<8>(bytes);
-        let mut changed = 0;
-        for (index, mask) in self.masks(from, to) {
-            let Some(word) = words.get_mut(index) else { break };
-            let old = u64::from_le_bytes(*word);
-            let new = if value { old | mask } else { old & !mask };
-            changed += u64::from((old ^ new).count_ones());
-            *word = new.to_le_bytes();
+        let (mut at, mut changed) = (from, 0);
+        while let Some(word) = words.get_mut((at / 64) as usize).filter(|_| at < to) {
+            let count = (to - at).min(64 - at % 64);
+            let (old, mask) = (u64::from_le_bytes(*word), self.mask(at % 64, count));
+            let flipped = mask & if value { !old } else { old };
+            *word = (old ^ flipped).to_le_bytes();
+            // Mostly all flip, and counting them is slow without an instruction for it.
+            changed += if flipped == mask { count } else { flipped.count_ones().into() };
+            at += count;
         }
         changed
     }
 
-    /// Each word that `from..to` touches, and its bits within that word, read as little-endian.
-    fn masks(self, from: u64, to: u64) -> impl Iterator<Item = (usize, u64)> {
-        let words = if from < to { from / 64..to.div_ceil(64) } else { 0..0 };
-        words.map(move |word| {
-            let (before, after) =
-                (from.saturating_sub(word * 64), (word * 64 + 64).saturating_sub(to));
-            let mask = match self {
-                Self::LeastFirst => (u64::MAX << before) & (u64::MAX >> after),
-                Self::MostFirst => ((u64::MAX >> before) & (u64::MAX << after)).swap_bytes(),
-            };
-            (word as usize, mask)
-        })
+    /// From 1 to 64 bits, starting at the `first`, of a word that is read as little-endian.
+    fn mask(self, first: u64, count: u64) -> u64 {
+        match self {
+            Self::LeastFirst => u64::MAX >> (64 - count) << first,
+            Self::MostFirst => (u64::MAX << (64 - count) >> first).swap_bytes(),
+        }
     }
 }
 
@@ -76,6 +72,27 @@ mod tests {
         assert_eq!(MostFirst.find(&most, 0, 128, true), 61);
         assert_eq!(MostFirst.find(&most, 61, 128, false), 66);
         assert_eq!(LeastFirst.find(&least, 66, 100, true), 100);
+    }
+
+    #[test]
+    fn a_fill_changes_and_counts_exactly_the_bits_that_differ() {
+        let before: [u8; 24] = core::array::from_fn(|at| [0, 0xFF, 0x5C][at / 9]);
+        for (order, value) in
+            [(LeastFirst, true), (LeastFirst, false), (MostFirst, true), (MostFirst, false)]
+        {
+            for (from, to) in (0..=192).flat_map(|to| (0..=to).map(move |from| (from, to))) {
+                let (mut bytes, mut expected, mut differing) = (before, before, 0);
+                for bit in from..to {
+                    let byte = &mut expected[bit as usize / 8];
+                    let mask = if order == LeastFirst { 1 << (bit % 8) } else { 0x80 >> (bit % 8) };
+                    if (*byte & mask != 0) != value {
+                        (*byte, differing) = (*byte ^ mask, differing + 1);
+                    }
+                }
+                assert_eq!(order.fill(&mut bytes, from, to, value), differing, "{from}..{to}");
+                assert_eq!(bytes, expected, "{from}..{to}");
+            }
+        }
     }
 
     #[test]

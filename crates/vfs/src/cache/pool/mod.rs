@@ -111,6 +111,9 @@ impl Pool<'_> {
         if extent.end() <= self.state.gap.end() {
             extent = extent.take(self.state.gap.start.saturating_sub(extent.start));
         }
+        if extent.is_empty() {
+            return;
+        }
         // A pass over all slots pays once lookups have cost as much, since it finds a gap.
         let mut lookups = extent.len;
         if extent.len >= LONG_EXTENT {

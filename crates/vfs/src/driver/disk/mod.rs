@@ -297,11 +297,14 @@ impl Disk<'_> {
     }
 
     fn modify(&mut self, sector: u64, stage: Stage) -> Result<&mut Sector> {
-        // A failure to read it has changed nothing.
-        let id = self.cache.metadata(sector, Neighbours::Unlikely)?;
-        self.begin_change()?;
-        let id = self.state.commit.change(&mut self.cache, id, stage)?;
-        Ok(self.cache.pool.bytes(id))
+        loop {
+            // A failure to read it has changed nothing.
+            let id = self.cache.metadata(sector, Neighbours::Unlikely)?;
+            self.begin_change()?;
+            if self.state.commit.admit_change(&mut self.cache, id, stage)? {
+                return Ok(self.cache.pool.bytes(id));
+            }
+        }
     }
 }
 
