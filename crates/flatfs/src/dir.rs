@@ -116,10 +116,10 @@ pub fn rename(fs: &mut FlatFs, disk: &mut Disk, rename: &Rename) -> Result<u64> 
 #[inline(never)] // Stays off the stack of a sweep.
 fn move_entry(fs: &mut FlatFs, disk: &mut Disk, rename: &Rename) -> Result<u64> {
     let Rename { from, to, entry, replaced, .. } = *rename;
-    let source = slots::locate(fs, disk, from, entry.place, entry.node)?;
-    let target = match replaced {
+    let source = &slots::locate(fs, disk, from, entry.place, entry.node)?;
+    let target = &match replaced {
         Some(replaced) => slots::locate(fs, disk, to, replaced.place, replaced.node)?,
-        None if from == to => source,
+        None if from == to => *source,
         None => slots::vacancy(fs, disk, to)?,
     };
     // Within a directory the entry stays where it is, and only what it replaces leaves.
@@ -130,7 +130,7 @@ fn move_entry(fs: &mut FlatFs, disk: &mut Disk, rename: &Rename) -> Result<u64> 
     match replaced {
         Some(replaced) => {
             let heir = rename.links_follow.then_some(entry.node);
-            link::unlinking(fs, disk, (replaced.node, target), heir, commit)?;
+            link::unlinking(fs, disk, (replaced.node, *target), heir, commit)?;
             if !rename.keeps_replaced {
                 release(fs, disk, replaced.node)?;
             }
@@ -145,7 +145,7 @@ fn move_entry(fs: &mut FlatFs, disk: &mut Disk, rename: &Rename) -> Result<u64> 
 
 /// Gives an entry its new name, and at once moves it from the first of two `slots` to the second.
 #[inline(never)] // Keeps the name off the stack while the replaced entry is freed.
-fn store_rename(disk: &mut Disk, rename: &Rename, slots: Option<(Slot, Slot)>) -> Result<()> {
+fn store_rename(disk: &mut Disk, rename: &Rename, slots: Option<(&Slot, &Slot)>) -> Result<()> {
     let (node, mut name, mut intent) = (rename.entry.node.get(), [0; NAME_BYTES], Intent::new());
     store_padded(&mut name, rename.name);
     intent.trigger(node, offset_of!(Header, name), &name);

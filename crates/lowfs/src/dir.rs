@@ -13,9 +13,7 @@ use crate::{LowFs, part, unclean};
 
 /// The `ordinal`th entry of `dir`, or its last. Only the entries' next pointers have to be sound.
 pub fn seek(fs: &LowFs, disk: &mut Disk, dir: NodeId, ordinal: u64) -> Result<Option<Link>> {
-    let named = fs.named(disk, dir)?;
-    named.kind.require_dir()?;
-    let Some(first) = fs.follow(named.header.nn_entry, dir.get())? else { return Ok(None) };
+    let Some(first) = first_entry(fs, disk, dir)? else { return Ok(None) };
     let (link, _) = disk.seek(dir, first, ordinal, &mut |disk, link| {
         // A bad pointer is passed on as sector 0, and fails only a seek that has to follow it.
         ensure(link.sector != 0, Problem::OutOfRange, dir.get())?;
@@ -25,7 +23,13 @@ pub fn seek(fs: &LowFs, disk: &mut Disk, dir: NodeId, ordinal: u64) -> Result<Op
     Ok(Some(link))
 }
 
-/// The position's `stamp` is 1 once the chain checksum behind its entry has been reported.
+#[inline(never)] // Keeps the directory's header off the stack while its chain is read.
+fn first_entry(fs: &LowFs, disk: &mut Disk, dir: NodeId) -> Result<Option<u64>> {
+    let named = fs.named(disk, dir)?;
+    named.kind.require_dir()?;
+    fs.follow(named.header.nn_entry, dir.get())
+}
+
 pub fn next_entry(
     fs: &mut LowFs,
     disk: &mut Disk,
@@ -33,24 +37,32 @@ pub fn next_entry(
     position: &mut Position,
     name: &mut Name,
 ) -> Result<Option<Entry>> {
-    let mut place = position.index;
-    while let Some(link) = seek(fs, disk, dir, place)?.filter(|link| link.ordinal == place) {
-        let reported = position.stamp != 0 && position.index == place;
-        (position.index, position.stamp) = (place + 1, 0);
-        let header = fs.header(disk, link.sector)?;
-        if !reported && header.has_bad_trailer(disk, place, None)? {
-            (position.index, position.stamp) = (place, 1);
-            return Err(ErrorKind::corrupt(Problem::BadChecksum, link.sector));
-        }
-        if header.kind != VACANT {
-            let node = NodeId::new(link.sector);
+    loop {
+        let place = position.index;
+        let link = seek(fs, disk, dir, place)?.filter(|link| link.ordinal == place);
+        let Some(Link { sector, .. }) = link else { return Ok(None) };
+        if step_over(fs, disk, sector, position)? {
+            let node = NodeId::new(sector);
             return Ok(Some(Entry { node, kind: describe(fs, disk, node, name)?, place }));
         }
-        place += 1;
     }
-    Ok(None)
 }
 
+/// Moves `position` past the entry in `sector`, and says whether that is in use. A wrong chain
+/// checksum is reported first, and the position's `stamp` is then 1.
+#[inline(never)] // As above.
+fn step_over(fs: &LowFs, disk: &mut Disk, sector: u64, position: &mut Position) -> Result<bool> {
+    let (place, is_reported) = (position.index, position.stamp != 0);
+    (position.index, position.stamp) = (place + 1, 0);
+    let header = fs.header(disk, sector)?;
+    if !is_reported && header.has_bad_trailer(disk, place, None)? {
+        (position.index, position.stamp) = (place, 1);
+        return Err(ErrorKind::corrupt(Problem::BadChecksum, sector));
+    }
+    Ok(header.kind != VACANT)
+}
+
+#[inline(never)] // As above.
 pub fn describe(fs: &LowFs, disk: &mut Disk, node: NodeId, name: &mut Name) -> Result<Kind> {
     let named = fs.named(disk, node)?;
     name.set(named.name(disk)?);

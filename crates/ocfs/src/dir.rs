@@ -16,8 +16,6 @@ use crate::layout::{
 
 const NULL: [u8; 8] = [0; 8];
 
-/// Packing shifts pointers within a table, so each table is listed in order of value. The position
-/// holds the table in `index`, and the last value in `previous`.
 pub fn next_entry(
     fs: &mut Ocfs,
     disk: &mut Disk,
@@ -26,30 +24,38 @@ pub fn next_entry(
     name: &mut Name,
 ) -> Result<Option<Entry>> {
     fs.inode(disk, dir)?.1.require_dir()?;
-    let (chain, mut at) = (fs.chain(dir), *position);
+    while let Some(sector) = next_pointer(fs, disk, dir, position)? {
+        // The author's remove leaves its pointer behind.
+        if disk.read(sector)?[0] == INODE {
+            let (node, place) = (NodeId::new(sector), position.index);
+            return Ok(Some(Entry { node, kind: describe(fs, disk, node, name)?, place }));
+        }
+        fs.saw_dangling = true;
+    }
+    Ok(None)
+}
+
+/// Packing shifts pointers within a table, so each table is listed in order of value. The position
+/// holds the table in `index`, and the last value in `previous`.
+#[inline(never)] // Leaves the stack before the inode is read.
+fn next_pointer(
+    fs: &Ocfs,
+    disk: &mut Disk,
+    dir: NodeId,
+    position: &mut Position,
+) -> Result<Option<u64>> {
+    let (chain, mut index, mut previous) = (fs.chain(dir), position.index, position.previous);
     loop {
-        let (table, step) = chain.seek(disk, at.index)?;
-        if table.start != at.index {
+        let (table, step) = chain.seek(disk, index)?;
+        if table.start != index {
             return Ok(None);
         }
         let values = chain.pointers(disk, table)?.iter().map(|slot| u64::from_le_bytes(*slot));
-        let Some(value) = values.filter(|&value| value > at.previous).min() else {
-            (at.index, at.previous) = (table.start + step.span, 0);
-            continue;
-        };
-        at.previous = value;
-        *position = at;
-        let Some(sector) = chain.decode(value.to_le_bytes(), table.sector)? else { continue };
-        // The author's remove leaves its pointer behind.
-        if disk.read(sector)?[0] == INODE {
-            let node = NodeId::new(sector);
-            return Ok(Some(Entry {
-                node,
-                kind: describe(fs, disk, node, name)?,
-                place: table.start,
-            }));
+        if let Some(value) = values.filter(|&value| value > previous).min() {
+            (position.index, position.previous) = (index, value);
+            return chain.decode(value.to_le_bytes(), table.sector);
         }
-        fs.saw_dangling = true;
+        (index, previous) = (table.start + step.span, 0);
     }
 }
 

@@ -15,6 +15,7 @@ use crate::list::{link_at, search};
 use crate::{Tfs, file};
 
 /// Where an entry hangs in its list.
+#[derive(Clone, Copy)]
 struct Hook {
     dir: NodeId,
     block: u64,
@@ -97,37 +98,14 @@ pub fn rename(tfs: &mut Tfs, disk: &mut Disk, rename: &Rename) -> Result<u64> {
     let Rename { from, to, entry, .. } = *rename;
     let source = Hook::find(tfs, disk, from, entry)?;
     let target = rename.replaced.map(|replaced| Hook::find(tfs, disk, to, replaced)).transpose()?;
-    let mut name = [0; NAME_BYTES];
-    store_padded(&mut name, rename.name);
-    let mut intent = Intent::new();
-    intent.trigger(source.block, offset_of!(Node, name), &name);
-
     // Within a directory the node stays where it is, and only what it replaces leaves.
     let leaving = if from == to { target.as_ref() } else { Some(&source) };
-    if let Some(hook) = leaving {
-        hook.redirect(disk, &mut intent, hook.next)?;
-        let count = count_plus(disk, from, -1)?;
-        intent.patch(disk, from.get(), SIZE, &count)?;
-    }
-    let mut arrival = None;
-    if from != to {
-        let first = tfs.node(disk, to.get())?.0.child.get();
-        let front = Hook { dir: to, block: 0, place: 0, next: first };
-        let hook = target.as_ref().unwrap_or(&front);
-        hook.redirect(disk, &mut intent, source.block)?;
-        intent.patch(disk, source.block, PARENT, &to.get().to_le_bytes())?;
-        intent.patch(disk, source.block, NEXT, &hook.next.to_le_bytes())?;
-        let count = count_plus(disk, to, target.is_none().into())?;
-        intent.patch(disk, to.get(), SIZE, &count)?;
-        arrival = Some((hook.place, hook.next));
-    }
-    intent.commit(disk, &SPARE)?;
-
+    let arrival = store_rename(tfs, disk, rename, &source, target.as_ref(), leaving)?;
     if let Some(hook) = leaving {
         hook.left(tfs, disk)?;
     }
-    if let Some((_, next)) = arrival {
-        moved(tfs, disk, to, next, source.block)?;
+    if let Some(hook) = &arrival {
+        moved(tfs, disk, to, hook.next, source.block)?;
         tfs.merges.arrived(disk, to, source.block);
     }
     if let Some((hook, replaced)) = target.as_ref().zip(rename.replaced) {
@@ -137,10 +115,42 @@ pub fn rename(tfs: &mut Tfs, disk: &mut Disk, rename: &Rename) -> Result<u64> {
         dispose(tfs, disk, replaced, rename.keeps_replaced)?;
     }
     Ok(match (arrival, target) {
-        (Some((place, _)), _) => place,
+        (Some(arrival), _) => arrival.place,
         (None, Some(target)) if target.block == source.place => target.place,
         (None, _) => source.place,
     })
+}
+
+/// Changes the name and all links at once. Returns where the node has arrived in another directory.
+#[inline(never)] // Keeps the name off the stack while the replaced entry is freed.
+fn store_rename(
+    tfs: &Tfs,
+    disk: &mut Disk,
+    &Rename { from, to, name: new_name, .. }: &Rename,
+    source: &Hook,
+    target: Option<&Hook>,
+    leaving: Option<&Hook>,
+) -> Result<Option<Hook>> {
+    let (mut name, mut intent) = ([0; NAME_BYTES], Intent::new());
+    store_padded(&mut name, new_name);
+    intent.trigger(source.block, offset_of!(Node, name), &name);
+    if let Some(hook) = leaving {
+        hook.redirect(disk, &mut intent, hook.next)?;
+        let count = count_plus(disk, from, -1)?;
+        intent.patch(disk, from.get(), SIZE, &count)?;
+    }
+    let mut arrival = None;
+    if from != to {
+        let first = tfs.node(disk, to.get())?.0.child.get();
+        let front = Hook { dir: to, block: 0, place: 0, next: first };
+        let hook = arrival.insert(target.copied().unwrap_or(front));
+        hook.redirect(disk, &mut intent, source.block)?;
+        intent.patch(disk, source.block, PARENT, &to.get().to_le_bytes())?;
+        intent.patch(disk, source.block, NEXT, &hook.next.to_le_bytes())?;
+        let count = count_plus(disk, to, target.is_none().into())?;
+        intent.patch(disk, to.get(), SIZE, &count)?;
+    }
+    intent.commit(disk, &SPARE).map(|()| arrival)
 }
 
 /// A node that is kept loses its parent, so that no salvage takes it for a lost child.

@@ -2,17 +2,13 @@
 
 use hobbyfs_blockdev::BlockDevice;
 
-use super::descriptor::{Descriptor, Opened};
-use super::place::Place;
+use super::descriptor::Descriptor;
+use super::place::{ON_NO_VOLUME, Place};
 use super::point::Point;
-use super::walk::End;
 use super::{MountId, MountTable, Outcome};
 use crate::{
     At, Error, ErrorKind, Features, FileSystem, LastLink, Metadata, NewNode, NodeId, OpenOptions,
-    PathWalk,
 };
-
-const ON_NO_VOLUME: ErrorKind = ErrorKind::NotPermitted("the directory is on no volume");
 
 /// A [`MountTable`] as seen from one directory: a process's current one, or that of `openat`.
 ///
@@ -93,9 +89,7 @@ impl<D: BlockDevice, const N: usize> TableAt<'_, '_, D, N> {
             return self.entry(path).and(Err(ErrorKind::IsADirectory.into()));
         }
         let (mut place, path) = self.start(path)?;
-        let mut walk = PathWalk::new(path, options.last_link());
-        let end = self.table.walk(&mut place, &mut walk)?;
-        self.open_end(end, &place, &walk, options)
+        self.table.open_from(&mut place, path, options)
     }
 
     /// Opens a directory, as `chdir` and `opendir` do.
@@ -209,34 +203,6 @@ impl<D: BlockDevice, const N: usize> TableAt<'_, '_, D, N> {
             (Entry::Fixed, _) | (_, Entry::Fixed) => Err(ErrorKind::Busy.into()),
             _ => Err(ErrorKind::CrossesVolumes.into()),
         }
-    }
-
-    /// Opens what `walk` has found at `place`, or creates what it misses there.
-    #[inline(never)] // Keeps its locals off the stack while a volume walks.
-    fn open_end(
-        &mut self,
-        end: End,
-        place: &Place,
-        walk: &PathWalk,
-        options: OpenOptions,
-    ) -> Outcome<Descriptor, D> {
-        let (id, handle) = match (end, place) {
-            (End::Found, &Place::Node(id, node)) => {
-                (id, self.table.get(id)?.open_node(node, options)?)
-            }
-            (End::Found, Place::Bare(_)) if options.changes() => {
-                return Err(ErrorKind::IsADirectory.into());
-            }
-            (End::Found, &Place::Bare(point)) => return Ok(Descriptor(Opened::Path(point))),
-            (End::Missing, dir) if walk.continues() || !options.creates() => {
-                return Err(self.table.why_missing(dir, walk.name()).into());
-            }
-            (End::Missing, &Place::Node(id, dir)) => {
-                (id, self.table.get(id)?.at(dir).open_handle(walk.name(), options)?)
-            }
-            (End::Missing, Place::Bare(_)) => return Err(ON_NO_VOLUME.into()),
-        };
-        Ok(Descriptor(Opened::Handle(id, handle)))
     }
 
     /// Where `path` starts, and the relative path from there.

@@ -2,6 +2,7 @@
 
 mod at;
 mod descriptor;
+mod open;
 mod place;
 mod point;
 mod walk;

@@ -9,6 +9,8 @@ use super::point::{Point, way_down};
 use super::{MountId, MountTable, Outcome};
 use crate::{ErrorKind, FileSystem, NodeId};
 
+pub(super) const ON_NO_VOLUME: ErrorKind = ErrorKind::NotPermitted("the directory is on no volume");
+
 /// What a path leads to.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Place {

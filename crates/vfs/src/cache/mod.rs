@@ -112,7 +112,7 @@ impl Cache<'_> {
     }
 
     /// The slot of a sector of metadata.
-    #[inline]
+    #[inline(always)] // Spares every miss a frame.
     pub fn metadata(&mut self, sector: u64, neighbours: Neighbours) -> Result<SlotId> {
         let id = match self.pool.find(sector) {
             Some(id) => self.port.charge(1, sector).map(|()| id)?,

@@ -51,6 +51,7 @@ impl Journal {
         store_record(cache, &self.record, Pending::Nothing)
     }
 
+    #[inline(never)] // Stays off the stack of every other write.
     fn write_copies(&self, cache: &mut Cache) -> Result<Reference> {
         cache.pool.forget_all(self.area);
         let list = cache.place(self.area.take(1))?.start;

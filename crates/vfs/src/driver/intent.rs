@@ -168,6 +168,7 @@ fn apply(disk: &mut Disk, intent: &[u8]) -> Result<()> {
     Ok(())
 }
 
+#[inline(always)] // Spares every rename a frame.
 fn finish(disk: &mut Disk, area: &SpareArea, intent: &[u8]) -> Result<()> {
     apply(disk, intent)?;
     disk.barrier()?;

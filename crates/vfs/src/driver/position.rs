@@ -5,6 +5,7 @@ use crate::{ErrorKind, Name, NodeId, Problem};
 
 impl Position {
     /// Lists one entry. Damage is reported once: the listing then goes on behind it, or ends.
+    #[inline(always)] // Spares every scan two frames.
     pub(crate) fn advance(
         &mut self,
         driver: &mut dyn Driver,
@@ -12,28 +13,35 @@ impl Position {
         dir: NodeId,
         name: &mut Name,
     ) -> Result<Option<Entry>> {
-        self.guarded(&mut |position| driver.next_entry(disk, dir, position, name))
+        self.guarded(|position| driver.next_entry(disk, dir, position, name))
     }
 
-    #[inline(never)] // Would be copied into many callers.
+    /// Like [`advance`](Self::advance), with any way to `list` an entry.
+    #[inline(always)] // As above.
     pub(crate) fn guarded(
         &mut self,
-        list: &mut dyn FnMut(&mut Self) -> Result<Option<Entry>>,
+        list: impl FnOnce(&mut Self) -> Result<Option<Entry>>,
     ) -> Result<Option<Entry>> {
         let before = *self;
-        if before == Self::END {
+        if before.is_end() {
             return Ok(None);
         }
-        let result = list(self);
-        match result {
+        let listed = list(self);
+        self.follow_up(&before, &listed);
+        listed
+    }
+
+    /// Decides where a listing goes on, after a step from `before` has `listed` this.
+    #[inline(never)] // Would be copied into many callers.
+    fn follow_up(&mut self, before: &Self, listed: &Result<Option<Entry>>) {
+        match *listed {
             Ok(Some(_)) => {}
             Err(ErrorKind::Corrupt { problem, .. })
-                if *self != before && problem != Problem::Tangled => {}
+                if self != before && problem != Problem::Tangled => {}
             Ok(None) | Err(ErrorKind::Corrupt { .. }) => *self = Self::END,
             // The caller may try again.
-            Err(_) => *self = before,
+            Err(_) => *self = *before,
         }
-        result
     }
 }
 
@@ -45,7 +53,7 @@ pub(super) fn lowest_from(
 ) -> Result<Option<Entry>> {
     let (mut position, mut lowest, mut damage) = (Position::START, None::<Entry>, None);
     loop {
-        match position.guarded(list) {
+        match position.guarded(&mut *list) {
             Ok(Some(entry)) => {
                 let is_lower = lowest.is_none_or(|lowest| entry.node < lowest.node);
                 if is_lower && entry.node.get() >= least {

@@ -42,7 +42,7 @@ impl Stretch {
     }
 
     pub fn is_placed(&self) -> bool {
-        self.position != Position::END
+        !self.position.is_end()
     }
 }
 

@@ -42,4 +42,9 @@ impl Position {
 
     /// Past the end of any directory.
     pub(crate) const END: Self = Self { index: u64::MAX, ..Self::START };
+
+    #[inline(never)] // Would be copied into many callers.
+    pub(crate) fn is_end(&self) -> bool {
+        *self == Self::END
+    }
 }

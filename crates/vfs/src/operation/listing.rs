@@ -15,7 +15,7 @@ impl Operation<'_, '_> {
         position: &mut Position,
         name: &mut Name,
     ) -> Result<Option<Entry>> {
-        position.guarded(&mut |at| self.driver.resume_listing(self.disk, dir, at, name))
+        position.guarded(|at| self.driver.resume_listing(self.disk, dir, at, name))
     }
 
     /// Lists with a position that stays valid, however many others there are.
@@ -28,7 +28,7 @@ impl Operation<'_, '_> {
         if self.driver.has_lasting_positions() {
             return self.list_quickly(dir, position, name);
         }
-        position.guarded(&mut |at| self.driver.entry_after(self.disk, dir, &mut at.index, name))
+        position.guarded(|at| self.driver.entry_after(self.disk, dir, &mut at.index, name))
     }
 
     pub fn list_from(
@@ -41,8 +41,8 @@ impl Operation<'_, '_> {
             return Ok(None);
         }
         let mut position = Position::at(*offset);
-        let listed = position
-            .guarded(&mut |at| self.driver.entry_after(self.disk, dir, &mut at.index, name));
+        let listed =
+            position.guarded(|at| self.driver.entry_after(self.disk, dir, &mut at.index, name));
         if listed != Ok(None) {
             *offset = position.index.min(LAST_OFFSET);
         }

@@ -9,6 +9,7 @@ mod listing;
 mod lookup;
 mod namespace;
 mod resolve;
+mod scan;
 mod search;
 mod streaming;
 mod stretches;

@@ -31,18 +31,28 @@ impl Operation<'_, '_> {
         last: LastLink,
         create: Option<Blueprint>,
     ) -> Result<Resolved> {
-        let walked = match self.walk_with_room::<USUAL_ROOM>(from, path, last, create) {
-            Err(ErrorKind::BufferTooSmall) => {
-                self.walk_with_room::<{ Name::CAPACITY }>(from, path, last, create)
-            }
-            walked => walked,
-        };
-        match (walked?, create) {
+        match (self.walk_path(from, path, last, create)?, create) {
             (Walked::To(resolved), _) => Ok(resolved),
             (Walked::LacksLast(dir), Some(new)) => {
                 self.create_resolved(dir, &path[last_component(path)], new)
             }
             (Walked::LacksLast(_), None) => Err(ErrorKind::NotFound),
+        }
+    }
+
+    #[inline(always)] // Spares every walk a frame.
+    fn walk_path(
+        &mut self,
+        from: NodeId,
+        path: &[u8],
+        last: LastLink,
+        create: Option<Blueprint>,
+    ) -> Result<Walked> {
+        match self.walk_with_room::<USUAL_ROOM>(from, path, last, create) {
+            Err(ErrorKind::BufferTooSmall) => {
+                self.walk_with_room::<{ Name::CAPACITY }>(from, path, last, create)
+            }
+            walked => walked,
         }
     }
 
@@ -190,7 +200,10 @@ impl Operation<'_, '_> {
             [] => b".",
             parent => parent,
         };
-        Ok((self.resolve_node(from, walked, LastLink::Follow)?, name))
+        match self.walk_path(from, walked, LastLink::Follow, None)? {
+            Walked::To(dir) => Ok((dir.node, name)),
+            Walked::LacksLast(_) => Err(ErrorKind::NotFound),
+        }
     }
 
     pub fn resolve_node(&mut self, from: NodeId, path: &[u8], last: LastLink) -> Result<NodeId> {

@@ -204,9 +204,7 @@ impl<D: BlockDevice, F: Maintainable> Volume<'_, D, F> {
         work: impl FnOnce(&mut dyn Maintain, &mut Disk) -> driver::Result<T>,
     ) -> Result<T, D> {
         // Here a pending reload does not sit on top of a cache handle.
-        if self.state.needs_reload {
-            self.reload()?;
-        }
+        self.reload_if_due().map_err(|kind| self.attached.explain(kind))?;
         self.run_maintainer(work)
     }
 

@@ -151,12 +151,17 @@ impl<'m, D: BlockDevice, F: Mountable> Volume<'m, D, F> {
         self.attached.explain(kind)
     }
 
+    fn reload_if_due(&mut self) -> driver::Result<()> {
+        if self.state.needs_reload { self.reload() } else { Ok(()) }
+    }
+
     #[inline(never)] // Keeps a second driver off the stack of every operation.
-    fn reload(&mut self) -> Result<(), D> {
-        let changes = self.store.disk.changes;
-        self.driver =
-            self.store.mount(&mut self.attached).map_err(|kind| self.fail(kind, changes))?;
-        self.state.needs_reload = false;
+    fn reload(&mut self) -> driver::Result<()> {
+        let Self { store, attached, state, driver } = self;
+        let changes = store.disk.changes;
+        let mounted = store.mount(attached);
+        *driver = mounted.inspect_err(|&kind| contain(store, attached, state, kind, changes))?;
+        state.needs_reload = false;
         Ok(())
     }
 }
@@ -173,17 +178,10 @@ trait Dispatch<E> {
 impl<D: BlockDevice, F: Mountable> Dispatch<D::Error> for Volume<'_, D, F> {
     #[inline(never)] // Shared by every operation.
     fn dispatch(&mut self, emptying: Emptying, work: &mut dyn Work) -> Result<(), D> {
-        if self.state.needs_reload {
-            self.reload()?;
-        }
-        let driver = self.driver.driver_mut();
-        let result = run_operation(
-            &mut self.store,
-            &mut self.attached,
-            &mut self.state,
-            driver,
-            (emptying, work),
-        );
+        let result = self.reload_if_due().and_then(|()| {
+            let Self { store, attached, state, driver } = self;
+            run_operation(store, attached, state, driver.driver_mut(), (emptying, work))
+        });
         result.map_err(|kind| self.attached.explain(kind))
     }
 }

@@ -103,7 +103,8 @@ impl<'m, D: BlockDevice, F: Mountable> Volume<'m, D, F> {
     ) -> Result<Self, X> {
         let mut attached = Attached::new(device);
         let mut store = Store::new(memory, options);
-        let mounted = store.fit(&mut attached, options).and_then(|()| store.mount(&mut attached));
+        let mounted =
+            store.fit(&mut attached, options.open_files).and_then(|()| store.mount(&mut attached));
         Self::finish(attached, &mut store, mounted, options, fail)
     }
 

@@ -41,14 +41,15 @@ impl<'m> Store<'m> {
     /// A store that has yet to be [fitted](Self::fit) to its device.
     #[inline(never)] // Builds it in its place, and not in a copy.
     pub fn new(memory: &'m mut [u8], options: &MountOptions<'m>) -> Self {
-        let MountOptions { key, clock, region, .. } = *options;
-        Self { memory, key, clock, region, ..Self::default() }
+        let MountOptions { key, clock, region, read_only, .. } = *options;
+        let disk = DiskState { read_only, ..DiskState::default() };
+        Self { memory, key, clock, region, disk, ..Self::default() }
     }
 
     /// Divides the memory, and puts all of the region in reach. [`reset`](Self::reset) it next.
     #[inline(never)] // Leaves the stack before the device is read.
-    pub fn fit(&mut self, device: &mut dyn ErasedDevice, options: &MountOptions) -> Result<()> {
-        self.plan = Plan::new(self.memory, device.take_bounce(self.memory)?, options.open_files)?;
+    pub fn fit(&mut self, device: &mut dyn ErasedDevice, open_files: Option<u16>) -> Result<()> {
+        self.plan = Plan::new(self.memory, device.take_bounce(self.memory)?, open_files)?;
         let (whole, limits) = (Extent::new(0, device.sector_count()), device.limits());
         let region = self.region.unwrap_or(whole);
         if !whole.covers(region) {
@@ -57,7 +58,7 @@ impl<'m> Store<'m> {
         (self.port.start, self.port.sectors) = (region.start, region.len);
         self.port.sector_mask = (limits.sector_size() / SECTOR_SIZE - 1) as u8;
         self.port.buffer_mask = (limits.alignment() - 1) as u16;
-        self.disk.read_only = options.read_only || device.is_read_only();
+        self.disk.read_only |= device.is_read_only();
         Ok(())
     }
 
@@ -226,7 +227,7 @@ fn lend_disk<T>(
     work: impl FnOnce(&mut Disk) -> Result<T>,
 ) -> Result<T> {
     let mut store = Store::new(memory, options);
-    store.fit(device, options)?;
+    store.fit(device, options.open_files)?;
     store.reset(device);
     let (disk, _) = &mut store.open(device);
     work(disk)

@@ -57,7 +57,7 @@ fn verify_as<F: Maintainable>(
     let (memory, scratch) = memory.split_at_mut(for_cache);
     // Built here, since a helper like `with_disk` would put one more frame under the walk.
     let mut store = Store::new(memory, options);
-    store.fit(device, &MountOptions { open_files: None, ..*options })?;
+    store.fit(device, None)?;
     store.reset(device);
     let (disk, _) = &mut store.open(device);
     // Borrowed where it lies, since `?` would put a second driver on the stack.

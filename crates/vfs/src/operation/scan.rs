@@ -1,0 +1,125 @@
+//! Listing a whole directory in search of a name, which fills the name index or the filters.
+
+use super::Operation;
+use super::lookup::{Purpose, Search};
+use crate::driver::{Entry, NameHash, Position, Result};
+use crate::index::{Coverage, NameKey};
+use crate::{ErrorKind, Name, NodeId};
+
+/// What a scan has in constant use. The smallest pool has this many only with nothing held.
+const SCAN_SLOTS: usize = 5;
+/// Listing this many entries with fewer slots costs less than the commit that would free them.
+const SHORT_SCAN: usize = 8;
+
+/// What a scan does with the entries that it lists.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Task {
+    FillFilters,
+    FillIndex,
+    /// The index has just turned out to be too small.
+    OnlySearch,
+    /// An earlier scan found the index too small, but the directory may have shrunk since.
+    SearchAndCount,
+}
+
+struct Scan {
+    dir: NodeId,
+    task: Task,
+    position: Position,
+    /// The entries listed so far.
+    count: usize,
+    damage: Option<ErrorKind>,
+}
+
+impl Operation<'_, '_> {
+    /// A scan goes on past a match for as long as the filters or the index take its entries.
+    #[inline(never)] // A lookup that the index answers needs less stack.
+    pub(super) fn scan(&mut self, dir: NodeId, search: &mut Search, name: &mut Name) -> Result<()> {
+        let task = self.begin_scan(dir)?;
+        let scan = &mut Scan { dir, task, position: Position::START, count: 0, damage: None };
+        while matches!(scan.task, Task::FillFilters | Task::FillIndex) || !search.is_over() {
+            if scan.count == SHORT_SCAN && self.disk.cache.pool.unheld() < SCAN_SLOTS {
+                // A pool this small has no journal, so the fence commits and frees the held slots.
+                self.disk.fence().inspect_err(|_| self.disk.forget_names())?;
+            }
+            let before = scan.position;
+            match &scan.position.advance(self.driver, self.disk, dir, name) {
+                Ok(Some(entry)) => self.take_in(scan, search, entry, name, &before),
+                Ok(None) => break,
+                // The rest of the directory is lost, and a new entry might overwrite the way to it.
+                Err(error) if error.is_corrupt() && scan.position.is_end() => {
+                    (scan.damage, search.purpose) = (Some(*error), Purpose::Use);
+                }
+                Err(error) if error.is_corrupt() => _ = scan.damage.get_or_insert(*error),
+                Err(error) => {
+                    self.disk.forget_names();
+                    return Err(*error);
+                }
+            }
+        }
+        self.end_scan(scan, search)
+    }
+
+    fn begin_scan(&mut self, dir: NodeId) -> Result<Task> {
+        let disk = &mut self.disk;
+        if disk.filters.is_enabled() {
+            if disk.cache.pool.held() > disk.cache.pool.len() / 3 {
+                // The scan may be long, and in what is left it would keep pushing out its own sectors.
+                disk.barrier()?;
+            }
+            disk.filters.begin(dir);
+            disk.names.set_coverage(dir, Coverage::Added);
+            Ok(Task::FillFilters)
+        } else if disk.names.coverage(dir).is_none() {
+            disk.names.set_coverage(dir, Coverage::Partial);
+            Ok(Task::FillIndex)
+        } else {
+            Ok(Task::SearchAndCount)
+        }
+    }
+
+    /// Deals with an entry, which was listed from the position `before`.
+    #[inline(never)] // Stays off the stack while the directory is read.
+    fn take_in(
+        &mut self,
+        scan: &mut Scan,
+        search: &mut Search,
+        entry: &Entry,
+        name: &Name,
+        before: &Position,
+    ) {
+        search.consider(*entry, name);
+        scan.count += 1;
+        if scan.task == Task::FillFilters {
+            return self.disk.filters.listed(scan.dir, NameKey::of(name), entry.node, *before);
+        }
+        let names = &mut self.disk.names;
+        let is_too_large = scan.count > names.share();
+        if is_too_large {
+            names.outgrow();
+        }
+        if scan.task == Task::FillIndex
+            && (is_too_large
+                || !names.insert(scan.dir, NameHash::of(name), entry.node, entry.place))
+        {
+            scan.task = Task::OnlySearch;
+        }
+    }
+
+    fn end_scan(&mut self, scan: &Scan, search: &Search) -> Result<()> {
+        if let Some(error) = scan.damage {
+            self.disk.filters.forget(scan.dir);
+            let may_hide_name = search.best.is_none() && search.purpose == Purpose::Use;
+            return if may_hide_name { Err(error) } else { Ok(()) };
+        }
+        let names = &mut self.disk.names;
+        let is_small = scan.position.is_end() && scan.count <= names.share() / 2;
+        match scan.task {
+            Task::FillIndex => names.set_coverage(scan.dir, Coverage::All),
+            // The next scan can index it after all.
+            Task::SearchAndCount if is_small => names.clear(),
+            _ => {}
+        }
+        Ok(())
+    }
+}
