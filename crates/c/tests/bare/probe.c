@@ -102,11 +102,30 @@ static void use_files(void) {
     MEASURE(hobbyfs_sync(&v));
 }
 
+/* With nothing cached, each lookup scans its directory and goes down to the device. */
+#define MEASURE_COLD(call) (CHECK(hobbyfs_unmount(&v)), CHECK(hobbyfs_mount(&v, &config)), MEASURE(call))
+
+static void use_files_cold(void) {
+    static hobbyfs_stat_t stat;
+    MEASURE_COLD(hobbyfs_mkdir(&v, "/a", 0700));
+    MEASURE_COLD(hobbyfs_mkdir(&v, "/a/b", 0700));
+    MEASURE_COLD(hobbyfs_open(&v, "/a/b/new", HOBBYFS_O_RDWR | HOBBYFS_O_CREAT, 0600));
+    MEASURE_COLD(hobbyfs_open(&v, "/a/old", HOBBYFS_O_RDWR | HOBBYFS_O_CREAT, 0600));
+    MEASURE(hobbyfs_write(&v, 0, buffer, sizeof buffer));
+    MEASURE_COLD(hobbyfs_stat(&v, "/a/b/new", &stat));
+    MEASURE_COLD(hobbyfs_rename(&v, "/a/b/new", "/a/old"));
+    MEASURE_COLD(hobbyfs_rename(&v, "/a/b", "/b"));
+    MEASURE_COLD(hobbyfs_unlink(&v, "/a/old"));
+    MEASURE_COLD(hobbyfs_rmdir(&v, "/a"));
+    MEASURE_COLD(hobbyfs_rmdir(&v, "/b"));
+}
+
 static void use_volume(const char *format) {
     static hobbyfs_report_t report;
     MEASURE(hobbyfs_format(&v, &config, format, 0));
     MEASURE(hobbyfs_mount(&v, &config));
     deepest = &in_file_calls;
+    use_files_cold();
     use_files();
     deepest = &in_volume_calls;
     /* Abandoning the volume leaks the open file, which gives the repair some work. */

@@ -45,19 +45,23 @@ impl Operation<'_, '_> {
     }
 
     pub(super) fn parent_of(&mut self, node: NodeId) -> Result<NodeId> {
-        let root = self.driver.root();
-        if node == root {
-            return Ok(root);
+        if let Some(parent) = self.parent_without_search(node)? {
+            return Ok(parent);
         }
-        if let Some(tag) = self.tag_of(node)? {
-            return Ok(tag.parent());
-        }
-        let parent = match self.known_parent(node)? {
-            Some(parent) => parent,
-            None => self.search(root, node, None)?.ok_or(ErrorKind::NotFound)?,
-        };
+        let parent = self.search(self.driver.root(), node, None)?.ok_or(ErrorKind::NotFound)?;
         self.disk.names.set_parent(node, parent);
         Ok(parent)
+    }
+
+    #[inline(never)] // Leaves the stack before a search starts.
+    fn parent_without_search(&mut self, node: NodeId) -> Result<Option<NodeId>> {
+        if node == self.driver.root() {
+            return Ok(Some(node));
+        }
+        if let Some(tag) = self.tag_of(node)? {
+            return Ok(Some(tag.parent()));
+        }
+        Ok(self.known_parent(node)?.inspect(|&parent| self.disk.names.set_parent(node, parent)))
     }
 
     fn known_parent(&mut self, node: NodeId) -> Result<Option<NodeId>> {

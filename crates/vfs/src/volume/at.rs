@@ -174,10 +174,9 @@ impl<E> At<'_, E> {
     }
 
     fn describe(&mut self, path: &[u8], last: LastLink) -> Result<Metadata, Error<E>> {
-        self.run(|operation, dir| {
-            let node = operation.resolve_node(dir, path, last)?;
-            operation.metadata(node)
-        })
+        // In one operation, the copies of the answer would lie on the stack under the walk.
+        let node = self.resolve(path, last)?;
+        self.run(|operation, _| operation.metadata(node))
     }
 
     fn create(&mut self, path: &[u8], new: NewNode) -> Result<(), Error<E>> {

@@ -1,5 +1,6 @@
 //! The `bench` command. It works in a directory of its own on each volume, and removes it again.
 
+mod cold;
 mod deepest;
 mod metered;
 mod ram_disk;
@@ -46,11 +47,12 @@ fn read_speed(storage: &mut Storage, buffer: &mut [u8]) -> Result<(), Error> {
 
 fn stack_depth(storage: &mut Storage, buffer: &mut [u8]) -> Result<(), Error> {
     println!("deepest stack, in bytes: file operations, mounting, upkeep, a mount that verifies");
-    let mut paths = Deepest::default();
+    let [mut searches, mut table] = [Deepest::default(); 2];
     with_each_disk(storage, |mount, disk, memory| {
-        stack::of_operations(mount, disk, memory, buffer, &mut paths)
+        stack::of_operations(mount, disk, memory, buffer, &mut searches, &mut table)
     })?;
-    println!("deepest stack through the mount table: {paths}");
+    println!("deepest stack in a search for a parent: {searches}");
+    println!("deepest stack through the mount table: {table}");
     println!("deepest stack on a RAM disk: after each power cut, and with each sector destroyed");
     for &format in Format::ALL.iter() {
         print!("  {format:9}");

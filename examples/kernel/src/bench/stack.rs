@@ -1,28 +1,30 @@
 //! The deepest stack that any operation of the library reaches, device driver included.
 
 use hobbyfs::prelude::*;
-use hobbyfs::{Attributes, Descriptor, MountTable, OpenOptions};
+use hobbyfs::{Attributes, OpenOptions};
 
+use super::cold::{Depths, Remounts};
 use super::deepest::Deepest;
 use super::{DIRECTORY, ram_disk};
 use crate::disks::Disk;
 use crate::println;
 use crate::shell::CHUNK;
-use crate::storage::{Error, MAX_VOLUMES, Mount};
+use crate::storage::{Error, Mount};
 
 type Volume<'m> = hobbyfs::Volume<'m, Disk>;
-type Table<'m> = MountTable<'m, Disk, MAX_VOLUMES>;
 
 /// A cache this small must write to make room, and only a larger one reads far ahead. Both go deep.
 const SMALL_MEMORY: usize = 64 << 10;
 
-/// Calls through the mount table, which adds its own frames to the volume's, count in `paths`.
+/// Calls that search the tree for a parent count in `searches`, and those through the mount table, which
+/// adds its own frames to the volume's, in `table`.
 pub fn of_operations(
     mount: &Mount,
     disk: &Disk,
     memory: &mut [u8],
     buffer: &mut [u8],
-    paths: &mut Deepest,
+    searches: &mut Deepest,
+    table: &mut Deepest,
 ) -> Result<(), Error> {
     let [mut files, mut mounting, mut upkeep, mut verifying] = [Deepest::default(); 4];
     for (len, posix) in [(SMALL_MEMORY, false), (SMALL_MEMORY, true), (memory.len(), true)] {
@@ -36,29 +38,17 @@ pub fn of_operations(
         let used = use_files(&mut files, &mut volume, &mut buffer[..CHUNK]);
         used.and(volume.remove_dir_all(DIRECTORY)).and(volume.sync())?;
         upkeep.run("check", || volume.check(buffer, |_| {}))?;
-
-        let mut table = Table::new();
-        table.insert(&mount.point, volume)?;
-        let used = use_paths(paths, &mut table, &mount.point);
-        let volume = table.remove(&mount.point).expect("just inserted");
-        used.and(mounting.run("unmount", || volume.unmount()))?;
+        mounting.run("unmount", || volume.unmount())?;
+        for fills_cache in [false, true] {
+            let depths = Depths { files: &mut files, searches, table };
+            let mut remounts = Remounts { disk, point: &mount.point, memory, options, fills_cache };
+            remounts.measure(depths, &mut buffer[..700])?;
+        }
     }
     ram_disk::upkeep(&mut upkeep, mount.info.format, buffer).map_err(|e| e.kind())?;
     ram_disk::verifying(&mut verifying, mount.info.format, buffer).map_err(|e| e.kind())?;
     println!("{files}{mounting}{upkeep}{verifying}");
     Ok(())
-}
-
-fn use_paths(deepest: &mut Deepest, table: &mut Table, point: &str) -> Result<(), Error> {
-    let point = table.at(Descriptor::ROOT).open_dir(point)?;
-    let mut at = table.at(point);
-    let create = OpenOptions::new().write(true).create(true);
-    deepest.run("create_dir", || at.create_dir(".bench"))?;
-    let file = deepest.run("open", || at.open(".bench/../.bench/file", create))?;
-    deepest.run("rename", || at.rename(".bench/file", ".bench/other"))?;
-    table.close(file)?;
-    deepest.run("remove_dir_all", || table.at(point).remove_dir_all(".bench"))?;
-    table.close(point)
 }
 
 fn use_files(deepest: &mut Deepest, volume: &mut Volume, buffer: &mut [u8]) -> Result<(), Error> {
