@@ -235,6 +235,7 @@ impl Cache<'_> {
     }
 
     /// Fills buffers of the pool from sectors that are not changed in memory.
+    #[inline(always)] // Spares every miss a frame.
     pub fn read_buffers(&mut self, start: u64, buffers: Range<usize>) -> Result<()> {
         let all = core::mem::take(&mut self.pool.buffers);
         let fetched = self.read_unchanged(start, &mut all[buffers]);

@@ -204,8 +204,13 @@ impl<D: BlockDevice, F: Maintainable> Volume<'_, D, F> {
         work: impl FnOnce(&mut dyn Maintain, &mut Disk) -> driver::Result<T>,
     ) -> Result<T, D> {
         // Here a pending reload does not sit on top of a cache handle.
-        self.reload_if_due().map_err(|kind| self.attached.explain(kind))?;
+        self.prepare_driver()?;
         self.run_maintainer(work)
+    }
+
+    #[inline(never)] // Keeps its copies of an error out of every step's frame.
+    fn prepare_driver(&mut self) -> Result<(), D> {
+        self.reload_if_due().map_err(|kind| self.attached.explain(kind))
     }
 
     #[inline(never)] // Each step of growing has the stack to itself.

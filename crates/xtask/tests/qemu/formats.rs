@@ -115,6 +115,9 @@ fn disks_that_cannot_be_mounted_are_explained_and_left_alone() {
     assert!(contents() == before);
 }
 
+/// What the README tells a kernel to allow.
+const STACK_ALLOWANCE: usize = 6 << 10;
+
 #[test]
 #[ignore = "needs QEMU"]
 fn bench_measures_every_volume_and_cleans_up() {
@@ -133,5 +136,8 @@ fn bench_measures_every_volume_and_cleans_up() {
         replies[0]
     );
     assert!(!replies[0].contains("bench: "), "{}", replies[0]);
+    let (_, stack_report) = replies[0].split_once("deepest stack").unwrap();
+    let depths = stack_report.split_whitespace().filter_map(|word| word.parse::<usize>().ok());
+    assert!((1000..=STACK_ALLOWANCE).contains(&depths.max().unwrap()), "{stack_report}");
     assert_eq!(replies[1].matches("clean, 6 nodes").count(), MOUNT_POINTS.len(), "{}", replies[1]);
 }
