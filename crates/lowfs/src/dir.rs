@@ -23,7 +23,7 @@ pub fn seek(fs: &LowFs, disk: &mut Disk, dir: NodeId, ordinal: u64) -> Result<Op
     Ok(Some(link))
 }
 
-#[inline(never)] // Keeps the directory's header off the stack while its chain is read.
+#[inline(never)] // Keeps a header off the stack while the chain is read.
 fn first_entry(fs: &LowFs, disk: &mut Disk, dir: NodeId) -> Result<Option<u64>> {
     let named = fs.named(disk, dir)?;
     named.kind.require_dir()?;

@@ -39,7 +39,7 @@ impl Operation<'_, '_> {
         let scan = &mut Scan { dir, task, position: Position::START, count: 0, damage: None };
         while matches!(scan.task, Task::FillFilters | Task::FillIndex) || !search.is_over() {
             if scan.count == SHORT_SCAN && self.disk.cache.pool.unheld() < SCAN_SLOTS {
-                // A pool this small has no journal, so the fence commits and frees the held slots.
+                // Without a journal, as in the smallest pools, this commits and frees the held slots.
                 self.disk.fence().inspect_err(|_| self.disk.forget_names())?;
             }
             let before = scan.position;

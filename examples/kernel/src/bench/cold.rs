@@ -5,6 +5,7 @@
 use hobbyfs::prelude::*;
 use hobbyfs::{Descriptor, LastLink, MountOptions, MountTable, OpenOptions};
 
+use super::DIRECTORY;
 use super::deepest::Deepest;
 use crate::disks::Disk;
 use crate::storage::{Error, MAX_VOLUMES};
@@ -16,53 +17,53 @@ type Table<'m> = MountTable<'m, Disk, MAX_VOLUMES>;
 type TableCall = fn(&mut Table, Descriptor) -> Result<(), Error>;
 type VolumeCall = fn(&mut Volume, &mut [u8]) -> Result<(), Error>;
 
-const FILE: &str = "/.bench/a/file";
-const FILLER: &str = "/.bench-filler";
+const FILE: &str = "/.bench/t/a/file";
+const FILLER: &str = "/.bench/filler";
 const REWRITE: OpenOptions = OpenOptions::new().write(true).create(true).truncate(true);
 
 const ON_VOLUME: [(&str, VolumeCall); 13] = [
-    ("create_dir_all", |volume, _| volume.create_dir_all("/.bench/a")),
+    ("create_dir_all", |volume, _| volume.create_dir_all("/.bench/t/a")),
     ("write", |volume, bytes| volume.write(FILE, bytes)),
     ("read", |volume, bytes| volume.read(FILE, bytes).map(drop)),
     ("metadata", |volume, _| volume.metadata(FILE).map(drop)),
     ("open", |volume, _| volume.open_with(FILE, REWRITE).map(drop)),
     ("symlink", |volume, _| link(volume)),
-    ("read_dir", |volume, _| volume.read_dir("/.bench/a").map(drop)),
-    ("write", |volume, bytes| volume.write("/.bench/other", bytes)),
-    ("rename", |volume, _| volume.rename(FILE, "/.bench/other")),
-    ("remove_file", |volume, _| volume.remove_file("/.bench/other")),
-    ("create_dir", |volume, _| volume.create_dir("/.bench/b")),
-    ("rename", |volume, _| volume.rename("/.bench/b", "/.bench/a/b")),
-    ("remove_dir_all", |volume, _| volume.remove_dir_all("/.bench")),
+    ("read_dir", |volume, _| volume.read_dir("/.bench/t/a").map(drop)),
+    ("write", |volume, bytes| volume.write("/.bench/t/other", bytes)),
+    ("rename", |volume, _| volume.rename(FILE, "/.bench/t/other")),
+    ("remove_file", |volume, _| volume.remove_file("/.bench/t/other")),
+    ("create_dir", |volume, _| volume.create_dir("/.bench/t/b")),
+    ("rename", |volume, _| volume.rename("/.bench/t/b", "/.bench/t/a/b")),
+    ("remove_dir_all", |volume, _| volume.remove_dir_all("/.bench/t")),
 ];
 
 /// A walk that starts below the root has not seen the way up.
 const WITH_SEARCH: [(&str, VolumeCall); 3] = [
-    ("create_dir_all", |volume, _| volume.create_dir_all("/.bench/a")),
+    ("create_dir_all", |volume, _| volume.create_dir_all("/.bench/t/a")),
     ("resolve", |volume, _| go_up(volume)),
-    ("remove_dir_all", |volume, _| volume.remove_dir_all("/.bench")),
+    ("remove_dir_all", |volume, _| volume.remove_dir_all("/.bench/t")),
 ];
 
 const THROUGH_TABLE: [(&str, TableCall); 6] = [
-    ("create_dir", |table, root| table.at(root).create_dir(".bench")),
+    ("create_dir", |table, root| table.at(root).create_dir(".bench/t")),
     ("open", rewrite),
     ("open", rewrite),
-    ("rename", |table, root| table.at(root).rename(".bench/file", ".bench/other")),
+    ("rename", |table, root| table.at(root).rename(".bench/t/file", ".bench/t/other")),
     ("resolve", go_up_through_table),
-    ("remove_dir_all", |table, root| table.at(root).remove_dir_all(".bench")),
+    ("remove_dir_all", |table, root| table.at(root).remove_dir_all(".bench/t")),
 ];
 
 fn link(volume: &mut Volume) -> Result<(), Error> {
-    if volume.limits().has_links() { volume.symlink("a/file", "/.bench/link") } else { Ok(()) }
+    if volume.limits().has_links() { volume.symlink("a/file", "/.bench/t/link") } else { Ok(()) }
 }
 
 fn go_up(volume: &mut Volume) -> Result<(), Error> {
-    let dir = volume.at(volume.root()).resolve("/.bench/a", LastLink::Follow)?;
+    let dir = volume.at(volume.root()).resolve("/.bench/t/a", LastLink::Follow)?;
     volume.at(dir).resolve("..", LastLink::Follow).map(drop)
 }
 
 fn rewrite(table: &mut Table, root: Descriptor) -> Result<(), Error> {
-    let file = table.at(root).open(".bench/file", REWRITE)?;
+    let file = table.at(root).open(".bench/t/file", REWRITE)?;
     if let Some((id, handle)) = file.handle() {
         table.get(id)?.write_handle(handle, b"something to empty")?;
     }
@@ -70,7 +71,7 @@ fn rewrite(table: &mut Table, root: Descriptor) -> Result<(), Error> {
 }
 
 fn go_up_through_table(table: &mut Table, root: Descriptor) -> Result<(), Error> {
-    let dir = table.at(root).open_dir(".bench")?;
+    let dir = table.at(root).open_dir(".bench/t")?;
     table.at(dir).resolve("..", LastLink::Follow).and(table.close(dir))
 }
 
@@ -92,35 +93,45 @@ pub struct Remounts<'a> {
 
 impl Remounts<'_> {
     pub fn measure(&mut self, depths: Depths, bytes: &mut [u8]) -> Result<(), Error> {
+        self.change(|volume| volume.create_dir(DIRECTORY))?;
+        let measured = self.make_calls(depths, bytes);
+        measured.and(self.change(|volume| volume.remove_dir_all(DIRECTORY)))
+    }
+
+    fn make_calls(&mut self, depths: Depths, bytes: &mut [u8]) -> Result<(), Error> {
+        let fills_cache = self.fills_cache;
+        let prepare = |volume: &mut Volume| if fills_cache { fill_cache(volume) } else { Ok(()) };
         for (calls, deepest) in [(&ON_VOLUME[..], depths.files), (&WITH_SEARCH, depths.searches)] {
             for (name, call) in calls {
-                let mut volume = self.mount()?;
-                deepest.run(name, || call(&mut volume, bytes)).and(unmount(volume))?;
+                self.change(|volume| {
+                    prepare(volume)?;
+                    deepest.run(name, || call(volume, bytes))
+                })?;
             }
         }
         for (name, call) in THROUGH_TABLE {
             let (mut table, point) = (Table::new(), self.point);
-            table.insert(point, self.mount()?)?;
+            let id = table.insert(point, self.mount()?)?;
+            prepare(table.get(id)?)?;
             let root = table.at(Descriptor::ROOT).open_dir(point)?;
-            let used = depths.table.run(name, || call(&mut table, root));
-            used.and(unmount(table.remove(point).expect("just inserted")))?;
+            depths.table.run(name, || call(&mut table, root))?;
+            table.sync()?;
         }
         Ok(())
     }
 
+    /// Does `work` in a mount of its own.
+    fn change(&mut self, work: impl FnOnce(&mut Volume) -> Result<(), Error>) -> Result<(), Error> {
+        let mut volume = self.mount()?;
+        work(&mut volume).and(volume.sync())
+    }
+
     fn mount(&mut self) -> Result<Volume<'_>, Error> {
-        let mut volume = hobbyfs::mount_with(Disk::clone(self.disk), self.memory, &self.options)?;
-        if self.fills_cache {
-            let mut filler = volume.create(FILLER)?;
-            (0..24).try_for_each(|_| filler.write_all(&[1; 4096]))?;
-        }
-        Ok(volume)
+        hobbyfs::mount_with(Disk::clone(self.disk), self.memory, &self.options)
     }
 }
 
-fn unmount(mut volume: Volume) -> Result<(), Error> {
-    if volume.exists(FILLER)? {
-        volume.remove_file(FILLER)?;
-    }
-    volume.unmount().map(drop)
+fn fill_cache(volume: &mut Volume) -> Result<(), Error> {
+    let mut filler = volume.create(FILLER)?;
+    (0..24).try_for_each(|_| filler.write_all(&[1; 4096]))
 }
