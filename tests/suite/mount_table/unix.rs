@@ -112,6 +112,7 @@ fn links_cross_mount_points_unless_they_are_confined() -> Result {
         ("/b/c/dir", "/a/far"),
         ("../a/far/..", "/a/relative"),
         ("/b/c/made", "/a/dangling"),
+        ("/b/c/namesake", "/a/namesake"),
         ("/a/loop", "/loop"),
         ("/loop", "/a/loop"),
     ] {
@@ -130,6 +131,8 @@ fn links_cross_mount_points_unless_they_are_confined() -> Result {
     assert_eq!(path(&mut table, made)?, "/b/c/made");
     table.at(ROOT).rename("/a/relative/made", "/a/far/moved")?;
     assert_eq!(path(&mut table, made)?, "/b/c/dir/moved");
+    let namesake = table.at(ROOT).open("/a/namesake", CREATE)?;
+    assert_eq!(path(&mut table, namesake)?, "/b/c/namesake");
 
     let (id, _) = table.at(ROOT).resolve("/a", LastLink::Follow)?.unwrap();
     table.confine_links(id)?;
