@@ -39,7 +39,9 @@ pub fn of_operations(
         used.and(volume.remove_dir_all(DIRECTORY)).and(volume.sync())?;
         upkeep.run("check", || volume.check(buffer, |_| {}))?;
         mounting.run("unmount", || volume.unmount())?;
-        for fills_cache in [false, true] {
+        // Filling a large cache would take long, and go no deeper.
+        let fillings: &[bool] = if len == SMALL_MEMORY { &[false, true] } else { &[false] };
+        for &fills_cache in fillings {
             let depths = Depths { files: &mut files, searches, table };
             let mut remounts = Remounts { disk, point: &mount.point, memory, options, fills_cache };
             remounts.measure(depths, &mut buffer[..700])?;
