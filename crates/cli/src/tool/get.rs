@@ -49,7 +49,7 @@ impl Cat {
             for path in &self.paths {
                 match write_to_stream(volume, image, path, &mut io::stdout().lock(), STDOUT) {
                     Err(error) if matches!(error.cause(), Cause::Host(_)) => return Err(error),
-                    poured => problems.note(poured),
+                    written => problems.note(written),
                 };
             }
             problems.into_result()

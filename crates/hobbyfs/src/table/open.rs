@@ -4,6 +4,7 @@ use hobbyfs_blockdev::BlockDevice;
 
 use super::descriptor::{Descriptor, Opened};
 use super::place::{ON_NO_VOLUME, Place};
+use super::point::last_name;
 use super::walk::End;
 use super::{MountTable, Outcome};
 use crate::{ErrorKind, FileSystem, Handle, OpenOptions, PathWalk};
@@ -85,8 +86,4 @@ impl<D: BlockDevice, const N: usize> MountTable<'_, D, N> {
         };
         handle.map(|handle| Descriptor(Opened::Handle(id, handle)))
     }
-}
-
-fn last_name(path: &[u8]) -> &[u8] {
-    path.rsplit(|&byte| byte == b'/').next().unwrap_or(path)
 }

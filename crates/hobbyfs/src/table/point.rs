@@ -31,7 +31,7 @@ impl Point {
 
     /// The last name, which is empty for the root.
     pub fn name(&self) -> &[u8] {
-        self.as_bytes().rsplit(|&byte| byte == b'/').next().unwrap_or_default()
+        last_name(self.as_bytes())
     }
 
     pub fn parent(&self) -> Option<Self> {
@@ -105,6 +105,11 @@ pub fn below<'p>(
         end += 1;
     }
     (matched == goal).then_some(rest)
+}
+
+/// What follows the last slash.
+pub fn last_name(path: &[u8]) -> &[u8] {
+    path.rsplit(|&byte| byte == b'/').next().unwrap_or(path)
 }
 
 #[cfg(test)]
