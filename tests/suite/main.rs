@@ -23,6 +23,7 @@ mod drivers;
 mod flaws;
 mod fuzzing;
 mod growing;
+mod large_appends;
 mod large_directories;
 mod large_files;
 mod leftovers;

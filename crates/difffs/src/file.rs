@@ -19,6 +19,12 @@ const MOVED_GROWTH: u64 = 10;
 const VOLUME_PARTS: u64 = 4 * SLOTS as u64;
 
 impl File {
+    /// Its sectors, and the known gap if that lies directly behind them.
+    fn reach(&self, fs: &DiffFs) -> Extent {
+        let meets_gap = !self.sectors.is_empty() && fs.gap.start == self.sectors.end();
+        if meets_gap { Extent::between(self.sectors.start, fs.gap.end()) } else { self.sectors }
+    }
+
     /// Copies the contents to `target`, which is marked and apart from them, and switches to it.
     fn move_to(&mut self, fs: &mut DiffFs, disk: &mut Disk, target: Extent) -> Result<()> {
         let (old, geometry) = (core::mem::replace(&mut self.sectors, target), fs.geometry);
@@ -108,11 +114,18 @@ pub fn write(
     Ok(data.len())
 }
 
-/// The file's spare capacity, and the known gap if that lies directly behind it.
 pub fn append_room(fs: &DiffFs, disk: &mut Disk, node: NodeId) -> Result<u64> {
-    let File { sectors, len, .. } = File::load(fs, disk, node)?;
-    let behind = if !sectors.is_empty() && fs.gap.start == sectors.end() { fs.gap.len } else { 0 };
-    Ok((sectors.len + behind) * SECTOR - len)
+    File::load(fs, disk, node).map(|file| file.reach(fs).len * SECTOR - file.len)
+}
+
+pub fn sectors_ahead(fs: &DiffFs, disk: &mut Disk, node: NodeId) -> Result<Extent> {
+    File::load(fs, disk, node).map(|file| file.reach(fs).skip(file.len / SECTOR))
+}
+
+pub fn append_sectors(fs: &mut DiffFs, disk: &mut Disk, node: NodeId, new: Extent) -> Result<()> {
+    let file = File::load(fs, disk, node)?;
+    let taken = space::take(fs, disk, new.end().saturating_sub(file.sectors.end()))?;
+    file.resize(fs, disk, file.sectors.len + taken.len, file.len + new.len * SECTOR)
 }
 
 pub fn shrink(fs: &mut DiffFs, disk: &mut Disk, node: NodeId, len: u64) -> Result<()> {

@@ -1,7 +1,7 @@
 //! Files: bytes that run through each block of a chain in turn.
 
 use hobbyfs_vfs::driver::{Data, Disk, Result, SECTOR, Stage, ensure};
-use hobbyfs_vfs::{NodeId, Problem};
+use hobbyfs_vfs::{Extent, NodeId, Problem};
 
 use crate::FlatFs;
 use crate::chain::{attach, detach, last_needed};
@@ -61,7 +61,7 @@ pub fn write(
     disk.write_data(block.body.start, within, piece, len - link.start)?;
     let end = offset + piece.len() as u64;
     if end > len {
-        disk.edit::<Header>(file.get(), Stage::Length)?.file_size = end.into();
+        store_len(disk, file, end)?;
     }
     Ok(piece.len())
 }
@@ -73,9 +73,25 @@ pub fn append_room(fs: &FlatFs, disk: &mut Disk, file: NodeId) -> Result<u64> {
     Ok(block.capacity().saturating_sub(len - link.start))
 }
 
+/// The same, if it is whole sectors.
+pub fn sectors_ahead(fs: &FlatFs, disk: &mut Disk, file: NodeId) -> Result<Extent> {
+    let len = len(fs, disk, file)?;
+    let (link, block) = fs.seek(disk, file, len)?;
+    Ok(block.body.skip((len - link.start) / SECTOR))
+}
+
+pub fn append_sectors(fs: &FlatFs, disk: &mut Disk, file: NodeId, sectors: Extent) -> Result<()> {
+    let len = len(fs, disk, file)? + sectors.len * SECTOR;
+    store_len(disk, file, len)
+}
+
+fn store_len(disk: &mut Disk, file: NodeId, len: u64) -> Result<()> {
+    disk.edit::<Header>(file.get(), Stage::Length).map(|header| header.file_size = len.into())
+}
+
 pub fn shrink(fs: &mut FlatFs, disk: &mut Disk, file: NodeId, len: u64) -> Result<()> {
     let last = last_needed(fs, disk, file, len)?;
-    disk.edit::<Header>(file.get(), Stage::Length)?.file_size = len.into();
+    store_len(disk, file, len)?;
     if len == 0 && !last.1.body.is_empty() {
         // The first block stays, but what it held is gone.
         disk.discard(last.1.body)?;

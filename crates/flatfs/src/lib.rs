@@ -226,6 +226,14 @@ impl Driver for FlatFs {
         file::append_room(self, disk, file).map(AppendRoom::Owned)
     }
 
+    fn sectors_ahead(&mut self, disk: &mut Disk, file: NodeId, _: u64) -> Result<Extent> {
+        file::sectors_ahead(self, disk, file)
+    }
+
+    fn append_sectors(&mut self, disk: &mut Disk, file: NodeId, sectors: Extent) -> Result<()> {
+        file::append_sectors(self, disk, file, sectors)
+    }
+
     fn find_journal(&mut self, disk: &mut Disk) -> Result<Option<Journal>> {
         self.tiling.find_journal(disk)
     }

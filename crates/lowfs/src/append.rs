@@ -71,6 +71,29 @@ pub fn append(fs: &mut LowFs, disk: &mut Disk, file: &Named, mut data: Data) -> 
     file::store_len(fs, disk, file, file.len + piece.len() as u64).map(|()| piece.len())
 }
 
+/// The sectors from the last part's tail on, but for one that takes the new tail.
+pub fn sectors_ahead(fs: &mut LowFs, disk: &mut Disk, node: NodeId, wanted: u64) -> Result<Extent> {
+    let file = file::open(fs, disk, node)?;
+    let last = file::last_part(fs, disk, &file, file.len)?;
+    let Some((_, part)) = last.filter(|_| fs.unclean.perm_of(node).is_some()) else {
+        return Ok(Extent::default());
+    };
+    let free = fs.bitmap.free_at(disk, part.extent().end(), wanted)?;
+    // Only `append` changes the length's high half.
+    let most = u64::from(!(file.len as u32)) / SECTOR;
+    Ok(Extent::between(part.tail_sector(), free.end() - 1).take(most))
+}
+
+pub fn append_sectors(fs: &mut LowFs, disk: &mut Disk, node: NodeId, new: Extent) -> Result<()> {
+    let (file, more) = (&file::open(fs, disk, node)?, new.len * SECTOR);
+    let (_, part) = file::locate(fs, disk, file, file.len - 1)?;
+    let mut part = widen(fs, disk, part, more, 0)?.unwrap_or(part);
+    part.count += more;
+    let perm = fs.unclean.perm_of(node).unwrap_or(DEFAULT_PERM);
+    part.rewrite(disk, part.count, Data::zeros(0), perm)?;
+    file::store_len(fs, disk, file, file.len + more)
+}
+
 /// The file's last part, once nothing lies behind the file's end.
 fn trimmed_last_part(fs: &mut LowFs, disk: &mut Disk, file: &Named) -> Result<Last> {
     match file::last_part(fs, disk, file, file.len)? {

@@ -41,7 +41,9 @@ use hobbyfs_vfs::driver::{
     AppendRoom, Bitmap, Blueprint, Data, Disk, Driver, Entry, Intent, Journal, Position, Rename,
     Result, ensure,
 };
-use hobbyfs_vfs::{Attributes, Features, Kind, Limits, Metadata, Name, NodeId, Problem, Space};
+use hobbyfs_vfs::{
+    Attributes, Extent, Features, Kind, Limits, Metadata, Name, NodeId, Problem, Space,
+};
 use layout::UncleanFiles;
 use occupied::Occupied;
 use pace::Pace;
@@ -200,6 +202,14 @@ impl Driver for LowFs {
 
     fn append_room(&mut self, disk: &mut Disk, file: NodeId, _: u64) -> Result<AppendRoom> {
         append::room(self, disk, file).map(AppendRoom::Owned)
+    }
+
+    fn sectors_ahead(&mut self, disk: &mut Disk, file: NodeId, wanted: u64) -> Result<Extent> {
+        append::sectors_ahead(self, disk, file, wanted)
+    }
+
+    fn append_sectors(&mut self, disk: &mut Disk, file: NodeId, sectors: Extent) -> Result<()> {
+        append::append_sectors(self, disk, file, sectors)
     }
 
     fn offset_in_sector(&mut self, disk: &mut Disk, file: NodeId, offset: u64) -> Result<u64> {

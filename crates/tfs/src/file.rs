@@ -1,7 +1,7 @@
 //! Files: a chain of tables, each with 63 pointers to data blocks.
 
 use hobbyfs_vfs::driver::{Data, Disk, PointerChain, Result, SECTOR, Stage, ensure};
-use hobbyfs_vfs::{NodeId, Problem};
+use hobbyfs_vfs::{Extent, NodeId, Problem};
 
 use crate::Tfs;
 use crate::layout::{Node, POINTERS};
@@ -70,13 +70,31 @@ pub fn write(
     }
     let end = offset + piece.len() as u64;
     if end > len {
-        disk.edit::<Node>(file.get(), Stage::Length)?.size = end.into();
+        store_len(disk, file, end)?;
     }
     Ok(piece.len())
 }
 
+/// The free sectors behind the file's last, but for enough to hold their tables.
+pub fn sectors_ahead(tfs: &Tfs, disk: &mut Disk, file: NodeId, wanted: u64) -> Result<Extent> {
+    let last = len(tfs, disk, file)?.saturating_sub(1) / SECTOR;
+    let behind = chain(tfs, file).run(disk, last)?.sectors.start + 1;
+    let free = tfs.bitmap.free_at(disk, behind, wanted)?;
+    Ok(free.take(free.len - free.len.div_ceil(POINTERS.more.count as u64)))
+}
+
+pub fn append_sectors(tfs: &mut Tfs, disk: &mut Disk, file: NodeId, new: Extent) -> Result<()> {
+    let len = len(tfs, disk, file)?;
+    tfs.bitmap.allocate_at(disk, new.start, new.len)?;
+    chain(tfs, file).append(disk, &mut tfs.bitmap, len / SECTOR, new)?;
+    store_len(disk, file, len + new.len * SECTOR)
+}
+
+fn store_len(disk: &mut Disk, file: NodeId, len: u64) -> Result<()> {
+    disk.edit::<Node>(file.get(), Stage::Length).map(|node| node.size = len.into())
+}
+
 pub fn shrink(tfs: &mut Tfs, disk: &mut Disk, file: NodeId, len: u64) -> Result<()> {
-    chain(tfs, file).shrink(disk, &mut tfs.bitmap, len.div_ceil(SECTOR), &mut |disk| {
-        disk.edit::<Node>(file.get(), Stage::Length).map(|node| node.size = len.into())
-    })
+    chain(tfs, file)
+        .shrink(disk, &mut tfs.bitmap, len.div_ceil(SECTOR), &mut |disk| store_len(disk, file, len))
 }

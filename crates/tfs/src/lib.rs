@@ -212,6 +212,14 @@ impl Driver for Tfs {
         self.bitmap.append_room(disk, reserve)
     }
 
+    fn sectors_ahead(&mut self, disk: &mut Disk, file: NodeId, wanted: u64) -> Result<Extent> {
+        file::sectors_ahead(self, disk, file, wanted)
+    }
+
+    fn append_sectors(&mut self, disk: &mut Disk, file: NodeId, sectors: Extent) -> Result<()> {
+        file::append_sectors(self, disk, file, sectors)
+    }
+
     fn find_journal(&mut self, disk: &mut Disk) -> Result<Option<Journal>> {
         self.bitmap.find_journal(disk, SPARE)
     }

@@ -140,6 +140,12 @@ pub fn transfers<F: Mountable>(subject: &Subject<F>) -> Result<Tally> {
     for seed in (effort::first_seed()..).take(effort::scaled(12) as usize) {
         interrupt(scripts::transfers(subject, seed)?, MEMORIES[2 - (seed % 3) as usize])?;
     }
+    for seed in (effort::first_seed()..).take(effort::scaled(6) as usize) {
+        interrupt(
+            scripts::large_appends(subject, seed)?,
+            [AMPLE_MEMORY, 256 << 10, MIDDLE_MEMORY][seed as usize % 3],
+        )?;
+    }
     // The smaller pool cannot follow so many files, and lends itself to their buffers.
     for seed in (effort::first_seed()..).take(effort::scaled(8) as usize) {
         interrupt(scripts::many_logs(subject, seed)?, [28 << 10, 64 << 10][seed as usize / 2 % 2])?;

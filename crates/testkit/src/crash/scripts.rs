@@ -244,6 +244,31 @@ pub fn transfers<F: Mountable>(subject: &Subject<F>, seed: u64) -> Result<Worklo
     Ok(workload)
 }
 
+/// Rows of large appends, which the driver hears of only later, and other calls between the rows. For an
+/// odd seed they fill the volume.
+pub fn large_appends<F: Mountable>(subject: &Subject<F>, seed: u64) -> Result<Workload> {
+    let room = if seed.is_multiple_of(2) { 10 * ROOM } else { 3 * ROOM };
+    let disk = prepare(subject, room, "replace /a 65536; create /b", "")?.disk;
+    let step = |model: &Model, seed: u64| {
+        let [call, count, other, ..] = seed.to_be_bytes().map(usize::from);
+        let (a, b) = (String::from("/a"), String::from("/b"));
+        let mut ops = vec![Op::Append(a.clone(), [32, 40, 64][call % 3] << 10); 2 + count % 4];
+        let len = model.file("/a").map_or(0, <[u8]>::len);
+        ops.push(match other % 6 {
+            0 => Op::Append(b, 700),
+            1 => Op::SetLen(a, len),
+            2 => Op::Write(a, len - 300, 200),
+            3 => Op::Read(a, len - 300, 2000),
+            _ => Op::Sync,
+        });
+        ops
+    };
+    let mut workload =
+        Workload::of_steps(subject, disk, seed, 4, &step).during(format_args!("seed {seed}"))?;
+    workload.ops.splice(..0, script("open /a; open /b"));
+    Ok(workload)
+}
+
 /// Small appends to many open files, in random order. For an odd seed they fill the volume, and for
 /// four seeds in eight there are syncs between them.
 pub fn many_logs<F: Mountable>(subject: &Subject<F>, seed: u64) -> Result<Workload> {

@@ -86,7 +86,7 @@ impl<'a, F: Mountable> Rig<'a, F> {
         }
     }
 
-    /// Seeks only if it must, since that hands the volume's buffered appends to the driver.
+    /// Seeks only if it must, so that a run of calls has no other between them.
     fn file_from(
         &mut self,
         path: &str,

@@ -98,12 +98,18 @@ impl Bitmap {
     /// # Errors
     /// See [`Disk`].
     pub fn allocate_at(&mut self, disk: &mut Disk, start: u64, most: u64) -> Result<u64> {
-        let wanted = self.first_managed(Extent::new(start, most));
-        if wanted.start != start {
-            return Ok(0);
-        }
-        let run = Extent::between(start, self.find(disk, wanted, true)?);
+        let run = self.free_at(disk, start, most)?;
         self.take(disk, run).map(|run| run.len)
+    }
+
+    /// Up to `most` free sectors that start exactly at `start`.
+    ///
+    /// # Errors
+    /// See [`Disk`].
+    pub fn free_at(&self, disk: &mut Disk, start: u64, most: u64) -> Result<Extent> {
+        let wanted = self.first_managed(Extent::new(start, most));
+        let end = if wanted.start == start { self.find(disk, wanted, true)? } else { start };
+        Ok(Extent::between(start, end))
     }
 
     /// For [`Driver::append_room`](super::Driver::append_room), on a format whose files take only

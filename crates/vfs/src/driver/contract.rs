@@ -4,7 +4,7 @@ use super::position::lowest_from;
 use super::{
     AppendRoom, Blueprint, Data, Disk, Entry, Journal, LinkTarget, Position, Rename, Result, SECTOR,
 };
-use crate::{Attributes, ErrorKind, Kind, Limits, Metadata, Name, NodeId, Space};
+use crate::{Attributes, ErrorKind, Extent, Kind, Limits, Metadata, Name, NodeId, Space};
 
 /// One on-disk format.
 ///
@@ -209,6 +209,23 @@ pub trait Driver {
     fn append_room(&mut self, disk: &mut Disk, file: NodeId, reserve: u64) -> Result<AppendRoom> {
         let _ = (disk, file, reserve);
         Ok(AppendRoom::NONE)
+    }
+
+    /// Where the next bytes of `file` can go, now that an append has filled its last sector: about
+    /// `wanted` sectors, or none. Offer only what [`append_sectors`](Self::append_sectors) is sure to
+    /// find space for.
+    ///
+    /// The volume then writes large appends there by itself, which spares the driver most of its work.
+    fn sectors_ahead(&mut self, disk: &mut Disk, file: NodeId, wanted: u64) -> Result<Extent> {
+        let _ = (disk, file, wanted);
+        Ok(Extent::default())
+    }
+
+    /// Adds the first of the [`sectors_ahead`](Self::sectors_ahead) to `file`, now that the volume has
+    /// filled them. Nothing has changed since they were offered.
+    fn append_sectors(&mut self, disk: &mut Disk, file: NodeId, sectors: Extent) -> Result<()> {
+        let _ = (disk, file, sectors);
+        Err(ErrorKind::Unsupported("appending sectors that are already written"))
     }
 
     /// How far into its sector's contents the byte at `offset` lies, or will once `file` has grown

@@ -1,8 +1,9 @@
 //! Reading, writing and resizing files.
 
 use super::Operation;
+use super::direct::LARGE_APPEND;
 use crate::driver::{Data, Disk, Driver, Result, SECTOR, Via};
-use crate::{ErrorKind, NodeId};
+use crate::{ErrorKind, Extent, NodeId};
 
 /// Gaps are filled in pieces that fit a 32-bit `usize`.
 const MOST_ZEROS: u64 = 1 << 30;
@@ -10,6 +11,7 @@ const MOST_ZEROS: u64 = 1 << 30;
 impl Operation<'_, '_> {
     /// Fills `buffer`, unless the file ends first.
     pub fn read(&mut self, file: NodeId, offset: u64, buffer: &mut [u8]) -> Result<usize> {
+        self.finish_direct_append()?;
         if self.streams.suits(buffer.len()) && self.read_small(file, offset, buffer)? {
             return Ok(buffer.len());
         }
@@ -21,6 +23,10 @@ impl Operation<'_, '_> {
     /// Writes all of `data`. If space runs out, the file keeps its length.
     pub fn write(&mut self, file: NodeId, offset: u64, data: &[u8]) -> Result<()> {
         self.require_writable()?;
+        if self.append_directly(file, offset, data)? {
+            return Ok(());
+        }
+        self.finish_direct_append()?;
         let is_small = self.streams.suits(data.len());
         if is_small && self.append_small(file, offset, data)? {
             return Ok(());
@@ -41,8 +47,11 @@ impl Operation<'_, '_> {
         }
         self.disk.expect_overwrite(inside.len(), len.saturating_sub(offset));
         write_all(self.driver, self.disk, file, offset, Data::bytes(inside))?;
+        let end = offset + data.len() as u64;
         if is_small && !beyond.is_empty() {
-            self.streams.start_appending(file, offset + data.len() as u64);
+            self.streams.start_appending(file, end);
+        } else if beyond.len() >= LARGE_APPEND && !self.disk.cache.is_tiny() {
+            self.expect_direct_append(file, end, Extent::default());
         }
         self.touch(file)
     }

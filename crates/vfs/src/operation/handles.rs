@@ -135,10 +135,11 @@ impl Operation<'_, '_> {
         self.handles.require_room()
     }
 
-    /// A file's length, with the appends that are buffered.
+    /// A file's length, with the appends that the driver does not know of.
     fn file_len(&mut self, file: NodeId) -> Result<u64> {
-        match self.streams.appender(file) {
-            Some((_, len)) => Ok(len),
+        let direct = self.state.direct.and_then(|direct| direct.len_of(file));
+        match direct.or(self.streams.appender(file).map(|(_, len)| len)) {
+            Some(len) => Ok(len),
             None => self.driver.file_len(self.disk, file),
         }
     }

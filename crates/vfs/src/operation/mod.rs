@@ -1,6 +1,7 @@
 //! The rules of every operation, written once for all formats and all devices.
 
 mod contents;
+mod direct;
 mod handles;
 mod lending;
 mod lifetimes;
@@ -15,6 +16,7 @@ mod streaming;
 mod stretches;
 mod tree;
 
+use direct::DirectAppend;
 pub(crate) use lifetimes::{Fate, LIFETIMES, Lifetimes};
 pub(crate) use streaming::Emptying;
 
@@ -35,6 +37,7 @@ pub(crate) struct VolumeState {
     lifetimes: Option<&'static Lifetimes>,
     /// The disk's count of changes when the last removal ended.
     changes_at_removal: u64,
+    direct: Option<DirectAppend>,
 }
 
 impl VolumeState {
@@ -52,6 +55,11 @@ impl VolumeState {
             }
             _ => false,
         }
+    }
+
+    /// Drops the direct append, and says whether that has lost any data.
+    pub fn abandon_direct_append(&mut self) -> bool {
+        self.direct.take().is_some_and(|direct| direct.is_pending())
     }
 
     pub fn require_writable(&self, read_only: bool) -> Result<()> {

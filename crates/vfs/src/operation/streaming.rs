@@ -26,6 +26,7 @@ impl Operation<'_, '_> {
     #[inline]
     pub fn run(&mut self, work: &mut dyn Work, emptying: Emptying) -> Result<()> {
         if emptying == Emptying::First {
+            self.finish_direct_append()?;
             self.empty_streams()?;
         }
         let lent = self.streams.state.loan.count;

@@ -254,7 +254,7 @@ fn contain(
     }
     let (disk, open) = &mut store.open(device);
     // They were accepted, so no sync may succeed without them.
-    let loses_appends = open.streams.shares().appended > 0;
+    let loses_appends = state.abandon_direct_append() || open.streams.shares().appended > 0;
     open.streams.clear();
     let saved = !broken && disk.barrier().is_ok();
     if !saved {

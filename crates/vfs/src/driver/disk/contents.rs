@@ -190,16 +190,26 @@ impl Disk<'_> {
     /// in order, some at a time. It must fill every byte.
     pub fn write_with(
         &mut self,
-        mut extent: Extent,
+        extent: Extent,
         compose: &mut dyn FnMut(&mut [Sector]),
     ) -> Result<()> {
         self.cache.state.composes = true;
+        self.compose(extent, self.transfer.is_large, compose)
+    }
+
+    /// Like [`write_with`](Self::write_with). If it `may_pass`, long runs are not cached.
+    pub(crate) fn compose(
+        &mut self,
+        mut extent: Extent,
+        may_pass: bool,
+        compose: &mut dyn FnMut(&mut [Sector]),
+    ) -> Result<()> {
         while !extent.is_empty() {
             // Unless a stream has cut it there, the next write may go on in the last sector.
             let kept = u64::from(self.transfer.via != Via::Loan);
             let before = self.waiting_before(extent.start);
             let passing = self.passing(Extent::between(before.start, extent.end() - kept));
-            let count = if let Some(both) = passing.filter(|_| self.transfer.is_large) {
+            let count = if let Some(both) = passing.filter(|_| may_pass) {
                 let run = both.skip(before.len);
                 self.write_passing(before, run, compose)?;
                 run.len

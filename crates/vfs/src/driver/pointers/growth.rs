@@ -32,8 +32,7 @@ impl PointerChain {
         index: u64,
         wanted: u64,
     ) -> Result<(Link, Extent)> {
-        let (mut first, step) = self.seek(disk, index.saturating_sub(1))?;
-        ensure(index - first.start <= step.span, Problem::BadLength, self.owner.get())?;
+        let mut first = self.table_before(disk, index)?;
         let mut goal = self.sector_after(disk, first, index)?;
         // New tables wait in the pool for their pointers, and should take only a little of it.
         let at_once = wanted.min(8 * disk.cache.longest_run());
@@ -49,10 +48,7 @@ impl PointerChain {
             }
             let tables;
             if is_large {
-                let count = (end - self.end_of(last)).div_ceil(self.layout.more.count as u64);
-                // The stretch must be no longer than the `table_room + 1` that a seek reads ahead.
-                let room = table_room(last).saturating_sub(count - 1);
-                tables = space.allocate_near(disk, last.sector + 1, count, room)?;
+                tables = self.take_tables(disk, space, last, end)?;
                 goal = goal.filter(|&goal| !tables.contains(goal));
             } else {
                 tables = take(disk, space, goal, index, 1)?;
@@ -80,12 +76,7 @@ impl PointerChain {
         disk.forget_links(self.owner, link.ordinal + 1);
         loop {
             let here = sectors.take(self.end_of(link) - index);
-            let first = self.offset_of(link, (index - link.start) as usize) as usize;
-            let bytes = &mut disk.edit::<Sector>(link.sector, self.stage(link))?[first..];
-            let slots = chunks_mut(bytes).iter_mut().take(here.len as usize);
-            for (slot, stored) in slots.zip(self.stored(here.start)..) {
-                *slot = stored.to_le_bytes();
-            }
+            self.store(disk.edit(link.sector, self.stage(link))?, link, index, here);
             (index, sectors) = (index + here.len, sectors.skip(here.len));
             if sectors.is_empty() {
                 return Ok(());
@@ -105,6 +96,26 @@ impl PointerChain {
         self.link_table(disk, last, sector)
     }
 
+    /// The table that holds the pointer before `index`, or the head.
+    pub(super) fn table_before(&self, disk: &mut Disk, index: u64) -> Result<Link> {
+        let (link, step) = self.seek(disk, index.saturating_sub(1))?;
+        ensure(index - link.start <= step.span, Problem::BadLength, self.owner.get()).map(|()| link)
+    }
+
+    /// Allocates tables behind `last` that lie together: as many as the pointers before `end` need, or fewer.
+    pub(super) fn take_tables(
+        &self,
+        disk: &mut Disk,
+        space: &mut dyn Allocator,
+        last: Link,
+        end: u64,
+    ) -> Result<Extent> {
+        let count = (end - self.end_of(last)).div_ceil(self.layout.more.count as u64);
+        // The stretch must be no longer than the `table_room + 1` that a seek reads ahead.
+        let room = table_room(last).saturating_sub(count - 1);
+        space.allocate_near(disk, last.sector + 1, count, room)
+    }
+
     /// The sector behind the one that the pointer before `index`, in the table `link`, leads to.
     fn sector_after(&self, disk: &mut Disk, link: Link, index: u64) -> Result<Option<u64>> {
         let Some(slot) = (index - link.start).checked_sub(1) else { return Ok(None) };
@@ -113,7 +124,7 @@ impl PointerChain {
     }
 
     /// Unlike a seek, this leaves the chain index at the table that is being filled.
-    fn next_table(&self, disk: &mut Disk, link: Link) -> Result<Option<Link>> {
+    pub(super) fn next_table(&self, disk: &mut Disk, link: Link) -> Result<Option<Link>> {
         let stored = self.stored_next(disk.read_alone(link.sector)?, link);
         let Some(sector) = self.decode(stored, link.sector)? else { return Ok(None) };
         let next = link.followed_by(self.table(link).count as u64, sector);
@@ -127,14 +138,31 @@ impl PointerChain {
     }
 
     fn link_table(&self, disk: &mut Disk, last: Link, sector: u64) -> Result<Link> {
+        self.start_table(disk, sector)?;
+        self.set_next(disk, last, sector)
+    }
+
+    pub(super) fn start_table(&self, disk: &mut Disk, sector: u64) -> Result<()> {
+        disk.create::<Sector>(sector).map(|bytes| bytes[0] = self.layout.tag.unwrap_or(0))
+    }
+
+    pub(super) fn set_next(&self, disk: &mut Disk, last: Link, sector: u64) -> Result<Link> {
         let table = self.table(last);
-        disk.create::<Sector>(sector)?[0] = self.layout.tag.unwrap_or(0);
         disk.patch(last.sector, table.next as u64, &self.encode(sector), self.stage(last))?;
         Ok(last.followed_by(table.count as u64, sector))
     }
 
+    /// Puts pointers to `sectors` into the `bytes` of the table `link`, from `index` on.
+    pub(super) fn store(&self, bytes: &mut Sector, link: Link, index: u64, sectors: Extent) {
+        let first = self.offset_of(link, (index - link.start) as usize) as usize;
+        let slots = chunks_mut(&mut bytes[first..]).iter_mut().take(sectors.len as usize);
+        for (slot, stored) in slots.zip(self.stored(sectors.start)..) {
+            *slot = stored.to_le_bytes();
+        }
+    }
+
     /// The index behind a table's last pointer.
-    fn end_of(&self, link: Link) -> u64 {
+    pub(super) fn end_of(&self, link: Link) -> u64 {
         link.start + self.table(link).count as u64
     }
 

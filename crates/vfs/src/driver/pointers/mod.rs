@@ -1,5 +1,6 @@
 //! Files that list their sectors in a chain of pointer tables, as TFS's and OCFS's do.
 
+mod bulk;
 mod growth;
 mod owned;
 mod run;
