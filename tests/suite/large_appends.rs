@@ -15,6 +15,7 @@ on_every_format!(
     every_call_sees_them_until_the_volume_is_full,
     what_was_accepted_fits_however_little_is_left,
     the_file_has_the_time_of_the_last,
+    a_failed_write_spares_those_before_it,
     no_sync_succeeds_once_an_error_has_lost_one,
     a_format_without_tags_offers_the_sectors_ahead
 );
@@ -106,6 +107,20 @@ fn the_file_has_the_time_of_the_last(format: Format) -> Result {
     Ok(())
 }
 
+fn a_failed_write_spares_those_before_it(format: Format) -> Result {
+    let mut memory = memory();
+    let mut volume = hobbyfs::mount(Failing::new(formatted(format, 4 << 20)?), &mut memory)?;
+    let file = volume.create("/file")?.into_handle();
+    (0..20).try_for_each(|_| volume.write_handle(file, &[7; CALL]))?;
+    let next = volume.device().commands();
+    volume.device_mut().fail(next..next + 1);
+    assert_eq!(volume.write_handle(file, &[8; CALL]).unwrap_err().kind(), ErrorKind::Device);
+
+    let mut volume = hobbyfs::mount(volume.into_parts().0.inner().clone(), &mut memory)?;
+    assert!(volume.read("/file", &mut vec![0; 2 << 20])?.starts_with(&vec![7; 20 * CALL]));
+    Ok(())
+}
+
 fn no_sync_succeeds_once_an_error_has_lost_one(format: Format) -> Result {
     let blank = formatted(format, 4 << 20)?;
     for doomed in 0..60 {
@@ -150,5 +165,29 @@ fn a_format_without_tags_offers_the_sectors_ahead(format: Format) -> Result {
     let expected = [vec![0; 5 * CALL], vec![7; added]].concat();
     assert!(*volume.read("/file", &mut vec![1; 1 << 20])? == expected);
     assert_eq!(findings(&mut volume)?, CLEAN);
+    Ok(())
+}
+
+#[test]
+fn overwriting_their_own_node_on_a_damaged_volume_makes_it_read_only() -> Result {
+    for imitated in ["/file", "/dir"] {
+        let mut memory = memory();
+        let mut volume = hobbyfs::mount(formatted(Format::LowFs, 4 << 20)?, &mut memory)?;
+        volume.write("/before", vec![1; 330_000])?;
+        volume.write("/file", "")?;
+        volume.create_dir("/dir")?;
+        let node = volume.metadata(imitated)?.node.get() as usize;
+        volume.remove_file("/before")?;
+        let mut image = volume.unmount()?.into_inner();
+        let data = image[node * 512..][..512].repeat(CALL / 512);
+        // The bitmap now has the two nodes as free.
+        image[512 + 15..1024].fill(0);
+
+        let mut volume = hobbyfs::mount(MemDisk::new(image), &mut memory)?;
+        let file = volume.open_handle("/file", OpenOptions::new().write(true))?;
+        let written = (0..8).try_for_each(|_| volume.write_handle(file, &data));
+        assert!(written.and(volume.sync()).unwrap_err().kind().is_corrupt(), "{imitated}");
+        assert!(volume.is_read_only() && volume.metadata("/")?.is_dir(), "{imitated}");
+    }
     Ok(())
 }

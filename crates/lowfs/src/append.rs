@@ -6,7 +6,7 @@
 //! record. So does one that finds the record full.
 
 use hobbyfs_vfs::driver::{Allocator, Data, Disk, Link, Result, SECTOR};
-use hobbyfs_vfs::{ErrorKind, Extent, NodeId};
+use hobbyfs_vfs::{ErrorKind, Extent, NodeId, Problem};
 
 use crate::entry::{HEADER_STAGE, Header, Named};
 use crate::layout::{BODY, DEFAULT_PERM, EntryHeader, Trailer, size_filling};
@@ -71,7 +71,8 @@ pub fn append(fs: &mut LowFs, disk: &mut Disk, file: &Named, mut data: Data) -> 
     file::store_len(fs, disk, file, file.len + piece.len() as u64).map(|()| piece.len())
 }
 
-/// The sectors from the last part's tail on, but for one that takes the new tail.
+/// The sectors from the last part's tail on, but for one that takes the new tail. The old one is then
+/// overwritten, so the file must be unclean.
 pub fn sectors_ahead(fs: &mut LowFs, disk: &mut Disk, node: NodeId, wanted: u64) -> Result<Extent> {
     let file = file::open(fs, disk, node)?;
     let last = file::last_part(fs, disk, &file, file.len)?;
@@ -84,9 +85,11 @@ pub fn sectors_ahead(fs: &mut LowFs, disk: &mut Disk, node: NodeId, wanted: u64)
     Ok(Extent::between(part.tail_sector(), free.end() - 1).take(most))
 }
 
+/// The part has no tail until this is done, but was [verified] by the append before.
 pub fn append_sectors(fs: &mut LowFs, disk: &mut Disk, node: NodeId, new: Extent) -> Result<()> {
     let (file, more) = (&file::open(fs, disk, node)?, new.len * SECTOR);
-    let (_, part) = file::locate(fs, disk, file, file.len - 1)?;
+    let last = file::last_part(fs, disk, file, file.len)?;
+    let (_, part) = last.ok_or(ErrorKind::corrupt(Problem::BadLength, node.get()))?;
     let mut part = widen(fs, disk, part, more, 0)?.unwrap_or(part);
     part.count += more;
     let perm = fs.unclean.perm_of(node).unwrap_or(DEFAULT_PERM);

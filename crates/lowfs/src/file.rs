@@ -74,12 +74,7 @@ fn seek(fs: &LowFs, disk: &mut Disk, file: &Named, offset: u64) -> Result<Option
 }
 
 /// The part that holds byte `offset`, which is within the file, with its checksum verified.
-pub fn locate(
-    fs: &mut LowFs,
-    disk: &mut Disk,
-    file: &Named,
-    offset: u64,
-) -> Result<(Link, Header)> {
+fn locate(fs: &mut LowFs, disk: &mut Disk, file: &Named, offset: u64) -> Result<(Link, Header)> {
     let found = seek(fs, disk, file, offset)?;
     let (link, part) = found.ok_or(ErrorKind::corrupt(Problem::BadLength, file.header.sector))?;
     ensure(offset - link.start < part.count, Problem::BadLength, file.header.sector)?;

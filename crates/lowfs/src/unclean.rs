@@ -36,7 +36,7 @@ fn name(fs: &mut LowFs, disk: &mut Disk, file: &Named) -> Result<bool> {
     }
     let slot =
         UncleanFile { file: (file.header.sector as u32).into(), perm: part::perm(fs, disk, file)? };
-    // The cache always holds finished parts, so the fence before the record makes the oldest clean.
+    // Other files' parts are finished in the cache, so the fence before the record makes the oldest clean.
     let mut record = fs.unclean;
     record.0.rotate_right(1);
     record.0[0] = slot;

@@ -247,12 +247,15 @@ pub fn transfers<F: Mountable>(subject: &Subject<F>, seed: u64) -> Result<Worklo
 /// Rows of large appends, which the driver hears of only later, and other calls between the rows. For an
 /// odd seed they fill the volume.
 pub fn large_appends<F: Mountable>(subject: &Subject<F>, seed: u64) -> Result<Workload> {
-    let room = if seed.is_multiple_of(2) { 10 * ROOM } else { 3 * ROOM };
-    let disk = prepare(subject, room, "replace /a 65536; create /b", "")?.disk;
+    // The longer a file is, the more a driver is asked to add to it at once.
+    let (room, len, longest_row) =
+        if seed.is_multiple_of(2) { (20 * ROOM, 320 << 10, 12) } else { (3 * ROOM, 64 << 10, 5) };
+    let disk = prepare(subject, room, &format!("create /b; replace /a {len}"), "")?.disk;
     let step = |model: &Model, seed: u64| {
         let [call, count, other, ..] = seed.to_be_bytes().map(usize::from);
         let (a, b) = (String::from("/a"), String::from("/b"));
-        let mut ops = vec![Op::Append(a.clone(), [32, 40, 64][call % 3] << 10); 2 + count % 4];
+        let mut ops =
+            vec![Op::Append(a.clone(), [32, 40, 64][call % 3] << 10); longest_row - count % 4];
         let len = model.file("/a").map_or(0, <[u8]>::len);
         ops.push(match other % 6 {
             0 => Op::Append(b, 700),
@@ -264,7 +267,7 @@ pub fn large_appends<F: Mountable>(subject: &Subject<F>, seed: u64) -> Result<Wo
         ops
     };
     let mut workload =
-        Workload::of_steps(subject, disk, seed, 4, &step).during(format_args!("seed {seed}"))?;
+        Workload::of_steps(subject, disk, seed, 3, &step).during(format_args!("seed {seed}"))?;
     workload.ops.splice(..0, script("open /a; open /b"));
     Ok(workload)
 }

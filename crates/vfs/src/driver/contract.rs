@@ -221,8 +221,8 @@ pub trait Driver {
         Ok(Extent::default())
     }
 
-    /// Adds the first of the [`sectors_ahead`](Self::sectors_ahead) to `file`, now that the volume has
-    /// filled them. Nothing has changed since they were offered.
+    /// Adds to `file` those of the [`sectors_ahead`](Self::sectors_ahead) that the volume has filled,
+    /// from their start on. Nothing else has changed since they were offered.
     fn append_sectors(&mut self, disk: &mut Disk, file: NodeId, sectors: Extent) -> Result<()> {
         let _ = (disk, file, sectors);
         Err(ErrorKind::Unsupported("appending sectors that are already written"))

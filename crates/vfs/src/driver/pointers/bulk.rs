@@ -37,7 +37,7 @@ impl PointerChain {
     }
 
     /// Adds `tables` behind `last`, and returns the last of them. That one is empty, and the others point
-    /// to the first of `sectors`.
+    /// to as many of `sectors` as they hold.
     fn link_full_tables(
         &self,
         disk: &mut Disk,
