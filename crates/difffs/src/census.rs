@@ -29,7 +29,8 @@ pub fn prepare(fs: &mut DiffFs, disk: &mut Disk) -> Result<()> {
 #[inline(never)] // Its table of slots leaves the stack before the bitmaps are rewritten.
 fn take_census(fs: &mut DiffFs, disk: &mut Disk) -> Result<Census> {
     let (mut used, mut irregular) = ([false; SLOTS as usize], false);
-    for slot in Slot::all() {
+    fs.geometry.trim(disk)?;
+    for slot in fs.geometry.slots() {
         used[slot.index()] = fs.geometry.occupant(disk, slot)?.is_some();
         // The tag that a cut has left on a nameless entry must never be taken for one of ours.
         if !used[slot.index()] && is_tag(&fs.geometry.read::<[u8; 4]>(disk, slot, field::NAME)?) {

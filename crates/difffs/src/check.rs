@@ -27,7 +27,7 @@ impl Maintain for DiffFs {
         salvage::report_wrecks(self, disk, checker)?;
         let are_wrong = bitmaps::check(&geometry, disk, checker)?;
         let has_new_entry = ancestry::check(self, disk, checker)?;
-        if are_wrong || has_new_entry { bitmaps::rewrite(&geometry, disk) } else { Ok(()) }
+        if are_wrong || has_new_entry { bitmaps::rewrite(&self.geometry, disk) } else { Ok(()) }
     }
 
     fn check_node(

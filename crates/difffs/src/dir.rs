@@ -29,6 +29,7 @@ pub fn next_entry(
         // It is nameless.
         return Ok(None);
     }
+    fs.geometry.trim(disk)?;
     // The root may be its own parent.
     for slot in fs.geometry.slots().skip(position.index as usize).filter(|&slot| slot != fs.root) {
         if fs
@@ -70,7 +71,7 @@ pub fn create(
     let parent_id = id_of(fs, disk, dir)?;
     prepare(fs, disk)?;
     let ((slot, id), geometry) = (vacancy(fs, disk)?, fs.geometry);
-    fs.geometry.slots_in_use = geometry.slots_in_use.max(u16::from(slot.0) + 1);
+    fs.geometry.include(slot);
     if geometry.read::<Head>(disk, slot, 0)?.kind != 0 {
         geometry.patch(disk, slot, field::KIND, &[0; 4], TABLE_STAGE)?;
         disk.fence()?;

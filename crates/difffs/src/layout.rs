@@ -125,6 +125,8 @@ pub struct Geometry {
     pub data: Extent,
     /// No slot from this one on is in use, so passes over the table can end there.
     pub slots_in_use: u16,
+    /// The zeros at the table's end have been looked for.
+    pub is_trimmed: bool,
 }
 
 impl Geometry {
@@ -150,6 +152,7 @@ impl Geometry {
             sector_bitmap,
             data,
             slots_in_use: SLOTS,
+            is_trimmed: false,
         })
     }
 

@@ -4,7 +4,9 @@ use hobbyfs_vfs::driver::{Disk, Intent, Result, SECTOR, Stage, store_padded};
 use hobbyfs_vfs::{ErrorKind, Extent, Kind, Name, NodeId, Problem};
 use zerocopy::{FromBytes, FromZeros, IntoBytes};
 
-use crate::layout::{Contents, DIRECTORY, FILE, FileEntry, Geometry, Head, SLOTS, SYMLINK, field};
+use crate::layout::{
+    Contents, DIRECTORY, FILE, FileEntry, Geometry, Head, SLOTS, SYMLINK, TABLE_SECTORS, field,
+};
 
 /// Entries share sectors, and a cached sector has one stage. So every ordered change to the table
 /// takes the last stage, and follows the data that it describes.
@@ -41,6 +43,30 @@ impl Geometry {
     /// The slots up to the last that may be in use.
     pub fn slots(&self) -> impl Iterator<Item = Slot> + use<> {
         (0..self.slots_in_use).map(|slot| Slot(slot as u8))
+    }
+
+    /// Makes later passes reach `slot`, which is about to be filled.
+    pub fn include(&mut self, slot: Slot) {
+        self.slots_in_use = self.slots_in_use.max(u16::from(slot.0) + 1);
+    }
+
+    /// Leaves the zeros at the table's end out of all later passes. Finding them is much quicker than
+    /// a pass, and it is tried only once, so that a bad sector there does not hide the entries.
+    pub fn trim(&mut self, disk: &mut Disk) -> Result<()> {
+        if core::mem::replace(&mut self.is_trimmed, true) {
+            return Ok(());
+        }
+        let mut used = self.table.take(TABLE_SECTORS.into());
+        while !used.is_empty() {
+            let last_run = used.skip(used.len.saturating_sub(disk.longest_run()));
+            let kept = without_blank_end(disk, last_run)?;
+            used = Extent::between(used.start, kept.end());
+            if !kept.is_empty() {
+                break;
+            }
+        }
+        self.slots_in_use = (used.len * SECTOR).div_ceil(size_of::<FileEntry>() as u64) as u16;
+        Ok(())
     }
 
     pub fn sector_of(&self, slot: Slot) -> u64 {
@@ -175,4 +201,17 @@ impl Geometry {
         }
         Ok((slot, self.kind(slot, head)?))
     }
+}
+
+/// `extent`, up to its last sector that is not all zeros.
+fn without_blank_end(disk: &mut Disk, extent: Extent) -> Result<Extent> {
+    let (mut kept, mut rest) = (extent.take(0), extent);
+    while !rest.is_empty() {
+        let sectors = disk.scan_run(rest)?;
+        if let Some(last) = sectors.iter().rposition(|sector| *sector != [0; SECTOR as usize]) {
+            kept = Extent::between(extent.start, rest.start + last as u64 + 1);
+        }
+        rest = rest.skip(sectors.len() as u64);
+    }
+    Ok(kept)
 }

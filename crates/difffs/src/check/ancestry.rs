@@ -40,7 +40,7 @@ fn directory_with_id(fs: &DiffFs, disk: &mut Disk, id: U32) -> Result<Option<Slo
 
 /// Says whether it has filled a slot.
 #[inline(never)] // Keeps its table off the stack while the bitmaps are checked.
-pub fn check(fs: &DiffFs, disk: &mut Disk, checker: &mut Checker) -> Result<bool> {
+pub fn check(fs: &mut DiffFs, disk: &mut Disk, checker: &mut Checker) -> Result<bool> {
     // Where a slot has no parent, the root stands in, which ends a walk up.
     let (mut parents, mut filled) = ([fs.root; SLOTS as usize], false);
     for slot in Slot::all() {
@@ -85,7 +85,8 @@ fn slot_for_parent(fs: &DiffFs, disk: &mut Disk, id: U32) -> Result<Option<Slot>
 
 /// Makes the missing directory `id` anew, in the root, which brings back all of its entries at once.
 #[inline(never)] // Its entry is rarely needed.
-fn rebuild_directory(fs: &DiffFs, disk: &mut Disk, slot: Slot, id: U32) -> Result<()> {
+fn rebuild_directory(fs: &mut DiffFs, disk: &mut Disk, slot: Slot, id: U32) -> Result<()> {
+    fs.geometry.include(slot);
     let parent_id = fs.geometry.read(disk, fs.root, field::ID)?;
     let mut entry = FileEntry::new_zeroed();
     name_rebuilt_directory(slot.node(), &mut entry.name);

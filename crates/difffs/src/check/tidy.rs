@@ -117,7 +117,8 @@ fn has_gaps(fs: &DiffFs, disk: &mut Disk) -> Result<bool> {
 
 /// Copies all but the head, and then moves that in one step. The entry keeps its id for now.
 #[inline(never)] // As above, for its entry.
-fn move_entry(fs: &DiffFs, disk: &mut Disk, from: Slot, to: Slot) -> Result<()> {
+fn move_entry(fs: &mut DiffFs, disk: &mut Disk, from: Slot, to: Slot) -> Result<()> {
+    fs.geometry.include(to);
     let geometry = &fs.geometry;
     let mut entry = FileEntry::new_zeroed();
     geometry.read_into(disk, from, 0, entry.as_mut_bytes())?;

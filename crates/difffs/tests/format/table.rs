@@ -145,3 +145,17 @@ fn wrong_bitmaps_are_repaired() {
         assert!(image.bytes == before);
     }
 }
+
+#[test]
+fn an_entry_behind_blank_slots_is_found_and_kept_wherever_it_lies() {
+    for slot in 2..256 {
+        let mut image = image();
+        image.write("/far", "contents");
+        let stored = image.slice(entry(1, 0), 344).to_vec();
+        image.put(entry(1, 0), &[0; 344]);
+        image.put(entry(slot, 0), &stored);
+        assert_eq!(image.names("/"), ["far"], "slot {slot}");
+        image.write("/near", "other");
+        assert_eq!(image.read("/far").unwrap(), b"contents", "slot {slot}");
+    }
+}
