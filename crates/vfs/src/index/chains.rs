@@ -179,15 +179,17 @@ impl ChainIndex<'_> {
         self.turn.wrapping_sub(self.tracks[track].used).into()
     }
 
-    /// If the link that holds `target` is known to be packed: its sectors from `target` on, and the
-    /// sector of the next link.
+    /// If the link that holds `target` is known to be packed: the sectors from `target` on that are known
+    /// to lie together, and the sector of the link that follows them.
     pub fn packed(&mut self, owner: NodeId, target: u64) -> Option<(Extent, u64)> {
         let index = self.touch(owner).filter(|&index| !self.tracks[index].is_past_marks(target))?;
         let (_, mark) = self.marks_of(index).filter(|(_, mark)| mark.start <= target).last()?;
         let nth = (target - mark.start).checked_div(mark.span.into())?;
         let first = mark.packed(nth).filter(|_| nth < mark.run.into())?;
-        let sectors = Extent::new(first, mark.span.into()).skip(target - mark.link(nth).start);
-        Some((sectors, mark.link(nth + 1).sector))
+        let lie_together = u32::from(mark.distance) <= mark.span;
+        let next = mark.link(if lie_together { mark.run.into() } else { nth + 1 });
+        let within = target - mark.link(nth).start;
+        Some((Extent::new(first + within, next.start - target), next.sector))
     }
 
     /// The nearest known link at or before `target`.
