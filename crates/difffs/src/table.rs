@@ -207,7 +207,7 @@ impl Geometry {
 fn without_blank_end(disk: &mut Disk, extent: Extent) -> Result<Extent> {
     let (mut kept, mut rest) = (extent.take(0), extent);
     while !rest.is_empty() {
-        let sectors = disk.scan_run(rest)?;
+        let sectors = disk.read_run(rest)?;
         if let Some(last) = sectors.iter().rposition(|sector| *sector != [0; SECTOR as usize]) {
             kept = Extent::between(extent.start, rest.start + last as u64 + 1);
         }
