@@ -77,7 +77,7 @@ fn every_call_sees_them_until_the_volume_is_full(format: Format) -> Result {
 }
 
 fn what_was_accepted_fits_however_little_is_left(format: Format) -> Result {
-    for (sectors, call) in (2300..3300).zip([32 << 10, 40 << 10, CALL].into_iter().cycle()) {
+    for (sectors, call) in (2700..3900).zip([32 << 10, 40 << 10, CALL].into_iter().cycle()) {
         let mut memory = memory();
         let mut volume = hobbyfs::mount(formatted(format, sectors * 512)?, &mut memory)?;
         let file = volume.create("/file")?.into_handle();

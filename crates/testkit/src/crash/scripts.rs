@@ -247,15 +247,12 @@ pub fn transfers<F: Mountable>(subject: &Subject<F>, seed: u64) -> Result<Worklo
 /// Rows of large appends, which the driver hears of only later, and other calls between the rows. For an
 /// odd seed they fill the volume.
 pub fn large_appends<F: Mountable>(subject: &Subject<F>, seed: u64) -> Result<Workload> {
-    // The longer a file is, the more a driver is asked to add to it at once.
-    let (room, len, longest_row) =
-        if seed.is_multiple_of(2) { (20 * ROOM, 320 << 10, 12) } else { (3 * ROOM, 64 << 10, 5) };
-    let disk = prepare(subject, room, &format!("create /b; replace /a {len}"), "")?.disk;
+    let room = if seed.is_multiple_of(2) { 20 * ROOM } else { 4 * ROOM };
+    let disk = prepare(subject, room, "create /b; replace /a 65536", "")?.disk;
     let step = |model: &Model, seed: u64| {
         let [call, count, other, ..] = seed.to_be_bytes().map(usize::from);
         let (a, b) = (String::from("/a"), String::from("/b"));
-        let mut ops =
-            vec![Op::Append(a.clone(), [32, 40, 64][call % 3] << 10); longest_row - count % 4];
+        let mut ops = vec![Op::Append(a.clone(), [32, 40, 64][call % 3] << 10); 9 + count % 6];
         let len = model.file("/a").map_or(0, <[u8]>::len);
         ops.push(match other % 6 {
             0 => Op::Append(b, 700),

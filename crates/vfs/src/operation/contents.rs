@@ -1,7 +1,7 @@
 //! Reading, writing and resizing files.
 
 use super::Operation;
-use super::direct::LARGE_APPEND;
+use super::direct::DirectAppend;
 use crate::driver::{Data, Disk, Driver, Result, SECTOR, Via};
 use crate::{ErrorKind, Extent, NodeId};
 
@@ -23,7 +23,8 @@ impl Operation<'_, '_> {
     /// Writes all of `data`. If space runs out, the file keeps its length.
     pub fn write(&mut self, file: NodeId, offset: u64, data: &[u8]) -> Result<()> {
         self.require_writable()?;
-        if self.append_directly(file, offset, data)? {
+        let row_start = self.row_start(file, offset);
+        if self.append_directly(file, row_start, offset, data)? {
             return Ok(());
         }
         self.finish_direct_append()?;
@@ -50,8 +51,8 @@ impl Operation<'_, '_> {
         let end = offset + data.len() as u64;
         if is_small && !beyond.is_empty() {
             self.streams.start_appending(file, end);
-        } else if beyond.len() >= LARGE_APPEND && !self.disk.cache.is_tiny() {
-            self.expect_direct_append(file, end, Extent::default());
+        } else if self.suits_row(beyond.len()) {
+            self.state.direct = DirectAppend::new(file, row_start, end, Extent::default());
         }
         self.touch(file)
     }

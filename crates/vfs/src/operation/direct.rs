@@ -12,16 +12,20 @@ use crate::driver::{Data, Result, SECTOR, Via, unless_damaged};
 use crate::{ErrorKind, Extent, NodeId, Problem};
 
 /// Shorter appends go to the driver, which may lay them out otherwise.
-pub(super) const LARGE_APPEND: usize = 32 << 10;
+const LARGE_APPEND: usize = 32 << 10;
+/// So do the first bytes of a row. Telling the driver later can take a command more.
+const SHORTEST_ROW: u64 = 256 << 10;
 /// The most sectors that are asked for. Finding them free takes two sectors of a bitmap.
 const MOST_AHEAD: u64 = 8192;
 
-/// The file that the last call made a large append to.
+/// The large appends that the last calls have made to one file.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct DirectAppend {
     file: NodeId,
-    /// Its length, with the sectors that the driver does not know of.
-    len: NonZeroU64,
+    /// The file's length before the row.
+    start: u64,
+    /// Its length now, with the sectors that the driver does not know of.
+    end: NonZeroU64,
     /// The time of the last append.
     time: u64,
     /// What the driver has offered.
@@ -31,6 +35,11 @@ pub(crate) struct DirectAppend {
 }
 
 impl DirectAppend {
+    /// A row from `start` to `end` that the driver knows all of.
+    pub fn new(file: NodeId, start: u64, end: u64, ahead: Extent) -> Option<Self> {
+        NonZeroU64::new(end).map(|end| Self { file, start, end, time: 0, ahead, written: 0 })
+    }
+
     /// Whether it holds appends that the driver does not know of.
     pub fn is_pending(&self) -> bool {
         self.written > 0
@@ -38,7 +47,7 @@ impl DirectAppend {
 
     /// The length of `file`, if this is about it.
     pub fn len_of(&self, file: NodeId) -> Option<u64> {
-        (self.file == file).then_some(self.len.get())
+        (self.file == file).then_some(self.end.get())
     }
 
     fn has_room_for(&self, sectors: u64) -> bool {
@@ -47,35 +56,43 @@ impl DirectAppend {
 }
 
 impl Operation<'_, '_> {
-    /// Notes that a large append has left `file` with `len` bytes, and that the next can go `ahead`.
-    pub(super) fn expect_direct_append(&mut self, file: NodeId, len: u64, ahead: Extent) {
-        self.state.direct =
-            NonZeroU64::new(len).map(|len| DirectAppend { file, len, time: 0, ahead, written: 0 });
+    /// Where the row starts that a write at `offset` would belong to.
+    pub(super) fn row_start(&self, file: NodeId, offset: u64) -> u64 {
+        let row = self.state.direct.filter(|row| row.len_of(file) == Some(offset));
+        row.map_or(offset, |row| row.start)
     }
 
-    /// Writes `data` if it is whole sectors that follow another large append, and says whether it did.
+    /// Whether the transfer that has begun, of `bytes`, can be part of a row.
+    pub(super) fn suits_row(&self, bytes: usize) -> bool {
+        let is_large = bytes >= LARGE_APPEND && self.disk.is_bulk();
+        is_large && bytes % SECTOR_SIZE == 0 && !self.disk.cache.is_tiny()
+    }
+
+    /// Appends `data` to the row that began at `start`, if it can do without the driver. Says whether it did.
     #[inline(never)] // Stays off the stack of every other write.
     pub(super) fn append_directly(
         &mut self,
         file: NodeId,
+        start: u64,
         offset: u64,
         data: &[u8],
     ) -> Result<bool> {
-        let Some(last) = self.state.direct.filter(|last| last.len_of(file) == Some(offset)) else {
+        if offset - start < SHORTEST_ROW {
             return Ok(false);
-        };
-        if data.len() < LARGE_APPEND || data.len() % SECTOR_SIZE != 0 {
+        }
+        self.disk.begin_transfer(data.len(), Via::Call, offset);
+        if !self.suits_row(data.len()) {
             return Ok(false);
         }
         let count = (data.len() / SECTOR_SIZE) as u64;
-        if !last.has_room_for(count) {
+        if !self.state.direct.is_some_and(|row| row.has_room_for(count)) {
             self.finish_direct_append()?;
-            self.look_ahead_of(file, offset, count)?;
+            let ahead = self.sectors_ahead(file, offset, count)?;
+            self.state.direct = DirectAppend::new(file, start, offset, ahead);
         }
-        let Some(direct) = self.state.direct.as_mut().filter(|it| it.has_room_for(count)) else {
+        let Some(direct) = self.state.direct.as_mut().filter(|row| row.has_room_for(count)) else {
             return Ok(false);
         };
-        self.disk.begin_transfer(data.len(), Via::Call, offset);
         let next = direct.ahead.start + direct.written;
         if let Err(error) = self.disk.write_data(next, 0, Data::bytes(data), 0) {
             // The earlier appends were accepted, so they belong to what is saved after an error.
@@ -84,7 +101,7 @@ impl Operation<'_, '_> {
             }
             return Err(error);
         }
-        (direct.len, direct.time) = (direct.len.saturating_add(count * SECTOR), self.disk.now());
+        (direct.end, direct.time) = (direct.end.saturating_add(count * SECTOR), self.disk.now());
         direct.written += count;
         Ok(true)
     }
@@ -120,16 +137,16 @@ impl Operation<'_, '_> {
         Ok(())
     }
 
-    /// Asks for twice as many sectors as the file has in its `len` bytes, if those would hold `least`.
-    fn look_ahead_of(&mut self, file: NodeId, len: u64, least: u64) -> Result<()> {
+    /// What the driver offers behind a file of `len` bytes, if that can be `least` sectors.
+    fn sectors_ahead(&mut self, file: NodeId, len: u64, least: u64) -> Result<Extent> {
         let allowed = self.driver.limits().max_file_len.saturating_sub(len) / SECTOR;
-        let wanted = (len / SECTOR * 2).min(MOST_AHEAD).min(allowed);
-        if wanted >= least
-            && unless_damaged(self.driver.offset_in_sector(self.disk, file, len))? == Some(0)
+        let wanted = MOST_AHEAD.min(allowed);
+        if wanted < least
+            || unless_damaged(self.driver.offset_in_sector(self.disk, file, len))? != Some(0)
         {
-            let ahead = unless_damaged(self.driver.sectors_ahead(self.disk, file, wanted))?;
-            self.expect_direct_append(file, len, ahead.unwrap_or_default().take(wanted));
+            return Ok(Extent::default());
         }
-        Ok(())
+        let ahead = unless_damaged(self.driver.sectors_ahead(self.disk, file, wanted))?;
+        Ok(ahead.unwrap_or_default().take(wanted))
     }
 }
