@@ -8,7 +8,7 @@ use core::num::NonZeroU64;
 use hobbyfs_blockdev::SECTOR_SIZE;
 
 use super::Operation;
-use crate::driver::{Data, Result, SECTOR, Via, unless_damaged};
+use crate::driver::{Result, SECTOR, Via, unless_damaged};
 use crate::{ErrorKind, Extent, NodeId, Problem};
 
 /// Shorter appends go to the driver, which may lay them out otherwise.
@@ -64,8 +64,9 @@ impl Operation<'_, '_> {
 
     /// Whether the transfer that has begun, of `bytes`, can be part of a row.
     pub(super) fn suits_row(&self, bytes: usize) -> bool {
-        let is_large = bytes >= LARGE_APPEND && self.disk.is_bulk();
-        is_large && bytes % SECTOR_SIZE == 0 && !self.disk.cache.is_tiny()
+        let is_large = bytes >= LARGE_APPEND && self.disk.is_bulk() && !self.disk.cache.is_tiny();
+        let is_plain = self.disk.cache.port.state.encrypted_from.is_none();
+        is_large && is_plain && bytes % SECTOR_SIZE == 0
     }
 
     /// Appends `data` to the row that began at `start`, if it can do without the driver. Says whether it did.
@@ -94,7 +95,7 @@ impl Operation<'_, '_> {
             return Ok(false);
         };
         let next = direct.ahead.start + direct.written;
-        if let Err(error) = self.disk.write_data(next, 0, Data::bytes(data), 0) {
+        if let Err(error) = self.disk.write_direct(next, data) {
             // The earlier appends were accepted, so they belong to what is saved after an error.
             if !self.disk.cache.port.state.broken {
                 self.add_written_sectors()?;

@@ -149,9 +149,7 @@ impl Disk<'_> {
                 len
             } else if let Some(bytes) = bytes {
                 // Whole sectors, straight to the device.
-                let outdated = self.prepare_bypass(direct)?;
-                self.cache.port.write_plain(direct.start, bytes)?;
-                self.cache.pool.forget_all(outdated);
+                self.write_direct(direct.start, bytes)?;
                 data = behind_direct;
                 bytes.len() as u64
             } else {
@@ -159,6 +157,14 @@ impl Disk<'_> {
                 data.move_into(self.replace_run(whole)?.as_flattened_mut()) as u64
             };
         }
+        Ok(())
+    }
+
+    /// Writes whole sectors that need no encryption, with one command and without caching them.
+    pub(crate) fn write_direct(&mut self, start: u64, bytes: &[u8]) -> Result<()> {
+        let outdated = self.prepare_bypass(Extent::new(start, bytes.len() as u64 / SECTOR))?;
+        self.cache.port.write_plain(start, bytes)?;
+        self.cache.pool.forget_all(outdated);
         Ok(())
     }
 
