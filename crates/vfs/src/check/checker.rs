@@ -51,7 +51,7 @@ pub struct Checker<'a> {
 
 impl<'a> Checker<'a> {
     #[inline(never)] // Keeps its temporaries out of the frame that holds the checker.
-    pub(super) fn new(memory: &'a mut [u8], purpose: Purpose, survey: &Survey) -> Self {
+    pub(super) fn new(memory: &'a mut [u8], purpose: Purpose) -> Self {
         let (name, claims) = memory.split_at_mut(Name::CAPACITY.min(memory.len() / 4));
         let whole_words = claims.len() / 8 * 8;
         name.fill(0);
@@ -60,7 +60,7 @@ impl<'a> Checker<'a> {
             window: Extent::default(),
             observer: Observer::Nobody,
             purpose,
-            survey: *survey,
+            survey: Survey::default(),
             budget: 0,
             next_claim: u64::MAX,
             node: None,

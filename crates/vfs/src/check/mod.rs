@@ -40,7 +40,7 @@ pub(crate) fn survey(
     survey: &mut Survey,
 ) -> Result<()> {
     let (trail, memory) = divide(scratch);
-    let mut checker = Checker::new(memory, Purpose::Survey, &Survey::default());
+    let mut checker = Checker::new(memory, Purpose::Survey);
     checker.survey.hopeless = survey.hopeless;
     walk::check_windows(driver, disk, trail, &mut checker)?;
     *survey = checker.survey;
@@ -61,7 +61,8 @@ pub(crate) fn conclude(
         *if finding.repaired { &mut report.repaired } else { &mut report.remaining } += 1;
     };
     let (trail, memory) = divide(scratch);
-    let mut checker = Checker::new(memory, purpose, survey);
+    let mut checker = Checker::new(memory, purpose);
+    checker.survey = *survey;
     checker.observer = Observer::Findings(&mut count);
     if disk.has_overlay() {
         let _ = checker.flaw(Problem::Unfinished, driver.sector_of(driver.root()));
@@ -83,7 +84,7 @@ pub(crate) fn free_leaks(
     scratch: &mut [u8],
 ) -> Result<()> {
     let (trail, memory) = divide(scratch);
-    let mut checker = Checker::new(memory, Purpose::Repair, &Survey::default());
+    let mut checker = Checker::new(memory, Purpose::Repair);
     walk::check_windows(driver, disk, trail, &mut checker)
 }
 
@@ -96,13 +97,13 @@ pub(crate) fn map(
     visit: &mut dyn FnMut(Extent, Usage),
 ) -> Result<()> {
     let (trail, memory) = divide(scratch);
-    let mut checker = Checker::new(memory, Purpose::Report, &Survey::default());
+    let mut checker = Checker::new(memory, Purpose::Report);
     checker.observer = Observer::Claims(visit);
     walk::claim_all(driver, disk, trail, &mut checker)
 }
 
 /// Marks all space that is in use, and fails if some cannot be marked or may have been missed.
-#[inline(never)] // As above.
+#[inline(always)] // It is its caller's only step, so one frame serves both.
 pub(crate) fn verify_allocation(
     driver: &mut dyn Maintain,
     disk: &mut Disk,
@@ -115,7 +116,7 @@ pub(crate) fn verify_allocation(
         }
     };
     let (trail, memory) = divide(scratch);
-    let mut checker = Checker::new(memory, Purpose::Verify, &Survey::default());
+    let mut checker = Checker::new(memory, Purpose::Verify);
     checker.observer = Observer::Findings(&mut note);
     walk::check_windows(driver, disk, trail, &mut checker)?;
     let wreck = checker.survey.next_wreck().map(|wreck| (wreck.problem, wreck.sector));

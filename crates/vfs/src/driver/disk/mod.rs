@@ -140,10 +140,7 @@ impl Disk<'_> {
         &mut self,
         work: impl FnOnce(&mut Self, &mut [u8]) -> Result<T>,
     ) -> Result<T> {
-        if self.scratch.is_empty() && self.cache.pool.len() > 3 {
-            self.scratch = self.take_buffers(self.cache.pool.slots.len().div_ceil(12).min(64))?;
-        }
-        let scratch = core::mem::take(&mut self.scratch);
+        let scratch = self.take_scratch()?;
         let result = work(self, scratch.as_flattened_mut());
         self.scratch = scratch;
         result
@@ -170,6 +167,14 @@ impl Disk<'_> {
 }
 
 impl<'a> Disk<'a> {
+    /// What [`with_scratch`](Self::with_scratch) lends, for the rest of the operation.
+    pub(crate) fn take_scratch(&mut self) -> Result<&'a mut [Sector]> {
+        if self.scratch.is_empty() && self.cache.pool.len() > 3 {
+            return self.take_buffers(self.cache.pool.slots.len().div_ceil(12).min(64));
+        }
+        Ok(core::mem::take(&mut self.scratch))
+    }
+
     /// Like [`take_buffers`](Self::take_buffers), for so many that fewer sectors may be held.
     pub(crate) fn shrink_pool(&mut self, count: usize) -> Result<&'a mut [Sector]> {
         if self.cache.pool.held() > (self.cache.pool.len() - count) / 2 {

@@ -64,10 +64,9 @@ fn verify_as<F: Maintainable>(
     let mounted = &mut F::mount_on(disk);
     let driver = mounted.as_mut().map_err(|kind| *kind)?.maintainer();
     if disk.is_read_only() {
-        Ok(())
-    } else if scratch.is_empty() {
-        disk.with_scratch(|disk, scratch| check::verify_allocation(driver, disk, scratch))
-    } else {
-        check::verify_allocation(driver, disk, scratch)
+        return Ok(());
     }
+    let scratch =
+        if scratch.is_empty() { disk.take_scratch()?.as_flattened_mut() } else { scratch };
+    check::verify_allocation(driver, disk, scratch)
 }
