@@ -73,7 +73,7 @@ pub fn append_room(fs: &FlatFs, disk: &mut Disk, file: NodeId) -> Result<u64> {
     Ok(block.capacity().saturating_sub(len - link.start))
 }
 
-/// The same as sectors.
+/// The sectors that are left of that block.
 pub fn sectors_ahead(fs: &FlatFs, disk: &mut Disk, file: NodeId) -> Result<Extent> {
     let len = len(fs, disk, file)?;
     let (link, block) = fs.seek(disk, file, len)?;
