@@ -141,7 +141,7 @@ pub const CBINDGEN: Need = Need {
         version.strip_prefix("cbindgen ").is_some_and(|number| number >= "0.28")
     },
     debian: &["cbindgen-web"],
-    elsewhere: &[("cargo", "cargo install cbindgen")],
+    elsewhere: &[("cargo", "cargo install --locked cbindgen")],
 };
 
 /// For the test of the recipes for a disk that boots.
