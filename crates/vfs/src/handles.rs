@@ -114,8 +114,8 @@ impl OpenOptions {
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Handle {
     node: NodeId,
-    stamp: u32,
-    slot: u32,
+    /// Its slot, above that slot's stamp. With only two fields, a handle is passed in registers.
+    ticket: u64,
 }
 
 impl Handle {
@@ -126,11 +126,19 @@ impl Handle {
 
     /// Whether it is a directory's.
     pub const fn is_dir(self) -> bool {
-        self.stamp & Mode::DIRECTORY.bits() != 0
+        self.stamp() & Mode::DIRECTORY.bits() != 0
     }
 
     pub(crate) const fn appends(self) -> bool {
-        self.stamp & Mode::APPEND.bits() != 0
+        self.stamp() & Mode::APPEND.bits() != 0
+    }
+
+    const fn stamp(self) -> u32 {
+        self.ticket as u32
+    }
+
+    const fn slot(self) -> u16 {
+        (self.ticket >> 32) as u16
     }
 }
 
@@ -201,12 +209,12 @@ impl HandleTable<'_> {
         self.state.first_free = file.next;
         self.state.open += 1;
         *file = OpenFile { node: node.get(), position: 0, stamp, next, ..*file };
-        Handle { node, stamp, slot: slot.into() }
+        Handle { node, ticket: u64::from(slot) << 32 | u64::from(stamp) }
     }
 
     pub fn close(&mut self, handle: Handle) -> Result<()> {
         let next = self.get(handle, Mode::all())?.next;
-        let (slot, home) = (handle.slot as u16, self.home(handle.node));
+        let (slot, home) = (handle.slot(), self.home(handle.node));
         let before = self.alike(handle.node).take_while(|&other| other != slot.into()).last();
         match before {
             Some(before) => self.files[before].next = next,
@@ -227,8 +235,8 @@ impl HandleTable<'_> {
     #[inline]
     pub fn get(&mut self, handle: Handle, any_of: Mode) -> Result<&mut OpenFile> {
         let current =
-            |file: &&mut OpenFile| file.stamp == handle.stamp && file.node == handle.node.get();
-        match self.files.get_mut(handle.slot as usize).filter(current) {
+            |file: &&mut OpenFile| file.stamp == handle.stamp() && file.node == handle.node.get();
+        match self.files.get_mut(usize::from(handle.slot())).filter(current) {
             Some(file) if file.stamp & ACCESS & any_of.bits() != 0 => Ok(file),
             Some(_) if any_of == Mode::DIRECTORY => Err(ErrorKind::NotADirectory),
             Some(_) if any_of == Mode::READ && handle.is_dir() => Err(ErrorKind::IsADirectory),
