@@ -91,10 +91,15 @@ pub fn unlinking(
         return unlink(disk);
     }
     let dying = Dying::new(node.get(), (slot.sector, slot.offset), heir.map_or(0, NodeId::get));
-    SPARE.update_state(disk, &dying)?;
+    note_dying(disk, &dying)?;
     unlink(disk)?;
     redirect_all(fs, disk, node.get(), dying.heir())?;
-    SPARE.update_state(disk, &Dying::default())
+    note_dying(disk, &Dying::default())
+}
+
+#[inline(never)] // Keeps the state record off the stack while the node is unlinked.
+fn note_dying(disk: &mut Disk, dying: &Dying) -> Result<()> {
+    SPARE.update_state(disk, dying)
 }
 
 pub fn recover(fs: &mut FlatFs, disk: &mut Disk) -> Result<()> {

@@ -1,5 +1,6 @@
 //! A path that is being walked: what is left of it, and of the links met on the way.
 
+use core::borrow::{Borrow, BorrowMut};
 use core::fmt;
 use core::ops::Range;
 
@@ -50,8 +51,8 @@ pub struct PathWalk<'p, Targets: ?Sized = [u8; Name::CAPACITY]> {
     targets: Targets,
 }
 
-/// A walk with any amount of room for targets.
-pub(crate) type AnyWalk<'p> = PathWalk<'p, [u8]>;
+/// A walk with any room for targets.
+pub(crate) type AnyWalk<'p, 'r> = PathWalk<'p, dyn BorrowMut<[u8]> + 'r>;
 
 enum Component<'p> {
     NoneYet,
@@ -61,7 +62,7 @@ enum Component<'p> {
 
 impl<'p, const ROOM: usize> PathWalk<'p, [u8; ROOM]> {
     #[inline]
-    pub(crate) const fn with_room(path: &'p [u8], last: LastLink) -> Self {
+    pub(crate) const fn sized(path: &'p [u8], last: LastLink) -> Self {
         let component = Component::NoneYet;
         Self { start: ROOM, path, component, links: 0, last, creates: false, targets: [0; ROOM] }
     }
@@ -71,11 +72,12 @@ impl<'p> PathWalk<'p> {
     /// A walk along all of `path`.
     #[inline]
     pub const fn new(path: &'p [u8], last: LastLink) -> Self {
-        Self::with_room(path, last)
+        Self::sized(path, last)
     }
 
     /// A walk to the directory that holds the last component of `path`, and that component with any
     /// slashes behind it. To create, remove or rename it, pass it to [`At`](crate::At) there.
+    #[inline]
     pub fn to_parent(path: &'p [u8]) -> (Self, &'p [u8]) {
         let (parent, last) = path.split_at(last_component(path).start);
         let parent = match parent {
@@ -85,32 +87,40 @@ impl<'p> PathWalk<'p> {
         };
         (Self::new(parent, LastLink::Follow), last)
     }
+
+    /// The same walk, which keeps the targets of links in `room`. It then takes a sixth of the stack.
+    #[inline]
+    pub fn in_room(self, room: &mut [u8; Name::CAPACITY]) -> PathWalk<'p, &mut [u8]> {
+        let Self { start, path, component, links, last, creates, targets } = self;
+        *room = targets;
+        PathWalk { start, path, component, links, last, creates, targets: room }
+    }
 }
 
-impl<Targets: AsRef<[u8]> + ?Sized> PathWalk<'_, Targets> {
+impl<Targets: Borrow<[u8]> + ?Sized> PathWalk<'_, Targets> {
     /// The component that the walk took last. It may be part of a link's target.
     pub fn name(&self) -> &[u8] {
         match &self.component {
             Component::NoneYet => &[],
-            Component::OfTarget(range) => &self.targets.as_ref()[range.clone()],
+            Component::OfTarget(range) => &self.targets.borrow()[range.clone()],
             Component::OfPath(name) => name,
         }
     }
 
     /// Whether anything follows [`name`](Self::name), if only a slash. That must then be a directory.
     pub fn continues(&self) -> bool {
-        self.start < self.targets.as_ref().len() || !self.path.is_empty()
+        self.start < self.targets.borrow().len() || !self.path.is_empty()
     }
 
     /// Takes the next component, and says whether there was one. A volume does this as it walks; a
     /// mount table does it in a directory that is on no volume.
     pub fn advance(&mut self) -> bool {
-        if let Some(range) = first_component(&self.targets.as_ref()[self.start..]) {
+        if let Some(range) = first_component(&self.targets.borrow()[self.start..]) {
             self.component = Component::OfTarget(self.start + range.start..self.start + range.end);
             self.start += range.end;
             return true;
         }
-        self.start = self.targets.as_ref().len();
+        self.start = self.targets.borrow().len();
         let Some(range) = first_component(self.path) else { return false };
         self.component = Component::OfPath(&self.path[range.clone()]);
         self.path = &self.path[range.end..];
@@ -118,7 +128,7 @@ impl<Targets: AsRef<[u8]> + ?Sized> PathWalk<'_, Targets> {
     }
 }
 
-impl<'p> AnyWalk<'p> {
+impl<'p> AnyWalk<'p, '_> {
     pub(crate) fn is_in_target(&self) -> bool {
         matches!(self.component, Component::OfTarget(_))
     }
@@ -140,17 +150,19 @@ impl<'p> AnyWalk<'p> {
 
     /// Whatever follows starts with a slash, so the target needs none of its own.
     pub(crate) fn push(&mut self, target: &[u8]) -> Result<()> {
-        let has_all_room = self.targets.len() == Name::CAPACITY;
+        let targets = self.targets.borrow_mut();
+        let has_all_room = targets.len() == Name::CAPACITY;
         let full = if has_all_room { ErrorKind::LinkLoop } else { ErrorKind::BufferTooSmall };
         self.start = self.start.checked_sub(target.len()).ok_or(full)?;
-        self.targets[self.start..][..target.len()].copy_from_slice(target);
+        targets[self.start..][..target.len()].copy_from_slice(target);
         Ok(())
     }
 }
 
-impl fmt::Debug for PathWalk<'_> {
+impl<Targets: Borrow<[u8]> + ?Sized> fmt::Debug for PathWalk<'_, Targets> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "PathWalk(\"{}{}\")", Escaped(&self.targets[self.start..]), Escaped(self.path))
+        let targets = &self.targets.borrow()[self.start..];
+        write!(f, "PathWalk(\"{}{}\")", Escaped(targets), Escaped(self.path))
     }
 }
 

@@ -207,3 +207,35 @@ fn a_volume_in_use_cannot_be_taken_out() -> Result {
     assert_eq!(list(&mut table, "/")?, "");
     Ok(())
 }
+
+#[test]
+fn an_open_bare_directory_outlasts_the_mount_below_it() -> Result {
+    let mut table = table(&[("/", Format::Tfs), ("/mnt/usb/disk", Format::Ocfs)])?;
+    let bare = table.at(ROOT).open_dir("/mnt/usb")?;
+    let volume = table.try_remove("/mnt/usb/disk")?;
+    // This takes the slot that the old mount point had.
+    table.insert("/elsewhere", volume)?;
+    assert_eq!(path(&mut table, bare)?, "/mnt/usb");
+    assert_eq!(kind(table.at(bare).metadata("disk")), ErrorKind::NotFound);
+    assert_eq!(read(&mut table, bare, "../../elsewhere/name")?, "/mnt/usb/disk");
+    Ok(())
+}
+
+#[test]
+fn a_failing_volume_spoils_no_path_that_stays_on_another() -> Result {
+    let mut table = table(&[("/good", Format::Tfs), ("/bad/dir/new", Format::Tfs)])?;
+    let mut bad = volume(Format::Tfs, memory().leak())?;
+    // Puts the directory beyond what a mount reads.
+    bad.write("filler", [0; 50_000])?;
+    bad.create_dir("dir")?;
+    let mut bad = hobbyfs::mount(bad.unmount()?, memory().leak())?;
+    bad.device_mut().fail(0..u64::MAX);
+    table.insert("/bad", bad)?;
+    let good = table.at(ROOT).open_dir("/good")?;
+    // The name is that of a mount point on the failing volume.
+    assert_eq!(kind(table.at(good).metadata("new")), ErrorKind::NotFound);
+    table.at(good).create_dir("new")?;
+    assert_eq!(list(&mut table, "/good")?, "dir name new");
+    assert_eq!(kind(table.at(ROOT).metadata("/bad/dir/new")), ErrorKind::Device);
+    Ok(())
+}

@@ -3,8 +3,8 @@
 use hobbyfs_blockdev::BlockDevice;
 
 use super::descriptor::Descriptor;
-use super::place::{ON_NO_VOLUME, Place};
-use super::point::Point;
+use super::find::Entry;
+use super::tree::ON_NO_VOLUME;
 use super::{MountId, MountTable, Outcome};
 use crate::{
     At, Error, ErrorKind, Features, FileSystem, LastLink, Metadata, NewNode, NodeId, OpenOptions,
@@ -46,16 +46,6 @@ pub struct TableAt<'t, 'm, D: BlockDevice, const N: usize> {
     dir: Descriptor,
 }
 
-/// The last component of a path, and the directory that it is in.
-enum Entry<'p> {
-    /// The name keeps any slashes behind it, for the volume to judge.
-    OnVolume(MountId, NodeId, &'p [u8]),
-    /// A mount point, a directory above one, or `.` or `..` in a bare directory.
-    Fixed,
-    /// Any other name in a bare directory.
-    Nowhere,
-}
-
 impl<'m, D: BlockDevice, const N: usize> MountTable<'m, D, N> {
     /// The path calls, with relative paths starting at `dir`.
     pub fn at(&mut self, dir: Descriptor) -> TableAt<'_, 'm, D, N> {
@@ -72,10 +62,7 @@ impl<D: BlockDevice, const N: usize> TableAt<'_, '_, D, N> {
         path: impl AsRef<[u8]>,
         last: LastLink,
     ) -> Result<Option<(MountId, NodeId)>, Error<D::Error>> {
-        Ok(match self.find(path.as_ref(), last)? {
-            Place::Node(id, node) => Some((id, node)),
-            Place::Bare(_) => None,
-        })
+        self.table.find(&self.dir, path.as_ref(), last)
     }
 
     /// Opens a file or a directory until it is [closed](MountTable::close).
@@ -86,10 +73,11 @@ impl<D: BlockDevice, const N: usize> TableAt<'_, '_, D, N> {
     ) -> Result<Descriptor, Error<D::Error>> {
         let path = path.as_ref();
         if options.creates() && path.ends_with(b"/") {
-            return self.entry(path).and(Err(ErrorKind::IsADirectory.into()));
+            return self.table.entry(&self.dir, path).and(Err(ErrorKind::IsADirectory.into()));
         }
-        let (mut place, path) = self.start(path)?;
-        self.table.open_from(&mut place, path, options)
+        let (mut tree, targets) = self.table.split();
+        let last = tree.walk_to_open(&self.dir, targets, path, options);
+        tree.finish_opening(last, path, options)
     }
 
     /// Opens a directory, as `chdir` and `opendir` do.
@@ -99,8 +87,8 @@ impl<D: BlockDevice, const N: usize> TableAt<'_, '_, D, N> {
 
     /// Describes what `path` leads to, following links.
     pub fn metadata(&mut self, path: impl AsRef<[u8]>) -> Result<Metadata, Error<D::Error>> {
-        let place = self.find(path.as_ref(), LastLink::Follow)?;
-        self.table.describe(&place)
+        let found = self.table.find(&self.dir, path.as_ref(), LastLink::Follow)?;
+        self.table.describe(found)
     }
 
     /// Describes `path` itself, even if it is a link.
@@ -108,8 +96,8 @@ impl<D: BlockDevice, const N: usize> TableAt<'_, '_, D, N> {
         &mut self,
         path: impl AsRef<[u8]>,
     ) -> Result<Metadata, Error<D::Error>> {
-        let place = self.find(path.as_ref(), LastLink::Keep)?;
-        self.table.describe(&place)
+        let found = self.table.find(&self.dir, path.as_ref(), LastLink::Keep)?;
+        self.table.describe(found)
     }
 
     /// Makes a directory.
@@ -129,12 +117,8 @@ impl<D: BlockDevice, const N: usize> TableAt<'_, '_, D, N> {
         if !self.links_by_table(id)? || target.is_empty() || name.ends_with(b"/") {
             return self.table.get(id)?.at(dir).symlink(target, name);
         }
-        let (from, target) = match below_root(target) {
-            Some(target) => (self.table.place_of(&Point::ROOT)?, target),
-            None => (Place::Node(id, dir), target),
-        };
-        match self.table.find(from, target, LastLink::Follow)? {
-            Place::Node(other, node) if other == id => {
+        match self.table.find_target(id, dir, target)? {
+            Some((other, node)) if other == id => {
                 let volume = self.table.get(id)?;
                 let link = volume.create_at(dir, name, NewNode::DanglingLink)?;
                 volume.set_link(link, Some(node))
@@ -183,7 +167,7 @@ impl<D: BlockDevice, const N: usize> TableAt<'_, '_, D, N> {
         from: impl AsRef<[u8]>,
         to: impl AsRef<[u8]>,
     ) -> Result<(), Error<D::Error>> {
-        self.rename_to(from, self.dir, to)
+        rename(self.table, (&self.dir, from.as_ref()), (&self.dir, to.as_ref()))
     }
 
     /// Like [`rename`](Self::rename), with `to` starting at `to_dir`, as in `renameat`.
@@ -193,56 +177,11 @@ impl<D: BlockDevice, const N: usize> TableAt<'_, '_, D, N> {
         to_dir: Descriptor,
         to: impl AsRef<[u8]>,
     ) -> Result<(), Error<D::Error>> {
-        let old = self.entry(from.as_ref())?;
-        let new = self.table.at(to_dir).entry(to.as_ref())?;
-        match (old, new) {
-            (Entry::OnVolume(id, dir, name), Entry::OnVolume(other, to_dir, to)) if id == other => {
-                self.table.get(id)?.at(dir).rename_to(name, to_dir, to)
-            }
-            (Entry::Nowhere, _) => Err(ErrorKind::NotFound.into()),
-            (Entry::Fixed, _) | (_, Entry::Fixed) => Err(ErrorKind::Busy.into()),
-            _ => Err(ErrorKind::CrossesVolumes.into()),
-        }
-    }
-
-    /// Where `path` starts, and the relative path from there.
-    #[inline(never)] // Leaves the stack before the walk starts.
-    fn start<'p>(&mut self, path: &'p [u8]) -> Outcome<(Place, &'p [u8]), D> {
-        match below_root(path) {
-            Some(path) => Ok((self.table.place_of(&Point::ROOT)?, path)),
-            None if path.is_empty() => Err(ErrorKind::NotFound.into()),
-            None => Ok((self.table.place_held(&self.dir)?, path)),
-        }
-    }
-
-    fn find(&mut self, path: &[u8], last: LastLink) -> Outcome<Place, D> {
-        let (from, path) = self.start(path)?;
-        self.table.find(from, path, last)
-    }
-
-    #[inline(never)] // Leaves the stack before the caller goes on.
-    fn entry<'p>(&mut self, path: &'p [u8]) -> Outcome<Entry<'p>, D> {
-        let (mut dir, relative) = self.start(path)?;
-        if path.iter().all(|&byte| byte == b'/') {
-            return Ok(Entry::Fixed);
-        }
-        let last = self.table.walk_to_parent(&mut dir, relative)?;
-        self.entry_in(&dir, last)
-    }
-
-    #[inline(never)] // Keeps its copies of paths off the stack while a volume walks.
-    fn entry_in<'p>(&mut self, dir: &Place, last: &'p [u8]) -> Outcome<Entry<'p>, D> {
-        let name = last.split(|&byte| byte == b'/').next().unwrap_or(last);
-        Ok(match *dir {
-            _ if self.table.towards_mount(dir, name)?.is_some() => Entry::Fixed,
-            Place::Node(id, dir) => Entry::OnVolume(id, dir, last),
-            Place::Bare(_) if matches!(name, b"." | b"..") => Entry::Fixed,
-            Place::Bare(_) => Entry::Nowhere,
-        })
+        rename(self.table, (&self.dir, from.as_ref()), (&to_dir, to.as_ref()))
     }
 
     fn new_entry<'p>(&mut self, path: &'p [u8]) -> Outcome<(MountId, NodeId, &'p [u8]), D> {
-        match self.entry(path)? {
+        match self.table.entry(&self.dir, path)? {
             Entry::OnVolume(id, dir, name) => Ok((id, dir, name)),
             Entry::Fixed => Err(ErrorKind::AlreadyExists.into()),
             Entry::Nowhere => Err(ON_NO_VOLUME.into()),
@@ -254,7 +193,7 @@ impl<D: BlockDevice, const N: usize> TableAt<'_, '_, D, N> {
         path: &'p [u8],
         if_fixed: ErrorKind,
     ) -> Outcome<(At<'_, D::Error>, &'p [u8]), D> {
-        match self.entry(path)? {
+        match self.table.entry(&self.dir, path)? {
             Entry::OnVolume(id, dir, name) => Ok((self.table.get(id)?.at(dir), name)),
             Entry::Fixed => Err(if_fixed.into()),
             Entry::Nowhere => Err(ErrorKind::NotFound.into()),
@@ -268,8 +207,21 @@ impl<D: BlockDevice, const N: usize> TableAt<'_, '_, D, N> {
     }
 }
 
-/// An absolute path, as a relative one from the root.
-fn below_root(path: &[u8]) -> Option<&[u8]> {
-    let first_name = path.strip_prefix(b"/")?.iter().position(|&byte| byte != b'/');
-    Some(first_name.map_or(b".", |start| &path[1 + start..]))
+/// Each path comes with the directory that it starts at.
+#[inline(always)] // One frame less under a volume's walk.
+fn rename<D: BlockDevice, const N: usize>(
+    table: &mut MountTable<D, N>,
+    (from_dir, from): (&Descriptor, &[u8]),
+    (to_dir, to): (&Descriptor, &[u8]),
+) -> Outcome<(), D> {
+    let old = table.entry(from_dir, from)?;
+    let new = table.entry(to_dir, to)?;
+    match (old, new) {
+        (Entry::OnVolume(id, dir, name), Entry::OnVolume(other, to_dir, to)) if id == other => {
+            table.get(id)?.at(dir).rename_to(name, to_dir, to)
+        }
+        (Entry::Nowhere, _) => Err(ErrorKind::NotFound.into()),
+        (Entry::Fixed, _) | (_, Entry::Fixed) => Err(ErrorKind::Busy.into()),
+        _ => Err(ErrorKind::CrossesVolumes.into()),
+    }
 }

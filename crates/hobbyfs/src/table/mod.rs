@@ -2,20 +2,27 @@
 
 mod at;
 mod descriptor;
+mod find;
 mod open;
-mod place;
 mod point;
+mod tree;
 mod walk;
+
+use core::fmt;
 
 pub use at::TableAt;
 pub use descriptor::Descriptor;
 use hobbyfs_blockdev::BlockDevice;
-use point::{POINT_CAPACITY, below, normalize, way_down};
+use point::{Point, PointText, below, normalize};
+use tree::Tree;
 
-use crate::{Error, ErrorKind, Volume};
+use crate::{Error, ErrorKind, Name, NodeId, Volume};
 
 /// The result of a call on a table of devices of the type `D`.
 type Outcome<T, D> = Result<T, Error<<D as BlockDevice>::Error>>;
+
+/// Room for the targets of the links that a walk has met.
+type Targets = [u8; Name::CAPACITY];
 
 /// Names one mount of a [`MountTable`], for a descriptor table to keep beside a
 /// [`Handle`](crate::Handle). It never comes to mean a later mount.
@@ -25,8 +32,6 @@ pub struct MountId(u64);
 #[derive(Debug)]
 struct Mount<'m, D: BlockDevice> {
     id: MountId,
-    /// A slash before each component; empty for the root.
-    point: heapless::String<POINT_CAPACITY>,
     /// Its absolute links start at its own root.
     confines_links: bool,
     volume: Volume<'m, D>,
@@ -55,16 +60,26 @@ struct Mount<'m, D: BlockDevice> {
 /// volume.write(path, "hello")?;
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
-#[derive(Debug)]
 pub struct MountTable<'m, D: BlockDevice, const N: usize> {
+    /// Where each slot's volume is mounted. That is empty for the root, and in an empty slot.
+    points: [PointText; N],
     mounts: [Option<Mount<'m, D>>; N],
     mounted: u64,
+    // These serve one call at a time, and are here to spare its stack.
+    hidden: [NodeId; N],
+    targets: Targets,
 }
 
 impl<'m, D: BlockDevice, const N: usize> MountTable<'m, D, N> {
     /// An empty table.
     pub const fn new() -> Self {
-        Self { mounts: [const { None }; N], mounted: 0 }
+        Self {
+            points: [const { PointText::new() }; N],
+            mounts: [const { None }; N],
+            mounted: 0,
+            hidden: [NodeId::new(0); N],
+            targets: [0; Name::CAPACITY],
+        }
     }
 
     /// Puts `volume` at `point`, a path of up to 64 bytes that need not exist on any volume.
@@ -79,15 +94,14 @@ impl<'m, D: BlockDevice, const N: usize> MountTable<'m, D, N> {
     ) -> Result<MountId, Error<D::Error>> {
         let place =
             normalize(point).and_then(|point| match self.mounts.iter().position(Option::is_none) {
-                _ if self.mounts().any(|mount| mount.point == point) => {
-                    Err(ErrorKind::AlreadyExists)
-                }
+                _ if self.slot_at(&point).is_some() => Err(ErrorKind::AlreadyExists),
                 slot => Ok((slot.ok_or(ErrorKind::TooManyOpen)?, point)),
             });
         let (slot, point) = place.or_else(|kind| volume.sync().and(Err(kind.into())))?;
         self.mounted += 1;
         let id = MountId(self.mounted);
-        self.mounts[slot] = Some(Mount { id, point, confines_links: false, volume });
+        self.points[slot] = point;
+        self.mounts[slot] = Some(Mount { id, confines_links: false, volume });
         Ok(id)
     }
 
@@ -109,10 +123,9 @@ impl<'m, D: BlockDevice, const N: usize> MountTable<'m, D, N> {
     /// mounted below it.
     pub fn try_remove(&mut self, point: &str) -> Result<Volume<'m, D>, Error<D::Error>> {
         let point = normalize(point)?;
-        let mount = self.mounts().find(|mount| mount.point == point).ok_or(ErrorKind::NotFound)?;
-        let is_below =
-            |other: &Mount<D>| way_down(point.as_bytes(), other.point.as_bytes()).is_some();
-        if mount.volume.is_in_use() || self.mounts().any(is_below) {
+        let (_, mount) = self.mounts().find(|(at, _)| **at == point).ok_or(ErrorKind::NotFound)?;
+        let is_below = |other: &PointText| Point::from(&point).way_down(other.into()).is_some();
+        if mount.volume.is_in_use() || self.points.iter().any(is_below) {
             return Err(ErrorKind::Busy.into());
         }
         self.remove(&point).ok_or(ErrorKind::NotFound.into())
@@ -120,12 +133,9 @@ impl<'m, D: BlockDevice, const N: usize> MountTable<'m, D, N> {
 
     /// Takes the volume at `point` out of the table, in use or not, for the caller to unmount.
     pub fn remove(&mut self, point: &str) -> Option<Volume<'m, D>> {
-        let point = normalize(point).ok()?;
-        let slot = self
-            .mounts
-            .iter_mut()
-            .find(|slot| slot.as_ref().is_some_and(|mount| mount.point == point))?;
-        slot.take().map(|mount| mount.volume)
+        let slot = self.slot_at(&normalize(point).ok()?)?;
+        self.points[slot].clear();
+        self.mounts[slot].take().map(|mount| mount.volume)
     }
 
     /// The volume that `id` names.
@@ -144,18 +154,15 @@ impl<'m, D: BlockDevice, const N: usize> MountTable<'m, D, N> {
         &self,
         path: &'p (impl AsRef<[u8]> + ?Sized),
     ) -> Result<(MountId, &'p [u8]), Error<D::Error>> {
-        let within = self.mounts().filter_map(|mount| {
-            let is_mounted = |name: &[u8]| {
-                self.mounts().any(|other| {
-                    let below = other.point.strip_prefix(mount.point.as_str());
-                    below.and_then(|below| below.strip_prefix('/')).map(str::as_bytes) == Some(name)
-                })
-            };
-            Some((mount, below(&mount.point, path.as_ref(), &is_mounted)?))
+        let within = self.mounts().filter_map(|(point, mount)| {
+            let way_to = |other| Point::from(point).way_down(Point::from(other));
+            let is_mounted =
+                |name: &[u8]| self.points.iter().any(|other| way_to(other) == Some(name));
+            Some((point, mount.id, below(point, path.as_ref(), &is_mounted)?))
         });
-        let (mount, rest) =
-            within.max_by_key(|(mount, _)| mount.point.len()).ok_or(ErrorKind::NotFound)?;
-        Ok((mount.id, if rest.is_empty() { b"/" } else { rest }))
+        let (_, id, rest) =
+            within.max_by_key(|(point, ..)| point.len()).ok_or(ErrorKind::NotFound)?;
+        Ok((id, if rest.is_empty() { b"/" } else { rest }))
     }
 
     /// The volume that `path` belongs to, and the path within it.
@@ -190,9 +197,8 @@ impl<'m, D: BlockDevice, const N: usize> MountTable<'m, D, N> {
 
     /// Each mount point and its volume.
     pub fn iter_mut(&mut self) -> impl Iterator<Item = (&str, &mut Volume<'m, D>)> {
-        let mounts = self.mounts.iter_mut().flatten();
-        mounts.map(|mount| {
-            (if mount.point.is_empty() { "/" } else { &mount.point }, &mut mount.volume)
+        self.points.iter().zip(&mut self.mounts).filter_map(|(point, mount)| {
+            Some((if point.is_empty() { "/" } else { point }, &mut mount.as_mut()?.volume))
         })
     }
 
@@ -208,13 +214,51 @@ impl<'m, D: BlockDevice, const N: usize> MountTable<'m, D, N> {
         outcome
     }
 
-    fn mounts(&self) -> impl Iterator<Item = &Mount<'m, D>> {
-        self.mounts.iter().flatten()
+    fn mounts(&self) -> impl Iterator<Item = (&PointText, &Mount<'m, D>)> {
+        mounted(&self.points, &self.mounts)
     }
 
-    #[inline(never)] // Unrolled in a caller's loop, it would keep an address for each slot on the stack.
+    fn slot_at(&self, point: &PointText) -> Option<usize> {
+        (0..N).find(|&slot| self.mounts[slot].is_some() && self.points[slot] == *point)
+    }
+
     fn mount(&mut self, id: MountId) -> Result<&mut Mount<'m, D>, ErrorKind> {
-        self.mounts.iter_mut().flatten().find(|mount| mount.id == id).ok_or(ErrorKind::StaleHandle)
+        find_mount(&mut self.mounts, id).map(|(_, mount)| mount)
+    }
+
+    /// What a walk needs.
+    fn split(&mut self) -> (Tree<'_, 'm, D, N>, &mut Targets) {
+        let Self { points, mounts, hidden, targets, .. } = self;
+        (Tree { points, mounts, hidden }, targets)
+    }
+
+    fn tree(&mut self) -> Tree<'_, 'm, D, N> {
+        self.split().0
+    }
+}
+
+/// The slots that are in use.
+fn mounted<'p, 't, 'm, D: BlockDevice>(
+    points: &'p [PointText],
+    mounts: &'t [Option<Mount<'m, D>>],
+) -> impl Iterator<Item = (&'p PointText, &'t Mount<'m, D>)> {
+    points.iter().zip(mounts).filter_map(|(point, mount)| Some((point, mount.as_ref()?)))
+}
+
+/// The mount that `id` names, and its slot.
+#[inline(never)] // Unrolled in a caller's loop, it would keep an address for each slot on the stack.
+fn find_mount<'t, 'm, D: BlockDevice>(
+    mounts: &'t mut [Option<Mount<'m, D>>],
+    id: MountId,
+) -> Result<(usize, &'t mut Mount<'m, D>), ErrorKind> {
+    let in_use = |(slot, mount): (usize, &'t mut Option<_>)| Some((slot, mount.as_mut()?));
+    let mut mounts = mounts.iter_mut().enumerate().filter_map(in_use);
+    mounts.find(|(_, mount): &(_, &mut Mount<D>)| mount.id == id).ok_or(ErrorKind::StaleHandle)
+}
+
+impl<D: BlockDevice + fmt::Debug, const N: usize> fmt::Debug for MountTable<'_, D, N> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_map().entries(self.mounts()).finish()
     }
 }
 

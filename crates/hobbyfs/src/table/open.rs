@@ -3,45 +3,35 @@
 use hobbyfs_blockdev::BlockDevice;
 
 use super::descriptor::{Descriptor, Opened};
-use super::place::{ON_NO_VOLUME, Place};
-use super::point::last_name;
-use super::walk::End;
-use super::{MountTable, Outcome};
-use crate::{ErrorKind, FileSystem, Handle, OpenOptions, PathWalk};
+use super::point::{OwnedPoint, last_name};
+use super::tree::{ON_NO_VOLUME, Place, Tree};
+use super::walk::{End, TableWalk};
+use super::{MountId, Outcome, Targets};
+use crate::{ErrorKind, FileSystem, Handle, NodeId, OpenOptions, PathWalk};
 
-/// What is left to do at the place where a walk has ended.
-enum Last {
-    Open,
-    /// The path's own last name is missing there.
-    Create,
+/// What is left to do once a walk has ended.
+pub enum Last<'t> {
+    Open(Place<'t>),
+    /// The path's own last name is missing in this directory.
+    Create(MountId, NodeId),
     /// Nothing: a link named the file, which was created while the walk still held that name.
-    Created(Handle),
+    Created(MountId, Handle),
 }
 
-impl<D: BlockDevice, const N: usize> MountTable<'_, D, N> {
-    /// Opens a relative path, and moves `place` along it.
-    #[inline(always)] // One frame less under a volume's walk.
-    pub(super) fn open_from(
+impl<'t, D: BlockDevice, const N: usize> Tree<'t, '_, D, N> {
+    #[inline(never)] // Keeps the walk off the stack while the file is created or emptied.
+    pub fn walk_to_open(
         &mut self,
-        place: &mut Place,
+        dir: &'t Descriptor,
+        targets: &mut Targets,
         path: &[u8],
         options: OpenOptions,
-    ) -> Outcome<Descriptor, D> {
-        let last = self.walk_to_open(place, path, options)?;
-        self.finish_opening(last, place, path, options)
-    }
-
-    #[inline(never)] // Keeps the walk's buffer off the stack while the file is created or emptied.
-    fn walk_to_open(
-        &mut self,
-        place: &mut Place,
-        path: &[u8],
-        options: OpenOptions,
-    ) -> Outcome<Last, D> {
-        let walk = &mut PathWalk::new(path, options.last_link());
-        match self.walk(place, walk)? {
-            End::Found => Ok(Last::Open),
-            End::Missing => self.meet_missing(place, walk, path, options),
+    ) -> Outcome<Last<'t>, D> {
+        let (mut place, path) = self.start(dir, path)?;
+        let walk = &mut PathWalk::new(path, options.last_link()).in_room(targets);
+        match self.walk(&mut place, walk)? {
+            End::Found => Ok(Last::Open(place)),
+            End::Missing => self.meet_missing(&place, walk, path, options),
         }
     }
 
@@ -49,41 +39,40 @@ impl<D: BlockDevice, const N: usize> MountTable<'_, D, N> {
     fn meet_missing(
         &mut self,
         place: &Place,
-        walk: &PathWalk,
+        walk: &TableWalk,
         path: &[u8],
         options: OpenOptions,
-    ) -> Outcome<Last, D> {
+    ) -> Outcome<Last<'t>, D> {
         if walk.continues() || !options.creates() {
             return Err(self.why_missing(place, walk.name()).into());
         }
-        match *place {
-            Place::Node(id, dir) if walk.name() != last_name(path) => {
-                self.get(id)?.at(dir).open_handle(walk.name(), options).map(Last::Created)
-            }
-            _ => Ok(Last::Create),
+        let (id, dir) = place.node().ok_or(ON_NO_VOLUME)?;
+        if walk.name() == last_name(path) {
+            return Ok(Last::Create(id, dir));
         }
+        let created = self.volume(id)?.at(dir).open_handle(walk.name(), options);
+        created.map(|handle| Last::Created(id, handle))
     }
 
+    /// It takes the walk's error too, since the caller's `?` would put a copy on the stack.
     #[inline(never)] // As above.
-    fn finish_opening(
+    pub fn finish_opening(
         &mut self,
-        last: Last,
-        place: &Place,
+        last: Outcome<Last, D>,
         path: &[u8],
         options: OpenOptions,
     ) -> Outcome<Descriptor, D> {
-        let (id, node) = match (place, &last) {
-            (&Place::Node(id, node), _) => (id, node),
-            (Place::Bare(_), Last::Create) => return Err(ON_NO_VOLUME.into()),
-            (Place::Bare(_), _) if options.changes() => return Err(ErrorKind::IsADirectory.into()),
-            (&Place::Bare(point), _) => return Ok(Descriptor(Opened::Path(point))),
+        let (id, handle) = match last? {
+            Last::Open(Place::Node(id, node)) => (id, self.volume(id)?.open_node(node, options)?),
+            Last::Create(id, dir) => {
+                (id, self.volume(id)?.at(dir).open_handle(last_name(path), options)?)
+            }
+            Last::Created(id, handle) => (id, handle),
+            Last::Open(_) if options.changes() => return Err(ErrorKind::IsADirectory.into()),
+            Last::Open(Place::Bare(dir)) => {
+                return Ok(Descriptor(Opened::Path(OwnedPoint::new(dir))));
+            }
         };
-        let volume = self.get(id)?;
-        let handle = match last {
-            Last::Open => volume.open_node(node, options),
-            Last::Create => volume.at(node).open_handle(last_name(path), options),
-            Last::Created(handle) => Ok(handle),
-        };
-        handle.map(|handle| Descriptor(Opened::Handle(id, handle)))
+        Ok(Descriptor(Opened::Handle(id, handle)))
     }
 }

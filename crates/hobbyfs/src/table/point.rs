@@ -5,59 +5,75 @@ use core::fmt;
 use crate::{ErrorKind, Escaped};
 
 /// The longest mount point, in bytes.
-pub const POINT_CAPACITY: usize = 64;
+const POINT_CAPACITY: usize = 64;
+
+/// A mount point, as [`normalize`] gives it.
+pub type PointText = heapless::String<POINT_CAPACITY>;
 
 /// The path of a mount point, or of a directory above one: a slash before each name.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct Point<'p>(pub &'p [u8]);
+
+impl<'p> Point<'p> {
+    pub const ROOT: Self = Self(b"");
+
+    /// The last name, which is empty for the root.
+    pub fn name(self) -> &'p [u8] {
+        last_name(self.0)
+    }
+
+    pub fn parent(self) -> Option<Self> {
+        let slash = self.0.iter().rposition(|&byte| byte == b'/')?;
+        Some(Self(&self.0[..slash]))
+    }
+
+    /// If `other` lies below this one, the relative path from here.
+    pub fn way_down(self, other: Point<'_>) -> Option<&[u8]> {
+        other.0.strip_prefix(self.0)?.strip_prefix(b"/")
+    }
+
+    /// Whether `other` is this one, or lies below it.
+    pub fn leads_to(self, other: Point) -> bool {
+        self == other || self.way_down(other).is_some()
+    }
+}
+
+impl<'p> From<&'p PointText> for Point<'p> {
+    fn from(text: &'p PointText) -> Self {
+        Self(text.as_bytes())
+    }
+}
+
+/// A copy of a [`Point`], which outlasts its mount.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub struct Point {
+pub struct OwnedPoint {
     /// Zeros follow the path, so that equal paths are equal values.
     bytes: [u8; POINT_CAPACITY],
     len: u8,
 }
 
-impl Point {
+impl OwnedPoint {
     pub const ROOT: Self = Self { bytes: [0; POINT_CAPACITY], len: 0 };
 
-    /// From a [normalized](normalize) path.
-    pub fn new(path: &[u8]) -> Self {
+    pub fn new(Point(path): Point) -> Self {
         let mut point = Self { len: path.len() as u8, ..Self::ROOT };
         point.bytes[..path.len()].copy_from_slice(path);
         point
     }
 
-    pub fn as_bytes(&self) -> &[u8] {
-        &self.bytes[..self.len.into()]
-    }
-
-    /// The last name, which is empty for the root.
-    pub fn name(&self) -> &[u8] {
-        last_name(self.as_bytes())
-    }
-
-    pub fn parent(&self) -> Option<Self> {
-        let slash = self.as_bytes().iter().rposition(|&byte| byte == b'/')?;
-        Some(Self::new(&self.bytes[..slash]))
-    }
-
-    /// Whether `path` is this one, or lies below it.
-    pub fn leads_to(&self, path: &[u8]) -> bool {
-        path == self.as_bytes() || way_down(self.as_bytes(), path).is_some()
+    pub fn as_point(&self) -> Point<'_> {
+        Point(&self.bytes[..self.len.into()])
     }
 }
 
-impl fmt::Debug for Point {
+impl fmt::Debug for OwnedPoint {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "\"{}/\"", Escaped(self.as_bytes()))
+        write!(f, "\"{}/\"", Escaped(self.as_point().0))
     }
 }
 
-/// If `path` lies below `top`, the relative path from there.
-pub fn way_down<'p>(top: &[u8], path: &'p [u8]) -> Option<&'p [u8]> {
-    path.strip_prefix(top)?.strip_prefix(b"/")
-}
-
-pub fn normalize(point: &str) -> Result<heapless::String<POINT_CAPACITY>, ErrorKind> {
-    let mut normal = heapless::String::new();
+pub fn normalize(point: &str) -> Result<PointText, ErrorKind> {
+    let mut normal = PointText::new();
     for name in point.split('/').filter(|name| !name.is_empty()) {
         if matches!(name, "." | "..") {
             return Err(ErrorKind::InvalidName);

@@ -2,13 +2,14 @@
 
 use hobbyfs_blockdev::BlockDevice;
 
-use super::place::Place;
+use super::descriptor::Descriptor;
 use super::point::Point;
-use super::{MountId, MountTable, Outcome};
-use crate::{ErrorKind, FileSystem, LastLink, NodeId, PathWalk, Reached};
+use super::tree::{Place, Tree};
+use super::{MountId, Outcome, find_mount};
+use crate::{ErrorKind, FileSystem, NodeId, PathWalk, Reached};
 
-/// No driver has this id. An `Option` would double the stack that a list of ids takes.
-const NO_NODE: NodeId = NodeId::new(u64::MAX);
+/// A walk whose links' targets lie in the table.
+pub type TableWalk<'p, 't> = PathWalk<'p, &'t mut [u8]>;
 
 /// How a walk ends.
 #[derive(Clone, Copy)]
@@ -18,137 +19,114 @@ pub enum End {
     Missing,
 }
 
-impl<D: BlockDevice, const N: usize> MountTable<'_, D, N> {
-    /// Moves `place` along a relative path, as far as that leads. It is changed where it lies, since
-    /// each copy would add to the stack under a volume's own walk.
-    pub(super) fn walk(&mut self, place: &mut Place, path: &mut PathWalk) -> Outcome<End, D> {
-        loop {
-            let end = match *place {
-                Place::Node(id, dir) => self.walk_volume(id, dir, place, path)?,
-                Place::Bare(_) => self.step_from_bare(place, path)?,
-            };
-            if let Some(end) = end {
-                return Ok(end);
-            }
+/// How far one volume, or one bare directory, has taken a walk.
+enum Step<'t> {
+    Ends(End),
+    GoesTo(Point<'t>),
+}
+
+impl<'t, D: BlockDevice, const N: usize> Tree<'t, '_, D, N> {
+    /// Where `path` starts, and the relative path from there.
+    #[inline(never)] // Leaves the stack before the walk starts.
+    pub fn start<'p>(
+        &mut self,
+        dir: &'t Descriptor,
+        path: &'p [u8],
+    ) -> Outcome<(Place<'t>, &'p [u8]), D> {
+        match below_root(path) {
+            Some(path) => Ok((self.place_of(Point::ROOT)?, path)),
+            None if path.is_empty() => Err(ErrorKind::NotFound.into()),
+            None => Ok((self.place_held(dir)?, path)),
         }
     }
 
-    /// What a relative path leads to, which must exist.
-    #[inline(never)] // Keeps the walk's buffer off the stack while the caller goes on.
-    pub(super) fn find(
-        &mut self,
-        mut place: Place,
-        path: &[u8],
-        last: LastLink,
-    ) -> Outcome<Place, D> {
-        self.walk_all(&mut place, &mut PathWalk::new(path, last)).map(|()| place)
-    }
-
-    /// Moves `place` to the directory that holds the last component of `path`, and returns that.
-    #[inline(never)] // As above.
-    pub(super) fn walk_to_parent<'p>(
-        &mut self,
-        place: &mut Place,
-        path: &'p [u8],
-    ) -> Outcome<&'p [u8], D> {
-        let (walk, last) = &mut PathWalk::to_parent(path);
-        self.walk_all(place, walk).map(|()| *last)
+    /// Moves `place` along a relative path, as far as that leads. Each step returns before the next
+    /// begins, so the stack holds only one of them.
+    #[inline(always)] // One frame less under a volume's walk.
+    pub fn walk(&mut self, place: &mut Place<'t>, path: &mut TableWalk) -> Outcome<End, D> {
+        loop {
+            let step = match *place {
+                Place::Node(id, dir) => {
+                    self.find_hidden(id)?;
+                    self.walk_volume(id, dir, place, path)?
+                }
+                Place::Bare(dir) => step_from_bare(dir, path),
+            };
+            let point = match step {
+                Step::GoesTo(point) => point,
+                Step::Ends(End::Found) => return Ok(End::Found),
+                // A name that no volume has may still be on the way to a mount point.
+                Step::Ends(End::Missing) => match self.towards_mount(place, path.name())? {
+                    Some(point) => point,
+                    None => return Ok(End::Missing),
+                },
+            };
+            *place = self.place_of(point)?;
+        }
     }
 
     /// Like [`walk`](Self::walk), along a path that must exist.
-    #[inline(always)] // One frame less under a volume's walk.
-    fn walk_all(&mut self, place: &mut Place, walk: &mut PathWalk) -> Outcome<(), D> {
-        let end = self.walk(place, walk);
-        self.require_found(end, place, walk.name())
-    }
-
-    #[inline(never)] // Keeps its copies of errors off the stack while a volume walks.
-    fn require_found(&mut self, end: Outcome<End, D>, dir: &Place, name: &[u8]) -> Outcome<(), D> {
-        match end? {
+    #[inline(always)] // As above.
+    pub fn walk_all(&mut self, place: &mut Place<'t>, path: &mut TableWalk) -> Outcome<(), D> {
+        match self.walk(place, path)? {
             End::Found => Ok(()),
-            End::Missing => Err(self.why_missing(dir, name).into()),
+            End::Missing => Err(self.why_missing(place, path.name()).into()),
         }
     }
 
-    pub(super) fn why_missing(&mut self, dir: &Place, name: &[u8]) -> ErrorKind {
+    #[inline(never)] // Keeps a format's limits off the stack while a volume walks.
+    pub fn why_missing(&mut self, dir: &Place, name: &[u8]) -> ErrorKind {
         let Place::Node(id, _) = *dir else { return ErrorKind::NotFound };
-        match self.get(id) {
+        match self.volume(id) {
             Ok(volume) if name.len() > volume.limits().max_name_len => ErrorKind::NameTooLong,
             _ => ErrorKind::NotFound,
         }
     }
 
+    #[inline(never)] // Stays off the stack while the way to a mount point is looked up.
     fn walk_volume(
         &mut self,
         id: MountId,
         from: NodeId,
-        place: &mut Place,
-        path: &mut PathWalk,
-    ) -> Outcome<Option<End>, D> {
-        let mut hidden = [NO_NODE; N];
-        self.find_hidden(id, &mut hidden)?;
-        let reached = self.get(id)?.walk(from, path, &|dir| hidden.contains(&dir));
-        self.go_on((id, reached), &hidden, place, path)
-    }
-
-    /// Where a walk goes on that has stopped on the volume `id`.
-    #[inline(never)] // Keeps its copies of paths off the stack while a volume walks.
-    fn go_on(
-        &mut self,
-        (id, reached): (MountId, Outcome<Reached, D>),
-        hidden: &[NodeId],
-        place: &mut Place,
-        path: &PathWalk,
-    ) -> Outcome<Option<End>, D> {
-        let (reached, mount) = (reached?, self.mount(id)?);
-        let next = match reached {
-            Reached::End(node, _) => {
-                *place = Place::Node(id, node);
-                return Ok(Some(End::Found));
-            }
-            Reached::Missing(dir) => {
-                *place = Place::Node(id, dir);
-                return self.enter_missing(place, path.name());
-            }
+        place: &mut Place<'t>,
+        path: &mut TableWalk,
+    ) -> Outcome<Step<'t>, D> {
+        let (slot, mount) = find_mount(self.mounts, id)?;
+        let reached = mount.volume.walk(from, path, &|dir| self.hidden.contains(&dir))?;
+        let (confines_links, point) = (mount.confines_links, self.point_in(slot));
+        let (node, end) = match reached {
+            Reached::End(node, _) => (node, End::Found),
+            Reached::Missing(dir) => (dir, End::Missing),
             Reached::MountPoint(dir) => {
-                let slot = hidden.iter().position(|&node| node == dir);
-                self.point_in(slot.ok_or(ErrorKind::NotFound)?)
+                let slot = self.hidden.iter().position(|&node| node == dir);
+                return Ok(Step::GoesTo(self.point_in(slot.ok_or(ErrorKind::NotFound)?)));
             }
-            Reached::AboveRoot => {
-                Point::new(mount.point.as_bytes()).parent().unwrap_or(Point::ROOT)
-            }
-            Reached::Absolute if mount.confines_links => Point::new(mount.point.as_bytes()),
-            _ => Point::ROOT,
+            Reached::AboveRoot => return Ok(step_up(point)),
+            Reached::Absolute if confines_links => return Ok(Step::GoesTo(point)),
+            _ => return Ok(Step::GoesTo(Point::ROOT)),
         };
-        self.go_to(place, &next)
+        *place = Place::Node(id, node);
+        Ok(Step::Ends(end))
     }
+}
 
-    #[inline(never)] // Keeps its copies of paths off the stack of every other walk.
-    fn step_from_bare(
-        &mut self,
-        place: &mut Place,
-        path: &mut PathWalk,
-    ) -> Outcome<Option<End>, D> {
-        if !path.advance() {
-            return Ok(Some(End::Found));
-        }
-        match (path.name(), &*place) {
-            (b".", _) => Ok(None),
-            (b"..", Place::Bare(dir)) => self.go_to(place, &dir.parent().unwrap_or(Point::ROOT)),
-            (name, _) => self.enter_missing(place, name),
+fn step_from_bare<'t>(dir: Point<'t>, path: &mut TableWalk) -> Step<'t> {
+    while path.advance() {
+        match path.name() {
+            b"." => {}
+            b".." => return step_up(dir),
+            _ => return Step::Ends(End::Missing),
         }
     }
+    Step::Ends(End::Found)
+}
 
-    /// A name that no volume has may still be on the way to a mount point.
-    fn enter_missing(&mut self, dir: &mut Place, name: &[u8]) -> Outcome<Option<End>, D> {
-        match self.towards_mount(dir, name)? {
-            Some(point) => self.go_to(dir, &point),
-            None => Ok(Some(End::Missing)),
-        }
-    }
+fn step_up(from: Point) -> Step {
+    Step::GoesTo(from.parent().unwrap_or(Point::ROOT))
+}
 
-    fn go_to(&mut self, place: &mut Place, point: &Point) -> Outcome<Option<End>, D> {
-        *place = self.place_of(point)?;
-        Ok(None)
-    }
+/// An absolute path, as a relative one from the root.
+pub fn below_root(path: &[u8]) -> Option<&[u8]> {
+    let first_name = path.strip_prefix(b"/")?.iter().position(|&byte| byte != b'/');
+    Some(first_name.map_or(b".", |start| &path[1 + start..]))
 }

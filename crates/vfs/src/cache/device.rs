@@ -50,6 +50,7 @@ impl<D: BlockDevice> Attached<D> {
     }
 
     /// Joins a failed operation's cause with the device's own error.
+    #[inline(never)] // Keeps its copies of errors off the stack of every operation.
     pub fn explain(&mut self, kind: ErrorKind) -> Error<D::Error> {
         match self.inner.error.take() {
             Some(error) if matches!(kind, ErrorKind::Device) => Error::from_device(error),

@@ -26,8 +26,7 @@ impl Operation<'_, '_> {
     #[inline]
     pub fn run(&mut self, work: &mut dyn Work, emptying: Emptying) -> Result<()> {
         if emptying == Emptying::First {
-            self.finish_direct_append()?;
-            self.empty_streams()?;
+            self.hand_over_all()?;
         }
         let lent = self.streams.state.loan.count;
         let result = work.run(self);
@@ -37,6 +36,13 @@ impl Operation<'_, '_> {
             self.streams.end_loan();
         }
         result
+    }
+
+    /// Tells the driver of every append that it does not know of.
+    #[inline(never)] // Keeps its locals off the stack of the operation that follows.
+    fn hand_over_all(&mut self) -> Result<()> {
+        self.finish_direct_append()?;
+        self.empty_streams()
     }
 
     /// Hands all buffered appends to the driver. None is taken again until room is confirmed,

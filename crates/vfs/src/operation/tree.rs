@@ -106,6 +106,7 @@ impl Operation<'_, '_> {
         self.rename((from, old_name), (to, name), Fate::Dropped).map(drop)
     }
 
+    #[inline(never)] // Keeps its lookup off the stack while the entry moves.
     fn honour_trailing_slash(&mut self, path: &[u8], dir: NodeId, name: &[u8]) -> Result<()> {
         if path.ends_with(b"/") { self.lookup(dir, name)?.kind.require_dir() } else { Ok(()) }
     }

@@ -163,6 +163,7 @@ impl<E> At<'_, E> {
     }
 
     /// Like [`rename`](Self::rename), with `to` starting at `to_dir`, as in `renameat`.
+    #[inline(always)] // Spares a mount table a frame.
     pub fn rename_to(
         &mut self,
         from: impl AsRef<[u8]>,

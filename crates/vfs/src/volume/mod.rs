@@ -219,7 +219,8 @@ fn run_operation(
     (emptying, work): (Emptying, &mut dyn Work),
 ) -> driver::Result<()> {
     let mut changes = store.disk.changes;
-    let result = store.grow_names(device).and_then(|()| {
+    let mut result = store.grow_names(device);
+    if result.is_ok() {
         let (disk, OpenFiles { handles, streams }) = &mut store.open(device);
         let mut operation = Operation {
             disk,
@@ -230,10 +231,9 @@ fn run_operation(
             changes_before: changes,
             keeps_loan: false,
         };
-        let result = operation.run(work, emptying);
+        result = operation.run(work, emptying);
         changes = operation.changes_before;
-        result
-    });
+    }
     result.inspect_err(|&kind| contain(store, device, state, kind, changes))
 }
 

@@ -1,5 +1,7 @@
 //! How a volume carries out the calls of the node level.
 
+use core::borrow::BorrowMut;
+
 use embedded_io::{Seek, SeekFrom};
 use hobbyfs_blockdev::BlockDevice;
 
@@ -38,6 +40,7 @@ impl<D: BlockDevice, F: Mountable> Volume<'_, D, F> {
         })
     }
 
+    #[inline(never)] // Would be copied into many callers.
     fn blame_caller(&self, node: NodeId, error: Error<D::Error>) -> Error<D::Error> {
         match self.state.is_stale(self.driver.driver(), node, error.kind()) {
             true => ErrorKind::StaleHandle.into(),
@@ -133,7 +136,7 @@ impl<D: BlockDevice, F: Mountable> FileSystem for Volume<'_, D, F> {
     fn walk(
         &mut self,
         from: NodeId,
-        path: &mut PathWalk,
+        path: &mut PathWalk<'_, dyn BorrowMut<[u8]> + '_>,
         is_mount_point: &dyn Fn(NodeId) -> bool,
     ) -> Result<Reached, Self> {
         self.run(|operation| operation.walk(from, path, is_mount_point))

@@ -1,5 +1,7 @@
 //! The node level, for a kernel with a VFS of its own.
 
+use core::borrow::BorrowMut;
+
 use embedded_io::SeekFrom;
 
 use super::{At, Cursor, DirEntry};
@@ -107,7 +109,7 @@ pub trait FileSystem: sealed::Sealed {
     fn walk(
         &mut self,
         from: NodeId,
-        path: &mut PathWalk,
+        path: &mut PathWalk<'_, dyn BorrowMut<[u8]> + '_>,
         is_mount_point: &dyn Fn(NodeId) -> bool,
     ) -> Result<Reached, Self>;
 

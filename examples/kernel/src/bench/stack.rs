@@ -43,8 +43,8 @@ pub fn of_operations(
         let fillings: &[bool] = if len == SMALL_MEMORY { &[false, true] } else { &[false] };
         for &fills_cache in fillings {
             let depths = Depths { files: &mut files, searches, table };
-            let mut remounts = Remounts { disk, point: &mount.point, memory, options, fills_cache };
-            remounts.measure(depths, &mut buffer[..700])?;
+            let mut remounts = Remounts { disk, memory, options, fills_cache };
+            remounts.measure(depths, buffer)?;
         }
     }
     ram_disk::upkeep(&mut upkeep, mount.info.format, buffer).map_err(|e| e.kind())?;

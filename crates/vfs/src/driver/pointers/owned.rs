@@ -59,16 +59,22 @@ impl PointerChain {
         count: u64,
         store_len: &mut dyn FnMut(&mut Disk) -> Result<()>,
     ) -> Result<()> {
-        let head = Link::head(self.owner.get());
-        let last = match (count, self.layout.length_table) {
-            (0, 0) => head,
-            (_, 0) => self.seek(disk, count - 1)?.0,
-            _ => self.seek(disk, count.saturating_sub(1).max(self.layout.head.count as u64))?.0,
-        };
+        let last = self.last_kept(disk, count)?;
         store_len(disk)?;
         // From the back, so that the pointers never have a gap.
         self.cut(disk, space, last, count, true)?;
-        self.cut(disk, space, head, count, false)
+        self.cut(disk, space, Link::head(self.owner.get()), count, false)
+    }
+
+    /// The last table that stays if `count` pointers do.
+    #[inline(never)] // Leaves the stack before anything is freed.
+    fn last_kept(&self, disk: &mut Disk, count: u64) -> Result<Link> {
+        let index = match (count, self.layout.length_table) {
+            (0, 0) => return Ok(Link::head(self.owner.get())),
+            (_, 0) => count - 1,
+            _ => count.saturating_sub(1).max(self.layout.head.count as u64),
+        };
+        self.seek(disk, index).map(|(table, _)| table)
     }
 
     /// Clears the pointers of `link` from `index` on, and frees what they lead to. With
