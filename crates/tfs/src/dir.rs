@@ -26,7 +26,9 @@ struct Hook {
 impl Hook {
     fn find(tfs: &Tfs, disk: &mut Disk, dir: NodeId, entry: Entry) -> Result<Self> {
         let (block, (holder, offset)) = (entry.node.get(), link_at(dir, entry.place));
-        let known = unless_damaged(tfs.node(disk, holder))?.is_some()
+        // A sibling that has left the list since, and lives on without a name, still points here.
+        let is_listed = |(node, _): (&Node, _)| holder == dir.get() || node.parent == dir.get();
+        let known = unless_damaged(tfs.node(disk, holder))?.is_some_and(is_listed)
             && disk.read_u64(holder, offset)? == block;
         let place = if known { Some(entry.place) } else { search(tfs, disk, dir, block)? };
         let place = place.ok_or(ErrorKind::corrupt(Problem::WrongParent, block))?;

@@ -8,6 +8,7 @@ use crate::{CLEAN, findings, memory};
 
 on_every_format!(
     what_was_removed_reaches_nothing_while_thousands_come_and_go,
+    a_tree_is_removed_whichever_of_its_nodes_are_open,
     a_reader_always_finds_a_file_that_is_being_replaced,
     thousands_of_nodes_are_kept_without_a_slot,
     a_node_goes_when_both_kinds_of_user_are_done,
@@ -49,6 +50,38 @@ fn what_was_removed_reaches_nothing_while_thousands_come_and_go(format: Format) 
     volume.close(cwd)?;
     assert_eq!(volume.space()?, empty);
     assert_eq!(findings(&mut volume)?, CLEAN);
+    Ok(())
+}
+
+fn a_tree_is_removed_whichever_of_its_nodes_are_open(format: Format) -> Result {
+    const PATHS: [&str; 7] = ["/d/", "/d/a", "/d/b/", "/d/b/x", "/d/b/y", "/d/c", "/d/e/"];
+    let memory = &mut memory();
+    let mut volume = mount(format, 300, memory, POSIX)?;
+    let empty = volume.space()?;
+    for open in 0..1 << PATHS.len() {
+        let mut handles = Vec::new();
+        for (index, path) in PATHS.into_iter().enumerate() {
+            if path.ends_with('/') {
+                volume.create_dir(path)?
+            } else {
+                volume.write(path, path)?
+            }
+            if open >> index & 1 != 0 {
+                handles.push((volume.open_handle(path, READ)?, path));
+            }
+        }
+        volume.remove_dir_all("/d")?;
+        for (handle, path) in handles {
+            if !handle.is_dir() {
+                let buffer = &mut [0; 16];
+                let len = volume.read_handle(handle, buffer)?;
+                assert_eq!(&buffer[..len], path.as_bytes());
+            }
+            volume.close(handle)?;
+        }
+        assert_eq!(findings(&mut volume)?, CLEAN, "{open:07b}");
+        assert_eq!(volume.space()?, empty, "{open:07b}");
+    }
     Ok(())
 }
 
