@@ -4,6 +4,7 @@ mod calls;
 mod lifetimes;
 mod links;
 mod listing;
+mod nodes;
 
 use hobbyfs::blockdev::BlockDevice;
 use hobbyfs::{Error, ErrorKind, FileSystem, Format, MountOptions, NewNode, OpenOptions};
