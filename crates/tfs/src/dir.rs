@@ -26,7 +26,7 @@ struct Hook {
 impl Hook {
     fn find(tfs: &Tfs, disk: &mut Disk, dir: NodeId, entry: Entry) -> Result<Self> {
         let (block, (holder, offset)) = (entry.node.get(), link_at(dir, entry.place));
-        // A sibling that has left the list since, and lives on without a name, still points here.
+        // A sibling that was unlinked but kept still points here. It has lost its parent, though.
         let is_listed = |(node, _): (&Node, _)| holder == dir.get() || node.parent == dir.get();
         let known = unless_damaged(tfs.node(disk, holder))?.is_some_and(is_listed)
             && disk.read_u64(holder, offset)? == block;
@@ -155,7 +155,8 @@ fn store_rename(
     intent.commit(disk, &SPARE).map(|()| arrival)
 }
 
-/// A node that is kept loses its parent, so that no salvage takes it for a lost child.
+/// A node that is kept loses its parent, so that it is taken neither for a sibling nor, in a
+/// salvage, for a lost child.
 fn dispose(tfs: &mut Tfs, disk: &mut Disk, entry: Entry, kept: bool) -> Result<()> {
     match kept {
         true => disk.patch(entry.node.get(), PARENT, &[0; 8], Stage::Content),

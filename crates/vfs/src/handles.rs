@@ -114,7 +114,8 @@ impl OpenOptions {
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Handle {
     node: NodeId,
-    /// Its slot, above that slot's stamp. With only two fields, a handle is passed in registers.
+    /// Its slot in the high half, and that slot's stamp in the low. With only two fields, a handle
+    /// is passed in registers.
     ticket: u64,
 }
 

@@ -62,7 +62,7 @@ enum Component<'p> {
 
 impl<'p, const ROOM: usize> PathWalk<'p, [u8; ROOM]> {
     #[inline]
-    pub(crate) const fn sized(path: &'p [u8], last: LastLink) -> Self {
+    pub(crate) const fn with_own_room(path: &'p [u8], last: LastLink) -> Self {
         let component = Component::NoneYet;
         Self { start: ROOM, path, component, links: 0, last, creates: false, targets: [0; ROOM] }
     }
@@ -72,7 +72,7 @@ impl<'p> PathWalk<'p> {
     /// A walk along all of `path`.
     #[inline]
     pub const fn new(path: &'p [u8], last: LastLink) -> Self {
-        Self::sized(path, last)
+        Self::with_own_room(path, last)
     }
 
     /// A walk to the directory that holds the last component of `path`, and that component with any
@@ -88,7 +88,8 @@ impl<'p> PathWalk<'p> {
         (Self::new(parent, LastLink::Follow), last)
     }
 
-    /// The same walk, which keeps the targets of links in `room`. It then takes a sixth of the stack.
+    /// The same walk, with the text of the links that it meets in `room` and not in itself. A mount
+    /// table that owns the room saves that much stack.
     #[inline]
     pub fn in_room(self, room: &mut [u8; Name::CAPACITY]) -> PathWalk<'p, &mut [u8]> {
         let Self { start, path, component, links, last, creates, targets } = self;

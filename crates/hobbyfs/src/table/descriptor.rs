@@ -5,12 +5,10 @@ use hobbyfs_blockdev::BlockDevice;
 use super::point::OwnedPoint;
 use super::tree::{Place, Tree};
 use super::{MountId, MountTable, Outcome, find_mount};
-use crate::{
-    Attributes, DirEntry, Error, ErrorKind, FileSystem, Handle, Kind, Metadata, Name, NodeId,
-};
+use crate::{Attributes, Error, ErrorKind, FileSystem, Handle, Kind, Metadata, NodeId};
 
 /// The id that a directory on no volume is described with.
-const BARE_NODE: NodeId = NodeId::new(0);
+pub const BARE_NODE: NodeId = NodeId::new(0);
 
 /// An open file or directory of a [`MountTable`]: a current directory, or an entry of a descriptor
 /// table. It borrows nothing, and follows its node through renames.
@@ -75,34 +73,6 @@ impl<D: BlockDevice, const N: usize> MountTable<'_, D, N> {
         }
     }
 
-    /// The entry of `dir` at `offset`, which it advances, as [`FileSystem::entry_after`] does. Names
-    /// that lead to mount points are listed too, whether or not a volume has them.
-    ///
-    /// # Errors
-    /// As for [`get`](Self::get) and [`FileSystem::entry_after`].
-    pub fn entry_after(
-        &mut self,
-        dir: Descriptor,
-        offset: &mut u64,
-    ) -> Result<Option<DirEntry>, Error<D::Error>> {
-        let mut tree = self.tree();
-        let dir = tree.place_held(&dir)?;
-        // Each slot of the table has an offset, and the volume's own come after those.
-        let slots = N as u64;
-        while *offset < slots {
-            let entry = tree.unlisted_entry(&dir, *offset as usize)?;
-            *offset += 1;
-            if entry.is_some() {
-                return Ok(entry);
-            }
-        }
-        let Place::Node(id, node) = dir else { return Ok(None) };
-        let mut within = *offset - slots;
-        let listed = tree.volume(id)?.entry_after(node, &mut within);
-        *offset = within + slots;
-        listed
-    }
-
     /// Describes a node, or else a bare directory.
     pub(super) fn describe(&mut self, found: Option<(MountId, NodeId)>) -> Outcome<Metadata, D> {
         let Some((id, node)) = found else {
@@ -132,29 +102,6 @@ impl<D: BlockDevice, const N: usize> MountTable<'_, D, N> {
 }
 
 impl<'t, D: BlockDevice, const N: usize> Tree<'t, '_, D, N> {
-    /// The child of `dir` that leads to the mount in `slot`, unless an earlier slot or the volume
-    /// lists it.
-    fn unlisted_entry(&mut self, dir: &Place, slot: usize) -> Outcome<Option<DirEntry>, D> {
-        let Some(child) = self.step_towards(slot, dir, None)? else { return Ok(None) };
-        if (0..slot).any(|earlier| child.leads_to(self.point_in(earlier))) {
-            return Ok(None);
-        }
-        if let Place::Node(id, node) = *dir {
-            match self.volume(id)?.lookup(node, child.name()) {
-                Ok(_) => return Ok(None),
-                Err(error) if error.kind() == ErrorKind::Device => return Err(error),
-                Err(_) => {}
-            }
-        }
-        let node = match self.place_of(child)? {
-            Place::Node(_, node) => node,
-            Place::Bare(_) => BARE_NODE,
-        };
-        let mut name = Name::new();
-        name.set(child.name());
-        Ok(Some(DirEntry::new(name, node, Kind::Directory)))
-    }
-
     /// Where a descriptor is, if it is still open.
     pub fn place_held(&mut self, open: &'t Descriptor) -> Outcome<Place<'t>, D> {
         match &open.0 {

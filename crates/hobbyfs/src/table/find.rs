@@ -20,7 +20,7 @@ pub enum Entry<'p> {
 }
 
 impl<D: BlockDevice, const N: usize> MountTable<'_, D, N> {
-    /// `None` for a bare directory.
+    /// What `path` leads to from `dir`; `None` for a bare directory.
     #[inline(never)] // Leaves the stack before the caller goes on.
     pub(super) fn find(
         &mut self,
@@ -51,6 +51,7 @@ impl<D: BlockDevice, const N: usize> MountTable<'_, D, N> {
         Ok(place.node())
     }
 
+    /// Where the last name of `path` is, or would be made.
     #[inline(never)] // As above.
     pub(super) fn entry<'p>(&mut self, from: &Descriptor, path: &'p [u8]) -> Outcome<Entry<'p>, D> {
         let (mut tree, targets) = self.split();

@@ -3,6 +3,7 @@
 mod at;
 mod descriptor;
 mod find;
+mod listing;
 mod open;
 mod point;
 mod tree;
@@ -13,15 +14,15 @@ use core::fmt;
 pub use at::TableAt;
 pub use descriptor::Descriptor;
 use hobbyfs_blockdev::BlockDevice;
-use point::{Point, PointText, below, normalize};
-use tree::Tree;
+use point::{Point, PointText, as_path, below, normalize};
+use tree::{NO_NODE, Tree};
 
 use crate::{Error, ErrorKind, Name, NodeId, Volume};
 
 /// The result of a call on a table of devices of the type `D`.
 type Outcome<T, D> = Result<T, Error<<D as BlockDevice>::Error>>;
 
-/// Room for the targets of the links that a walk has met.
+/// Room for the text of the links that a walk has met.
 type Targets = [u8; Name::CAPACITY];
 
 /// Names one mount of a [`MountTable`], for a descriptor table to keep beside a
@@ -77,7 +78,7 @@ impl<'m, D: BlockDevice, const N: usize> MountTable<'m, D, N> {
             points: [const { PointText::new() }; N],
             mounts: [const { None }; N],
             mounted: 0,
-            hidden: [NodeId::new(0); N],
+            hidden: [NO_NODE; N],
             targets: [0; Name::CAPACITY],
         }
     }
@@ -197,9 +198,10 @@ impl<'m, D: BlockDevice, const N: usize> MountTable<'m, D, N> {
 
     /// Each mount point and its volume.
     pub fn iter_mut(&mut self) -> impl Iterator<Item = (&str, &mut Volume<'m, D>)> {
-        self.points.iter().zip(&mut self.mounts).filter_map(|(point, mount)| {
-            Some((if point.is_empty() { "/" } else { point }, &mut mount.as_mut()?.volume))
-        })
+        self.points
+            .iter()
+            .zip(&mut self.mounts)
+            .filter_map(|(point, mount)| Some((as_path(point), &mut mount.as_mut()?.volume)))
     }
 
     /// Syncs every volume, even after one fails.
@@ -215,7 +217,7 @@ impl<'m, D: BlockDevice, const N: usize> MountTable<'m, D, N> {
     }
 
     fn mounts(&self) -> impl Iterator<Item = (&PointText, &Mount<'m, D>)> {
-        mounted(&self.points, &self.mounts)
+        slots_in_use(&self.points, &self.mounts)
     }
 
     fn slot_at(&self, point: &PointText) -> Option<usize> {
@@ -237,8 +239,7 @@ impl<'m, D: BlockDevice, const N: usize> MountTable<'m, D, N> {
     }
 }
 
-/// The slots that are in use.
-fn mounted<'p, 't, 'm, D: BlockDevice>(
+fn slots_in_use<'p, 't, 'm, D: BlockDevice>(
     points: &'p [PointText],
     mounts: &'t [Option<Mount<'m, D>>],
 ) -> impl Iterator<Item = (&'p PointText, &'t Mount<'m, D>)> {
@@ -258,7 +259,7 @@ fn find_mount<'t, 'm, D: BlockDevice>(
 
 impl<D: BlockDevice + fmt::Debug, const N: usize> fmt::Debug for MountTable<'_, D, N> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_map().entries(self.mounts()).finish()
+        f.debug_map().entries(self.mounts().map(|(point, mount)| (as_path(point), mount))).finish()
     }
 }
 

@@ -54,8 +54,9 @@ impl<'t, D: BlockDevice, const N: usize> Tree<'t, '_, D, N> {
         created.map(|handle| Last::Created(id, handle))
     }
 
-    /// It takes the walk's error too, since the caller's `?` would put a copy on the stack.
-    #[inline(never)] // As above.
+    /// Does what the walk has left. It takes the walk's error too, since a `?` in the caller would put
+    /// a copy on the stack.
+    #[inline(never)] // Keeps its locals off the stack while a volume walks.
     pub fn finish_opening(
         &mut self,
         last: Outcome<Last, D>,

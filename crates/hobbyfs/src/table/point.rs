@@ -72,6 +72,11 @@ impl fmt::Debug for OwnedPoint {
     }
 }
 
+/// A mount point as its user wrote it: the root is a slash.
+pub fn as_path(point: &PointText) -> &str {
+    if point.is_empty() { "/" } else { point }
+}
+
 pub fn normalize(point: &str) -> Result<PointText, ErrorKind> {
     let mut normal = PointText::new();
     for name in point.split('/').filter(|name| !name.is_empty()) {

@@ -6,12 +6,12 @@
 use hobbyfs_blockdev::BlockDevice;
 
 use super::point::{Point, PointText};
-use super::{Mount, MountId, Outcome, find_mount, mounted};
+use super::{Mount, MountId, Outcome, find_mount, slots_in_use};
 use crate::{Error, ErrorKind, FileSystem, NodeId, Volume};
 
 pub(super) const ON_NO_VOLUME: ErrorKind = ErrorKind::NotPermitted("the directory is on no volume");
 /// No driver has this id.
-const NO_NODE: NodeId = NodeId::new(u64::MAX);
+pub const NO_NODE: NodeId = NodeId::new(u64::MAX);
 
 /// What a path leads to.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -67,7 +67,7 @@ impl<'t, 'm, D: BlockDevice, const N: usize> Tree<'t, 'm, D, N> {
     }
 
     /// The path of `name` in `dir`, if that is a mount point or lies above one.
-    #[inline(never)] // As above.
+    #[inline(never)] // Stays off the stack while a volume walks.
     pub fn towards_mount(&mut self, dir: &Place, name: &[u8]) -> Outcome<Option<Point<'t>>, D> {
         for slot in 0..N {
             if let Some(point) = self.step_towards(slot, dir, Some(name))? {
@@ -115,23 +115,22 @@ impl<'t, 'm, D: BlockDevice, const N: usize> Tree<'t, 'm, D, N> {
         }
     }
 
-    fn mounted(&self) -> impl Iterator<Item = (Point<'t>, &Mount<'m, D>)> {
-        mounted(self.points, self.mounts).map(|(point, mount)| (point.into(), mount))
+    fn in_use(&self) -> impl Iterator<Item = (Point<'t>, &Mount<'m, D>)> {
+        slots_in_use(self.points, self.mounts).map(|(point, mount)| (point.into(), mount))
     }
 
     /// The root of the volume that is mounted at `point`.
     #[inline(never)] // Leaves the stack before a lookup.
-    fn root_at(&self, point: Point) -> Option<Place<'t>> {
-        let (_, mount) = self.mounted().find(|(other, _)| *other == point)?;
+    pub fn root_at(&self, point: Point) -> Option<Place<'t>> {
+        let (_, mount) = self.in_use().find(|(other, _)| *other == point)?;
         Some(Place::Node(mount.id, mount.volume.root()))
     }
 
     /// The nearest mount above `point`, and the way down from its root.
     #[inline(never)] // As above.
     fn volume_above(&self, point: Point<'t>) -> Option<(MountId, &'t [u8])> {
-        let above = self
-            .mounted()
-            .filter_map(|(top, mount)| top.way_down(point).map(|way| (mount.id, way)));
+        let above =
+            self.in_use().filter_map(|(top, mount)| top.way_down(point).map(|way| (mount.id, way)));
         above.min_by_key(|(_, way)| way.len())
     }
 }
@@ -147,11 +146,11 @@ fn directory<D: BlockDevice>(volume: &mut Volume<D>, way: &[u8]) -> Outcome<Opti
             Err(error) => return none_unless_device(error),
         }
     }
-    if_directory(volume, node)
+    keep_if_directory(volume, node)
 }
 
 #[inline(never)] // Keeps a node's description off the stack of the lookups.
-fn if_directory<D: BlockDevice>(
+fn keep_if_directory<D: BlockDevice>(
     volume: &mut Volume<D>,
     node: NodeId,
 ) -> Outcome<Option<NodeId>, D> {

@@ -8,7 +8,7 @@ use super::tree::{Place, Tree};
 use super::{MountId, Outcome, find_mount};
 use crate::{ErrorKind, FileSystem, NodeId, PathWalk, Reached};
 
-/// A walk whose links' targets lie in the table.
+/// A walk that keeps the text of links in the table's room.
 pub type TableWalk<'p, 't> = PathWalk<'p, &'t mut [u8]>;
 
 /// How a walk ends.

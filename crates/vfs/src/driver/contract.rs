@@ -54,7 +54,8 @@ pub trait Driver {
     /// The entry at `position`, which it advances; the name goes into `name`.
     ///
     /// If one entry is damaged, advance `position` and then fail, so that the listing can go on.
-    /// Fails with [`ErrorKind::NotADirectory`] if `dir` is not one.
+    /// Fails with [`ErrorKind::NotADirectory`] if `dir` is not one. To empty a directory, the volume
+    /// removes each entry that this returns, and goes on from the position behind it.
     fn next_entry(
         &mut self,
         disk: &mut Disk,

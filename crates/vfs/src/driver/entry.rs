@@ -11,6 +11,7 @@ pub struct Entry {
     pub kind: Kind,
     /// Whatever helps the driver to unlink it without a search, such as the sector of its slot.
     /// The name index keeps it; report a change with [`entry_moved`](super::Disk::entry_moved).
+    /// Check it before use: while a directory is emptied, it is from before the last removal.
     pub place: u64,
 }
 

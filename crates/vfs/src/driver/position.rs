@@ -23,11 +23,21 @@ impl Position {
         list: impl FnOnce(&mut Self) -> Result<Option<Entry>>,
     ) -> Result<Option<Entry>> {
         let before = *self;
+        self.guarded_from(&before, list)
+    }
+
+    /// Like [`guarded`](Self::guarded), for a caller who has made a copy of this position `before`.
+    #[inline(always)] // As above.
+    pub(crate) fn guarded_from(
+        &mut self,
+        before: &Self,
+        list: impl FnOnce(&mut Self) -> Result<Option<Entry>>,
+    ) -> Result<Option<Entry>> {
         if before.is_end() {
             return Ok(None);
         }
         let listed = list(self);
-        self.follow_up(&before, &listed);
+        self.follow_up(before, &listed);
         listed
     }
 

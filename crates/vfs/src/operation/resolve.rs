@@ -64,7 +64,7 @@ impl Operation<'_, '_> {
         last: LastLink,
         create: Option<Blueprint>,
     ) -> Result<Walked> {
-        self.walk_whole(from, &mut PathWalk::<[u8; ROOM]>::sized(path, last), create)
+        self.walk_whole(from, &mut PathWalk::<[u8; ROOM]>::with_own_room(path, last), create)
     }
 
     /// Creates only what a link at the end of the path names, since that name is in the walk.

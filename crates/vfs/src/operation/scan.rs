@@ -43,7 +43,8 @@ impl Operation<'_, '_> {
                 self.disk.fence().inspect_err(|_| self.disk.forget_names())?;
             }
             let before = scan.position;
-            match &scan.position.advance(self.driver, self.disk, dir, name) {
+            let list = |at: &mut _| self.driver.next_entry(self.disk, dir, at, name);
+            match &scan.position.guarded_from(&before, list) {
                 Ok(Some(entry)) => self.take_in(scan, search, entry, name, &before),
                 Ok(None) => break,
                 // The rest of the directory is lost, and a new entry might overwrite the way to it.

@@ -105,7 +105,8 @@ pub trait FileSystem: sealed::Sealed {
     /// Follows `path` from the directory `from`, until it ends or may leave this volume. A mount table
     /// then passes the same `path` to the volume and directory where it goes on.
     ///
-    /// `is_mount_point` is asked about each directory that the walk enters.
+    /// Any `&mut PathWalk` will do, [in a room](PathWalk::in_room) or not. `is_mount_point` is asked
+    /// about each directory that the walk enters.
     fn walk(
         &mut self,
         from: NodeId,

@@ -115,8 +115,8 @@ fn disks_that_cannot_be_mounted_are_explained_and_left_alone() {
     assert!(contents() == before);
 }
 
-/// What the README tells a kernel to allow.
-const STACK_ALLOWANCE: usize = 6 << 10;
+/// The target, and what another compiler may add to it.
+const STACK_ALLOWANCE: usize = 4096 + 512;
 
 #[test]
 #[ignore = "needs QEMU"]

@@ -13,13 +13,13 @@ use crate::storage::{Error, MAX_VOLUMES};
 type Volume<'m> = hobbyfs::Volume<'m, Disk>;
 type Table<'m> = MountTable<'m, Disk, MAX_VOLUMES>;
 
-/// The descriptor is that of [`DIRECTORY`].
 type TableCall = fn(&mut Table, &Descriptor) -> Result<(), Error>;
 type VolumeCall = fn(&mut Volume, &mut [u8]) -> Result<(), Error>;
 
 const FILE: &str = "/.bench/t/a/file";
 /// With a full cache, this is a large file that has just been written.
 const FILLER: &str = "/.bench/filler";
+const OPENED: &str = "/.bench/opened";
 const INNER_POINT: &str = "/.bench/bare/inner";
 const REWRITE: OpenOptions = OpenOptions::new().write(true).create(true).truncate(true);
 
@@ -50,20 +50,30 @@ const WITH_SEARCH: [(&str, VolumeCall); 3] = [
 ];
 
 /// Another volume is mounted at [`INNER_POINT`], so these also look up the way there.
-const THROUGH_TABLE: [(&str, TableCall); 13] = [
-    ("create_dir", |table, &dir| table.at(dir).create_dir("t")),
-    ("create_dir", |table, &dir| table.at(dir).create_dir("bare/../t/a")),
-    ("open", |table, &dir| table.at(dir).open("t/a/file", REWRITE).map(drop)),
-    ("open", |table, &dir| table.at(dir).open("filler", REWRITE).map(drop)),
-    ("metadata", |table, &dir| table.at(dir).metadata("bare/inner/../../t/a/file").map(drop)),
-    ("resolve", |table, &dir| table.at(dir).resolve("..", LastLink::Follow).map(drop)),
-    ("rename", |table, &dir| table.at(dir).rename("t/a/file", "filler")),
-    ("rename", |table, &dir| table.at(dir).rename("t/a", "a")),
-    ("remove_file", |table, &dir| table.at(dir).remove_file("filler")),
-    ("create_dir", |table, &dir| table.at(dir).create_dir("t/b")),
-    ("remove_dir", |table, &dir| table.at(dir).remove_dir("a")),
+const THROUGH_TABLE: [(&str, TableCall); 14] = [
+    ("entry_after", |table, &root| table.entry_after(root, &mut 0).map(drop)),
+    ("create_dir", |table, &root| table.at(root).create_dir(".bench/t")),
+    ("create_dir", |table, &root| table.at(root).create_dir(".bench/bare/../t/a")),
+    ("open", |table, &root| table.at(root).open(FILE, REWRITE).map(drop)),
+    ("open", |table, &root| table.at(root).open(FILLER, REWRITE).map(drop)),
+    ("metadata", |table, &root| table.at(root).metadata(".bench/bare/inner/../../t/a").map(drop)),
     ("symlink", link_through_table),
-    ("remove_dir_all", |table, &dir| table.at(dir).remove_dir_all("t")),
+    ("read_link", read_link_through_table),
+    ("rename", |table, &root| table.at(root).rename(FILE, FILLER)),
+    ("rename", |table, &root| table.at(root).rename(".bench/t/a", ".bench/a")),
+    ("remove_file", |table, &root| table.at(root).remove_file(FILLER)),
+    ("remove_dir", |table, &root| table.at(root).remove_dir(".bench/a")),
+    ("remove_dir_all", |table, &root| table.at(root).remove_dir_all(".bench/t")),
+    ("create_dir", |table, &root| table.at(root).create_dir(OPENED)),
+];
+
+/// These get [`OPENED`]. Only the way there has been read.
+const ON_DESCRIPTOR: [(&str, TableCall); 5] = [
+    ("resolve", |table, &dir| table.at(dir).resolve("..", LastLink::Follow).map(drop)),
+    ("path_of", |table, &dir| table.path_of(dir, &mut [0; 16]).map(drop)),
+    ("entry_after", |table, &dir| table.entry_after(dir, &mut 0).map(drop)),
+    ("stat", |table, &dir| table.stat(dir).map(drop)),
+    ("close", |table, &dir| table.close(dir)),
 ];
 
 fn link(volume: &mut Volume) -> Result<(), Error> {
@@ -75,9 +85,19 @@ fn go_up(volume: &mut Volume) -> Result<(), Error> {
     volume.at(dir).resolve("..", LastLink::Follow).map(drop)
 }
 
-fn link_through_table(table: &mut Table, &dir: &Descriptor) -> Result<(), Error> {
-    let has_links = table.iter_mut().all(|(_, volume)| volume.limits().has_links());
-    if has_links { table.at(dir).symlink("b", "t/link") } else { Ok(()) }
+fn has_links(table: &mut Table) -> bool {
+    table.iter_mut().all(|(_, volume)| volume.limits().has_links())
+}
+
+fn link_through_table(table: &mut Table, &root: &Descriptor) -> Result<(), Error> {
+    if has_links(table) { table.at(root).symlink("a", ".bench/t/link") } else { Ok(()) }
+}
+
+fn read_link_through_table(table: &mut Table, &root: &Descriptor) -> Result<(), Error> {
+    if !has_links(table) {
+        return Ok(());
+    }
+    table.at(root).read_link(".bench/t/link", &mut [0; 16]).map(drop)
 }
 
 /// The deepest of each kind of call.
@@ -113,14 +133,18 @@ impl Remounts<'_> {
                 })?;
             }
         }
-        for (name, call) in THROUGH_TABLE {
+        let from_root = THROUGH_TABLE.iter().map(|call| (call, None));
+        for ((name, call), opened) in
+            from_root.chain(ON_DESCRIPTOR.iter().map(|call| (call, Some(OPENED))))
+        {
             let mut table = Table::new();
             // The same disk will do, since nothing is read from this mount or written to it.
             let (disk, read_only) = (Disk::clone(self.disk), self.options.read_only(true));
             table.insert(INNER_POINT, hobbyfs::mount_with(disk, buffer, &read_only)?)?;
             let id = table.insert("/", self.mount()?)?;
             prepare(table.get(id)?)?;
-            let dir = depths.table.run("open", || table.at(Descriptor::ROOT).open_dir(DIRECTORY))?;
+            let root = Descriptor::ROOT;
+            let dir = opened.map_or(Ok(root), |path| table.at(root).open_dir(path))?;
             depths.table.run(name, || call(&mut table, &dir))?;
             table.sync()?;
         }

@@ -10,9 +10,12 @@ use model::{Listing, Model, Node};
 use super::*;
 use crate::{CLEAN, findings};
 
+const ENOSPC: i32 = 28;
+
 on_every_format!(random_calls_on_nodes);
 
 fn random_calls_on_nodes(format: Format) -> Result {
+    let (mut nodes, mut bytes) = (0, 0);
     for seed in 0..200 {
         let mut rng = Rng::with_seed(seed);
         let memory = &mut vec![0; [4 << 10, 13 << 10, 20 << 10, 64 << 10][rng.usize(..4)]];
@@ -20,8 +23,12 @@ fn random_calls_on_nodes(format: Format) -> Result {
         let volume = mount(format, room, memory, MountOptions::new().posix(is_posix))?;
         let (model, names) = (Model::new(volume.root()), [3, 8, 150][rng.usize(..3)]);
         let run = Run { volume, model, rng, names, may_remove_open: is_posix };
-        run.play().map_err(|error| format!("seed {seed}: {error}"))?;
+        let left = run.play().map_err(|error| format!("seed {seed}: {error}"))?.nodes;
+        nodes += left.len();
+        bytes += left.values().flat_map(|node| &node.contents).map(Vec::len).sum::<usize>();
     }
+    // Any change may be refused for want of space, so see that most were not.
+    assert!(nodes > 5000 && bytes > 10 << 20, "{nodes} nodes, {bytes} bytes");
     Ok(())
 }
 
@@ -48,13 +55,13 @@ fn require(holds: bool, what: &str) -> Result {
 fn outcome<T>(result: std::result::Result<T, Error<Fault>>, refuses: bool) -> Result<Option<T>> {
     match result {
         Ok(value) => require(!refuses, "not refused").map(|()| Some(value)),
-        Err(error) if error.errno() == 28 || refuses && !error.kind().is_corrupt() => Ok(None),
+        Err(error) if error.errno() == ENOSPC || refuses && !error.kind().is_corrupt() => Ok(None),
         Err(error) => Err(error.into()),
     }
 }
 
 impl Run<'_> {
-    fn play(mut self) -> Result {
+    fn play(mut self) -> Result<Model<Position>> {
         for step in 0..600 {
             let call = self.rng.u8(..100);
             self.call(call).map_err(|error| format!("step {step}, call {call}: {error}"))?;
@@ -65,7 +72,7 @@ impl Run<'_> {
         for (&id, node) in &self.model.nodes {
             compare(&mut volume, id, node)?;
         }
-        require(findings(&mut volume)? == CLEAN, "not clean at the end")
+        require(findings(&mut volume)? == CLEAN, "not clean at the end").map(|()| self.model)
     }
 
     fn call(&mut self, call: u8) -> Result {
@@ -259,7 +266,7 @@ impl Run<'_> {
         compare(&mut self.volume, id, node)
     }
 
-    /// Neither changes what a sound volume holds.
+    /// Repairs or compacts, which must change nothing that a sound volume holds.
     fn mend(&mut self) -> Result {
         let scratch = &mut crate::memory();
         if self.rng.bool() {
