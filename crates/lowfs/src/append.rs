@@ -120,7 +120,7 @@ fn part_for(
 ) -> Result<Header> {
     let fits = last.is_some_and(|(_, part)| wanted <= room_in(&part));
     fs.is_buffering &= (fits || wanted < SMALL_APPEND) && file.len > 0;
-    let is_one_of_few = fs.pace.is_one_of_few(file.node(), disk.longest_run());
+    let is_one_of_few = fs.pace.is_one_of_few(file.node(), wanted / SECTOR, disk.longest_run());
     if let Some((link, part)) = *last {
         // With more files in turns than the record names, each turn would cost a commit. With more than
         // the chain index follows, each new part would cost a read at every turn instead.
@@ -145,11 +145,14 @@ fn part_for(
             }
         }
         let ahead = if fs.is_buffering { MOST_AHEAD.min(file.len / 4) } else { 0 };
-        if let Some(widened) = widen(fs, disk, part, wanted, ahead)? {
+        if room_in(&part) > 0 || !fs.bitmap.free_at(disk, part.extent().end(), 1)?.is_empty() {
+            // The record comes first, or it would take a flush more to wait for the bitmap.
             if !part.has_tail_beside_header() {
                 mark_unclean_for_append(fs, disk, file, part.tail_sector())?;
             }
-            return Ok(widened);
+            if let Some(widened) = widen(fs, disk, part, wanted, ahead)? {
+                return Ok(widened);
+            }
         }
     }
     let slack = if file.len < SECTOR { 0 } else { file.len.clamp(LEAST_SLACK, DOUBLING_LIMIT) };

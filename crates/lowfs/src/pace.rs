@@ -16,12 +16,15 @@ pub struct Pace {
     in_a_row: u8,
     /// The last sync ended many appends to one file, and the next one is likely to do the same.
     was_busy: bool,
+    /// An append since that sync was too long for the cache, so another one to its file needs the record.
+    overflowed: bool,
 }
 
 impl Pace {
-    /// Notes an append, and says whether it looks like one of only a few before the next sync. Among
-    /// files in turns, that is as many as `cached` sectors have new parts for.
-    pub fn is_one_of_few(&mut self, file: NodeId, cached: u64) -> bool {
+    /// Notes an append of `sectors`, and says whether it looks like one of only a few before the next
+    /// sync. Among files in turns, that is as many as `cached` sectors have new parts for.
+    pub fn is_one_of_few(&mut self, file: NodeId, sectors: u64, cached: u64) -> bool {
+        self.overflowed |= sectors > cached;
         let file = file.get() as u32;
         self.in_a_row = if file == self.file { self.in_a_row.saturating_add(1) } else { 1 };
         (self.file, self.since_sync) = (file, self.since_sync.saturating_add(1));
@@ -30,6 +33,7 @@ impl Pace {
     }
 
     pub fn note_sync(&mut self) {
-        *self = Self { was_busy: self.in_a_row > FEW_APPENDS, ..Self::default() };
+        let few = if self.overflowed { 1 } else { FEW_APPENDS };
+        *self = Self { was_busy: self.in_a_row > few, ..Self::default() };
     }
 }
