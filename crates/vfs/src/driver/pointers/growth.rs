@@ -36,7 +36,10 @@ impl PointerChain {
         let mut goal = self.sector_after(disk, first, index)?;
         // New tables wait in the pool for their pointers, and should take only a little of it.
         let at_once = wanted.min(8 * disk.cache.longest_run());
-        let fewest = if disk.is_bulk() { LARGE / 2 } else { LARGE };
+        // A file keeps to one way of placing its tables, since each change would leave a room unused.
+        let follows_table = goal == Some(first.sector + 1 + (index - first.start));
+        let was_large = first.ordinal > 1 && !follows_table;
+        let fewest = if disk.is_bulk() || was_large { LARGE / 2 } else { LARGE };
         let is_large = at_once >= fewest || disk.transfer.via == Via::Loan;
         let end = index + if is_large { at_once } else { 1 };
         let mut last = first;
