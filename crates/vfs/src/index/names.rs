@@ -135,7 +135,7 @@ impl NameIndex<'_> {
 
     /// Linear probing needs some slots to stay empty.
     fn capacity(&self) -> usize {
-        (self.slots.len() - self.slots.len() / 20).saturating_sub(1)
+        (self.slots.len() - self.slots.len() / 64 * 3).saturating_sub(1)
     }
 
     /// Asks for more room, from the next operation on.
