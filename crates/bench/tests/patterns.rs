@@ -10,7 +10,7 @@ const DISK_BYTES: usize = 16 << 20;
 
 type Volume<'d, 'm> = hobbyfs::Volume<'m, &'d mut Counting<MemDisk<Vec<u8>>>>;
 
-/// Files that are written before the mount that is measured, and are open in it.
+/// Files that are written before the mount that is measured, and may be open in it.
 struct Files<'d, 'm> {
     volume: Volume<'d, 'm>,
     handles: Vec<Handle>,
@@ -30,6 +30,19 @@ impl Files<'_, '_> {
         file.seek(SeekFrom::Start(offset as u64)).unwrap();
         file.write_all(&self.contents[..len]).unwrap();
     }
+
+    /// Opens a file, reads all of it in calls of `len` bytes, and closes it.
+    fn read_whole(&mut self, file: usize, len: usize) {
+        let (mut file, mut buffer) = (self.volume.open(path_of(file)).unwrap(), vec![0; len]);
+        for expected in self.contents.chunks(len) {
+            let read = file.read(&mut buffer).unwrap();
+            assert!(buffer[..read] == *expected);
+        }
+    }
+}
+
+fn path_of(file: usize) -> String {
+    format!("/F{file}")
 }
 
 /// What `work` and a sync take in `kib` of memory, on `count` files of `len` bytes.
@@ -39,23 +52,35 @@ fn measure(
     (count, len): (usize, usize),
     work: impl FnOnce(&mut Files),
 ) -> Counts {
+    measure_closed(format, kib, (count, len), |files| {
+        let options = OpenOptions::new().read(true).write(true);
+        let open = |file| files.volume.open_handle(path_of(file), options).unwrap();
+        files.handles = (0..count).map(open).collect();
+        work(files);
+    })
+}
+
+/// Like [`measure`], with none of the files open.
+fn measure_closed(
+    format: Format,
+    kib: usize,
+    (count, len): (usize, usize),
+    work: impl FnOnce(&mut Files),
+) -> Counts {
     let mut disk = Counting::new(MemDisk::new(vec![0; DISK_BYTES]));
     let (mut memory, mut contents) = (vec![0; kib.max(64) << 10], vec![0; len]);
     Rng::with_seed(1).fill(&mut contents);
-    let paths: Vec<_> = (0..count).map(|file| format!("/F{file}")).collect();
     hobbyfs::format(&mut disk, &mut memory, format).unwrap();
     let mut volume = hobbyfs::mount(&mut disk, &mut memory).unwrap();
-    for path in &paths {
-        let mut file = volume.create(path).unwrap();
+    for file in 0..count {
+        let mut file = volume.create(path_of(file)).unwrap();
         contents.chunks(64 << 10).for_each(|call| file.write_all(call).unwrap());
     }
     volume.sync().unwrap();
 
     let mut volume = hobbyfs::mount(&mut disk, &mut memory[..kib << 10]).unwrap();
     volume.device_mut().take_counts();
-    let options = OpenOptions::new().read(true).write(true);
-    let handles = paths.iter().map(|path| volume.open_handle(path, options).unwrap()).collect();
-    let mut files = Files { volume, handles, contents };
+    let mut files = Files { volume, handles: Vec::new(), contents };
     work(&mut files);
     files.volume.sync().unwrap();
     files.volume.device_mut().take_counts()
@@ -202,4 +227,79 @@ fn logs_share_the_last_free_space_without_a_lap_of_the_volume() {
         });
         assert!(counts.sectors_read * 512 < DISK_BYTES as u64 / 2, "{freed}: {counts:?}");
     }
+}
+
+#[test]
+fn large_overwrites_that_begin_and_end_within_sectors() {
+    assert_within_a_quarter([3248, 3824, 3219, 6498, 3251], |format| {
+        measure(format, 1024, (1, 8 << 20), |files| {
+            let mut rng = Rng::with_seed(2);
+            (0..200).for_each(|_| files.write(0, rng.usize(..8_000_000), 52_000));
+        })
+    });
+}
+
+#[test]
+fn reading_whole_files_that_are_too_short_for_a_loan_to_pay() {
+    assert_within_a_quarter([2824, 3467, 3140, 3154, 3242], |format| {
+        measure_closed(format, 64, (7, 98_000), |files| {
+            (0..100).for_each(|nth| files.read_whole(nth % 7, 4040));
+        })
+    });
+}
+
+#[test]
+fn reading_whole_files_of_two_sectors_in_the_least_memory() {
+    assert_within_a_quarter([1158, 1355, 1695, 1056, 1357], |format| {
+        measure_closed(format, 4, (6, 766), |files| {
+            (0..300).for_each(|nth| files.read_whole(nth % 6, 512));
+        })
+    });
+}
+
+#[test]
+fn listing_files_whose_nodes_lie_far_apart() {
+    // DiffFS took no command, but a mount's first sync must flush.
+    assert_within_a_quarter([1, 225, 225, 228, 231], |format| {
+        measure_closed(format, 1024, (200, 9000), |files| {
+            assert_eq!(files.volume.read_dir("/").unwrap().count(), 200);
+        })
+    });
+}
+
+#[test]
+fn passes_over_a_table_about_as_large_as_the_pool_read_ahead() {
+    for count in 125..150 {
+        let counts = measure_closed(Format::DiffFs, 64, (count, 100), |files| {
+            (0..4).for_each(|_| assert_eq!(files.volume.read_dir("/").unwrap().count(), count));
+        });
+        assert!(counts.reads <= 40, "{count} files: {counts:?}");
+    }
+}
+
+#[test]
+fn a_few_appends_between_syncs() {
+    let sync_every = |format, kib, appends: usize, len| {
+        measure(format, kib, (1, 2048), |files| {
+            for nth in 0..600 {
+                files.write(0, 2048 + nth * len, len);
+                if nth % appends == 0 {
+                    files.volume.sync().unwrap();
+                }
+            }
+        })
+    };
+    assert_within_a_quarter([926, 1084, 1596, 1297, 762], |format| sync_every(format, 64, 5, 1024));
+    assert_within_a_quarter([3199, 3353, 6059, 6315, 1936], |format| {
+        sync_every(format, 4, 2, 2048)
+    });
+}
+
+#[test]
+fn appends_of_about_a_table_each() {
+    assert_within_a_quarter([990, 1214, 974, 2154, 1029], |format| {
+        measure(format, 1024, (1, 32_375), |files| {
+            (1..120).for_each(|nth| files.write(0, nth * 32_375, 32_375));
+        })
+    });
 }

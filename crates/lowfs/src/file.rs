@@ -75,14 +75,24 @@ fn seek(fs: &LowFs, disk: &mut Disk, file: &Named, offset: u64) -> Result<Option
 
 /// The part that holds byte `offset`, which is within the file, with its checksum verified.
 fn locate(fs: &mut LowFs, disk: &mut Disk, file: &Named, offset: u64) -> Result<(Link, Header)> {
+    let (link, part) = find(fs, disk, file, offset)?;
+    verify(fs, disk, file, &part).map(|()| (link, part))
+}
+
+/// Like [`locate`], but the checksum has yet to be [verified](verify).
+fn find(fs: &LowFs, disk: &mut Disk, file: &Named, offset: u64) -> Result<(Link, Header)> {
     let found = seek(fs, disk, file, offset)?;
     let (link, part) = found.ok_or(ErrorKind::corrupt(Problem::BadLength, file.header.sector))?;
     ensure(offset - link.start < part.count, Problem::BadLength, file.header.sector)?;
+    Ok((link, part))
+}
+
+fn verify(fs: &LowFs, disk: &mut Disk, file: &Named, part: &Header) -> Result<()> {
     if !verified::contains(disk, part.sector) && !is_in_doubt(fs, disk, file) {
         ensure(!part.has_bad_checksum(disk)?, Problem::BadChecksum, part.sector)?;
         verified::insert(disk, part.sector);
     }
-    Ok((link, part))
+    Ok(())
 }
 
 /// The part in which a file of `len` bytes ends.
@@ -112,8 +122,12 @@ pub fn read(
     buffer: &mut [u8],
 ) -> Result<usize> {
     let file = open(fs, disk, node)?;
-    let (link, part) = locate(fs, disk, &file, offset)?;
+    let (link, part) = find(fs, disk, &file, offset)?;
     let within = offset - link.start;
+    if within < SECTOR && !verified::contains(disk, part.sector) {
+        part.prefetch_if_short(disk)?;
+    }
+    verify(fs, disk, &file, &part)?;
     let len = (part.count - within).min(buffer.len() as u64) as usize;
     let filled = Extent::new(part.sector, (BODY + part.count).div_ceil(SECTOR));
     disk.read_data(filled, BODY + within, &mut buffer[..len]).map(|()| len)

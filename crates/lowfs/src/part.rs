@@ -11,6 +11,8 @@ use crate::layout::{
 };
 
 const SHORT_PART: u64 = 4;
+/// A reader that begins a part of up to this many sectors is expected to finish it.
+const READ_WHOLE: u64 = 40;
 
 /// The data that fits in a part of `sectors`.
 pub const fn capacity(sectors: u64) -> u64 {
@@ -71,6 +73,16 @@ impl Header {
     pub fn last_tail(&self, disk: &mut Disk) -> Result<PartTail> {
         disk.prefetch(Extent::new(self.tail_sector(), 1))?;
         self.tail(disk)
+    }
+
+    /// Reads a short part whole, so that its checksum takes no command of its own.
+    pub fn prefetch_if_short(&self, disk: &mut Disk) -> Result<()> {
+        let whole = Extent::between(self.sector, self.tail_sector() + 1);
+        if whole.len > READ_WHOLE.min(disk.longest_run()) {
+            return Ok(());
+        }
+        let rest = whole.skip(disk.cached_prefix(whole).len);
+        if rest.is_empty() { Ok(()) } else { disk.prefetch(rest) }
     }
 
     /// Whether the tail shares the header's sector, so that one write replaces both.

@@ -20,7 +20,7 @@ pub(crate) use overlay::Overlay;
 pub(crate) use pool::{Dirt, MOST_SLOTS, Pool, PoolState, Slot, SlotId};
 pub(crate) use port::{DriveCache, Port, PortState};
 pub(crate) use read_ahead::Neighbours;
-use read_ahead::{ReadAhead, SoleReader, Starts};
+use read_ahead::{Miss, ReadAhead, SoleReader, Starts};
 use streak::Streak;
 
 use crate::Extent;
@@ -131,18 +131,18 @@ impl Cache<'_> {
     fn plan_metadata(&mut self, sector: u64, neighbours: Neighbours) -> Extent {
         let unheld = self.pool.unheld();
         let room = unheld - IN_CONSTANT_USE.min(unheld / 4);
-        if self.pool.has_room() {
-            // While the pool has room, it keeps a guess for a later call.
-            self.state.read_ahead.expect_neighbours();
-        }
-        self.state.read_ahead.around(sector, self.longest_run().min(room as u64), neighbours)
+        let (has_room, is_within_file) = (self.pool.has_room(), self.state.second_chances > 0);
+        let miss = Miss { sector, neighbours, has_room, is_within_file };
+        self.state.read_ahead.around(miss, self.longest_run().min(room as u64))
     }
 
     /// The slot of the first of the `needed` sectors of a file. If it is missing, one command reads
     /// them and more: `ahead` sectors in all, or what the file's history suggests if that is more.
     /// `left`, the rest of the file, limits that. A miss uses `ahead` up.
     pub fn data(&mut self, needed: Extent, ahead: &mut u32, left: u64) -> Result<SlotId> {
-        self.state.read_ahead.expect_neighbours();
+        if left > 0 || self.state.read_ahead.is_neighbour(needed.start) {
+            self.state.read_ahead.expect_neighbours();
+        }
         if let Some(id) = self.pool.find(needed.start) {
             return Ok(id);
         }
@@ -191,6 +191,12 @@ impl Cache<'_> {
         let last = (needed.start..wanted.end()).take_while(is_clean).filter(is_missing).last();
         let run = Extent::between(first.unwrap_or(needed.start), last.unwrap_or(needed.start) + 1);
         self.state.read_ahead.note(run, wanted);
+        // Or a pass over slightly more than the pool holds would push out just what it needs next.
+        for sector in run.end()..wanted.end() {
+            if let Some(id) = self.pool.find(sector) {
+                self.pool.touch(id);
+            }
+        }
         run
     }
 

@@ -5,12 +5,14 @@ use crate::{Extent, NodeId};
 
 /// A node's first sectors lie together, and this many cost little more than one.
 const CLUSTER: u64 = 4;
+/// A node and its first table. Read in vain, they cost only a ninth more than one sector.
+const SMALL_CLUSTER: u64 = 2;
 /// Reading through a gap pays while it costs less than a command, which is about eight sectors.
 const WIDEST_GAP: u64 = 8;
 /// A reader that leaves out this many sectors at a time is still reading in order.
 const WIDEST_SKIP: u64 = 3;
 /// After this many scattered misses in a row, neighbours are no longer taken to be likely.
-const MOST_SCATTERED: u8 = 24;
+const MOST_SCATTERED: u8 = 16;
 
 /// Whether the sectors behind one will be wanted too.
 #[derive(Clone, Copy)]
@@ -19,6 +21,17 @@ pub(crate) enum Neighbours {
     /// Worth reading, unless memory is scarce.
     Likely,
     Certain,
+}
+
+/// A sector of metadata that has to be read.
+#[derive(Clone, Copy)]
+pub(crate) struct Miss {
+    pub sector: u64,
+    pub neighbours: Neighbours,
+    /// The pool can keep a guess for a later call.
+    pub has_room: bool,
+    /// It is needed for a transfer in the middle of a file, and so is no part of a directory.
+    pub is_within_file: bool,
 }
 
 /// Notices scans of metadata. Directories mostly lie in the order in which they were filled, which
@@ -33,26 +46,29 @@ pub(crate) struct ReadAhead {
 
 impl ReadAhead {
     /// What to read for a sector of metadata: twice as much as a read that it continues, up to
-    /// `most`; otherwise its `neighbours`.
-    pub fn around(&mut self, sector: u64, most: u64, neighbours: Neighbours) -> Extent {
+    /// `most`; otherwise its neighbours.
+    pub fn around(&mut self, miss: Miss, most: u64) -> Extent {
+        let Miss { sector, neighbours, has_room, is_within_file } = miss;
         let follows = |read: &Extent| sector.wrapping_sub(read.end()) < WIDEST_GAP;
         let precedes = |read: &Extent| sector < read.start && read.start - sector <= WIDEST_GAP;
         let is_near = self.recent.iter().any(|read| follows(read) || precedes(read));
         self.scattered = if is_near { 0 } else { self.scattered.saturating_add(1) };
         let len = match neighbours {
-            Neighbours::Likely if most >= 2 * CLUSTER && self.scattered <= MOST_SCATTERED => {
-                CLUSTER
-            }
+            Neighbours::Likely if most < 2 * CLUSTER => 1,
+            Neighbours::Likely if self.scattered <= MOST_SCATTERED => CLUSTER,
+            Neighbours::Likely if has_room => SMALL_CLUSTER,
             Neighbours::Certain => most.min(CLUSTER),
             _ => 1,
         };
         let mut wanted = Extent::new(sector, len);
+        // The file's last read went as far as its share of the pool allows.
+        let growth = if is_within_file && !has_room { 1 } else { 2 };
         for read in self.recent.iter().filter(|read| read.len >= CLUSTER) {
-            let len = most.min(2 * read.len);
+            let len = most.min(growth * read.len);
             if follows(read) {
                 return Extent::new(sector, len);
             }
-            if precedes(read) {
+            if precedes(read) && !is_within_file {
                 let end = read.start.min(sector + len.min(CLUSTER));
                 wanted = Extent::between(end.saturating_sub(len), end);
             }
@@ -63,6 +79,11 @@ impl ReadAhead {
     /// Notes a sign that the sectors behind a node are worth reading with it.
     pub fn expect_neighbours(&mut self) {
         self.scattered = 0;
+    }
+
+    /// Whether `sector` is a neighbour of the one at which the last read began.
+    pub fn is_neighbour(&self, sector: u64) -> bool {
+        (1..CLUSTER).contains(&sector.wrapping_sub(self.recent[0].start))
     }
 
     /// A cluster that cached neighbours have cut short counts in full, or it would start no scan.
@@ -132,15 +153,38 @@ pub(crate) fn from_history(pool: &Pool, sector: u64, most: u64) -> u64 {
 mod tests {
     use super::*;
 
+    fn plain_miss(sector: u64) -> Miss {
+        Miss { sector, neighbours: Neighbours::Likely, has_room: false, is_within_file: false }
+    }
+
+    impl ReadAhead {
+        fn plan(&mut self, miss: Miss) -> Extent {
+            let wanted = self.around(miss, 64);
+            self.note(wanted, wanted);
+            wanted
+        }
+    }
+
+    #[test]
+    fn a_miss_within_a_file_neither_doubles_the_last_read_nor_goes_backwards() {
+        let read = Extent::new(100, 20);
+        let plan = |sector, is_within_file| {
+            let mut ahead = ReadAhead::default();
+            ahead.note(read, read);
+            ahead.plan(Miss { is_within_file, ..plain_miss(sector) })
+        };
+        assert_eq!(
+            [plan(120, false), plan(98, false)],
+            [Extent::new(120, 40), Extent::new(60, 40)]
+        );
+        assert_eq!([plan(120, true), plan(98, true)], [Extent::new(120, 20), Extent::new(98, 4)]);
+    }
+
     #[test]
     fn scattered_misses_stop_reading_clusters_until_a_neighbour_is_missed() {
         for neighbour in [7001, 6997] {
             let mut ahead = ReadAhead::default();
-            let mut miss = |sector| {
-                let wanted = ahead.around(sector, 64, Neighbours::Likely);
-                ahead.note(wanted, wanted);
-                wanted.len
-            };
+            let mut miss = |sector| ahead.plan(plain_miss(sector)).len;
             assert!((1..=MOST_SCATTERED.into()).all(|nth: u64| miss(100 * nth) == CLUSTER));
             assert_eq!([9000, 7000, neighbour, 5000].map(miss), [1, 1, CLUSTER, CLUSTER]);
         }

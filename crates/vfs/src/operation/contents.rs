@@ -12,8 +12,10 @@ impl Operation<'_, '_> {
     /// Fills `buffer`, unless the file ends first.
     pub fn read(&mut self, file: NodeId, offset: u64, buffer: &mut [u8]) -> Result<usize> {
         self.finish_direct_append()?;
-        if self.streams.suits(buffer.len()) && self.read_small(file, offset, buffer)? {
-            return Ok(buffer.len());
+        if self.streams.suits(buffer.len()) {
+            if let Some(len) = self.read_small(file, offset, buffer)? {
+                return Ok(len);
+            }
         }
         self.empty_streams()?;
         let all = buffer.len();
@@ -84,11 +86,14 @@ pub(super) fn read_file(
     let file_len = driver.file_len(disk, file)?;
     let len = file_len.saturating_sub(offset).min(buffer.len() as u64) as usize;
     disk.begin_read(offset, len, via, file_len);
-    disk.detect_copy(file, offset, len);
+    disk.follow_reader(file, offset, len);
     let mut done = 0;
     while done < len.min(enough) {
         disk.renew_allowance();
         done += driver.read(disk, file, offset + done as u64, &mut buffer[done..len])?;
+    }
+    if offset + done as u64 >= file_len {
+        disk.expect_no_return();
     }
     Ok(done)
 }

@@ -4,7 +4,7 @@ use hobbyfs_blockdev::SECTOR_SIZE;
 
 use super::Operation;
 use crate::driver::Result;
-use crate::streams::{Role, SMALL_CALL, Shares};
+use crate::streams::{SMALL_CALL, Shares};
 
 /// Fewer sectors than these wait in the pool for more, and are not worth a loan.
 pub(super) const WORTH_A_COMMAND: usize = 7;
@@ -32,13 +32,11 @@ const LONG_COPY: usize = 128 << 10;
 impl Operation<'_, '_> {
     /// Says whether a stream should be refilled now, for calls of `len` bytes. If the streams borrow
     /// more, they have it from the next operation on.
-    pub(super) fn prepare_refill(&mut self, role: Role, len: usize) -> Result<bool> {
+    pub(super) fn prepare_refill(&mut self, len: usize) -> Result<bool> {
         self.keeps_loan = true;
         let (shares, commands) = (self.streams.shares(), self.disk.cache.port.state.commands);
         let is_buffered = len <= SMALL_CALL || self.streams.has_loan();
-        // Appenders pool their shares, so their bytes are counted as they are handed over.
-        let passed = if role == Role::READING && is_buffered { shares.each.max(len) } else { len };
-        let earned = self.streams.state.loan.earn(passed, commands);
+        let earned = self.streams.state.loan.earn(len, commands);
         let lent = usize::from(self.streams.state.loan.count);
         let more = if earned > lent {
             earned.min(self.largest_loan(shares, len)).saturating_sub(lent)

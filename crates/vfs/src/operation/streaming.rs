@@ -6,7 +6,7 @@ use super::contents::{extend, read_file};
 use super::lending::WORTH_A_COMMAND;
 use super::{Operation, Work};
 use crate::driver::{AppendRoom, Result, Via, unless_damaged};
-use crate::streams::{Buffered, Role};
+use crate::streams::Buffered;
 use crate::{ErrorKind, NodeId};
 
 /// Among up to this many streams, all get room at once, which spares each an operation of its own.
@@ -74,19 +74,17 @@ impl Operation<'_, '_> {
         Ok(())
     }
 
-    /// Reads through the file's stream if that pays, and says whether it did.
+    /// Reads through the file's stream if that pays, and says how many bytes.
     pub(super) fn read_small(
         &mut self,
         file: NodeId,
         offset: u64,
         buffer: &mut [u8],
-    ) -> Result<bool> {
-        if !(self.streams.goes_on(file, offset)
-            && self.prepare_refill(Role::READING, buffer.len())?)
-        {
+    ) -> Result<Option<usize>> {
+        if !(self.streams.goes_on(file, offset) && self.prepare_refill(buffer.len())?) {
             self.empty_streams()?;
             self.streams.start_reading(file, offset.saturating_add(buffer.len() as u64));
-            return Ok(false);
+            return Ok(None);
         }
         if let Some((appender, _)) = self.streams.appender(file) {
             self.hand_over(appender, 0)?;
@@ -97,20 +95,23 @@ impl Operation<'_, '_> {
         let index = self.streams.start_reading(file, start);
         let target = self.streams.buffer(index);
         // What is left once a driver has filled most of it is not worth another command.
-        let enough = (target.len() - target.len() / 8).max(skipped + buffer.len());
+        let room = target.len();
+        let enough = (room - room / 8).max(skipped + buffer.len());
         let read = read_file(self.driver, self.disk, file, start, target, enough, via);
         // Damage further on is not this read's to report.
-        let Some(filled) = unless_damaged(read)? else { return Ok(false) };
+        let Some(filled) = unless_damaged(read)? else { return Ok(None) };
         self.streams.set_filled(index, filled);
-        // Only at the file's end is there too little.
-        Ok(self.streams.read(file, offset, buffer))
+        let has_ended = filled < enough.min(room);
+        let len =
+            buffer.len().min(if has_ended { filled.saturating_sub(skipped) } else { usize::MAX });
+        Ok(self.streams.read(file, offset, &mut buffer[..len]).then_some(len))
     }
 
     /// Buffers an append that follows another, if it is sure to find space, and says whether it did.
     #[inline(never)] // Stays off the stack of every other write.
     pub(super) fn append_small(&mut self, file: NodeId, offset: u64, data: &[u8]) -> Result<bool> {
         let Some((index, len)) = self.streams.appender(file) else { return Ok(false) };
-        if len != offset || !self.prepare_refill(Role::APPENDING, data.len())? {
+        if len != offset || !self.prepare_refill(data.len())? {
             return Ok(false);
         }
         // Emptying only the fullest makes each write nearly twice as long as an equal share.

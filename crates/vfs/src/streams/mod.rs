@@ -13,7 +13,8 @@ mod stream;
 use hobbyfs_blockdev::SECTOR_SIZE;
 pub(crate) use loan::Loan;
 pub(crate) use shares::Shares;
-pub(crate) use stream::{Role, Stream};
+use stream::Role;
+pub(crate) use stream::Stream;
 use zerocopy::FromZeros;
 
 use crate::NodeId;
@@ -192,6 +193,7 @@ impl Streams<'_> {
     pub fn set_filled(&mut self, index: usize, len: usize) {
         let stream = &mut self.streams[index];
         (stream.len, stream.reach) = (len as u32, len as u32);
+        self.state.loan.count_bytes(len);
     }
 
     /// A stream's appends, perhaps none; `None` if it is not for appending.

@@ -12,6 +12,8 @@ use crate::driver::{Data, Extent, Result, SECTOR, Sector, chunks_mut};
 const FEWEST_PASSING: u64 = 12;
 /// Fewer cached sectors than these at the start of a large read are read again with the rest.
 const FEWEST_REUSED: u64 = 8;
+/// Up to this many sectors are read so that one command brings both ends of an overwrite.
+const MOST_FOR_BOTH_ENDS: u64 = 16;
 const LONG_FILL: u64 = 16;
 /// Filling the pool in steps of this many sectors lets nearly all of it go out with one command.
 const SMALL_STEP: u64 = 8;
@@ -42,8 +44,28 @@ impl Disk<'_> {
     }
 
     /// Reads file data from `offset` bytes into `extent`, perhaps reading ahead.
-    pub fn read_data(&mut self, extent: Extent, offset: u64, mut buffer: &mut [u8]) -> Result<()> {
-        let mut sector = extent.start.saturating_add(offset / SECTOR);
+    pub fn read_data(&mut self, extent: Extent, offset: u64, buffer: &mut [u8]) -> Result<()> {
+        let (rest, left) = (extent.skip(offset / SECTOR).len, self.transfer.left);
+        // Unless the file's last piece lies right before this one and its header, the next is likely to
+        // lie elsewhere too.
+        if self.cache.pool.find(extent.start.wrapping_sub(2)).is_none() {
+            self.transfer.left = (rest + 1).min(left.into()) as u32;
+        }
+        // At the start of a piece, the pool shows no history to go by.
+        self.expect_reading(rest.min(self.transfer.earned.into()) as u8);
+        let read = self.read_sectors(extent.start, offset, buffer);
+        self.transfer.left = left;
+        read
+    }
+
+    /// Like [`read_data`](Self::read_data), in a file that may well go on behind any sector.
+    pub(crate) fn read_sectors(
+        &mut self,
+        start: u64,
+        offset: u64,
+        mut buffer: &mut [u8],
+    ) -> Result<()> {
+        let mut sector = start.saturating_add(offset / SECTOR);
         let mut within = (offset % SECTOR) as usize;
         while !buffer.is_empty() {
             let needed = (within + buffer.len()).div_ceil(SECTOR_SIZE) as u64;
@@ -59,7 +81,9 @@ impl Disk<'_> {
                     Extent::new(sector, if self.is_bulk() { cached.max(1) } else { needed });
                 Data::bytes(&self.read_run(needed)?.as_flattened()[within..]).move_into(buffer)
             };
-            sector += ((within + len) / SECTOR_SIZE) as u64;
+            let passed = (within + len) / SECTOR_SIZE;
+            sector += passed as u64;
+            self.transfer.left = self.transfer.left.saturating_sub(passed as u32);
             (buffer, within) = (&mut buffer[len..], 0);
         }
         Ok(())
@@ -121,14 +145,9 @@ impl Disk<'_> {
     ) -> Result<()> {
         let (mut at, end) = (offset, offset + data.len() as u64);
         let sector_of = |at: u64| start.saturating_add(at / SECTOR);
-        if !self.is_bulk()
-            && !data.is_empty()
-            && at % SECTOR != 0
-            && end % SECTOR != 0
-            && end < valid
-        {
-            // One command brings both of the sectors that are changed in part.
-            let both = Extent::between(sector_of(at), sector_of(end).saturating_add(1));
+        let both = Extent::between(sector_of(at), sector_of(end).saturating_add(1));
+        let is_ragged = !data.is_empty() && at % SECTOR != 0 && end % SECTOR != 0 && end < valid;
+        if is_ragged && !self.is_bulk() && both.len <= MOST_FOR_BOTH_ENDS {
             self.cache.prefetch(both, self.transfer.left.into())?;
         }
         let is_plain = self.cache.port.state.encrypted_from.is_none();

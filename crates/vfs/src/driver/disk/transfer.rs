@@ -46,6 +46,8 @@ pub(crate) struct Transfer {
     pub(super) goes_on: Option<bool>,
     /// How many of the sectors before it a copy has finished with.
     pub(super) spent: u8,
+    /// Worth reading ahead, since the file has been read in order with no other in between.
+    pub(super) earned: u8,
     /// Worth reading with the first command.
     pub(super) ahead: u32,
     /// What is left of the file, and so the most that is worth reading.
@@ -76,6 +78,13 @@ impl Disk<'_> {
         self.expect_return(offset);
     }
 
+    /// Notes that a file was read to its end. In a tiny pool, favouring it any longer would push out the next.
+    pub(crate) fn expect_no_return(&mut self) {
+        if self.cache.is_tiny() && self.cache.state.second_chances > 0 {
+            self.cache.pool.slots.iter_mut().for_each(|slot| slot.second_chances = 0);
+        }
+    }
+
     /// Announces a read or write of `bytes`, in a file that is `file_len` long.
     pub(crate) fn begin_transfer(&mut self, bytes: usize, via: Via, file_len: u64) {
         let (sectors, pool) = (bytes / SECTOR_SIZE, self.cache.pool.len());
@@ -89,7 +98,8 @@ impl Disk<'_> {
     /// Like [`begin_transfer`](Self::begin_transfer), and plans to read ahead of `offset`.
     pub(crate) fn begin_read(&mut self, offset: u64, bytes: usize, via: Via, file_len: u64) {
         self.begin_transfer(bytes, via, file_len);
-        self.transfer.left = sectors_around(file_len.saturating_sub(offset));
+        // The sector in which the read begins counts in full.
+        self.transfer.left = sectors_around(file_len.saturating_sub(offset.saturating_sub(SECTOR)));
         let starts_reading = offset == 0 && (bytes as u64) < file_len;
         let share = self.cache.state.starts.note(starts_reading, self.cache.pool.len() as u32);
         if offset == 0 && !self.is_bulk() {
@@ -98,12 +108,22 @@ impl Disk<'_> {
         }
     }
 
-    /// Sees whether the read that was just announced, of `file`, is part of a long copy. That hands its
-    /// writer the slots that it has read, so that both can use most of the pool.
-    pub(crate) fn detect_copy(&mut self, file: NodeId, offset: u64, bytes: usize) {
+    /// Notes that the next command of a small read should bring this many sectors.
+    pub(crate) fn expect_reading(&mut self, sectors: u8) {
+        if !self.is_bulk() {
+            self.transfer.ahead = self.transfer.ahead.max(sectors.into());
+        }
+    }
+
+    /// Sees whether the read that was just announced goes on from the last, in the same `file`. In a long
+    /// copy it hands the writer the slots that it has read, so that both can use most of the pool.
+    pub(crate) fn follow_reader(&mut self, file: NodeId, offset: u64, bytes: usize) {
         let in_order = self.cache.state.sole_reader.note(file, offset, bytes) / SECTOR;
         let (pool, call) = (&self.cache.pool, sectors_around(bytes as u64));
         let room = (pool.unheld() as u32).saturating_sub(KEPT_IN_COPY + 2 * call);
+        if !pool.is_dirty() {
+            self.transfer.earned = (2 * in_order).try_into().unwrap_or(u8::MAX);
+        }
         let is_long_copy = in_order > pool.len() as u64 && pool.writable() > 0;
         if is_long_copy && room as usize > pool.len() / 2 && !self.transfer.is_large {
             (self.transfer.ahead, self.transfer.spent) = (room, call.try_into().unwrap_or(u8::MAX));

@@ -11,6 +11,9 @@ pub use run::Run;
 use super::{Disk, Extent, Link, Result, Sector, Step, chunks, ensure, unless_damaged};
 use crate::{NodeId, Problem};
 
+/// A read of up to this many sectors brings a table that lies among them with the same command.
+const MOST_ACROSS_A_TABLE: u64 = 64;
+
 /// The sectors that are set aside for more tables, when the one behind `last` starts a new stretch.
 fn table_room(last: Link) -> u64 {
     last.ordinal.saturating_mul(8).min(4096)
@@ -149,6 +152,9 @@ impl PointerChain {
     ) -> Result<Option<&'d [Sector]>> {
         let len = disk.plan_window(run.ahead(self.data).take(wanted));
         if len == 0 {
+            if run.table_behind && run.sectors.len < wanted && wanted <= MOST_ACROSS_A_TABLE {
+                disk.expect_reading(wanted as u8 + 1);
+            }
             return Ok(None);
         }
         // Reading a table later would close the window, so those that it will lack come first.

@@ -42,7 +42,7 @@ impl Run {
                 disk.read_direct(self.sectors.start, both)?;
                 disk.keep(self.sectors.end(), &both[count])?;
             }
-            _ => disk.read_data(self.sectors, offset as u64, &mut buffer[..len])?,
+            _ => disk.read_sectors(self.sectors.start, offset as u64, &mut buffer[..len])?,
         }
         Ok(len)
     }
