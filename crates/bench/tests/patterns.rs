@@ -303,3 +303,26 @@ fn appends_of_about_a_table_each() {
         })
     });
 }
+
+#[test]
+fn short_bursts_of_reads_all_over_a_file() {
+    assert_within_a_quarter([1573, 1857, 1575, 1649, 1556], |format| {
+        measure(format, 64, (1, 2 << 20), |files| {
+            let mut rng = Rng::with_seed(3);
+            for start in (0..150).map(|_| rng.usize(..1000) * 2048) {
+                (0..10).for_each(|nth| files.read(0, start + nth * 2048, 2048));
+            }
+        })
+    });
+}
+
+#[test]
+fn writing_small_files_anew_in_the_least_memory() {
+    assert_within_a_quarter([2547, 2628, 1545, 3001, 3072], |format| {
+        measure_closed(format, 4, (3, 300), |files| {
+            for nth in 0..200 {
+                files.volume.create(path_of(nth % 3)).unwrap().write_all(&files.contents).unwrap();
+            }
+        })
+    });
+}

@@ -124,7 +124,9 @@ pub fn read(
     let file = open(fs, disk, node)?;
     let (link, part) = find(fs, disk, &file, offset)?;
     let within = offset - link.start;
-    if within < SECTOR && !verified::contains(disk, part.sector) {
+    // A small call at a file's start may be only a glance at it.
+    let is_glance = link.ordinal == 0 && (buffer.len() as u64) < part.count / 8;
+    if !is_glance && within < SECTOR && !verified::contains(disk, part.sector) {
         part.prefetch_if_short(disk)?;
     }
     verify(fs, disk, &file, &part)?;
@@ -177,6 +179,10 @@ pub fn can_shrink(fs: &mut LowFs, disk: &mut Disk, file: &Named) -> Result<bool>
 
 /// Empties a file by giving it a new part, which unlike cutting the old needs no state record.
 pub fn empty(fs: &mut LowFs, disk: &mut Disk, node: NodeId) -> Result<()> {
+    if disk.longest_run() <= 2 {
+        // The least memory would read the bitmap again for each of the two parts.
+        return shrink(fs, disk, node, 0);
+    }
     let file = fs.named(disk, node)?;
     let perm = part::perm(fs, disk, &file)?;
     let sectors = match fs.bitmap.allocate(disk, 1) {

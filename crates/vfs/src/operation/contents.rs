@@ -92,9 +92,6 @@ pub(super) fn read_file(
         disk.renew_allowance();
         done += driver.read(disk, file, offset + done as u64, &mut buffer[done..len])?;
     }
-    if offset + done as u64 >= file_len {
-        disk.expect_no_return();
-    }
     Ok(done)
 }
 

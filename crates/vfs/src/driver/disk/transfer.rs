@@ -46,7 +46,7 @@ pub(crate) struct Transfer {
     pub(super) goes_on: Option<bool>,
     /// How many of the sectors before it a copy has finished with.
     pub(super) spent: u8,
-    /// Worth reading ahead, since the file has been read in order with no other in between.
+    /// Worth reading ahead, since the file has been read from its start with no other in between.
     pub(super) earned: u8,
     /// Worth reading with the first command.
     pub(super) ahead: u32,
@@ -72,17 +72,13 @@ impl Disk<'_> {
     }
 
     /// Like [`expect_return`](Self::expect_return). A tiny pool can favour a reader too, but only
-    /// while that pushes out no changes.
+    /// while that pushes out no changes, and until the next file is begun.
     pub(crate) fn expect_reader_to_return(&mut self, offset: u64) {
-        self.cache.state.second_chances = u8::from(offset > 0 && !self.cache.pool.is_dirty());
-        self.expect_return(offset);
-    }
-
-    /// Notes that a file was read to its end. In a tiny pool, favouring it any longer would push out the next.
-    pub(crate) fn expect_no_return(&mut self) {
-        if self.cache.is_tiny() && self.cache.state.second_chances > 0 {
+        if offset == 0 && self.cache.is_tiny() {
             self.cache.pool.slots.iter_mut().for_each(|slot| slot.second_chances = 0);
         }
+        self.cache.state.second_chances = u8::from(offset > 0 && !self.cache.pool.is_dirty());
+        self.expect_return(offset);
     }
 
     /// Announces a read or write of `bytes`, in a file that is `file_len` long.
@@ -121,7 +117,8 @@ impl Disk<'_> {
         let in_order = self.cache.state.sole_reader.note(file, offset, bytes) / SECTOR;
         let (pool, call) = (&self.cache.pool, sectors_around(bytes as u64));
         let room = (pool.unheld() as u32).saturating_sub(KEPT_IN_COPY + 2 * call);
-        if !pool.is_dirty() {
+        // A reader that began with a seek may stop as suddenly.
+        if in_order >= offset / SECTOR && !pool.is_dirty() {
             self.transfer.earned = (2 * in_order).try_into().unwrap_or(u8::MAX);
         }
         let is_long_copy = in_order > pool.len() as u64 && pool.writable() > 0;
