@@ -16,6 +16,7 @@ macro_rules! on_every_format {
 }
 
 mod allocation;
+mod bad_sectors;
 mod checker;
 mod detection;
 mod device_limits;

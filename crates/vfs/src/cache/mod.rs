@@ -34,9 +34,9 @@ const FEWEST_SPARED: usize = 3;
 const TINY_POOL: usize = 16;
 /// The sectors that a scan comes back to for every entry, such as the directory's node and its table.
 const IN_CONSTANT_USE: usize = 5;
-/// Reads without read-ahead after a failed one, so that a bad sector spoils only what lies on it.
-const EXACT_READS_AFTER_ERROR: u8 = 32;
-/// The same at first, since probing and mounting look at single sectors.
+/// Operations that make no guesses after a failed read, so that a bad sector spoils only what lies on it.
+const WARY_OPERATIONS: u8 = u8::MAX;
+/// Reads without read-ahead at first, since probing and mounting look at single sectors.
 const EXACT_READS_AT_MOUNT: u8 = 3;
 
 #[derive(Debug)]
@@ -52,6 +52,15 @@ pub(crate) struct CacheState {
     pub second_chances: u8,
     /// The next reads that bring only what is needed.
     exact_reads: u8,
+    /// The same for whole operations, so that a second try never gets as far as the next guess.
+    wary_operations: u8,
+}
+
+impl CacheState {
+    pub fn begin_operation(&mut self) {
+        self.second_chances = 0;
+        self.wary_operations = self.wary_operations.saturating_sub(1);
+    }
 }
 
 impl Default for CacheState {
@@ -65,6 +74,7 @@ impl Default for CacheState {
             starts: Starts::default(),
             second_chances: 0,
             exact_reads: EXACT_READS_AT_MOUNT,
+            wary_operations: 0,
         }
     }
 }
@@ -96,7 +106,12 @@ impl Cache<'_> {
     }
 
     pub fn reads_ahead(&self) -> bool {
-        self.state.exact_reads == 0
+        self.state.exact_reads == 0 && !self.is_wary()
+    }
+
+    /// Whether a read has failed lately, so that no sector should be read on a guess.
+    pub fn is_wary(&self) -> bool {
+        self.state.wary_operations > 0
     }
 
     /// The bytes of a sector of metadata, which needs no slot if it lies in the window.
@@ -180,7 +195,7 @@ impl Cache<'_> {
     #[inline(never)] // Leaves the stack before the device is called.
     fn plan_read(&mut self, needed: Extent, mut wanted: Extent) -> Extent {
         if !self.reads_ahead() {
-            (wanted, self.state.exact_reads) = (needed, self.state.exact_reads - 1);
+            (wanted, self.state.exact_reads) = (needed, self.state.exact_reads.saturating_sub(1));
         }
         let wanted = self.port.fit(wanted, needed.start, self.longest_run());
         let pool = &self.pool;
@@ -253,7 +268,7 @@ impl Cache<'_> {
     #[inline(always)] // Spares every read a frame.
     fn read_unchanged(&mut self, start: u64, buffer: &mut [Sector]) -> Result<()> {
         let fetched = self.port.read(start, buffer);
-        fetched.inspect_err(|_| self.state.exact_reads = EXACT_READS_AFTER_ERROR)?;
+        fetched.inspect_err(|_| self.state.wary_operations = WARY_OPERATIONS)?;
         self.state.overlay.apply(&mut self.port, self.pending, start, buffer)?;
         self.freed.show_wiped(start, buffer);
         Ok(())

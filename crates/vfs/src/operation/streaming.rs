@@ -81,7 +81,8 @@ impl Operation<'_, '_> {
         offset: u64,
         buffer: &mut [u8],
     ) -> Result<Option<usize>> {
-        if !(self.streams.goes_on(file, offset) && self.prepare_refill(buffer.len())?) {
+        let reads_ahead = self.streams.goes_on(file, offset) && !self.disk.cache.is_wary();
+        if !(reads_ahead && self.prepare_refill(buffer.len())?) {
             self.empty_streams()?;
             self.streams.start_reading(file, offset.saturating_add(buffer.len() as u64));
             return Ok(None);

@@ -162,7 +162,7 @@ impl<'m> Store<'m> {
             Pool { slots: parts.slots, buffers, state: &mut self.pool }.reclaim();
         }
         self.port.renew_allowance();
-        self.cache.second_chances = 0;
+        self.cache.begin_operation();
         let disk = Disk {
             cache: Cache {
                 port: Port { device, bounce: parts.bounce, key: self.key, state: &mut self.port },

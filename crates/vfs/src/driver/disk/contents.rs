@@ -49,7 +49,7 @@ impl Disk<'_> {
         // Unless the file's last piece lies right before this one and its header, the next is likely to
         // lie elsewhere too.
         if self.cache.pool.find(extent.start.wrapping_sub(2)).is_none() {
-            self.transfer.left = (rest + 1).min(left.into()) as u32;
+            self.transfer.left = rest.saturating_add(1).min(left.into()) as u32;
         }
         // At the start of a piece, the pool shows no history to go by.
         self.expect_reading(rest.min(self.transfer.earned.into()) as u8);
@@ -126,9 +126,9 @@ impl Disk<'_> {
     }
 
     /// Unless its first sector is cached, reads as much of `wanted` as one command can, for
-    /// [`read`](Self::read) to find.
+    /// [`read`](Self::read) to find. Soon after a failed read it does nothing.
     pub fn prefetch(&mut self, wanted: Extent) -> Result<()> {
-        self.cache.prefetch(wanted, 0)
+        if self.cache.is_wary() { Ok(()) } else { self.cache.prefetch(wanted, 0) }
     }
 
     /// Writes file data at `offset` bytes past the start of sector `start`, at
@@ -265,7 +265,7 @@ impl Disk<'_> {
         self.prepare_bypass(Extent::new(to, from.len))?;
         while !from.is_empty() {
             let run = from.take(self.cache.longest_run());
-            self.prefetch(run)?;
+            self.cache.prefetch(run, 0)?;
             let count = self.cached_prefix(run).len;
             let buffers = self.cache.line_up(run.take(count));
             self.cache.port.write(to, &mut self.cache.pool.buffers[buffers.clone()])?;
