@@ -133,3 +133,18 @@ fn creating_files_on_large_sectors_keeps_to_that_at_every_size_of_pool() {
     }
     misses.assert_none();
 }
+
+#[test]
+fn a_lowfs_part_has_room_for_each_whole_buffer_of_a_copy() {
+    for memory in [64 << 10, 1 << 20] {
+        let writes = |format| {
+            let is_it = |case: &&Case| {
+                case.workload == "copy-512" && case.subject == Subject::Hobbyfs(format, memory)
+            };
+            CASES.iter().find(is_it).unwrap().measured.counts.writes
+        };
+        // A DiffFS file is one run of sectors, so it takes the fewest.
+        let (in_parts, fewest) = (writes(Format::LowFs), writes(Format::DiffFs));
+        assert!(in_parts <= fewest + fewest / 3, "{in_parts} against {fewest}");
+    }
+}

@@ -170,8 +170,8 @@ fn is_better_left_alone(fs: &LowFs, disk: &Disk, file: &Named, part: &Header, mo
     }
 }
 
-/// Extends a part to take up to `more` bytes, and if it must grow for those, `ahead` more. `None` if
-/// it has no room for even one.
+/// Extends a part to take up to `more` bytes, and if it must grow, `ahead` more. `None` if it has no
+/// room for even one.
 fn widen(
     fs: &mut LowFs,
     disk: &mut Disk,
@@ -180,9 +180,10 @@ fn widen(
     ahead: u64,
 ) -> Result<Option<Header>> {
     let mut sectors = part.extent();
-    let missing = part::sectors_for(part.count + more).saturating_sub(sectors.len);
-    if missing > 0 {
-        sectors.len += fs.bitmap.allocate_at(disk, sectors.end(), missing + ahead / SECTOR)?;
+    let missing = |ahead| part::sectors_for(part.count + more + ahead).saturating_sub(sectors.len);
+    // The volume buffers only what fits, so room for the next append saves it a short write.
+    if missing(more.min(ahead / 2)) > 0 {
+        sectors.len += fs.bitmap.allocate_at(disk, sectors.end(), missing(ahead))?;
     }
     Ok((part::capacity(sectors.len) > part.count)
         .then_some(Header { size: size_filling(sectors.len), ..part }))
