@@ -36,6 +36,10 @@ static CASES: LazyLock<Vec<Case>> = LazyLock::new(|| {
     cases
 });
 
+fn case(workload: &str, subject: Subject) -> &'static Case {
+    CASES.iter().find(|case| case.workload == workload && case.subject == subject).unwrap()
+}
+
 #[derive(Default)]
 struct Misses(Vec<String>);
 
@@ -137,14 +141,22 @@ fn creating_files_on_large_sectors_keeps_to_that_at_every_size_of_pool() {
 #[test]
 fn a_lowfs_part_has_room_for_each_whole_buffer_of_a_copy() {
     for memory in [64 << 10, 1 << 20] {
-        let writes = |format| {
-            let is_it = |case: &&Case| {
-                case.workload == "copy-512" && case.subject == Subject::Hobbyfs(format, memory)
-            };
-            CASES.iter().find(is_it).unwrap().measured.counts.writes
-        };
+        let writes =
+            |format| case("copy-512", Subject::Hobbyfs(format, memory)).measured.counts.writes;
         // A DiffFS file is one run of sectors, so it takes the fewest.
         let (in_parts, fewest) = (writes(Format::LowFs), writes(Format::DiffFs));
         assert!(in_parts <= fewest + fewest / 3, "{in_parts} against {fewest}");
     }
+}
+
+#[test]
+fn a_first_file_on_flat_fs_takes_little_more_than_counting_free_space() {
+    let mut misses = Misses::default();
+    for memory in MEMORIES {
+        let subject = Subject::Hobbyfs(Format::FlatFs, memory);
+        let most = a_quarter_more(case("free-space", subject).measured.counts.commands());
+        let first = case("first-file-tree", subject);
+        misses.limit(first, "commands", first.measured.counts.commands(), most);
+    }
+    misses.assert_none();
 }

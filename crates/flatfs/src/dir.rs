@@ -23,7 +23,6 @@ pub fn next_entry(
     while let Some(slot) = slots::next_used(fs, disk, dir, position.index)? {
         position.index = slot.index + 1;
         let block = child(disk, &slot)?;
-        fs.saw_dangling |= block.kind == BlockType::Free;
         if block.kind != BlockType::Free && !block.is_hidden() {
             let node = NodeId::new(block.sector);
             return Ok(Some(Entry {

@@ -29,6 +29,7 @@ mod link;
 mod slots;
 mod space;
 mod sweep;
+mod tally;
 mod targets;
 
 use block::Block;
@@ -50,8 +51,6 @@ pub struct FlatFs {
     tiling: Tiling,
     /// No slot or link points to a free block, so blocks are safe to reuse.
     swept: bool,
-    /// A listing has skipped such a slot.
-    saw_dangling: bool,
     /// On a read-only mount, a removed node whose links a cut has left pointing to it.
     dying: Dying,
 }
@@ -88,12 +87,7 @@ impl FlatFs {
 impl Driver for FlatFs {
     fn mount(disk: &mut Disk) -> Result<Self> {
         format::open(disk)?;
-        let mut fs = Self {
-            tiling: Tiling::default(),
-            swept: false,
-            saw_dangling: false,
-            dying: Dying::default(),
-        };
+        let mut fs = Self { tiling: Tiling::default(), swept: false, dying: Dying::default() };
         Journal::recover(disk, &SPARE, &|sector| sector != 0)?;
         Intent::recover(disk, &SPARE, &|sector| sector != 0)?;
         link::recover(&mut fs, disk)?;

@@ -6,6 +6,7 @@ use zerocopy::FromZeros;
 
 use crate::block::{Block, for_each_tile, points_to_free, stored_target, tile};
 use crate::layout::{BlockType, Header, ROOT, SPARE};
+use crate::tally::Tally;
 use crate::targets;
 
 const WORTH_ALIGNING: u64 = 128;
@@ -18,6 +19,8 @@ pub struct Survey {
     /// A free block that was the largest, or what allocation has left of it.
     roomiest: Option<u64>,
     pub has_dangling_links: bool,
+    /// Uneven if a slot may point to a free block.
+    pub slots: Tally,
     /// The header of all zeros that ends the tiling early, if there is one.
     pub open_end: Option<u64>,
     /// What breaks the tiling. Nothing is allocated then: a block that looks free may not be.
@@ -90,7 +93,7 @@ impl Tiling {
                 targets::insert(disk, target);
                 survey.has_dangling_links |= points_to_free(disk, &block)?;
             }
-            Ok(())
+            survey.slots.count(disk, &block)
         });
         survey.damage = unless_damaged(walked)?.map_or(walked.err(), |()| None);
         self.survey = Some(survey);

@@ -17,10 +17,9 @@ pub fn sweep(fs: &mut FlatFs, disk: &mut Disk) -> Result<()> {
 
 #[inline(never)] // Keeps the walk off the stack of every later write.
 fn sweep_all(fs: &mut FlatFs, disk: &mut Disk) -> Result<()> {
-    // Listing every directory shows whether a slot dangles, and the survey whether a link does.
-    for_each_directory(fs, disk, &mut |_, _, _| Ok(()))?;
     let survey = fs.tiling.survey(disk)?;
-    if survey.open_end.is_some() || survey.has_dangling_links || fs.saw_dangling {
+    let is_sound = survey.open_end.is_none() && survey.damage.is_none();
+    if !is_sound || survey.has_dangling_links || !survey.slots.is_even() {
         drop_dangling(fs, disk)?;
     }
     fs.swept = true;

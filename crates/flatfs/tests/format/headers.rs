@@ -118,3 +118,20 @@ fn a_slot_that_points_to_a_free_block_is_repaired_and_never_comes_alive() {
         assert_eq!((image.names("/dir"), image.findings()), (vec![], vec![]));
     }
 }
+
+/// With a leak, there are as many nodes as slots, and only where they lie tells them apart.
+#[test]
+fn a_dangling_slot_is_found_in_any_block_of_a_directory_and_beside_a_leak() {
+    for (nth, has_leak) in [(0, true), (70, false), (70, true), (199, true)] {
+        let mut image = image();
+        image.with(|volume| volume.create_dir("/dir"));
+        let files: Vec<_> = (0..200).map(|nth| image.write(&format!("/dir/{nth}"), "")).collect();
+        image.set(at(files[nth], 0), 2, FREE);
+        if has_leak {
+            let second_slot = at(image.node("/dir") + 1, 8);
+            image.set(second_slot, 8, 0);
+        }
+        assert_eq!(image.write("/new", ""), files[nth]);
+        assert_eq!(image.names("/dir").len(), 199 - usize::from(has_leak));
+    }
+}
