@@ -326,3 +326,14 @@ fn writing_small_files_anew_in_the_least_memory() {
         })
     });
 }
+
+#[test]
+fn listing_files_of_about_a_page() {
+    for len in [3584, 4096] {
+        assert_within_a_quarter([1, 225, 225, 228, 231], |format| {
+            measure_closed(format, 1024, (200, len), |files| {
+                assert_eq!(files.volume.read_dir("/").unwrap().count(), 200);
+            })
+        });
+    }
+}

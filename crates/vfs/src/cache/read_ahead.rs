@@ -9,6 +9,11 @@ const CLUSTER: u64 = 4;
 const SMALL_CLUSTER: u64 = 2;
 /// Reading through a gap pays while it costs less than a command, which is about eight sectors.
 const WIDEST_GAP: u64 = 8;
+/// The distances between the nodes of files of about 4 KiB. Closer ones need no care, and no scan
+/// begins among further ones.
+const SPARSE_STRIDES: [u64; 3] = [9, 10, 11];
+/// Among those a longer read saves no cost, and wastes more at the scan's end.
+const LONGEST_SPARSE: u64 = 96;
 /// A reader that leaves out this many sectors at a time is still reading in order.
 const WIDEST_SKIP: u64 = 3;
 /// After this many scattered misses in a row, neighbours are no longer taken to be likely.
@@ -49,6 +54,10 @@ impl ReadAhead {
     /// `most`; otherwise its neighbours.
     pub fn around(&mut self, miss: Miss, most: u64) -> Extent {
         let Miss { sector, neighbours, has_room, is_within_file } = miss;
+        if let Some(run) = self.sparse_scan(sector, most).filter(|_| !is_within_file) {
+            self.scattered = 0;
+            return run;
+        }
         let follows = |read: &Extent| sector.wrapping_sub(read.end()) < WIDEST_GAP;
         let precedes = |read: &Extent| sector < read.start && read.start - sector <= WIDEST_GAP;
         let is_near = self.recent.iter().any(|read| follows(read) || precedes(read));
@@ -84,6 +93,21 @@ impl ReadAhead {
     /// Whether `sector` is a neighbour of the one at which the last read began.
     pub fn is_neighbour(&self, sector: u64) -> bool {
         (1..CLUSTER).contains(&sector.wrapping_sub(self.recent[0].start))
+    }
+
+    /// The next read of a scan whose nodes lie at equal distances, with gaps so wide that reading through
+    /// them pays only if the read ends with a node.
+    fn sparse_scan(&self, sector: u64, most: u64) -> Option<Extent> {
+        let [last, before, _] = self.recent;
+        let is_in_step = |stride: &u64| {
+            [last, before].iter().all(|read| sector.wrapping_sub(read.start) % stride == 0)
+        };
+        let stride = SPARSE_STRIDES.into_iter().find(is_in_step)?;
+        let nodes =
+            most.min(2 * last.len).min(LONGEST_SPARSE).saturating_sub(SMALL_CLUSTER) / stride;
+        // With a narrower gap, there are likely to be more nodes between these.
+        let is_next = (CLUSTER + 1..stride).contains(&sector.wrapping_sub(last.end()));
+        (is_next && nodes > 0).then(|| Extent::new(sector, nodes * stride + SMALL_CLUSTER))
     }
 
     /// A cluster that cached neighbours have cut short counts in full, or it would start no scan.
