@@ -337,3 +337,16 @@ fn listing_files_of_about_a_page() {
         });
     }
 }
+
+#[test]
+fn two_lines_of_a_sector_between_syncs_in_the_least_memory() {
+    assert_within_a_quarter([2976, 2691, 4928, 3630, 1704], |format| {
+        measure_closed(format, 4, (0, 512), |files| {
+            let log = files.volume.create("/log").unwrap().into_handle();
+            for _ in 0..300 {
+                (0..2).for_each(|_| files.volume.write_handle(log, &files.contents).unwrap());
+                files.volume.sync().unwrap();
+            }
+        })
+    });
+}

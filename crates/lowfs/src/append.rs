@@ -120,7 +120,8 @@ fn part_for(
 ) -> Result<Header> {
     let fits = last.is_some_and(|(_, part)| wanted <= room_in(&part));
     fs.is_buffering &= (fits || wanted < SMALL_APPEND) && file.len > 0;
-    let is_one_of_few = fs.pace.is_one_of_few(file.node(), wanted / SECTOR, disk.longest_run());
+    let is_one_of_few =
+        fs.pace.is_one_of_few(file.node(), part::sectors_for(wanted), disk.longest_run());
     if let Some((link, part)) = *last {
         // With more files in turns than the record names, each turn would cost a commit. With more than
         // the chain index follows, each new part would cost a read at every turn instead.

@@ -21,10 +21,10 @@ pub struct Pace {
 }
 
 impl Pace {
-    /// Notes an append of `sectors`, and says whether it looks like one of only a few before the next
-    /// sync. Among files in turns, that is as many as `cached` sectors have new parts for.
+    /// Notes an append whose own part would take `sectors`, and says whether it looks like one of only a few
+    /// before the next sync. Among files in turns, that is as many as `cached` sectors have new parts for.
     pub fn is_one_of_few(&mut self, file: NodeId, sectors: u64, cached: u64) -> bool {
-        self.overflowed |= sectors > cached;
+        self.overflowed |= sectors >= cached;
         let file = file.get() as u32;
         self.in_a_row = if file == self.file { self.in_a_row.saturating_add(1) } else { 1 };
         (self.file, self.since_sync) = (file, self.since_sync.saturating_add(1));
