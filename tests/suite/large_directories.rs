@@ -19,7 +19,11 @@ fn path(dir: usize, file: usize) -> String {
 }
 
 fn filled(format: Format, dirs: usize, files: usize) -> Result<Disk> {
-    let (mut disk, mut memory) = (Counting::new(MemDisk::new(vec![0; 48 << 20])), vec![0; 1 << 20]);
+    filled_in(48 << 20, format, dirs, files)
+}
+
+fn filled_in(bytes: usize, format: Format, dirs: usize, files: usize) -> Result<Disk> {
+    let (mut disk, mut memory) = (Counting::new(MemDisk::new(vec![0; bytes])), vec![0; 1 << 20]);
     hobbyfs::format(&mut disk, &mut memory, format)?;
     let mut volume = hobbyfs::mount(&mut disk, &mut memory)?;
     for dir in 0..dirs {
@@ -149,6 +153,31 @@ fn every_name_is_found_while_directories_change_and_come_into_and_out_of_use() -
             }
         }
         assert_eq!(findings(&mut volume)?, CLEAN, "{format}");
+    }
+    Ok(())
+}
+
+/// The first call finds the index too small. The scan goes on in the grown one, unless that call made a change.
+#[test]
+fn every_name_is_found_after_the_index_has_grown() -> Result {
+    let sizes = [(16, 110), (16, 300), (64, 330), (64, 500)];
+    for (format, (kib, files)) in FORMATS.into_iter().flat_map(|it| sizes.map(|size| (it, size))) {
+        let (disk, mut memory) = (filled_in(2 << 20, format, 1, files)?, vec![0; kib << 10]);
+        for (call, file) in (0..4).flat_map(|call| [0, files / 2, files - 1].map(|it| (call, it))) {
+            let mut volume = hobbyfs::mount(disk.clone(), &mut memory)?;
+            let (old, new) = (path(0, file), path(0, files));
+            let (has_old, has_new) = match call {
+                0 => volume.metadata(&old).map(|_| (true, false))?,
+                1 => volume.create_dir(&new).map(|()| (true, true))?,
+                2 => volume.remove_file(&old).map(|()| (false, false))?,
+                _ => volume.rename(&old, &new).map(|()| (false, true))?,
+            };
+            for nth in 0..files + 2 {
+                let expected =
+                    if nth == file { has_old } else { nth < files + usize::from(has_new) };
+                assert_eq!(volume.exists(path(0, nth))?, expected, "{format}, {kib} KiB: {nth}");
+            }
+        }
     }
     Ok(())
 }

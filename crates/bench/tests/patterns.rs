@@ -350,3 +350,14 @@ fn two_lines_of_a_sector_between_syncs_in_the_least_memory() {
         })
     });
 }
+
+#[test]
+fn looking_up_a_few_more_names_than_the_small_index_holds() {
+    assert_within_a_quarter([159, 853, 839, 847, 856], |format| {
+        // DiffFS has only 256 entries.
+        let count = if format == Format::DiffFs { 200 } else { 380 };
+        measure_closed(format, 64, (count, 9000), |files| {
+            assert!((0..count).rev().all(|file| files.volume.exists(path_of(file)).unwrap()));
+        })
+    });
+}

@@ -15,6 +15,6 @@ pub use cycle::CycleGuard;
 pub(crate) use filters::{FilterState, NameFilters, Stretch};
 pub(crate) use listings::{Listing, Listings};
 pub use names::NameHash;
-pub(crate) use names::{Coverage, NameIndex, NameLayout, NameSlot, NameState};
+pub(crate) use names::{Coverage, NameIndex, NameLayout, NameSlot, NameState, Unfinished};
 pub use position::Position;
 pub(crate) use summary::NameKey;

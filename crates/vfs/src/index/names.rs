@@ -6,6 +6,7 @@
 
 use zerocopy::{FromBytes, FromZeros, Immutable, IntoBytes};
 
+use super::Position;
 use super::turnover::Turnover;
 use crate::NodeId;
 
@@ -90,6 +91,18 @@ pub(crate) enum NameLayout {
     Crowded,
 }
 
+/// A scan that filled the small table, and can go on in the grown one.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Unfinished {
+    pub dir: NodeId,
+    /// How many of its entries the table has.
+    pub count: usize,
+    /// Behind those.
+    pub position: Position,
+    /// The volume's count of changes, since any would outdate that.
+    pub changes: u64,
+}
+
 #[derive(Debug, Default)]
 pub(crate) struct NameState {
     pub layout: NameLayout,
@@ -99,6 +112,7 @@ pub(crate) struct NameState {
     len: usize,
     serial: u16,
     pub turnover: Turnover,
+    pub unfinished: Option<Unfinished>,
 }
 
 pub(crate) struct NameIndex<'a> {
@@ -109,7 +123,18 @@ pub(crate) struct NameIndex<'a> {
 
 impl NameIndex<'_> {
     pub fn clear(&mut self) {
-        (self.state.len, self.state.serial) = (0, 0);
+        (self.state.len, self.state.serial, self.state.unfinished) = (0, 0, None);
+    }
+
+    /// Replaces its slots with those of a smaller table.
+    pub fn refill(&mut self, smaller: &[NameSlot]) {
+        self.state.len = 0;
+        // From an unused one on, so that names with the same hash keep their order.
+        let first = smaller.iter().position(|slot| slot.key.node == 0).unwrap_or(0);
+        let slots = smaller[first..].iter().chain(&smaller[..first]);
+        for slot in slots.filter(|slot| slot.key.node != 0) {
+            self.store(slot.key, slot.value);
+        }
     }
 
     /// Forgets all but the furthest vacancies, each of which would take a long scan to find again.

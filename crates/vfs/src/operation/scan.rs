@@ -3,7 +3,7 @@
 use super::Operation;
 use super::lookup::{Purpose, Search};
 use crate::driver::{Entry, NameHash, Position, Result};
-use crate::index::{Coverage, NameKey};
+use crate::index::{Coverage, NameKey, NameLayout, Unfinished};
 use crate::{ErrorKind, Name, NodeId};
 
 /// What a scan has in constant use. The smallest pool has this many only with nothing held.
@@ -35,8 +35,9 @@ impl Operation<'_, '_> {
     /// A scan goes on past a match for as long as the filters or the index take its entries.
     #[inline(never)] // A lookup that the index answers needs less stack.
     pub(super) fn scan(&mut self, dir: NodeId, search: &mut Search, name: &mut Name) -> Result<()> {
-        let task = self.begin_scan(dir)?;
-        let scan = &mut Scan { dir, task, position: Position::START, count: 0, damage: None };
+        let (task, position) = (Task::FillIndex, Position::START);
+        let scan = &mut Scan { dir, task, position, count: 0, damage: None };
+        self.begin_scan(scan)?;
         while matches!(scan.task, Task::FillFilters | Task::FillIndex) || !search.is_over() {
             if scan.count == SHORT_SCAN && self.disk.cache.pool.unheld() < SCAN_SLOTS {
                 // Without a journal, as in the smallest pools, this commits and frees the held slots.
@@ -61,8 +62,10 @@ impl Operation<'_, '_> {
         self.end_scan(scan, search)
     }
 
-    fn begin_scan(&mut self, dir: NodeId) -> Result<Task> {
-        let disk = &mut self.disk;
+    fn begin_scan(&mut self, scan: &mut Scan) -> Result<()> {
+        let (disk, dir) = (&mut self.disk, scan.dir);
+        let has_grown = disk.names.state.layout == NameLayout::Grown;
+        let unfinished = disk.names.state.unfinished.take_if(|it| it.dir == dir && has_grown);
         if disk.filters.is_enabled() {
             if disk.cache.pool.held() > disk.cache.pool.len() / 3 {
                 // The scan may be long, and in what is left it would keep pushing out its own sectors.
@@ -70,13 +73,17 @@ impl Operation<'_, '_> {
             }
             disk.filters.begin(dir);
             disk.names.set_coverage(dir, Coverage::Added);
-            Ok(Task::FillFilters)
+            scan.task = Task::FillFilters;
         } else if disk.names.coverage(dir).is_none() {
             disk.names.set_coverage(dir, Coverage::Partial);
-            Ok(Task::FillIndex)
+        } else if let Some(unfinished) = unfinished {
+            if unfinished.changes == disk.state.changes {
+                (scan.position, scan.count) = (unfinished.position, unfinished.count);
+            }
         } else {
-            Ok(Task::SearchAndCount)
+            scan.task = Task::SearchAndCount;
         }
+        Ok(())
     }
 
     /// Deals with an entry, which was listed from the position `before`.
@@ -98,6 +105,12 @@ impl Operation<'_, '_> {
         let is_too_large = scan.count > names.share();
         if is_too_large {
             names.outgrow();
+            let grows = names.state.wanted == NameLayout::Grown && names.is_outgrown();
+            if grows && scan.task == Task::FillIndex && scan.damage.is_none() {
+                let (dir, count, changes) = (scan.dir, scan.count - 1, self.disk.state.changes);
+                names.state.unfinished =
+                    Some(Unfinished { dir, count, position: *before, changes });
+            }
         }
         if scan.task == Task::FillIndex
             && (is_too_large

@@ -145,8 +145,9 @@ impl<'m> Store<'m> {
         if more > 0 {
             disk.shrink_pool(more)?;
         }
-        disk.forget_names();
+        let kept = disk.set_names_aside()?;
         (self.names.layout, self.filters.is_wide) = (wanted, wanted == NameLayout::Crowded);
+        self.open(device).0.take_names_back(kept);
         Ok(())
     }
 

@@ -1,8 +1,9 @@
 //! A driver's one door to the cache, the commit and the indexes.
 //!
-//! Metadata and the order of changes are here, and file contents in [`contents`].
+//! Metadata and the order of changes are here, file contents in [`contents`], and what is remembered in [`indexes`].
 
 mod contents;
+mod indexes;
 mod transfer;
 mod window;
 
@@ -11,13 +12,13 @@ use core::fmt;
 pub(crate) use transfer::{Transfer, Via};
 use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout, Unaligned};
 
-use super::{CycleGuard, Entry, Extent, Link, NameHash, Nameless, Result, Sector, Stage, Step};
+use super::{Extent, Nameless, Result, Sector, Stage};
 use crate::cache::{Cache, DriveCache, Neighbours, Overlay};
 use crate::clock::TimeSource;
 use crate::commit::Commit;
 use crate::index::{ChainIndex, Listings, NameFilters, NameIndex};
 use crate::sector::pieces;
-use crate::{Cipher, ErrorKind, Name, NodeId, Problem};
+use crate::{Cipher, ErrorKind, Name, Problem};
 
 /// A volume's sectors, as a driver reaches them: cached, bounded and written in a safe order.
 ///
@@ -357,78 +358,6 @@ impl Disk<'_> {
     /// Whether `sector` has a change that is waiting for the next commit.
     pub fn is_waiting(&self, sector: u64) -> bool {
         self.cache.pool.dirt_of(sector).is_held() || self.is_new(sector)
-    }
-}
-
-/// The indexes.
-impl Disk<'_> {
-    /// Finds the link of `owner`'s chain that holds `target`, or its last link if it ends before.
-    ///
-    /// The walk starts from the nearest remembered link, or else from `head`, and calls `step` for
-    /// each link on its way.
-    ///
-    /// # Errors
-    /// Whatever `step` returns, or [`Problem::Cycle`].
-    pub fn seek(
-        &mut self,
-        owner: NodeId,
-        head: u64,
-        target: u64,
-        step: &mut dyn FnMut(&mut Disk, Link) -> Result<Step>,
-    ) -> Result<(Link, Step)> {
-        let nearest = self.chains.nearest(owner, target);
-        let (mut link, mut guard) = nearest.unwrap_or((Link::head(head), CycleGuard::new()));
-        loop {
-            let found = step(self, link)?;
-            match found.next {
-                Some(next) if target - link.start >= found.span => {
-                    link = link.followed_by(found.span, next);
-                    guard.visit(link.ordinal, next, self.sectors())?;
-                    // What the node itself points to is not worth a track.
-                    if link.ordinal > 1 || head != owner.get() {
-                        self.chains.visit(owner, link, guard, found.packed);
-                    }
-                }
-                _ => return Ok((link, found)),
-            }
-        }
-    }
-
-    /// Whether a [`seek`](Self::seek) in `owner`'s chain has a remembered link to start from.
-    pub fn knows_links(&self, owner: NodeId) -> bool {
-        self.chains.track_of(owner).is_some()
-    }
-
-    /// Forgets the links of `owner`'s chain from the `ordinal`th on, because they moved or went.
-    pub fn forget_links(&mut self, owner: NodeId, ordinal: u64) {
-        self.chains.forget(owner, ordinal);
-    }
-
-    /// Reports that an entry of `dir` has a new [`place`](Entry::place), as a side effect of a
-    /// change to its neighbour.
-    pub fn entry_moved(&mut self, dir: NodeId, name: NameHash, entry: &Entry) {
-        self.names.update(dir, name, entry.node, entry.place);
-    }
-
-    /// What [`set_vacancy`](Self::set_vacancy) last stored for `dir`, or 0 if that is forgotten.
-    pub fn vacancy(&self, dir: NodeId) -> u64 {
-        self.names.vacancy(dir)
-    }
-
-    /// Remembers that `dir` has no room before `position`, so that creating need not scan it.
-    pub fn set_vacancy(&mut self, dir: NodeId, position: u64) {
-        self.names.set_vacancy(dir, position);
-    }
-
-    pub(crate) fn forget_hints(&mut self) {
-        self.chains.clear();
-        self.listings.clear();
-        self.forget_names();
-    }
-
-    pub(crate) fn forget_names(&mut self) {
-        self.names.clear();
-        self.filters.clear();
     }
 }
 
