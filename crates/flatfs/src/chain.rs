@@ -1,17 +1,37 @@
 //! Growing and cutting the chain of blocks of a file or directory.
 
-use hobbyfs_vfs::NodeId;
 use hobbyfs_vfs::driver::{Disk, Link, Result, Stage};
+use hobbyfs_vfs::{Extent, NodeId};
 
 use crate::FlatFs;
 use crate::block::Block;
-use crate::layout::Header;
+use crate::layout::{BlockType, Header};
+
+/// Truncating frees only whole blocks, so joining makes none with more sectors than these.
+const LONGEST_JOINED: u64 = 136;
 
 /// Makes `new` the continuation of `last`, after its header and before any new length.
 pub fn attach(disk: &mut Disk, last: Link, new: &Block) -> Result<()> {
     let stage =
         if last.ordinal == 0 { Stage::Length } else { disk.fence().map(|()| Stage::Link)? };
     disk.edit::<Header>(last.sector, stage).map(|header| header.continuation = new.sector.into())
+}
+
+/// Makes `new` a part of `last`, if it lies right behind and the disk knows of neither yet. That
+/// saves every later walk a header.
+pub fn join(disk: &mut Disk, last: &Block, new: &Block) -> Result<Option<Block>> {
+    let body = Extent::between(last.body.start, new.body.end());
+    let follows = last.kind == BlockType::Continuation && new.sector == last.body.end();
+    // A header is new only until the commit that makes the block before it live.
+    if !follows || body.len > LONGEST_JOINED || !disk.is_new(new.sector) {
+        return Ok(None);
+    }
+    disk.edit::<Header>(last.sector, Stage::Link)?.sectors = body.len.into();
+    if !disk.is_new(new.sector) {
+        // That took a commit, so the disk leads to the header that data is about to overwrite.
+        disk.barrier()?;
+    }
+    Ok(Some(Block { body, ..*last }))
 }
 
 /// Frees the blocks of `node`'s chain behind `last`.

@@ -4,7 +4,7 @@ use hobbyfs_vfs::driver::{Data, Disk, Result, SECTOR, Stage, ensure};
 use hobbyfs_vfs::{Extent, NodeId, Problem};
 
 use crate::FlatFs;
-use crate::chain::{attach, detach, last_needed};
+use crate::chain::{attach, detach, join, last_needed};
 use crate::layout::{BlockType, Header};
 use crate::sweep::sweep;
 
@@ -53,8 +53,13 @@ pub fn write(
         let (needed, held) = ((data.len() as u64).div_ceil(SECTOR), len / SECTOR);
         let slack = held.min(DOUBLING_LIMIT).max(held / 8).saturating_sub(needed);
         let new = fs.tiling.allocate(disk, BlockType::Continuation, needed, slack)?;
-        attach(disk, link, &new)?;
-        (link, block) = (link.followed_by(block.capacity(), new.sector), new);
+        // A write that may yet run out of space must be able to give all of it back.
+        let joined = if new.body.len >= needed { join(disk, &block, &new)? } else { None };
+        if joined.is_none() {
+            attach(disk, link, &new)?;
+            link = link.followed_by(block.capacity(), new.sector);
+        }
+        block = joined.unwrap_or(new);
     }
     let within = offset - link.start;
     let piece = data.take(block.capacity() - within);

@@ -107,3 +107,51 @@ fn the_padding_of_an_append_never_shows_under_the_length_before_a_truncation() {
         assert!(!cut.read("/f").unwrap().contains(&0));
     }
 }
+
+#[test]
+fn blocks_join_only_while_they_are_short_and_not_yet_on_the_disk() {
+    let blocks_after = |len: usize, syncs: bool| {
+        let mut image = image();
+        let file = image.write("/f", "");
+        image.with(|volume| {
+            for (offset, piece) in (0..).step_by(4096).zip(pattern(len).chunks(4096)) {
+                volume.write_at(NodeId::new(file), offset, piece)?;
+                if syncs {
+                    volume.sync()?;
+                }
+            }
+            Ok(())
+        });
+        assert_eq!((image.read("/f"), image.findings()), (Ok(pattern(len)), vec![]));
+        let sizes = chain(&image, file).into_iter().map(|at| field(&image, at, BLOCK_SIZE));
+        sizes.skip(1).collect::<Vec<_>>()
+    };
+    assert_eq!(blocks_after(30_000, true), [8, 8, 16, 32]);
+    assert_eq!(blocks_after(30_000, false), [8 + 9 + 18 + 36]);
+    assert!(blocks_after(200_000, false).len() >= 3);
+}
+
+#[test]
+fn no_cut_shows_a_block_in_use_with_two_sizes() {
+    let (mut image, data) = (image(), pattern(13_000));
+    let paths: Vec<_> = (0..40).map(|nth| format!("/{nth}")).collect();
+    let files: Vec<_> = paths.iter().map(|path| NodeId::new(image.write(path, ""))).collect();
+    // So many files fill several commits, each at another point of a file.
+    let cuts = image.cuts(|volume| {
+        for (&file, call) in files.iter().zip([4096, 5000, 2500].into_iter().cycle()) {
+            for (offset, piece) in (0..).step_by(call).zip(data.chunks(call)) {
+                volume.write_at(file, offset, piece)?;
+            }
+        }
+        Ok(())
+    });
+    let mut sizes = std::collections::HashMap::new();
+    for mut cut in cuts {
+        let findings = cut.findings();
+        assert!(findings.iter().all(|&problem| problem == Problem::Leaked), "{findings:?}");
+        for (nth, (kind, size)) in tiles(&cut).into_iter().enumerate() {
+            assert!(kind == FREE || *sizes.entry(nth).or_insert(size) == size);
+        }
+        assert!(paths.iter().all(|path| data.starts_with(&cut.read(path).unwrap())));
+    }
+}
