@@ -126,8 +126,8 @@ fn a_volume_mounts_and_is_checked_after_a_cut(format: Format) -> Result {
         let mut file = volume.open_with(index.to_string(), OpenOptions::new().append(true))?;
         (0..5).try_for_each(|_| file.write_all(&[7; 300]))?;
     }
+    // The power goes before it is unmounted.
     volume.sync()?;
-    drop(volume);
     for victim in &victims {
         for kib in KIB {
             let (mut image, mut memory) = (image.clone(), vec![0; kib << 10]);
