@@ -6,13 +6,14 @@ use std::ops::Range;
 use fastrand::Rng;
 use hobbyfs::blockdev::{BlockDevice, FnDisk, MemDisk, SECTOR_SIZE};
 use hobbyfs::prelude::*;
-use hobbyfs::{Format, OpenOptions};
+use hobbyfs::{Format, MountOptions, OpenOptions};
 
 use crate::{CLEAN, Result, findings};
 
 on_every_format!(
     a_second_try_reads_all_that_is_not_on_the_bad_sector,
-    a_volume_mounts_and_is_checked_after_a_cut
+    a_volume_mounts_and_is_checked_after_a_cut,
+    without_read_ahead_other_files_can_be_changed
 );
 
 const SIZES: [usize; 9] = [100, 700, 1500, 40, 3000, 9000, 300, 19_000, 90_000];
@@ -137,6 +138,25 @@ fn a_volume_mounts_and_is_checked_after_a_cut(format: Format) -> Result {
                 assert_eq!(twice(|| findings(&mut volume))?, CLEAN, "{kib} KiB, {victim:?}");
             }
         }
+    }
+    Ok(())
+}
+
+/// A read that fails in the middle of a change leaves the volume read-only, so there is no second try.
+fn without_read_ahead_other_files_can_be_changed(format: Format) -> Result {
+    let (image, files) = image_of_files(format)?;
+    let (options, mut memory) = (MountOptions::new().read_ahead(false), crate::memory());
+    for victim in victims(&image, &files) {
+        let mut image = image.clone();
+        let mut volume =
+            hobbyfs::mount_with(failing_at(&mut image, &victim), &mut memory, &options)?;
+        for name in (0..files.len()).filter(|&it| it != victim.index).map(|it| it.to_string()) {
+            volume.open_with(&name, OpenOptions::new().append(true))?.write_all(&[1; 2000])?;
+            volume.write(&name, [2; 2000])?;
+            volume.rename(&name, "renamed")?;
+        }
+        assert_eq!(volume.read("renamed", &mut [0; 4000])?, [2; 2000]);
+        volume.unmount()?;
     }
     Ok(())
 }

@@ -27,6 +27,7 @@ impl fmt::Debug for dyn Cipher + '_ {
 #[derive(Debug, Clone, Copy)]
 pub struct MountOptions<'m> {
     pub(crate) read_only: bool,
+    pub(crate) read_ahead: bool,
     pub(crate) clock: TimeSource<'m>,
     pub(crate) key: Option<&'m dyn Cipher>,
     pub(crate) region: Option<Extent>,
@@ -46,6 +47,7 @@ impl<'m> MountOptions<'m> {
     pub const fn new() -> Self {
         Self {
             read_only: false,
+            read_ahead: true,
             clock: TimeSource::NONE,
             key: None,
             region: None,
@@ -59,6 +61,13 @@ impl<'m> MountOptions<'m> {
     #[must_use]
     pub const fn read_only(self, read_only: bool) -> Self {
         Self { read_only, ..self }
+    }
+
+    /// Whether to read sectors that no call needs yet, as it does by default. Without that a volume is
+    /// much slower, but a bad sector fails only the calls that need it.
+    #[must_use]
+    pub const fn read_ahead(self, read_ahead: bool) -> Self {
+        Self { read_ahead, ..self }
     }
 
     /// Supplies the time in Unix seconds. Without a clock, new times are 0.

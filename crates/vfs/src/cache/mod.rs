@@ -57,9 +57,9 @@ pub(crate) struct CacheState {
 }
 
 impl CacheState {
-    pub fn begin_operation(&mut self) {
+    pub fn begin_operation(&mut self, read_ahead: bool) {
         self.second_chances = 0;
-        self.wary_operations = self.wary_operations.saturating_sub(1);
+        self.wary_operations = if read_ahead { self.wary_operations.saturating_sub(1) } else { 1 };
     }
 }
 
@@ -109,7 +109,7 @@ impl Cache<'_> {
         self.state.exact_reads == 0 && !self.is_wary()
     }
 
-    /// Whether a read has failed lately, so that no sector should be read on a guess.
+    /// Whether no sector may be read on a guess, because a read has failed lately or the mount says so.
     pub fn is_wary(&self) -> bool {
         self.state.wary_operations > 0
     }

@@ -33,6 +33,7 @@ pub(super) struct Store<'m> {
     filters: FilterState,
     freed: usize,
     chain_turn: u16,
+    read_ahead: bool,
     handles: HandleState,
     streams: StreamState,
 }
@@ -41,9 +42,9 @@ impl<'m> Store<'m> {
     /// A store that has yet to be [fitted](Self::fit) to its device.
     #[inline(never)] // Builds it in its place, and not in a copy.
     pub fn new(memory: &'m mut [u8], options: &MountOptions<'m>) -> Self {
-        let MountOptions { key, clock, region, read_only, .. } = *options;
+        let MountOptions { key, clock, region, read_only, read_ahead, .. } = *options;
         let disk = DiskState { read_only, ..DiskState::default() };
-        Self { memory, key, clock, region, disk, ..Self::default() }
+        Self { memory, key, clock, region, disk, read_ahead, ..Self::default() }
     }
 
     /// Divides the memory, and puts all of the region in reach. [`reset`](Self::reset) it next.
@@ -163,7 +164,7 @@ impl<'m> Store<'m> {
             Pool { slots: parts.slots, buffers, state: &mut self.pool }.reclaim();
         }
         self.port.renew_allowance();
-        self.cache.begin_operation();
+        self.cache.begin_operation(self.read_ahead);
         let disk = Disk {
             cache: Cache {
                 port: Port { device, bounce: parts.bounce, key: self.key, state: &mut self.port },

@@ -126,7 +126,7 @@ impl Disk<'_> {
     }
 
     /// Unless its first sector is cached, reads as much of `wanted` as one command can, for
-    /// [`read`](Self::read) to find. Soon after a failed read it does nothing.
+    /// [`read`](Self::read) to find. It does nothing soon after a failed read, or with read-ahead turned off.
     pub fn prefetch(&mut self, wanted: Extent) -> Result<()> {
         if self.cache.is_wary() { Ok(()) } else { self.cache.prefetch(wanted, 0) }
     }
