@@ -17,20 +17,18 @@ pub fn attach(disk: &mut Disk, last: Link, new: &Block) -> Result<()> {
     disk.edit::<Header>(last.sector, stage).map(|header| header.continuation = new.sector.into())
 }
 
-/// Makes `new` a part of `last`, if it lies right behind and the disk knows of neither yet. That
-/// saves every later walk a header.
+/// Makes `new` a part of `last` if it lies right behind, which saves every later walk a header.
+///
+/// Data overwrites the header of `new`, so no cut may show `last` with its old size. That holds while both
+/// headers wait for the same commit. One that has left the cache may already be on the disk as it is.
 pub fn join(disk: &mut Disk, last: &Block, new: &Block) -> Result<Option<Block>> {
     let body = Extent::between(last.body.start, new.body.end());
     let follows = last.kind == BlockType::Continuation && new.sector == last.body.end();
-    // A header is new only until the commit that makes the block before it live.
-    if !follows || body.len > LONGEST_JOINED || !disk.is_new(new.sector) {
+    let both_wait = disk.is_waiting(last.sector) && disk.is_new(new.sector);
+    if !follows || !both_wait || body.len > LONGEST_JOINED {
         return Ok(None);
     }
     disk.edit::<Header>(last.sector, Stage::Link)?.sectors = body.len.into();
-    if !disk.is_new(new.sector) {
-        // That took a commit, so the disk leads to the header that data is about to overwrite.
-        disk.barrier()?;
-    }
     Ok(Some(Block { body, ..*last }))
 }
 

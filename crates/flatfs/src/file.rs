@@ -8,7 +8,7 @@ use crate::chain::{attach, detach, join, last_needed};
 use crate::layout::{BlockType, Header};
 use crate::sweep::sweep;
 
-/// A live block can never grow, so a new one gets room to spare: as much as the file has, up to
+/// A block that is on the disk can never grow, so a new one gets room to spare: as much as the file has, up to
 /// this many sectors, or an eighth of it. A chain's length is then logarithmic in the file's.
 const DOUBLING_LIMIT: u64 = 2048;
 
@@ -53,8 +53,9 @@ pub fn write(
         let (needed, held) = ((data.len() as u64).div_ceil(SECTOR), len / SECTOR);
         let slack = held.min(DOUBLING_LIMIT).max(held / 8).saturating_sub(needed);
         let new = fs.tiling.allocate(disk, BlockType::Continuation, needed, slack)?;
-        // A write that may yet run out of space must be able to give all of it back.
-        let joined = if new.body.len >= needed { join(disk, &block, &new)? } else { None };
+        // A write that may yet run out of space must be able to give all of it back. Bytes may follow zeros.
+        let ends_write = new.body.len >= needed && !data.is_zeros();
+        let joined = if ends_write { join(disk, &block, &new)? } else { None };
         if joined.is_none() {
             attach(disk, link, &new)?;
             link = link.followed_by(block.capacity(), new.sector);

@@ -1,7 +1,8 @@
 //! Whether the slots lead to the nodes and nowhere else, learned in one walk of the tiling.
 //!
 //! Each node adds a hash of its sector and each slot takes off that of its pointer. Unless they match one
-//! to one, something is left, but for a chance of one in 2⁶⁴.
+//! to one, something is left. An image that is made to hide a slot gains only a cross-link, which it could
+//! as well have held from the start.
 
 use hobbyfs_vfs::Kind;
 use hobbyfs_vfs::driver::{Disk, Link, Result, chunks, unless_damaged};
@@ -12,7 +13,7 @@ use crate::layout::ROOT;
 #[derive(Debug, Default)]
 pub struct Tally {
     balance: u64,
-    /// A directory could not be read to its end.
+    /// Some slots were not read.
     is_incomplete: bool,
 }
 
@@ -23,6 +24,8 @@ impl Tally {
         if block.sector != ROOT {
             self.balance = self.balance.wrapping_add(hash(block.sector));
         }
+        // The walk may be for free space or a removal, which a directory's bad sector should not fail twice.
+        self.is_incomplete |= disk.is_wary();
         if kind == Kind::Directory && !self.is_incomplete {
             let count_slots = &mut |disk: &mut Disk, _, block| self.count_slots(disk, &block);
             let walked = Block::walk(disk, Link::head(block.sector), count_slots);

@@ -181,8 +181,9 @@ fn widen(
     ahead: u64,
 ) -> Result<Option<Header>> {
     let mut sectors = part.extent();
-    let missing = |ahead| part::sectors_for(part.count + more + ahead).saturating_sub(sectors.len);
-    // The volume buffers only what fits, so room for the next append saves it a short write.
+    let missing = |spare| part::sectors_for(part.count + more + spare).saturating_sub(sectors.len);
+    // The volume buffers only what fits, so room for another such append saves it a short write. Half
+    // of `ahead` is enough, or the part would grow at every append.
     if missing(more.min(ahead / 2)) > 0 {
         sectors.len += fs.bitmap.allocate_at(disk, sectors.end(), missing(ahead))?;
     }

@@ -28,6 +28,11 @@ impl<'a> Data<'a> {
         self.bytes
     }
 
+    /// Whether they are the zeros that fill a gap.
+    pub const fn is_zeros(&self) -> bool {
+        self.bytes.is_none()
+    }
+
     /// Whether none are left.
     pub const fn is_empty(&self) -> bool {
         self.len == 0

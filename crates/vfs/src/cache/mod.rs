@@ -146,8 +146,9 @@ impl Cache<'_> {
     fn plan_metadata(&mut self, sector: u64, neighbours: Neighbours) -> Extent {
         let unheld = self.pool.unheld();
         let room = unheld - IN_CONSTANT_USE.min(unheld / 4);
-        let (has_room, is_within_file) = (self.pool.has_room(), self.state.second_chances > 0);
-        let miss = Miss { sector, neighbours, has_room, is_within_file };
+        // Only a transfer behind a file's start gives second chances.
+        let is_within_file = self.state.second_chances > 0;
+        let miss = Miss { sector, neighbours, has_room: self.pool.has_room(), is_within_file };
         self.state.read_ahead.around(miss, self.longest_run().min(room as u64))
     }
 
@@ -206,7 +207,8 @@ impl Cache<'_> {
         let last = (needed.start..wanted.end()).take_while(is_clean).filter(is_missing).last();
         let run = Extent::between(first.unwrap_or(needed.start), last.unwrap_or(needed.start) + 1);
         self.state.read_ahead.note(run, wanted);
-        // Or a pass over slightly more than the pool holds would push out just what it needs next.
+        // The cached rest counts as used, or a pass over slightly more than the pool holds would push out
+        // just what it needs next.
         for sector in run.end()..wanted.end() {
             if let Some(id) = self.pool.find(sector) {
                 self.pool.touch(id);

@@ -97,9 +97,9 @@ pub(crate) struct Unfinished {
     pub dir: NodeId,
     /// How many of its entries the table has.
     pub count: usize,
-    /// Behind those.
+    /// Where the first entry that it lacks is listed from.
     pub position: Position,
-    /// The volume's count of changes, since any would outdate that.
+    /// The volume's count of changes. Any later one may have moved the entries.
     pub changes: u64,
 }
 

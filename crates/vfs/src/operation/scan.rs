@@ -77,6 +77,7 @@ impl Operation<'_, '_> {
         } else if disk.names.coverage(dir).is_none() {
             disk.names.set_coverage(dir, Coverage::Partial);
         } else if let Some(unfinished) = unfinished {
+            // The search has seen the entries before that in the index. After a change it starts over.
             if unfinished.changes == disk.state.changes {
                 (scan.position, scan.count) = (unfinished.position, unfinished.count);
             }

@@ -74,14 +74,14 @@ impl Operation<'_, '_> {
         Ok(())
     }
 
-    /// Reads through the file's stream if that pays, and says how many bytes.
+    /// Reads through the file's stream and says how many bytes, or gives `None` if that would not pay.
     pub(super) fn read_small(
         &mut self,
         file: NodeId,
         offset: u64,
         buffer: &mut [u8],
     ) -> Result<Option<usize>> {
-        let reads_ahead = self.streams.goes_on(file, offset) && !self.disk.cache.is_wary();
+        let reads_ahead = self.streams.goes_on(file, offset) && !self.disk.is_wary();
         if !(reads_ahead && self.prepare_refill(buffer.len())?) {
             self.empty_streams()?;
             self.streams.start_reading(file, offset.saturating_add(buffer.len() as u64));
@@ -103,8 +103,8 @@ impl Operation<'_, '_> {
         let Some(filled) = unless_damaged(read)? else { return Ok(None) };
         self.streams.set_filled(index, filled);
         let has_ended = filled < enough.min(room);
-        let len =
-            buffer.len().min(if has_ended { filled.saturating_sub(skipped) } else { usize::MAX });
+        let left = filled.saturating_sub(skipped);
+        let len = if has_ended { buffer.len().min(left) } else { buffer.len() };
         Ok(self.streams.read(file, offset, &mut buffer[..len]).then_some(len))
     }
 

@@ -125,10 +125,15 @@ impl Disk<'_> {
         Ok(&self.cache.pool.buffers[buffers])
     }
 
+    /// Whether to read only what the call needs: soon after a failed read, or with read-ahead turned off.
+    pub fn is_wary(&self) -> bool {
+        self.cache.is_wary()
+    }
+
     /// Unless its first sector is cached, reads as much of `wanted` as one command can, for
-    /// [`read`](Self::read) to find. It does nothing soon after a failed read, or with read-ahead turned off.
+    /// [`read`](Self::read) to find. It does nothing while the disk [is wary](Self::is_wary).
     pub fn prefetch(&mut self, wanted: Extent) -> Result<()> {
-        if self.cache.is_wary() { Ok(()) } else { self.cache.prefetch(wanted, 0) }
+        if self.is_wary() { Ok(()) } else { self.cache.prefetch(wanted, 0) }
     }
 
     /// Writes file data at `offset` bytes past the start of sector `start`, at

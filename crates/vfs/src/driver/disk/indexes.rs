@@ -74,7 +74,7 @@ impl Disk<'_> {
     }
 
     /// Before the name index gets other memory: copies the slots that are worth keeping to the pool's
-    /// first buffers, and says how many.
+    /// first buffers, and says how many. Nothing may be cached until they are taken back.
     pub(crate) fn set_names_aside(&mut self) -> Result<usize> {
         if self.names.state.unfinished.is_none() || self.names.state.layout != NameLayout::Small {
             self.forget_names();
