@@ -78,10 +78,10 @@ fn victims(image: &[u8], files: &[Vec<u8>]) -> Vec<Victim> {
     victims
 }
 
-/// The device on which the victim's sector cannot be read.
-fn failing_at<'i>(image: &'i mut [u8], victim: &Victim) -> impl BlockDevice + use<'i> {
+/// The device on which sector `bad` cannot be read.
+fn failing_at(image: &mut [u8], bad: u64) -> impl BlockDevice + use<'_> {
     type Image<'i> = MemDisk<&'i mut [u8]>;
-    let (bad, sectors) = (victim.sector, (image.len() / SECTOR_SIZE) as u64);
+    let sectors = (image.len() / SECTOR_SIZE) as u64;
     let read = move |disk: &mut Image, first, buffer: &mut [u8]| {
         let is_bad = (first..first + (buffer.len() / SECTOR_SIZE) as u64).contains(&bad);
         if is_bad { Err(()) } else { disk.read(first, buffer).map_err(drop) }
@@ -99,7 +99,7 @@ fn a_second_try_reads_all_that_is_not_on_the_bad_sector(format: Format) -> Resul
     for victim in victims(&image, &files) {
         for (kib, call) in KIB.into_iter().flat_map(|kib| CALLS.map(|call| (kib, call))) {
             let (mut memory, mut buffer) = (vec![0; kib << 10], vec![0; call]);
-            let mut volume = hobbyfs::mount(failing_at(&mut image, &victim), &mut memory)?;
+            let mut volume = hobbyfs::mount(failing_at(&mut image, victim.sector), &mut memory)?;
             for (index, contents) in files.iter().enumerate() {
                 let name = index.to_string();
                 assert_eq!(twice(|| volume.metadata(&name))?.len, contents.len() as u64);
@@ -132,7 +132,7 @@ fn a_volume_mounts_and_is_checked_after_a_cut(format: Format) -> Result {
     for victim in &victims {
         for kib in KIB {
             let (mut image, mut memory) = (image.clone(), vec![0; kib << 10]);
-            let mut volume = hobbyfs::mount(failing_at(&mut image, victim), &mut memory)?;
+            let mut volume = hobbyfs::mount(failing_at(&mut image, victim.sector), &mut memory)?;
             // A check of OCFS needs the tag of every sector.
             if format != Format::Ocfs {
                 assert_eq!(twice(|| findings(&mut volume))?, CLEAN, "{kib} KiB, {victim:?}");
@@ -149,7 +149,7 @@ fn without_read_ahead_other_files_can_be_changed(format: Format) -> Result {
     for victim in victims(&image, &files) {
         let mut image = image.clone();
         let mut volume =
-            hobbyfs::mount_with(failing_at(&mut image, &victim), &mut memory, &options)?;
+            hobbyfs::mount_with(failing_at(&mut image, victim.sector), &mut memory, &options)?;
         for name in (0..files.len()).filter(|&it| it != victim.index).map(|it| it.to_string()) {
             volume.open_with(&name, OpenOptions::new().append(true))?.write_all(&[1; 2000])?;
             volume.write(&name, [2; 2000])?;
@@ -159,4 +159,17 @@ fn without_read_ahead_other_files_can_be_changed(format: Format) -> Result {
         volume.unmount()?;
     }
     Ok(())
+}
+
+#[test]
+fn the_slots_of_one_flat_fs_directory_are_not_needed_to_remove_files_from_another() -> Result {
+    let (mut image, _) = image_of_files(Format::FlatFs)?;
+    let mut memory = crate::memory();
+    let mut volume = hobbyfs::mount(MemDisk::new(&mut image[..]), &mut memory)?;
+    volume.create_dir("dir")?;
+    let (slots, space) = (volume.metadata("dir")?.node.get() + 1, volume.space()?);
+    volume.unmount()?;
+    let mut volume = hobbyfs::mount(failing_at(&mut image, slots), &mut memory)?;
+    assert_eq!(twice(|| volume.space())?, space);
+    Ok(twice(|| volume.remove_file("0"))?)
 }

@@ -155,3 +155,16 @@ fn no_cut_shows_a_block_in_use_with_two_sizes() {
         assert!(paths.iter().all(|path| data.starts_with(&cut.read(path).unwrap())));
     }
 }
+
+#[test]
+fn a_refused_write_gives_back_the_space_of_its_gap() {
+    let mut image = Image::new(200);
+    let file = NodeId::new(image.write("/f", ""));
+    image.with(|volume| {
+        volume.write_at(file, 0, &pattern(1024))?;
+        let before = volume.space()?;
+        let refused = volume.write_at(file, 60_000, &pattern(41_000)).map_err(|error| error.kind());
+        assert_eq!((refused, volume.space()?), (Err(ErrorKind::NoSpace), before));
+        Ok(())
+    });
+}

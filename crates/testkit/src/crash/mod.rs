@@ -124,8 +124,9 @@ pub fn remounts<F: Mountable>(subject: &Subject<F>) -> Result<Tally> {
 }
 
 /// Cuts the power and fails commands in transfers of up to 150 KB, which go around the cache, and in
-/// runs of small calls that are long enough to borrow from it, on few files and on many. It is not
-/// part of [`suite!`](crate::suite), since it needs files of a megabyte.
+/// runs of small calls that are long enough to borrow from it, on few files and on many. It also
+/// cuts a few appends in each small size of cache. It is not part of [`suite!`](crate::suite), since it
+/// needs files of a megabyte.
 ///
 /// # Errors
 /// The first broken promise.
@@ -151,6 +152,12 @@ pub fn transfers<F: Mountable>(subject: &Subject<F>) -> Result<Tally> {
         interrupt(scripts::many_logs(subject, seed)?, [28 << 10, 64 << 10][seed as usize / 2 % 2])?;
     }
     interrupt(scripts::long_copy(subject)?, 64 << 10)?;
+    // Each slot more changes what is still cached.
+    for workload in scripts::growing_again(subject)? {
+        for memory in (MIN_MEMORY..2 * MIN_MEMORY).step_by(400) {
+            tally += workload.cut_power(subject, memory)?;
+        }
+    }
     Ok(tally)
 }
 

@@ -75,6 +75,13 @@ const FILES: &[(&str, &str)] = &[
     ),
 ];
 
+/// Each file grows again while the sectors of its last append are leaving a small cache.
+const GROWING_AGAIN: [&str; 3] = [
+    "append /a 3000; append /b 2048; append /b 1024; append /c 512; append /c 700; sync",
+    "append /a 1024; append /a 3000; append /c 1024; append /c 20000; sync",
+    "append /a 20000; append /c 4096; write /c 1450 9000; sync",
+];
+
 /// For a volume with not one byte free.
 const FULL: (&str, &str) = (
     "replace /a 1500; replace /b 600; replace /c 20; create /e; mkdir /d",
@@ -188,6 +195,11 @@ fn filled<F: Mountable>(subject: &Subject<F>, setup: &Workload) -> Result<Sparse
 /// Workloads for the ways in which a mount can go wrong by trusting the one before.
 pub fn for_remounts<F: Mountable>(subject: &Subject<F>) -> Result<Vec<Workload>> {
     REMOUNTS.iter().map(|(setup, script)| prepare(subject, ROOM, setup, script)).collect()
+}
+
+pub fn growing_again<F: Mountable>(subject: &Subject<F>) -> Result<Vec<Workload>> {
+    let setup = "create /a; create /b; create /c";
+    GROWING_AGAIN.iter().map(|script| prepare(subject, ROOM, setup, script)).collect()
 }
 
 /// Random operations on a volume that others have aged. One volume in four is nearly full, and one
