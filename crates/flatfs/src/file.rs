@@ -8,8 +8,8 @@ use crate::chain::{attach, detach, join, last_needed};
 use crate::layout::{BlockType, Header};
 use crate::sweep::sweep;
 
-/// A block that is on the disk can never grow, so a new one gets room to spare: as much as the file has, up to
-/// this many sectors, or an eighth of it. A chain's length is then logarithmic in the file's.
+/// A block that is on the disk can never grow, so a new one gets room to spare: as much as the file
+/// has, up to this many sectors, or an eighth of it. A chain's length is then logarithmic in the file's.
 const DOUBLING_LIMIT: u64 = 2048;
 
 pub fn len(fs: &FlatFs, disk: &mut Disk, file: NodeId) -> Result<u64> {

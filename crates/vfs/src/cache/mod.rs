@@ -52,7 +52,7 @@ pub(crate) struct CacheState {
     pub second_chances: u8,
     /// The next reads that bring only what is needed.
     exact_reads: u8,
-    /// The same for whole operations, so that a second try never gets as far as the next guess.
+    /// The next operations that make no guesses. Counting reads would let a long second try fail too.
     wary_operations: u8,
 }
 
