@@ -79,7 +79,7 @@ fn victims(image: &[u8], files: &[Vec<u8>]) -> Vec<Victim> {
 }
 
 /// The device on which sector `bad` cannot be read.
-fn failing_at(image: &mut [u8], bad: u64) -> impl BlockDevice + use<'_> {
+pub fn failing_at(image: &mut [u8], bad: u64) -> impl BlockDevice + use<'_> {
     type Image<'i> = MemDisk<&'i mut [u8]>;
     let sectors = (image.len() / SECTOR_SIZE) as u64;
     let read = move |disk: &mut Image, first, buffer: &mut [u8]| {
@@ -90,7 +90,9 @@ fn failing_at(image: &mut [u8], bad: u64) -> impl BlockDevice + use<'_> {
     FnDisk::new(MemDisk::new(image), sectors, read, write, |_| Ok(()))
 }
 
-fn twice<T, E>(mut call: impl FnMut() -> std::result::Result<T, E>) -> std::result::Result<T, E> {
+pub fn twice<T, E>(
+    mut call: impl FnMut() -> std::result::Result<T, E>,
+) -> std::result::Result<T, E> {
     call().or_else(|_| call())
 }
 

@@ -1,10 +1,11 @@
 //! Files long enough for the chain index to matter, which must stay true as they change.
 
-use hobbyfs::blockdev::{BlockDevice, DeviceLimits, FnDisk, Limited, MemDisk};
+use hobbyfs::blockdev::{DeviceLimits, Limited, MemDisk};
 use hobbyfs::prelude::*;
 use hobbyfs::{Format, NewNode};
 use hobbyfs_testkit::device::Counting;
 
+use crate::bad_sectors::{failing_at, twice};
 use crate::{CLEAN, Result, findings};
 
 on_every_format!(
@@ -81,18 +82,15 @@ fn read_in_large_calls_of_any_length(format: Format) -> Result {
 
 fn a_bad_sector_behind_a_read_fails_it_at_most_once(format: Format) -> Result {
     let (disk, contents) = with_one_file(format)?;
-    let (image, marker) = (disk.clone().into_inner(), &contents[(64 << 10) + 600..][..16]);
+    let (mut image, marker) = (disk.into_inner(), &contents[(64 << 10) + 600..][..16]);
     let bad = image.windows(16).position(|bytes| bytes == marker).expect("within a sector") / 512;
-    let read = |disk: &mut MemDisk<Vec<u8>>, first, buffer: &mut [u8]| {
-        let is_bad = (first..first + buffer.len() as u64 / 512).contains(&(bad as u64));
-        if is_bad { Err(()) } else { disk.read(first, buffer).map_err(drop) }
-    };
-    let device = FnDisk::new(disk, image.len() as u64 / 512, read, |_, _, _| Err(()), |_| Ok(()));
+    let device = Counting::new(failing_at(&mut image, bad as u64));
     let (mut memory, mut buffer) = (crate::memory(), vec![0; 64 << 10]);
     let mut volume = hobbyfs::mount(device, &mut memory)?;
     let file = volume.lookup(volume.root(), b"file")?;
-    volume.read_at(file, 0, &mut buffer).or_else(|_| volume.read_at(file, 0, &mut buffer))?;
+    twice(|| volume.read_at(file, 0, &mut buffer))?;
     assert!(buffer == contents[..64 << 10]);
     assert!(volume.read_at(file, 64 << 10, &mut buffer).is_err());
+    assert_eq!(volume.device_mut().take_counts().writes, 0);
     Ok(())
 }
