@@ -71,7 +71,7 @@ impl FreeSpace {
 
     pub fn find_journal(&mut self, disk: &mut Disk) -> Result<Option<Journal>> {
         let last = self.data.skip(self.data.len.saturating_sub(Journal::SECTORS));
-        let at_end = Journal::at_end_of(free_prefix(disk, last)?, SPARE);
+        let at_end = Journal::at_end_of(free_prefix(disk, last, last.len)?.0, SPARE);
         if at_end.is_none() {
             self.look_ahead(disk, MOST_AHEAD)?;
         }
@@ -133,10 +133,11 @@ impl FreeSpace {
             // Once a look is long enough to pay for its command, going further mostly risks waste.
             let earned = (self.streak / 4 * 3).min(2 * LEAST_AHEAD + self.streak / 4);
             let ahead = earned.clamp(LEAST_AHEAD, most);
-            let more = Extent::between(end, limit).take(ahead.max(wanted - self.known.len));
-            let found = free_prefix(disk, more)?.len;
-            self.known.len += found;
-            if found < more.len {
+            let needed = wanted - self.known.len;
+            let more = Extent::between(end, limit).take(ahead.max(needed));
+            let (free, is_bounded) = free_prefix(disk, more, needed)?;
+            self.known.len += free.len;
+            if is_bounded {
                 (self.streak, self.is_bounded) = (0, true);
             }
         }
@@ -245,18 +246,22 @@ impl Allocator for FreeSpace {
     }
 }
 
-/// The free sectors at the start of `within`.
-fn free_prefix(disk: &mut Disk, within: Extent) -> Result<Extent> {
+/// The free sectors at the start of `within`, and whether a used one ends them. Beyond those that are
+/// `needed`, a rest that would take a shorter command is left for the next look.
+fn free_prefix(disk: &mut Disk, within: Extent, needed: u64) -> Result<(Extent, bool)> {
     let mut free = within.take(0);
     while free.len < within.len {
         let sectors = disk.scan_run(within.skip(free.len))?;
         let count = sectors.iter().take_while(|sector| is_free(sector)).count();
         free.len += count as u64;
         if count < sectors.len() {
+            return Ok((free, true));
+        }
+        if free.len >= needed && within.len - free.len < count as u64 {
             break;
         }
     }
-    Ok(free)
+    Ok((free, false))
 }
 
 pub fn hints_for(free: Extent) -> [U64; 63] {
