@@ -18,6 +18,7 @@ macro_rules! on_every_format {
 mod allocation;
 mod bad_sectors;
 mod checker;
+mod copies;
 mod detection;
 mod device_limits;
 mod drivers;

@@ -268,7 +268,7 @@ impl Cache<'_> {
 
     /// Reads what the disk holds, or will once an unfinished change and the wipes have reached it.
     #[inline(always)] // Spares every read a frame.
-    fn read_unchanged(&mut self, start: u64, buffer: &mut [Sector]) -> Result<()> {
+    pub fn read_unchanged(&mut self, start: u64, buffer: &mut [Sector]) -> Result<()> {
         let fetched = self.port.read(start, buffer);
         fetched.inspect_err(|_| self.state.wary_operations = WARY_OPERATIONS)?;
         self.state.overlay.apply(&mut self.port, self.pending, start, buffer)?;

@@ -33,6 +33,10 @@ impl Operation<'_, '_> {
     /// Says whether a stream should be refilled now, for calls of `len` bytes. If the streams borrow
     /// more, they have it from the next operation on.
     pub(super) fn prepare_refill(&mut self, len: usize) -> Result<bool> {
+        if self.tight_copy().is_some() && self.streams.has_idle() {
+            // The loan is too large for one of the two alone.
+            return Ok(false);
+        }
         self.keeps_loan = true;
         let (shares, commands) = (self.streams.shares(), self.disk.cache.port.state.commands);
         let is_buffered = len <= SMALL_CALL || self.streams.has_loan();
@@ -87,14 +91,15 @@ impl Operation<'_, '_> {
         let is_copy = shares.readers > 0 && shares.appenders > 0;
         // Several files need more of the pool for their nodes and tables. So does a device with
         // limits, whose transfers seldom go around it.
-        let suits = !has_limits && (!is_copy || self.is_long_copy(pool, files));
+        let suits = !has_limits && (!is_copy || self.is_long_copy(files));
         let can_lend = files == 1 || (pool >= 2 * SMALLEST_LENDER && suits);
         // A stream is not cut at the end of a larger sector, so its bytes need the pool too.
         if !can_lend || self.disk.cache.port.state.sector_mask != 0 {
             return 0;
         }
         let composes = shares.appenders > 0 && self.disk.cache.state.composes;
-        let mut lendable = pool / 2;
+        // A copy can add its tags in [the loan itself](super::copying).
+        let mut lendable = if composes && is_copy { pool } else { pool / 2 };
         if !has_limits && !composes {
             // Transfers that go straight to the device leave the pool only their files' own sectors.
             let needed = KEPT_PER_APPENDER * shares.appenders + KEPT_PER_READER * shares.readers;
@@ -102,14 +107,12 @@ impl Operation<'_, '_> {
             lendable = lendable.max(pool.saturating_sub(kept));
         }
         let share = lendable / files;
-        // Adding the tags to a whole share must take only one run of what is left.
+        // Otherwise, adding them to a whole share must take only one run of what is left.
         share.min(if composes { pool * 2 / 5 } else { pool }).min(LARGEST_SHARE)
     }
 
     /// A loan halves a copy's time in the CPU, but costs commands, above all at its start and end.
-    fn is_long_copy(&self, pool: usize, files: usize) -> bool {
-        // A driver that adds tags needs buffers for that too.
-        let has_room = !self.disk.cache.state.composes || pool >= 2 * LARGEST_SHARE;
-        files == 2 && has_room && self.streams.state.loan.streamed() >= LONG_COPY
+    fn is_long_copy(&self, files: usize) -> bool {
+        files == 2 && self.streams.state.loan.streamed() >= LONG_COPY
     }
 }

@@ -1,6 +1,7 @@
 //! The rules of every operation, written once for all formats and all devices.
 
 mod contents;
+mod copying;
 mod direct;
 mod handles;
 mod lending;

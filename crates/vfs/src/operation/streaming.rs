@@ -21,6 +21,14 @@ pub(crate) enum Emptying {
     AtNeed,
 }
 
+/// Where a driver lays out the appends that it is handed, if it has to.
+#[derive(Clone, Copy)]
+pub(super) enum Buffers {
+    Pool,
+    /// Among the streams' bytes, in a [tight copy](super::copying).
+    Idle,
+}
+
 impl Operation<'_, '_> {
     /// Runs one operation. Unless it refills a stream or seeks, the streams' loan ends.
     #[inline]
@@ -30,9 +38,8 @@ impl Operation<'_, '_> {
         }
         let lent = self.streams.state.loan.count;
         let result = work.run(self);
-        if self.keeps_loan {
-            self.streams.move_into_loan(lent);
-        } else {
+        self.streams.move_into_loan(lent);
+        if !self.keeps_loan {
             self.streams.end_loan();
         }
         result
@@ -49,11 +56,11 @@ impl Operation<'_, '_> {
     /// since the operation that follows may use it up.
     pub(super) fn empty_streams(&mut self) -> Result<()> {
         let count = if self.streams.has_appender() { self.streams.count() } else { 0 };
-        (0..count).try_for_each(|index| self.hand_over(index, 0))
+        (0..count).try_for_each(|index| self.hand_over(index, 0, Buffers::Pool))
     }
 
     /// Hands a stream's appends to the driver, but for the last `kept` bytes.
-    fn hand_over(&mut self, index: usize, kept: usize) -> Result<()> {
+    fn hand_over(&mut self, index: usize, kept: usize, buffers: Buffers) -> Result<()> {
         let Some(buffered) = self.streams.buffered(index) else { return Ok(()) };
         let (file, offset, time) = (buffered.file, buffered.offset, buffered.time);
         let len = buffered.bytes.len().saturating_sub(kept);
@@ -61,8 +68,12 @@ impl Operation<'_, '_> {
             let is_large = self.streams.has_loan() && len >= WORTH_A_COMMAND * SECTOR_SIZE;
             let (announced, via) = if is_large { (len, Via::Loan) } else { (0, Via::Call) };
             self.disk.begin_transfer(announced, via, offset);
-            let written =
-                extend(self.driver, self.disk, file, offset, offset, &buffered.bytes[..len]);
+            let written = match buffers {
+                Buffers::Pool => {
+                    extend(self.driver, self.disk, file, offset, offset, &buffered.bytes[..len])
+                }
+                Buffers::Idle => self.extend_in_idle_bytes(index, file, offset, len),
+            };
             if written.is_err_and(|error| error != ErrorKind::Device) {
                 self.streams.forget(file);
             }
@@ -87,8 +98,9 @@ impl Operation<'_, '_> {
             self.streams.start_reading(file, offset.saturating_add(buffer.len() as u64));
             return Ok(None);
         }
+        self.give_appender_its_turn()?;
         if let Some((appender, _)) = self.streams.appender(file) {
-            self.hand_over(appender, 0)?;
+            self.hand_over(appender, 0, Buffers::Pool)?;
         }
         let skipped = self.offset_in_sector(file, offset)?;
         let start = offset - skipped as u64;
@@ -115,24 +127,30 @@ impl Operation<'_, '_> {
         if len != offset || !self.prepare_refill(data.len())? {
             return Ok(false);
         }
+        self.give_appender_its_turn()?;
         // Emptying only the fullest makes each write nearly twice as long as an equal share.
         for _ in 0..self.streams.count() {
             let shares = self.streams.shares();
             if shares.spare() >= data.len().max(shares.each / 8) {
                 break;
             }
-            self.hand_over_whole_sectors(self.streams.fullest())?;
+            self.hand_over_whole_sectors(self.streams.fullest(), Buffers::Pool)?;
         }
         let spare = self.streams.divide(index);
         self.confirm_room(index, data.len(), spare)?;
         if self.streams.append(file, Some(offset), data, self.disk.clock).is_some() {
             return Ok(true);
         }
+        if self.tight_copy().is_some() {
+            // Free space is in pieces, and the whole pool serves that better.
+            self.keeps_loan = false;
+            return Ok(false);
+        }
         // The file needs more space, and the others can keep their appends if it cannot be theirs.
         if !self.streams.all_own_their_room() {
             return Ok(false);
         }
-        self.hand_over(index, 0)?;
+        self.hand_over(index, 0, Buffers::Pool)?;
         self.look_for_journal()?;
         self.disk.begin_transfer(data.len(), Via::Call, offset);
         extend(self.driver, self.disk, file, offset, offset, data)?;
@@ -140,19 +158,17 @@ impl Operation<'_, '_> {
         self.touch(file).map(|()| true)
     }
 
-    fn hand_over_whole_sectors(&mut self, index: usize) -> Result<()> {
+    pub(super) fn hand_over_whole_sectors(&mut self, index: usize, buffers: Buffers) -> Result<()> {
         let Some(buffered) = self.streams.buffered(index) else { return Ok(()) };
         let (file, end) = (buffered.file, buffered.offset + buffered.bytes.len() as u64);
         let kept = self.offset_in_sector(file, end)?;
-        self.hand_over(index, kept)
+        self.hand_over(index, kept, buffers)
     }
 
     /// Lets the appenders fill up to `spare` more bytes, as far as they are sure to find space. The one
     /// that is `used` wants to add `len`.
-    fn confirm_room(&mut self, used: usize, len: usize, spare: usize) -> Result<()> {
-        // Each stream may also need a table or two, and start a sector that it does not fill.
-        let (buffers, count) = (self.streams.bytes.len() / SECTOR_SIZE, self.streams.count());
-        let reserve = (buffers + buffers / 8 + 3 * count) as u64;
+    pub(super) fn confirm_room(&mut self, used: usize, len: usize, spare: usize) -> Result<()> {
+        let (reserve, count) = (self.streams.most_sectors_needed(), self.streams.count());
         let (max_file_len, mut is_ample) = (self.driver.limits().max_file_len, false);
         for index in (used..count).chain(0..used) {
             let Some(Buffered { file, offset, bytes, .. }) = self.streams.buffered(index) else {

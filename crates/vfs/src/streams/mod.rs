@@ -5,6 +5,7 @@
 //! refills a stream or seeks. So nothing but this module and [`Operation`](crate::operation::Operation)
 //! knows of them.
 
+mod copy;
 mod division;
 mod loan;
 mod shares;
@@ -232,6 +233,13 @@ impl Streams<'_> {
         let stream = &mut self.streams[index];
         stream.promised = bytes.try_into().unwrap_or(u32::MAX);
         stream.owns_room = matches!(room, AppendRoom::Owned(_)).into();
+    }
+
+    /// The free sectors that are sure to take all that the streams can hold.
+    pub fn most_sectors_needed(&self) -> u64 {
+        // Each stream may also need a table or two, and start a sector that it does not fill.
+        let buffers = self.bytes.len() / SECTOR_SIZE;
+        (buffers + buffers / 8 + 3 * self.count()) as u64
     }
 
     /// Whether no stream counts on space that a write to another file could take.

@@ -112,8 +112,12 @@ impl Disk<'_> {
     /// Like [`read_run`](Self::read_run), for sectors that are looked at once and should not push
     /// others out of the cache.
     pub fn scan_run(&mut self, wanted: Extent) -> Result<&[Sector]> {
-        let missing = self.cache.pool.uncached_prefix(wanted.take(self.cache.longest_run()));
+        let missing = self.cache.pool.uncached_prefix(wanted.take(self.longest_passing()));
         if let Some(run) = self.passing(missing) {
+            if run.len <= self.scratch.len() as u64 {
+                let sectors = &mut self.scratch[..run.len as usize];
+                return self.cache.read_unchanged(run.start, sectors).map(|()| &*sectors);
+            }
             let buffers = self.cache.vacate(run.len)?;
             self.cache.read_buffers(run.start, buffers.clone())?;
             return Ok(&self.cache.pool.buffers[buffers]);
@@ -289,6 +293,12 @@ impl Disk<'_> {
         compose: &mut dyn FnMut(&mut [Sector]),
     ) -> Result<()> {
         let outdated = self.prepare_bypass(run)?;
+        if let Some(sectors) = self.scratch.get_mut(..run.len as usize) {
+            compose(sectors);
+            self.cache.port.write(run.start, sectors)?;
+            self.cache.pool.forget_all(outdated);
+            return Ok(());
+        }
         let vacant = self.cache.vacate(before.len + run.len)?;
         if self.waiting_before(run.start) != before {
             // Making room has written them.
@@ -314,8 +324,12 @@ impl Disk<'_> {
     /// The start of `extent`, if that should use the pool's buffers without being cached, which is
     /// much quicker.
     fn passing(&self, extent: Extent) -> Option<Extent> {
-        let run = self.cache.port.without_ragged_end(extent.take(self.cache.longest_run()));
+        let run = self.cache.port.without_ragged_end(extent.take(self.longest_passing()));
         (run.len >= FEWEST_PASSING && self.next_aligned(run.start) == run.start).then_some(run)
+    }
+
+    fn longest_passing(&self) -> u64 {
+        self.cache.longest_run().max(self.scratch.len() as u64)
     }
 
     fn load_run(&mut self, wanted: Extent) -> Result<Range<usize>> {

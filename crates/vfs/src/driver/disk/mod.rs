@@ -13,7 +13,7 @@ pub(crate) use transfer::{Transfer, Via};
 use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout, Unaligned};
 
 use super::{Extent, Nameless, Result, Sector, Stage};
-use crate::cache::{Cache, DriveCache, Neighbours, Overlay};
+use crate::cache::{Cache, DriveCache, Freed, Neighbours, Overlay, Pool, Port};
 use crate::clock::TimeSource;
 use crate::commit::Commit;
 use crate::index::{ChainIndex, Listings, NameFilters, NameIndex};
@@ -34,7 +34,8 @@ pub struct Disk<'a> {
     pub(crate) listings: Listings<'a>,
     pub(crate) clock: &'a TimeSource<'a>,
     pub(crate) notes: &'a mut [u8],
-    /// Taken from the pool when a tree walk first needs it.
+    /// Buffers outside the pool, for a tree walk and for sectors that only pass through. A walk that
+    /// finds none takes them from the pool.
     pub(crate) scratch: &'a mut [Sector],
     pub(crate) transfer: Transfer,
 }
@@ -145,6 +146,36 @@ impl Disk<'_> {
         let result = work(self, scratch.as_flattened_mut());
         self.scratch = scratch;
         result
+    }
+
+    /// The same disk, with `idle` buffers as its scratch.
+    #[inline(never)] // Would be copied into each caller.
+    pub(crate) fn with_scratch_in<'b>(&'b mut self, idle: &'b mut [Sector]) -> Disk<'b> {
+        let Cache { port, pool, freed, pending, state } = &mut self.cache;
+        let (chains, names, filters) = (&mut self.chains, &mut self.names, &mut self.filters);
+        Disk {
+            cache: Cache {
+                port: Port {
+                    device: port.device,
+                    bounce: port.bounce,
+                    key: port.key,
+                    state: port.state,
+                },
+                pool: Pool { slots: pool.slots, buffers: pool.buffers, state: pool.state },
+                freed: Freed { runs: freed.runs, len: freed.len },
+                pending,
+                state,
+            },
+            state: self.state,
+            chains: ChainIndex { tracks: chains.tracks, marks: chains.marks, turn: chains.turn },
+            names: NameIndex { slots: names.slots, state: names.state, can_grow: names.can_grow },
+            filters: NameFilters { stretches: filters.stretches, state: filters.state },
+            listings: Listings(self.listings.0),
+            clock: self.clock,
+            notes: self.notes,
+            scratch: idle,
+            transfer: self.transfer,
+        }
     }
 
     /// Makes sure of a buffer for an intent or a journal's list, until the operation ends.
