@@ -165,6 +165,26 @@ fn an_appender_that_outlasts_its_reader_does_as_well_as_a_lone_one(format: Forma
     Ok(())
 }
 
+#[test]
+fn among_pieces_of_free_space_ocfs_soon_stops_borrowing() -> Result {
+    let (data, mut memory) = (data(), crate::memory());
+    let disk = Counting::new(disk_with_source(Format::Ocfs, 16 << 20, &data[..3 << 20])?);
+    let mut volume = hobbyfs::mount(disk, &mut memory)?;
+    for nth in 0..40 {
+        volume.write(format!("/gap{nth}"), &data[..[160_000, 20_000][nth % 2]])?;
+        volume.write(format!("/{nth}"), "between")?;
+    }
+    let free = volume.space()?.free_bytes;
+    volume.create("/filler")?.set_len(free / 100 * 95)?;
+    (0..40).try_for_each(|nth| volume.remove_file(format!("/gap{nth}")))?;
+    let mut volume = hobbyfs::mount(volume.unmount()?, &mut memory)?;
+    volume.device_mut().take_counts();
+    Copy::begin(&mut volume, &data)?.run(&mut volume, EVEN, 6 << 20)?;
+    let commands = volume.unmount()?.take_counts().commands();
+    assert!(commands <= 1100, "{commands}");
+    Ok(())
+}
+
 fn a_failed_command_is_reported_and_loses_nothing_unnoticed(format: Format) -> Result {
     let (data, mut memory) = (data(), crate::memory());
     let blank = disk_with_source(format, 2 << 20, &data[..300_000])?;

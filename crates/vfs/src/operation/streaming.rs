@@ -143,6 +143,7 @@ impl Operation<'_, '_> {
         }
         if self.tight_copy().is_some() {
             // Free space is in pieces, and the whole pool serves that better.
+            self.streams.state.loan.count_as_failed();
             self.keeps_loan = false;
             return Ok(false);
         }

@@ -53,6 +53,11 @@ impl Loan {
         (self.first, self.count) = (first as u16, end - first as u16);
     }
 
+    /// Makes the wait for the next loan the longest, unless this one has lasted several times that.
+    pub fn count_as_failed(&mut self) {
+        self.failures = MOST_FAILURES;
+    }
+
     /// What is left of it after an operation of another kind.
     pub fn ended(self) -> Self {
         let failures = if self.count == 0 {
@@ -89,6 +94,13 @@ mod tests {
         loan.extend(90, 10);
         loan.extend(69, 20);
         assert_eq!((loan.first, loan.count), (69, 31));
+    }
+
+    #[test]
+    fn a_loan_that_counts_as_failed_delays_the_next_though_it_lasted() {
+        let loan = &mut Loan::default();
+        loan.count_as_failed();
+        assert_eq!([1000, 1100].map(|kib| stream(loan, kib)), [false, true]);
     }
 
     #[test]
