@@ -49,6 +49,12 @@
 #define HOBBYFS_READ_ONLY 1
 
 /**
+ * For `hobbyfs_config_t.flags`: read only the sectors that a call needs. That is slower, but a bad
+ * sector then fails no call on other files.
+ */
+#define HOBBYFS_NO_READ_AHEAD 2
+
+/**
  * In place of a directory's descriptor: a relative path starts at the volume's root.
  */
 #define HOBBYFS_AT_ROOT -100
@@ -457,7 +463,7 @@ typedef struct hobbyfs_config_t {
      */
     const struct hobbyfs_key_t *key;
     /**
-     * 0 or `HOBBYFS_READ_ONLY`.
+     * Any of `HOBBYFS_READ_ONLY` and `HOBBYFS_NO_READ_AHEAD`.
      */
     int flags;
     /**

@@ -16,6 +16,9 @@ use crate::pointers::{bytes_mut, input, require_known, require_valid, require_ze
 pub const HOBBYFS_MIN_MEMORY: usize = 8192;
 /// For `hobbyfs_config_t.flags`: never write to the device.
 pub const HOBBYFS_READ_ONLY: c_int = 1;
+/// For `hobbyfs_config_t.flags`: read only the sectors that a call needs. That is slower, but a bad
+/// sector then fails no call on other files.
+pub const HOBBYFS_NO_READ_AHEAD: c_int = 2;
 
 const DEFAULT_OPEN_FILES: u16 = 32;
 const TOO_LITTLE: Failure =
@@ -43,7 +46,7 @@ pub struct hobbyfs_config_t {
     pub length: u64,
     /// Opens an encrypted OCFS volume, or makes a new one encrypted. Mounting others ignores it.
     pub key: *const hobbyfs_key_t,
-    /// 0 or `HOBBYFS_READ_ONLY`.
+    /// Any of `HOBBYFS_READ_ONLY` and `HOBBYFS_NO_READ_AHEAD`.
     pub flags: c_int,
     /// How many descriptors can be open at once, up to 65535. 0 means 32.
     pub open_files: u32,
@@ -64,15 +67,17 @@ impl Config {
     pub(crate) unsafe fn new(config: *const hobbyfs_config_t) -> Result<Self> {
         let config = input(config)?;
         require_zero(&config.reserved)?;
-        require_known(config.flags, HOBBYFS_READ_ONLY)?;
+        require_known(config.flags, HOBBYFS_READ_ONLY | HOBBYFS_NO_READ_AHEAD)?;
         let device = Device::new(&config.device)?;
         let mut memory = config.lent_memory()?;
         let open_files = match u16::try_from(config.open_files) {
             Ok(0) => DEFAULT_OPEN_FILES,
             count => count.map_err(|_| Failure::invalid("open_files is over 65535"))?,
         };
-        let mut options =
-            MountOptions::new().posix(true).read_only(config.flags & HOBBYFS_READ_ONLY != 0);
+        let mut options = MountOptions::new()
+            .posix(true)
+            .read_only(config.flags & HOBBYFS_READ_ONLY != 0)
+            .read_ahead(config.flags & HOBBYFS_NO_READ_AHEAD == 0);
         if let Some(region) = config.region(&device)? {
             options = options.region(region);
         }

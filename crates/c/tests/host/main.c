@@ -25,6 +25,7 @@ static unsigned char *locate(void *context, uint64_t sector, uint32_t count, con
 static int disk_read(void *context, uint64_t sector, uint32_t count, void *buffer) {
     if (!disk.fail_reads)
         memcpy(buffer, locate(context, sector, count, buffer), count * disk.device.sector_size);
+    disk.sectors_read += count;
     return disk.fail_reads;
 }
 
@@ -114,7 +115,7 @@ int main(void) {
         test_reading_and_writing, test_open_flags, test_descriptors, test_a_full_volume,
         test_names, test_paths_from_a_directory, test_links, test_listing, test_attributes,
         test_nodes, test_partitions, test_device_limits, test_memory_disks, test_keys, test_repair,
-        test_format_flags, test_null_pointers, test_bad_configs, test_bad_numbers,
+        test_read_ahead, test_format_flags, test_null_pointers, test_bad_configs, test_bad_numbers,
         test_failing_callbacks, test_overlapping_calls,
     };
     hobbyfs_on_panic(NULL);

@@ -112,7 +112,7 @@ void test_bad_configs(void) {
     REFUSES(c.memory_size = HOBBYFS_MIN_MEMORY - 1, ENOMEM);
     REFUSES(c.memory_size = 0, ENOMEM);
     REFUSES(c.memory_size = SIZE_MAX, EINVAL);
-    REFUSES(c.flags = 2, EINVAL);
+    REFUSES(c.flags = 4, EINVAL);
     REFUSES(c.open_files = 65536, EINVAL);
     REFUSES(c.offset = 100, EINVAL);
     REFUSES(c.length = 2 * DISK_SIZE, EIO);

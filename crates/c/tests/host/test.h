@@ -13,7 +13,7 @@ struct disk {
     unsigned char *bytes;
     hobbyfs_device_t device;
     int fail_reads, fail_writes, fail_flushes;
-    long writes, unflushed;
+    long sectors_read, writes, unflushed;
 };
 
 extern const char *format;
@@ -39,5 +39,6 @@ void test_reading_and_writing(void), test_open_flags(void), test_descriptors(voi
 void test_a_full_volume(void), test_names(void), test_paths_from_a_directory(void);
 void test_links(void), test_listing(void), test_attributes(void), test_nodes(void);
 void test_partitions(void), test_device_limits(void), test_memory_disks(void), test_keys(void);
+void test_read_ahead(void);
 void test_repair(void), test_format_flags(void), test_null_pointers(void), test_bad_configs(void);
 void test_bad_numbers(void), test_failing_callbacks(void), test_overlapping_calls(void);

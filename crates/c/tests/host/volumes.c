@@ -97,6 +97,28 @@ void test_memory_disks(void) {
     OK(hobbyfs_mount(v, &config));
 }
 
+/* The sectors that a fresh mount reads to get the first bytes of `path`. */
+static long sectors_for_a_glance(const char *path) {
+    char start[4096];
+    remount();
+    disk.sectors_read = 0;
+    int fd = hobbyfs_open(v, path, HOBBYFS_O_RDONLY, 0);
+    IS(hobbyfs_read(v, fd, start, sizeof start), sizeof start);
+    OK(hobbyfs_close(v, fd));
+    return disk.sectors_read;
+}
+
+void test_read_ahead(void) {
+    static char text[40000];
+    if (config.memory_size == HOBBYFS_MIN_MEMORY)
+        return; /* Too little to read far ahead. */
+    memset(text, 'x', sizeof text - 1);
+    put("/file", text);
+    long guessing = sectors_for_a_glance("/file");
+    config.flags = HOBBYFS_NO_READ_AHEAD;
+    TRUE(sectors_for_a_glance("/file") < guessing);
+}
+
 void test_keys(void) {
     static hobbyfs_key_t key, zero;
     static const uint8_t right[HOBBYFS_KEY_SIZE] = {1}, wrong[HOBBYFS_KEY_SIZE] = {2};
