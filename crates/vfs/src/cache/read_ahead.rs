@@ -54,7 +54,7 @@ impl ReadAhead {
     /// `most`; otherwise its neighbours.
     pub fn around(&mut self, miss: Miss, most: u64) -> Extent {
         let Miss { sector, neighbours, has_room, is_within_file } = miss;
-        if let Some(run) = self.sparse_scan(sector, most).filter(|_| !is_within_file) {
+        if let Some(run) = self.sparse_scan(miss, most) {
             self.scattered = 0;
             return run;
         }
@@ -97,8 +97,11 @@ impl ReadAhead {
 
     /// The next read of a scan whose nodes lie at equal distances, with gaps so wide that reading through
     /// them pays only if the read ends with a node.
-    fn sparse_scan(&self, sector: u64, most: u64) -> Option<Extent> {
-        let [last, before, _] = self.recent;
+    fn sparse_scan(&self, miss: Miss, most: u64) -> Option<Extent> {
+        if miss.is_within_file {
+            return None;
+        }
+        let ([last, before, _], sector) = (self.recent, miss.sector);
         let is_in_step = |stride: &u64| {
             [last, before].iter().all(|read| sector.wrapping_sub(read.start) % stride == 0)
         };

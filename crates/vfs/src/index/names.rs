@@ -179,6 +179,11 @@ impl NameIndex<'_> {
         self.state.wanted != self.state.layout
     }
 
+    /// Whether the small table is about to be replaced by a larger one, which can take over its slots.
+    pub fn is_about_to_grow(&self) -> bool {
+        (self.state.layout, self.state.wanted) == (NameLayout::Small, NameLayout::Grown)
+    }
+
     pub fn can_index(&self, dir: NodeId) -> bool {
         packed(dir).is_some()
     }

@@ -3,7 +3,7 @@
 use super::Operation;
 use super::lookup::{Purpose, Search};
 use crate::driver::{Entry, NameHash, Position, Result};
-use crate::index::{Coverage, NameKey, NameLayout, Unfinished};
+use crate::index::{Coverage, NameKey, Unfinished};
 use crate::{ErrorKind, Name, NodeId};
 
 /// What a scan has in constant use. The smallest pool has this many only with nothing held.
@@ -64,7 +64,7 @@ impl Operation<'_, '_> {
 
     fn begin_scan(&mut self, scan: &mut Scan) -> Result<()> {
         let (disk, dir) = (&mut self.disk, scan.dir);
-        let has_grown = disk.names.state.layout == NameLayout::Grown;
+        let has_grown = !disk.names.is_about_to_grow();
         let unfinished = disk.names.state.unfinished.take_if(|it| it.dir == dir && has_grown);
         if disk.filters.is_enabled() {
             if disk.cache.pool.held() > disk.cache.pool.len() / 3 {
@@ -106,8 +106,7 @@ impl Operation<'_, '_> {
         let is_too_large = scan.count > names.share();
         if is_too_large {
             names.outgrow();
-            let grows = names.state.wanted == NameLayout::Grown && names.is_outgrown();
-            if grows && scan.task == Task::FillIndex && scan.damage.is_none() {
+            if names.is_about_to_grow() && scan.task == Task::FillIndex && scan.damage.is_none() {
                 let (dir, count, changes) = (scan.dir, scan.count - 1, self.disk.state.changes);
                 names.state.unfinished =
                     Some(Unfinished { dir, count, position: *before, changes });

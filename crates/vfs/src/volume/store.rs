@@ -148,7 +148,9 @@ impl<'m> Store<'m> {
         }
         let kept = disk.set_names_aside()?;
         (self.names.layout, self.filters.is_wide) = (wanted, wanted == NameLayout::Crowded);
-        self.open(device).0.take_names_back(kept);
+        if kept > 0 {
+            self.open(device).0.take_names_back(kept);
+        }
         Ok(())
     }
 

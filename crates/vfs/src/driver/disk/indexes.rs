@@ -6,7 +6,7 @@ use zerocopy::{FromBytes, IntoBytes};
 use super::Disk;
 use crate::NodeId;
 use crate::driver::{CycleGuard, Entry, Link, NameHash, Result, Step};
-use crate::index::{NameLayout, NameSlot};
+use crate::index::NameSlot;
 
 impl Disk<'_> {
     /// Finds the link of `owner`'s chain that holds `target`, or its last link if it ends before.
@@ -76,7 +76,7 @@ impl Disk<'_> {
     /// Before the name index gets other memory: copies the slots that are worth keeping to the pool's
     /// first buffers, and says how many. Nothing may be cached until they are taken back.
     pub(crate) fn set_names_aside(&mut self) -> Result<usize> {
-        if self.names.state.unfinished.is_none() || self.names.state.layout != NameLayout::Small {
+        if self.names.state.unfinished.is_none() || !self.names.is_about_to_grow() {
             self.forget_names();
             return Ok(0);
         }
