@@ -361,3 +361,24 @@ fn looking_up_a_few_more_names_than_the_small_index_holds() {
         })
     });
 }
+
+#[test]
+fn reading_one_of_three_logs_leaves_the_others_unread() {
+    assert_within_a_quarter([63, 549, 139, 549, 86], |format| {
+        let mut disk = Counting::new(MemDisk::new(vec![0; DISK_BYTES]));
+        let mut memory = vec![0; 1 << 20];
+        hobbyfs::format(&mut disk, &mut memory, format).unwrap();
+        let mut volume = hobbyfs::mount(&mut disk, &mut memory).unwrap();
+        let logs = [0, 1, 2].map(|log| volume.create(path_of(log)).unwrap().into_handle());
+        for &log in logs.iter().cycle().take(6000) {
+            volume.write_handle(log, &[7; 122]).unwrap();
+        }
+        volume.sync().unwrap();
+
+        let mut volume = hobbyfs::mount(&mut disk, &mut memory).unwrap();
+        volume.device_mut().take_counts();
+        let mut files = Files { volume, handles: Vec::new(), contents: vec![7; 2000 * 122] };
+        files.read_whole(0, 64 << 10);
+        files.volume.device_mut().take_counts()
+    });
+}

@@ -1,6 +1,6 @@
 //! The cache: one [`Pool`] of sectors, data and metadata alike, in front of the [`Port`].
 //!
-//! It [reads ahead](read_ahead), and [writes behind](write_behind) whenever it needs room. It
+//! It reads ahead in [metadata](read_ahead) and in [files](readers), and [writes behind](write_behind) whenever it needs room. It
 //! never writes a *held* sector; when those may go is for [`Commit`](crate::commit::Commit) to say.
 
 mod device;
@@ -9,6 +9,7 @@ mod overlay;
 mod pool;
 mod port;
 mod read_ahead;
+mod readers;
 mod streak;
 mod write_behind;
 
@@ -20,7 +21,8 @@ pub(crate) use overlay::Overlay;
 pub(crate) use pool::{Dirt, MOST_SLOTS, Pool, PoolState, Slot, SlotId};
 pub(crate) use port::{DriveCache, Port, PortState};
 pub(crate) use read_ahead::Neighbours;
-use read_ahead::{Miss, ReadAhead, SoleReader, Starts};
+use read_ahead::{Miss, ReadAhead};
+use readers::{SoleReader, Starts};
 use streak::Streak;
 
 use crate::Extent;
@@ -170,7 +172,7 @@ impl Cache<'_> {
         let ahead = u64::from(core::mem::take(ahead));
         let most = self.longest_run();
         let history =
-            if left > 0 { read_ahead::from_history(&self.pool, needed.start, most) } else { 0 };
+            if left > 0 { readers::from_history(&self.pool, needed.start, most) } else { 0 };
         let len = ahead.max(history).min(left).max(needed.len).min(most);
         self.load(needed.take(most), Extent::new(needed.start, len))
     }

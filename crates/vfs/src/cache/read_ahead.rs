@@ -1,10 +1,9 @@
-//! How much to read along with a sector that is missing.
+//! How much to read along with a sector of metadata that is missing.
 
-use super::pool::Pool;
-use crate::{Extent, NodeId};
+use crate::Extent;
 
 /// A node's first sectors lie together, and this many cost little more than one.
-const CLUSTER: u64 = 4;
+pub(super) const CLUSTER: u64 = 4;
 /// A node and its first table. Read in vain, they cost only a ninth more than one sector.
 const SMALL_CLUSTER: u64 = 2;
 /// Reading through a gap pays while it costs less than a command, which is about eight sectors.
@@ -14,8 +13,6 @@ const WIDEST_GAP: u64 = 8;
 const SPARSE_STRIDES: [u64; 3] = [9, 10, 11];
 /// Among those a longer read saves no cost, and wastes more at the scan's end.
 const LONGEST_SPARSE: u64 = 96;
-/// A reader that leaves out this many sectors at a time is still reading in order.
-const WIDEST_SKIP: u64 = 3;
 /// After this many scattered misses in a row, neighbours are no longer taken to be likely.
 const MOST_SCATTERED: u8 = 16;
 
@@ -102,15 +99,15 @@ impl ReadAhead {
             return None;
         }
         let ([last, before, _], sector) = (self.recent, miss.sector);
-        let is_in_step = |stride: &u64| {
-            [last, before].iter().all(|read| sector.wrapping_sub(read.start) % stride == 0)
+        let is_in_step = |&stride: &u64| {
+            // With a narrower gap, there are likely to be more nodes between these.
+            (CLUSTER + 1..stride).contains(&sector.wrapping_sub(last.end()))
+                && [last, before].iter().all(|read| sector.wrapping_sub(read.start) % stride == 0)
         };
         let stride = SPARSE_STRIDES.into_iter().find(is_in_step)?;
         let nodes =
             most.min(2 * last.len).min(LONGEST_SPARSE).saturating_sub(SMALL_CLUSTER) / stride;
-        // With a narrower gap, there are likely to be more nodes between these.
-        let is_next = (CLUSTER + 1..stride).contains(&sector.wrapping_sub(last.end()));
-        (is_next && nodes > 0).then(|| Extent::new(sector, nodes * stride + SMALL_CLUSTER))
+        (nodes > 0).then(|| Extent::new(sector, nodes * stride + SMALL_CLUSTER))
     }
 
     /// A cluster that cached neighbours have cut short counts in full, or it would start no scan.
@@ -118,62 +115,6 @@ impl ReadAhead {
         self.recent.rotate_right(1);
         self.recent[0] = if wanted.len == CLUSTER { wanted } else { read };
     }
-}
-
-/// Notices one file being read in order, with no other read between its calls.
-#[derive(Debug, Default)]
-pub(crate) struct SoleReader {
-    /// The low bits of its node, and of the offset at which its last read ended.
-    file: u32,
-    end: u32,
-    /// How many bytes have led up to there.
-    bytes: u32,
-}
-
-impl SoleReader {
-    /// Notes a read, and says how many bytes were read in order before it.
-    pub fn note(&mut self, file: NodeId, offset: u64, len: usize) -> u64 {
-        let (file, offset, len) = (file.get() as u32, offset as u32, len as u32);
-        // A stream may read the end of its last filling again.
-        let overlap = self.end.wrapping_sub(offset);
-        let before = if file == self.file && overlap < len { self.bytes } else { 0 };
-        *self = Self { file, end: offset.wrapping_add(len), bytes: before.saturating_add(len) };
-        before.into()
-    }
-}
-
-/// Counts the files whose reading has begun, one after another, with none of them read any further.
-/// They are read in turns or only glanced at, and each one's read-ahead would push out the last's.
-#[derive(Debug, Default)]
-pub(crate) struct Starts(u8);
-
-impl Starts {
-    /// Notes a read, and says how many of the `pool`'s sectors it may fill ahead.
-    pub fn note(&mut self, is_start: bool, pool: u32) -> u32 {
-        let earlier = if is_start { self.0 } else { 0 };
-        self.0 = earlier.saturating_add(is_start.into());
-        pool / (2 * u32::from(earlier) + 1)
-    }
-}
-
-/// How far to read ahead in a file, from how much of what lies before `sector` is still cached.
-///
-/// That grows while the file is read in order, and stops at the file's share of the pool however
-/// many are being read, with nothing to remember about any of them.
-pub(crate) fn from_history(pool: &Pool, sector: u64, most: u64) -> u64 {
-    let (mut history, mut cached, mut farthest) = (0, 0, 0);
-    for back in 1..=sector.min(2 * most) {
-        if pool.find(sector - back).is_some() {
-            (cached, farthest) = (cached + 1, back);
-        } else if back - farthest > WIDEST_SKIP {
-            break;
-        }
-        // A few sectors behind a gap may be a node and its tables. More show a reader that skips.
-        if cached == back || cached > 2 * CLUSTER {
-            history = cached;
-        }
-    }
-    history - history / 8
 }
 
 #[cfg(test)]
@@ -218,19 +159,11 @@ mod tests {
     }
 
     #[test]
-    fn files_that_are_only_begun_get_less_and_less_until_one_is_read_on() {
-        let mut starts = Starts::default();
-        let shares = [true, true, true, false, true].map(|is_start| starts.note(is_start, 90));
-        assert_eq!(shares, [90, 30, 18, 90, 90]);
-    }
-
-    #[test]
-    fn a_sole_reader_is_forgotten_at_a_seek_or_another_file() {
-        let (one, other, mut reader) = (NodeId::new(7), NodeId::new(8), SoleReader::default());
-        assert_eq!([0, 100, 200].map(|offset| reader.note(one, offset, 100)), [0, 100, 200]);
-        assert_eq!(reader.note(one, 290, 100), 300);
-        assert_eq!(reader.note(one, 391, 100), 0);
-        assert_eq!(reader.note(other, 491, 100), 0);
-        assert_eq!(reader.note(other, 591, 100), 100);
+    fn a_sparse_scan_keeps_its_pace_where_two_strides_divide_the_distance() {
+        let mut ahead = ReadAhead::default();
+        for read in [Extent::new(100, 90), Extent::new(199, 90)] {
+            ahead.note(read, read);
+        }
+        assert_eq!(ahead.around(plain_miss(298), 256), Extent::new(298, 90));
     }
 }

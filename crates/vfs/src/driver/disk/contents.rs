@@ -47,8 +47,9 @@ impl Disk<'_> {
     pub fn read_data(&mut self, extent: Extent, offset: u64, buffer: &mut [u8]) -> Result<()> {
         let (rest, left) = (extent.skip(offset / SECTOR).len, self.transfer.left);
         // Unless the file's last piece lies right before this one and its header, the next is likely to
-        // lie elsewhere too.
-        if self.cache.pool.find(extent.start.wrapping_sub(2)).is_none() {
+        // lie elsewhere too. Among several readers only the pool can tell, though it may hold a mere guess.
+        let has_jumped = self.cache.state.sole_reader.has_jumped_to(extent);
+        if has_jumped || self.cache.pool.find(extent.start.wrapping_sub(2)).is_none() {
             self.transfer.left = rest.saturating_add(1).min(left.into()) as u32;
         }
         // At the start of a piece, the pool shows no history to go by.
