@@ -35,7 +35,8 @@ pub fn of_operations(
         let mut volume =
             mounting.run("mount", || hobbyfs::mount_with(Disk::clone(disk), memory, &options))?;
         volume.create_dir(DIRECTORY)?;
-        let used = use_files(&mut files, &mut volume, &mut buffer[..CHUNK]);
+        let used = use_files(&mut files, &mut volume, &mut buffer[..CHUNK])
+            .and_then(|()| stream_files(&mut files, &mut volume, &mut buffer[..CHUNK]));
         used.and(volume.remove_dir_all(DIRECTORY)).and(volume.sync())?;
         upkeep.run("check", || volume.check(buffer, |_| {}))?;
         mounting.run("unmount", || volume.unmount())?;
@@ -93,4 +94,26 @@ fn use_files(deepest: &mut Deepest, volume: &mut Volume, buffer: &mut [u8]) -> R
     deepest.run("remove_dir_all", || volume.remove_dir_all("/.bench/a"))?;
     deepest.run("space", || volume.space())?;
     deepest.run("sync", || volume.sync())
+}
+
+/// Long runs of appends and reads, which take paths of their own once they have gone on for a while.
+fn stream_files(
+    deepest: &mut Deepest,
+    volume: &mut Volume,
+    buffer: &mut [u8],
+) -> Result<(), Error> {
+    let from = volume.create("/.bench/from")?.into_handle();
+    for _ in 0..6 {
+        deepest.run("large append", || volume.write_handle(from, buffer))?;
+    }
+    deepest.run("sync", || volume.sync())?;
+    volume.seek_handle(from, SeekFrom::Start(0))?;
+    let (to, call) = (volume.create("/.bench/to")?.into_handle(), &mut buffer[..500]);
+    deepest.run("small copy", || {
+        (0..700).try_for_each(|_| {
+            volume.read_handle(from, call).and_then(|_| volume.write_handle(to, call))
+        })
+    })?;
+    deepest.run("sync", || volume.sync())?;
+    volume.close(from).and(volume.close(to))
 }
