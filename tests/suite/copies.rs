@@ -165,6 +165,39 @@ fn an_appender_that_outlasts_its_reader_does_as_well_as_a_lone_one(format: Forma
     Ok(())
 }
 
+/// The commands that `work` takes on OCFS beside a source of 4 MiB.
+fn commands_on_ocfs(
+    work: impl FnOnce(&mut Volume<Counting<MemDisk<Vec<u8>>>>, &mut Copy) -> Result,
+) -> Result<u64> {
+    let (data, mut memory) = (data(), crate::memory());
+    let disk = Counting::new(disk_with_source(Format::Ocfs, 16 << 20, &data[..4 << 20])?);
+    let mut volume = hobbyfs::mount(disk, &mut memory)?;
+    let mut copy = Copy::begin(&mut volume, &data)?;
+    work(&mut volume, &mut copy)?;
+    Ok(volume.unmount()?.take_counts().commands())
+}
+
+#[test]
+fn a_copy_that_is_often_interrupted_stops_borrowing() -> Result {
+    let commands = commands_on_ocfs(|volume, copy| {
+        for _ in 0..25 {
+            copy.run(volume, EVEN, 150 << 10)?;
+            volume.sync()?;
+        }
+        Ok(())
+    })?;
+    assert!(commands <= 500, "{commands}");
+    Ok(())
+}
+
+#[test]
+fn a_slow_reader_does_not_read_its_share_again_and_again() -> Result {
+    let pace = Pace { reads: (1, 8), ..EVEN };
+    let commands = commands_on_ocfs(|volume, copy| Ok(copy.run(volume, pace, 4 << 20)?))?;
+    assert!(commands <= 540, "{commands}");
+    Ok(())
+}
+
 #[test]
 fn among_pieces_of_free_space_ocfs_soon_stops_borrowing() -> Result {
     let (data, mut memory) = (data(), crate::memory());

@@ -257,7 +257,8 @@ fn free_prefix(disk: &mut Disk, within: Extent, needed: u64) -> Result<(Extent, 
         if count < sectors.len() {
             return Ok((free, true));
         }
-        if free.len >= needed && within.len - free.len < count as u64 {
+        let is_rest_shorter = within.len - free.len < sectors.len() as u64;
+        if free.len >= needed && is_rest_shorter {
             break;
         }
     }

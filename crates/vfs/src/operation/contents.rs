@@ -13,6 +13,7 @@ impl Operation<'_, '_> {
     pub fn read(&mut self, file: NodeId, offset: u64, buffer: &mut [u8]) -> Result<usize> {
         self.finish_direct_append()?;
         if self.streams.suits(buffer.len()) {
+            self.give_appender_its_turn()?;
             if let Some(len) = self.read_small(file, offset, buffer)? {
                 return Ok(len);
             }
@@ -31,8 +32,11 @@ impl Operation<'_, '_> {
         }
         self.finish_direct_append()?;
         let is_small = self.streams.suits(data.len());
-        if is_small && self.append_small(file, offset, data)? {
-            return Ok(());
+        if is_small {
+            self.give_appender_its_turn()?;
+            if self.append_small(file, offset, data)? {
+                return Ok(());
+            }
         }
         self.empty_streams()?;
         self.disk.expect_writer_to_return(offset, data.len());

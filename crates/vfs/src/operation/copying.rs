@@ -7,60 +7,51 @@ use hobbyfs_blockdev::SECTOR_SIZE;
 
 use super::Operation;
 use super::contents::extend;
-use super::streaming::Buffers;
-use crate::NodeId;
-use crate::driver::{Result, unless_damaged};
+use crate::driver::{Result, Via, unless_damaged};
+use crate::streams::Buffered;
 
 impl Operation<'_, '_> {
-    /// The appender's index and file, if this is a tight copy.
-    pub(super) fn tight_copy(&self) -> Option<(usize, NodeId)> {
+    /// The appender's index, if this is a tight copy.
+    pub(super) fn tight_copy(&self) -> Option<usize> {
         let cache = &self.disk.cache;
-        let is_tight = || (self.streams.shares().each / SECTOR_SIZE) as u64 > cache.longest_run();
-        if cache.state.composes {
-            self.streams.copy_appender().filter(|_| is_tight())
-        } else {
-            None
-        }
+        let appender = if cache.state.composes { self.streams.copy_appender() } else { None };
+        appender.filter(|_| self.streams.shares().each / SECTOR_SIZE > cache.pool.len())
     }
 
-    /// Empties the appender of a tight copy, if it is half full. The reader then drops what it holds.
+    /// If the appender of a tight copy is half full, hands its whole sectors to the driver, and finds
+    /// room for more. The reader drops what it holds.
     #[inline(never)] // Stays off the stack of every other call.
     pub(super) fn give_appender_its_turn(&mut self) -> Result<()> {
-        let Some((index, file)) = self.tight_copy() else { return Ok(()) };
+        let Some(index) = self.tight_copy() else { return Ok(()) };
         let shares = self.streams.shares();
         if shares.appended < shares.each / 2 {
             return Ok(());
         }
-        self.hand_over_whole_sectors(index, Buffers::Idle)?;
-        self.find_room_in_idle_bytes(index, file)?;
+        self.hand_over_in_idle_bytes(index)?;
+        self.look_ahead_in_idle_bytes(index)?;
         self.confirm_room(index, 0, self.streams.shares().spare())
     }
 
-    /// Appends the first `len` bytes of the stream `index` to `file`, which is `offset` bytes long.
-    #[inline(never)] // Keeps a second `Disk` off the stack of every other append.
-    pub(super) fn extend_in_idle_bytes(
-        &mut self,
-        index: usize,
-        file: NodeId,
-        offset: u64,
-        len: usize,
-    ) -> Result<()> {
-        let (bytes, idle) = self.streams.split_copy(index);
-        extend(
-            self.driver,
-            &mut self.disk.with_scratch_in(idle),
-            file,
-            offset,
-            offset,
-            &bytes[..len],
-        )
+    #[inline(never)] // Keeps to one more `Disk` on the stack.
+    fn hand_over_in_idle_bytes(&mut self, index: usize) -> Result<()> {
+        let Some(Buffered { file, offset, bytes, .. }) = self.streams.buffered(index) else {
+            return Ok(());
+        };
+        let held = bytes.len();
+        let len = held.saturating_sub(self.offset_in_sector(file, offset + held as u64)?);
+        self.disk.begin_transfer(len, Via::Loan, offset);
+        let (bytes, idle) = self.streams.clear_around(index);
+        let disk = &mut self.disk.with_scratch_in(idle);
+        let written = extend(self.driver, disk, file, offset, offset, &bytes[..len]);
+        self.end_hand_over(index, len, written)
     }
 
-    /// Lets the driver look ahead now, so that it need not when it is asked for room.
+    /// Asks for room while both shares are idle, so that confirming it takes no command.
     #[inline(never)] // As above.
-    fn find_room_in_idle_bytes(&mut self, index: usize, file: NodeId) -> Result<()> {
+    fn look_ahead_in_idle_bytes(&mut self, index: usize) -> Result<()> {
+        let Some(Buffered { file, .. }) = self.streams.buffered(index) else { return Ok(()) };
         let reserve = self.streams.most_sectors_needed();
-        let disk = &mut self.disk.with_scratch_in(self.streams.split_copy(index).1);
+        let disk = &mut self.disk.with_scratch_in(self.streams.clear_around(index).1);
         unless_damaged(self.driver.append_room(disk, file, reserve)).map(drop)
     }
 }

@@ -26,15 +26,13 @@ const COMMANDS_PER_APPENDER: usize = 6;
 const COMMANDS_PER_READER: usize = 3;
 /// What a file may take at first, when its own sectors are found and read.
 const COMMANDS_AT_FIRST: usize = 8;
-/// The bytes that a long copy has read and written.
-const LONG_COPY: usize = 128 << 10;
 
 impl Operation<'_, '_> {
     /// Says whether a stream should be refilled now, for calls of `len` bytes. If the streams borrow
     /// more, they have it from the next operation on.
     pub(super) fn prepare_refill(&mut self, len: usize) -> Result<bool> {
         if self.tight_copy().is_some() && self.streams.has_idle() {
-            // The loan is too large for one of the two alone.
+            // The loan is too large for one of the two alone, so this operation does not keep it.
             return Ok(false);
         }
         self.keeps_loan = true;
@@ -55,6 +53,9 @@ impl Operation<'_, '_> {
         if more > 0 {
             self.disk.shrink_pool(more)?;
             self.streams.state.loan.extend(self.disk.cache.pool.len(), more);
+            if shares.is_copy() {
+                self.streams.state.loan.give_to_copy();
+            }
         }
         Ok(!starts_loan && is_buffered && shares.each >= 2 * len)
     }
@@ -88,18 +89,21 @@ impl Operation<'_, '_> {
     /// The sectors that each stream can have, if their transfers then go around the `pool`.
     fn direct_share(&self, pool: usize, files: usize, shares: Shares) -> usize {
         let has_limits = self.disk.cache.port.has_limits();
-        let is_copy = shares.readers > 0 && shares.appenders > 0;
+        let both_ways = shares.readers > 0 && shares.appenders > 0;
         // Several files need more of the pool for their nodes and tables. So does a device with
         // limits, whose transfers seldom go around it.
-        let suits = !has_limits && (!is_copy || self.is_long_copy(files));
+        let suits = !has_limits && (!both_ways || self.is_long_copy(shares));
         let can_lend = files == 1 || (pool >= 2 * SMALLEST_LENDER && suits);
         // A stream is not cut at the end of a larger sector, so its bytes need the pool too.
         if !can_lend || self.disk.cache.port.state.sector_mask != 0 {
             return 0;
         }
         let composes = shares.appenders > 0 && self.disk.cache.state.composes;
-        // A copy can add its tags in [the loan itself](super::copying).
-        let mut lendable = if composes && is_copy { pool } else { pool / 2 };
+        if composes && both_ways && pool < 2 * LARGEST_SHARE {
+            // A tight copy adds its tags in the loan itself. A fifth of the pool is `FEWEST_KEPT` or more.
+            return pool * 2 / 5;
+        }
+        let mut lendable = pool / 2;
         if !has_limits && !composes {
             // Transfers that go straight to the device leave the pool only their files' own sectors.
             let needed = KEPT_PER_APPENDER * shares.appenders + KEPT_PER_READER * shares.readers;
@@ -107,12 +111,12 @@ impl Operation<'_, '_> {
             lendable = lendable.max(pool.saturating_sub(kept));
         }
         let share = lendable / files;
-        // Otherwise, adding them to a whole share must take only one run of what is left.
+        // Adding the tags to a whole share must take only one run of what is left.
         share.min(if composes { pool * 2 / 5 } else { pool }).min(LARGEST_SHARE)
     }
 
-    /// A loan halves a copy's time in the CPU, but costs commands, above all at its start and end.
-    fn is_long_copy(&self, files: usize) -> bool {
-        files == 2 && self.streams.state.loan.streamed() >= LONG_COPY
+    fn is_long_copy(&self, shares: Shares) -> bool {
+        let is_earned = self.streams.state.loan.is_earned_by_copy();
+        shares.is_copy() && is_earned && !self.streams.reads_what_it_appends()
     }
 }

@@ -64,8 +64,8 @@ impl Operation<'_, '_> {
 
     fn begin_scan(&mut self, scan: &mut Scan) -> Result<()> {
         let (disk, dir) = (&mut self.disk, scan.dir);
-        let has_grown = !disk.names.is_about_to_grow();
-        let unfinished = disk.names.state.unfinished.take_if(|it| it.dir == dir && has_grown);
+        let can_go_on = !disk.names.is_about_to_grow();
+        let unfinished = disk.names.state.unfinished.take_if(|it| it.dir == dir && can_go_on);
         if disk.filters.is_enabled() {
             if disk.cache.pool.held() > disk.cache.pool.len() / 3 {
                 // The scan may be long, and in what is left it would keep pushing out its own sectors.

@@ -21,14 +21,6 @@ pub(crate) enum Emptying {
     AtNeed,
 }
 
-/// Where a driver lays out the appends that it is handed, if it has to.
-#[derive(Clone, Copy)]
-pub(super) enum Buffers {
-    Pool,
-    /// Among the streams' bytes, in a [tight copy](super::copying).
-    Idle,
-}
-
 impl Operation<'_, '_> {
     /// Runs one operation. Unless it refills a stream or seeks, the streams' loan ends.
     #[inline]
@@ -56,24 +48,33 @@ impl Operation<'_, '_> {
     /// since the operation that follows may use it up.
     pub(super) fn empty_streams(&mut self) -> Result<()> {
         let count = if self.streams.has_appender() { self.streams.count() } else { 0 };
-        (0..count).try_for_each(|index| self.hand_over(index, 0, Buffers::Pool))
+        (0..count).try_for_each(|index| self.hand_over(index, 0))
     }
 
     /// Hands a stream's appends to the driver, but for the last `kept` bytes.
-    fn hand_over(&mut self, index: usize, kept: usize, buffers: Buffers) -> Result<()> {
+    fn hand_over(&mut self, index: usize, kept: usize) -> Result<()> {
         let Some(buffered) = self.streams.buffered(index) else { return Ok(()) };
-        let (file, offset, time) = (buffered.file, buffered.offset, buffered.time);
-        let len = buffered.bytes.len().saturating_sub(kept);
-        if len > 0 {
-            let is_large = self.streams.has_loan() && len >= WORTH_A_COMMAND * SECTOR_SIZE;
-            let (announced, via) = if is_large { (len, Via::Loan) } else { (0, Via::Call) };
+        let (file, offset) = (buffered.file, buffered.offset);
+        let bytes = &buffered.bytes[..buffered.bytes.len().saturating_sub(kept)];
+        let is_large = self.streams.has_loan() && bytes.len() >= WORTH_A_COMMAND * SECTOR_SIZE;
+        let (announced, via) = if is_large { (bytes.len(), Via::Loan) } else { (0, Via::Call) };
+        let mut written = Ok(());
+        if !bytes.is_empty() {
             self.disk.begin_transfer(announced, via, offset);
-            let written = match buffers {
-                Buffers::Pool => {
-                    extend(self.driver, self.disk, file, offset, offset, &buffered.bytes[..len])
-                }
-                Buffers::Idle => self.extend_in_idle_bytes(index, file, offset, len),
-            };
+            written = extend(self.driver, self.disk, file, offset, offset, bytes);
+        }
+        self.end_hand_over(index, bytes.len(), written)
+    }
+
+    /// Deals with the outcome of handing the first `len` bytes of a stream to the driver.
+    pub(super) fn end_hand_over(
+        &mut self,
+        index: usize,
+        len: usize,
+        written: Result<()>,
+    ) -> Result<()> {
+        if let Some(Buffered { file, time, .. }) = self.streams.buffered(index).filter(|_| len > 0)
+        {
             if written.is_err_and(|error| error != ErrorKind::Device) {
                 self.streams.forget(file);
             }
@@ -92,15 +93,16 @@ impl Operation<'_, '_> {
         offset: u64,
         buffer: &mut [u8],
     ) -> Result<Option<usize>> {
-        let reads_ahead = self.streams.goes_on(file, offset) && !self.disk.is_wary();
+        // A tight copy whose reader is much the slower would read the same sectors at every turn.
+        let lags = self.tight_copy().is_some() && self.streams.has_read_in_vain(file, offset);
+        let reads_ahead = self.streams.goes_on(file, offset) && !self.disk.is_wary() && !lags;
         if !(reads_ahead && self.prepare_refill(buffer.len())?) {
             self.empty_streams()?;
             self.streams.start_reading(file, offset.saturating_add(buffer.len() as u64));
             return Ok(None);
         }
-        self.give_appender_its_turn()?;
         if let Some((appender, _)) = self.streams.appender(file) {
-            self.hand_over(appender, 0, Buffers::Pool)?;
+            self.hand_over(appender, 0)?;
         }
         let skipped = self.offset_in_sector(file, offset)?;
         let start = offset - skipped as u64;
@@ -127,14 +129,13 @@ impl Operation<'_, '_> {
         if len != offset || !self.prepare_refill(data.len())? {
             return Ok(false);
         }
-        self.give_appender_its_turn()?;
         // Emptying only the fullest makes each write nearly twice as long as an equal share.
         for _ in 0..self.streams.count() {
             let shares = self.streams.shares();
             if shares.spare() >= data.len().max(shares.each / 8) {
                 break;
             }
-            self.hand_over_whole_sectors(self.streams.fullest(), Buffers::Pool)?;
+            self.hand_over_whole_sectors(self.streams.fullest())?;
         }
         let spare = self.streams.divide(index);
         self.confirm_room(index, data.len(), spare)?;
@@ -143,7 +144,6 @@ impl Operation<'_, '_> {
         }
         if self.tight_copy().is_some() {
             // Free space is in pieces, and the whole pool serves that better.
-            self.streams.state.loan.count_as_failed();
             self.keeps_loan = false;
             return Ok(false);
         }
@@ -151,7 +151,7 @@ impl Operation<'_, '_> {
         if !self.streams.all_own_their_room() {
             return Ok(false);
         }
-        self.hand_over(index, 0, Buffers::Pool)?;
+        self.hand_over(index, 0)?;
         self.look_for_journal()?;
         self.disk.begin_transfer(data.len(), Via::Call, offset);
         extend(self.driver, self.disk, file, offset, offset, data)?;
@@ -159,11 +159,11 @@ impl Operation<'_, '_> {
         self.touch(file).map(|()| true)
     }
 
-    pub(super) fn hand_over_whole_sectors(&mut self, index: usize, buffers: Buffers) -> Result<()> {
+    fn hand_over_whole_sectors(&mut self, index: usize) -> Result<()> {
         let Some(buffered) = self.streams.buffered(index) else { return Ok(()) };
         let (file, end) = (buffered.file, buffered.offset + buffered.bytes.len() as u64);
         let kept = self.offset_in_sector(file, end)?;
-        self.hand_over(index, kept, buffers)
+        self.hand_over(index, kept)
     }
 
     /// Lets the appenders fill up to `spare` more bytes, as far as they are sure to find space. The one
@@ -195,7 +195,7 @@ impl Operation<'_, '_> {
     }
 
     /// How far before `offset` a transfer should start or end, so that it can go around the pool.
-    fn offset_in_sector(&mut self, file: NodeId, offset: u64) -> Result<usize> {
+    pub(super) fn offset_in_sector(&mut self, file: NodeId, offset: u64) -> Result<usize> {
         if !self.streams.moves_whole_sectors() {
             return Ok(0);
         }

@@ -8,16 +8,26 @@ use crate::NodeId;
 use crate::sector::{Sector, chunks_mut};
 
 impl Streams<'_> {
-    /// The appender's index and file, if it shares a loan with one reader.
-    pub fn copy_appender(&self) -> Option<(usize, NodeId)> {
+    /// The appender's index, if it shares a loan with one reader.
+    pub fn copy_appender(&self) -> Option<usize> {
         let index = self.in_use().iter().position(|stream| stream.role == Role::APPENDING)?;
-        let shares = self.shares();
-        let is_copy = self.has_loan() && (shares.readers, shares.appenders) == (1, 1);
-        is_copy.then(|| (index, NodeId::new(self.streams[index].node)))
+        (self.has_loan() && self.shares().is_copy()).then_some(index)
+    }
+
+    /// Whether some file is both read and appended to.
+    pub fn reads_what_it_appends(&self) -> bool {
+        let mut readers = self.in_use().iter().filter(|stream| stream.role == Role::READING);
+        readers.any(|reader| self.appender(NodeId::new(reader.node)).is_some())
+    }
+
+    /// Whether the reader of `file`, now at `offset`, has used less than a quarter of its last filling.
+    pub fn has_read_in_vain(&self, file: NodeId, offset: u64) -> bool {
+        let last = self.find(file, Role::READING).map(|index| &self.streams[index]);
+        last.is_some_and(|last| offset < last.start + u64::from(last.reach / 4))
     }
 
     /// Empties a copy's reader. Returns what its `appender` holds, and the longest idle stretch.
-    pub fn split_copy(&mut self, appender: usize) -> (&[u8], &mut [Sector]) {
+    pub fn clear_around(&mut self, appender: usize) -> (&[u8], &mut [Sector]) {
         for stream in self.in_use_mut().iter_mut().filter(|stream| stream.role == Role::READING) {
             stream.len = 0;
         }

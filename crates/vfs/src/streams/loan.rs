@@ -6,6 +6,10 @@ use hobbyfs_blockdev::SECTOR_SIZE;
 /// By then the streams have pushed about as much out of the pool as their first loan will.
 const SHORTEST_WAIT: usize = 32 << 10;
 const MOST_FAILURES: u8 = 5;
+/// The bytes that a copy must have read and written before it borrows, and the same after one that
+/// ended too soon for that to pay.
+const SHORT_COPY: usize = 128 << 10;
+const LONG_COPY: usize = 1 << 20;
 
 #[derive(Debug, Clone, Copy, Default)]
 pub(crate) struct Loan {
@@ -17,6 +21,8 @@ pub(crate) struct Loan {
     commands_before: u16,
     /// How many loans in a row have ended before they paid. Each doubles the wait for the next.
     failures: u8,
+    /// The last copy that borrowed has not proved long.
+    doubts_copies: bool,
 }
 
 impl Loan {
@@ -53,9 +59,15 @@ impl Loan {
         (self.first, self.count) = (first as u16, end - first as u16);
     }
 
-    /// Makes the wait for the next loan the longest, unless this one has lasted several times that.
-    pub fn count_as_failed(&mut self) {
-        self.failures = MOST_FAILURES;
+    /// Whether a copy has gone on for long enough to borrow. That halves its time in the CPU, but costs
+    /// commands, above all at the loan's start and end.
+    pub fn is_earned_by_copy(&self) -> bool {
+        self.streamed() >= if self.doubts_copies { LONG_COPY } else { SHORT_COPY }
+    }
+
+    /// Notes that it goes to a copy. Unless that turns out long, the next must wait until it is.
+    pub fn give_to_copy(&mut self) {
+        self.doubts_copies = true;
     }
 
     /// What is left of it after an operation of another kind.
@@ -67,7 +79,8 @@ impl Loan {
         } else {
             MOST_FAILURES.min(self.failures + 1)
         };
-        Self { failures, ..Self::default() }
+        let doubts_copies = self.doubts_copies && self.streamed() < 2 * LONG_COPY;
+        Self { failures, doubts_copies, ..Self::default() }
     }
 
     fn next_step(&self) -> usize {
@@ -97,10 +110,18 @@ mod tests {
     }
 
     #[test]
-    fn a_loan_that_counts_as_failed_delays_the_next_though_it_lasted() {
-        let loan = &mut Loan::default();
-        loan.count_as_failed();
-        assert_eq!([1000, 1100].map(|kib| stream(loan, kib)), [false, true]);
+    fn after_a_short_copy_only_a_long_one_borrows() {
+        let mut loan = Loan::default();
+        let borrowed = [100, 200, 900, 1100, 2100, 200].map(|kib| {
+            loan.count_bytes(kib << 10);
+            let is_earned = loan.is_earned_by_copy();
+            if is_earned {
+                loan.give_to_copy();
+            }
+            loan = loan.ended();
+            is_earned
+        });
+        assert_eq!(borrowed, [false, true, false, true, true, true]);
     }
 
     #[test]

@@ -26,6 +26,10 @@ impl Shares {
         Self { readers, appenders, each, appended }
     }
 
+    pub fn is_copy(&self) -> bool {
+        (self.readers, self.appenders) == (1, 1)
+    }
+
     /// Whether the appenders hold no more than their shares. They may hold more once one of them is
     /// dropped.
     pub fn appends_fit(&self) -> bool {

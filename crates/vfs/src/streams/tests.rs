@@ -130,3 +130,14 @@ fn only_owned_room_is_safe_from_other_files() {
         assert_eq!((safe, streams.promised(0)), ([false, true, false], None));
     });
 }
+
+#[test]
+fn a_reader_that_follows_an_appender_is_told_from_a_copy() {
+    for (read, is_same) in [(FILE, true), (NodeId::new(8), false)] {
+        with_streams(|streams| {
+            streams.start_appending(FILE, 100);
+            streams.start_reading(read, 0);
+            assert_eq!(streams.reads_what_it_appends(), is_same);
+        });
+    }
+}

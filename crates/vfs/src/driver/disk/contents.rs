@@ -115,7 +115,7 @@ impl Disk<'_> {
     pub fn scan_run(&mut self, wanted: Extent) -> Result<&[Sector]> {
         let missing = self.cache.pool.uncached_prefix(wanted.take(self.longest_passing()));
         if let Some(run) = self.passing(missing) {
-            if run.len <= self.scratch.len() as u64 {
+            if self.passes_through_scratch(run) {
                 let sectors = &mut self.scratch[..run.len as usize];
                 return self.cache.read_unchanged(run.start, sectors).map(|()| &*sectors);
             }
@@ -286,7 +286,7 @@ impl Disk<'_> {
         Ok(())
     }
 
-    /// Writes `run` from buffers that are not cached, and with it the sectors `before` it.
+    /// Writes `run` from buffers that are not cached. If they are the pool's, the sectors `before` it go too.
     fn write_passing(
         &mut self,
         mut before: Extent,
@@ -294,7 +294,8 @@ impl Disk<'_> {
         compose: &mut dyn FnMut(&mut [Sector]),
     ) -> Result<()> {
         let outdated = self.prepare_bypass(run)?;
-        if let Some(sectors) = self.scratch.get_mut(..run.len as usize) {
+        if self.passes_through_scratch(run) {
+            let sectors = &mut self.scratch[..run.len as usize];
             compose(sectors);
             self.cache.port.write(run.start, sectors)?;
             self.cache.pool.forget_all(outdated);
@@ -327,6 +328,11 @@ impl Disk<'_> {
     fn passing(&self, extent: Extent) -> Option<Extent> {
         let run = self.cache.port.without_ragged_end(extent.take(self.longest_passing()));
         (run.len >= FEWEST_PASSING && self.next_aligned(run.start) == run.start).then_some(run)
+    }
+
+    /// Whether the scratch takes `run`, and longer ones than the pool does.
+    fn passes_through_scratch(&self, run: Extent) -> bool {
+        self.scratch.len() as u64 >= run.len.max(self.cache.longest_run() + 1)
     }
 
     fn longest_passing(&self) -> u64 {

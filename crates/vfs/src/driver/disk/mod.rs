@@ -148,7 +148,8 @@ impl Disk<'_> {
         result
     }
 
-    /// The same disk, with `idle` buffers as its scratch.
+    /// The same disk, with `idle` buffers as its scratch. A transfer that it begins ends with it, and buffers
+    /// that it takes from the pool lie unused until the next operation.
     #[inline(never)] // Would be copied into each caller.
     pub(crate) fn with_scratch_in<'b>(&'b mut self, idle: &'b mut [Sector]) -> Disk<'b> {
         let Cache { port, pool, freed, pending, state } = &mut self.cache;
