@@ -12,7 +12,7 @@ use salvage::Break;
 use zerocopy::IntoBytes;
 
 use crate::entry::{Header, Named, remnant};
-use crate::layout::{EntryHeader, NEXT_ENTRY, NN_ENTRY, PART, PREVIOUS, TRAILER, Trailer, VACANT};
+use crate::layout::{EntryHeader, EntryKind, NEXT_ENTRY, NN_ENTRY, PREVIOUS, TRAILER, Trailer};
 use crate::{LowFs, dir, file, format};
 
 impl Maintain for LowFs {
@@ -159,7 +159,7 @@ fn check_tail(fs: &mut LowFs, disk: &mut Disk, dir: &Named, checker: &mut Checke
     disk.patch(holder, offset, &[0; 8], Stage::Content)?;
     disk.forget_links(dir.node(), kept);
     disk.barrier()?;
-    fs.release_chain(disk, (holder, first), VACANT)
+    fs.release_chain(disk, (holder, first), EntryKind::Vacant)
 }
 
 /// The tree walk claims the entries in use, and reports those with a bad field.
@@ -173,11 +173,11 @@ fn check_dir(fs: &mut LowFs, disk: &mut Disk, dir: &Named, checker: &mut Checker
         // What the walk rejects is claimed by no one, so it may be a file's and must not be mended.
         let is_node = unless_damaged(fs.named(disk, NodeId::new(link.sector)))?.is_some();
         let entry = unless_damaged(fs.header(disk, link.sector))?;
-        if entry.is_some_and(|entry| entry.kind == PART && entry.previous == previous) {
+        if entry.is_some_and(|entry| entry.kind == EntryKind::Part && entry.previous == previous) {
             // Listings go on through it. If a file has it too, cutting that would cut the directory.
             checker.claim(Extent::new(link.sector, 1), Usage::Directory)?;
         }
-        let entry = entry.filter(|entry| is_node || entry.kind == VACANT);
+        let entry = entry.filter(|entry| is_node || entry.kind == EntryKind::Vacant);
         is_whole &= entry.is_some();
         if let Some(entry) = entry {
             check_previous(disk, &entry, previous, checker)?;
@@ -186,11 +186,11 @@ fn check_dir(fs: &mut LowFs, disk: &mut Disk, dir: &Named, checker: &mut Checker
             {
                 entry.store_trailer(disk, None)?;
             }
-            if entry.kind == VACANT {
+            if entry.kind == EntryKind::Vacant {
                 checker.claim(entry.extent(), Usage::Directory)?;
             }
         }
-        previous = Header::unlinked(link.sector, VACANT).pointer();
+        previous = Header::unlinked(link.sector, EntryKind::Vacant).pointer();
     }
     if is_whole { Ok(()) } else { check_break(fs, disk, dir, checker) }
 }

@@ -8,7 +8,7 @@ use hobbyfs_vfs::{ErrorKind, Extent, Kind, Name, NodeId, Problem};
 use zerocopy::IntoBytes;
 
 use crate::entry::{Header, Named, compose, remnant};
-use crate::layout::{BODY, DIRECTORY, FILE, NEXT_ENTRY, NN_ENTRY, PART, Remnant, VACANT};
+use crate::layout::{BODY, EntryKind, NEXT_ENTRY, NN_ENTRY, Remnant};
 use crate::{LowFs, part, unclean};
 
 /// The `ordinal`th entry of `dir`, or its last. Only the entries' next pointers have to be sound.
@@ -59,7 +59,7 @@ fn step_over(fs: &LowFs, disk: &mut Disk, sector: u64, position: &mut Position) 
         (position.index, position.stamp) = (place, 1);
         return Err(ErrorKind::corrupt(Problem::BadChecksum, sector));
     }
-    Ok(header.kind != VACANT)
+    Ok(header.kind != EntryKind::Vacant)
 }
 
 #[inline(never)] // As above.
@@ -161,7 +161,7 @@ pub fn create(
     hook.iter().try_for_each(|hook| hook.prepare_for_successor(fs, disk))?;
     let mut header = match vacant {
         Some(vacant) => vacant.vacated(),
-        None => Header::unlinked(fs.bitmap.allocate(disk, 1)?.start, VACANT),
+        None => Header::unlinked(fs.bitmap.allocate(disk, 1)?.start, EntryKind::Vacant),
     };
     let flag = if new.kind() == Kind::File {
         // Even an empty file gets a part, to carry its permissions.
@@ -174,10 +174,11 @@ pub fn create(
             }
             sectors => sectors?,
         };
-        (header.kind, header.nn_entry) = (FILE, part::start(disk, sectors, 0, perm)?.pointer());
+        (header.kind, header.nn_entry) =
+            (EntryKind::File, part::start(disk, sectors, 0, perm)?.pointer());
         0
     } else {
-        header.kind = DIRECTORY;
+        header.kind = EntryKind::Directory;
         perm
     };
     if let Some(hook) = hook {
@@ -231,7 +232,8 @@ fn vacate(fs: &mut LowFs, disk: &mut Disk, node: NodeId) -> Result<Named> {
 /// Frees all of a node but its first sector, which is a vacant entry by now.
 pub fn free(fs: &mut LowFs, disk: &mut Disk, named: &Named) -> Result<()> {
     fs.release_beyond(disk, &named.header, 1)?;
-    fs.release_chain(disk, named.chain(), if named.kind == Kind::File { PART } else { VACANT })
+    let chained = if named.kind == Kind::File { EntryKind::Part } else { EntryKind::Vacant };
+    fs.release_chain(disk, named.chain(), chained)
 }
 
 /// Lets a node live on in its first sector, which is the vacant `ordinal`th entry of `dir` by now.
@@ -254,7 +256,7 @@ pub fn keep(
         nn_entry: nn_entry.into(),
         dir: dir.get().into(),
         ordinal: ordinal.into(),
-        kind: named.header.kind,
+        kind: named.header.kind.byte(),
         flag: named.flag,
     };
     disk.patch(named.header.sector, BODY, remnant.as_bytes(), Stage::Content)
@@ -286,7 +288,7 @@ pub fn tidy(
     disk.forget_links(dir, ordinal);
     disk.set_vacancy(dir, disk.vacancy(dir).min(ordinal));
     disk.fence()?;
-    fs.release_chain(disk, (hook.sector, first.pointer()), VACANT)
+    fs.release_chain(disk, (hook.sector, first.pointer()), EntryKind::Vacant)
 }
 
 /// The entry before the `ordinal`th, if it is free. A `previous` that agrees saves a seek.

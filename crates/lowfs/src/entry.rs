@@ -9,9 +9,9 @@ use zerocopy::{FromZeros, IntoBytes};
 
 use crate::LowFs;
 use crate::layout::{
-    BODY, DIRECTORY, EntryHeader, EntryStart, FILE, HEADER, MARKER, NN_ENTRY, PART, REMNANT_DIR,
-    REMNANT_FLAG, REMNANT_NN_ENTRY, Remnant, SPARE_BYTES, TAG, TAIL, TRAILER, Trailer,
-    UncleanFiles, VACANT, size_filling,
+    BODY, EntryHeader, EntryKind, EntryStart, HEADER, MARKER, NN_ENTRY, REMNANT_DIR, REMNANT_FLAG,
+    REMNANT_NN_ENTRY, Remnant, SPARE_BYTES, TAG, TAIL, TRAILER, Trailer, UncleanFiles,
+    size_filling,
 };
 
 /// A part's first sector holds its size and links, so every change to it is a link. Its other
@@ -22,7 +22,7 @@ pub const HEADER_STAGE: Stage = Stage::Link;
 #[derive(Clone, Copy)]
 pub struct Header {
     pub sector: u64,
-    pub kind: u8,
+    pub kind: EntryKind,
     pub nn_entry: u64,
     pub previous: u64,
     pub next_entry: u64,
@@ -34,7 +34,7 @@ pub struct Header {
 
 impl Header {
     /// The links of a new entry of `kind` in `sector`, which points nowhere yet.
-    pub const fn unlinked(sector: u64, kind: u8) -> Self {
+    pub const fn unlinked(sector: u64, kind: EntryKind) -> Self {
         Self {
             sector,
             kind,
@@ -51,13 +51,13 @@ impl Header {
         Self {
             previous: self.previous,
             next_entry: self.next_entry,
-            ..Self::unlinked(self.sector, VACANT)
+            ..Self::unlinked(self.sector, EntryKind::Vacant)
         }
     }
 
     /// Whether the entry is vacant, and not still in use by a nameless node.
     pub fn is_free(&self, disk: &mut Disk) -> Result<bool> {
-        Ok(self.kind == VACANT && !disk.is_nameless(self.sector, TAG)?)
+        Ok(self.kind == EntryKind::Vacant && !disk.is_nameless(self.sector, TAG)?)
     }
 
     /// A pointer to the entry.
@@ -94,7 +94,7 @@ impl Header {
     /// Stores the chain checksum in the trailer, which is ignored until it is due.
     pub fn store_trailer(&self, disk: &mut Disk, file_len: Option<u64>) -> Result<()> {
         let trailer = self.expected_trailer(disk, file_len)?;
-        let is_beside_part_header = self.kind == PART && HEADER + self.size < SECTOR;
+        let is_beside_part_header = self.kind == EntryKind::Part && HEADER + self.size < SECTOR;
         let stage = if is_beside_part_header { HEADER_STAGE } else { Stage::Content };
         disk.patch(self.sector, HEADER + self.size, trailer.as_bytes(), stage)
     }
@@ -118,8 +118,8 @@ pub fn remnant(disk: &mut Disk, sector: u64) -> Result<Remnant> {
     disk.read_bytes(sector, BODY, remnant.as_mut_bytes()).map(|()| remnant)
 }
 
-fn name_offset(kind: u8) -> usize {
-    BODY as usize + if kind == FILE { size_of::<u64>() } else { 0 }
+fn name_offset(kind: EntryKind) -> usize {
+    BODY as usize + if kind == EntryKind::File { size_of::<u64>() } else { 0 }
 }
 
 impl Named {
@@ -156,10 +156,10 @@ impl Named {
 
 /// Lays out a one-sector entry of a directory's chain, with a checksum that suits any position.
 pub fn compose(sector: &mut Sector, links: &Header, name: &[u8], len: u64, flag: u8) {
-    let count = if links.kind == VACANT { 0 } else { name.len() as u64 + 1 };
+    let count = if links.kind == EntryKind::Vacant { 0 } else { name.len() as u64 + 1 };
     let header = EntryHeader {
         marker: MARKER,
-        kind: links.kind,
+        kind: links.kind.byte(),
         padding: [0; 2],
         name_len: (count as u32).into(),
         nn_entry: links.nn_entry.into(),
@@ -200,14 +200,14 @@ impl LowFs {
     pub(crate) fn header(&self, disk: &mut Disk, sector: u64) -> Result<Header> {
         let volume = disk.sectors() * SECTOR;
         let EntryStart { header, count } = disk.view(sector)?;
-        let fixed = match header.kind {
-            VACANT => None,
-            FILE => Some(2 * 8 + 1),
-            DIRECTORY => Some(8 + 1),
-            PART => Some(8 + TAIL),
-            _ => return Err(ErrorKind::corrupt(Problem::BadHeader, sector)),
+        let kind = EntryKind::from_byte(header.kind).filter(|_| header.marker == MARKER);
+        let kind = kind.ok_or(ErrorKind::corrupt(Problem::BadHeader, sector))?;
+        let fixed = match kind {
+            EntryKind::Vacant => None,
+            EntryKind::File => Some(2 * 8 + 1),
+            EntryKind::Directory => Some(8 + 1),
+            EntryKind::Part => Some(8 + TAIL),
         };
-        ensure(header.marker == MARKER, Problem::BadHeader, sector)?;
         let contents = fixed.map_or(0, |fixed| count.get().saturating_add(fixed));
         let stored = header.size.get();
         ensure(
@@ -216,7 +216,7 @@ impl LowFs {
             sector,
         )?;
         let size = if stored == 0 { contents.next_multiple_of(8) } else { stored };
-        let unlinked = Header { size, count: count.get(), ..Header::unlinked(sector, header.kind) };
+        let unlinked = Header { size, count: count.get(), ..Header::unlinked(sector, kind) };
         let owned = unlinked.extent().skip((sector == self.root).into());
         ensure(
             contents <= size && (owned.is_empty() || self.bitmap.manages(owned)),
@@ -234,14 +234,17 @@ impl LowFs {
 
     pub(crate) fn named(&self, disk: &mut Disk, node: NodeId) -> Result<Named> {
         let header = self.header(disk, node.get())?;
-        if header.kind == VACANT {
+        if header.kind == EntryKind::Vacant {
             ensure(!header.is_free(disk)?, Problem::Dangling, header.sector)?;
             let Remnant { len, nn_entry, kind, flag, .. } = remnant(disk, header.sector)?;
-            let header = Header { kind, nn_entry: nn_entry.get(), count: 1, ..header };
-            let kind = if kind == FILE { Kind::File } else { Kind::Directory };
+            let (was, kind) = match EntryKind::from_byte(kind) {
+                Some(EntryKind::File) => (EntryKind::File, Kind::File),
+                _ => (EntryKind::Directory, Kind::Directory),
+            };
+            let header = Header { kind: was, nn_entry: nn_entry.get(), count: 1, ..header };
             return Ok(Named { header, kind, len: len.get(), flag, is_nameless: true });
         }
-        ensure(header.kind != PART, Problem::BadHeader, header.sector)?;
+        ensure(header.kind != EntryKind::Part, Problem::BadHeader, header.sector)?;
         let flag_at = name_offset(header.kind) as u64 + header.count;
         // Our own entries put a trailer behind two bytes of padding, and the root a state record.
         let limit = if header.sector == self.root {
@@ -253,7 +256,7 @@ impl LowFs {
         let bytes = disk.read(header.sector)?;
         let flag = bytes[flag_at as usize];
         let (kind, len) = match header.kind {
-            FILE => (Kind::File, u64::from_le_bytes(chunks(&bytes[BODY as usize..])[0])),
+            EntryKind::File => (Kind::File, u64::from_le_bytes(chunks(&bytes[BODY as usize..])[0])),
             _ => (Kind::Directory, 0),
         };
         Ok(Named { header, kind, len, flag, is_nameless: false })
@@ -272,7 +275,7 @@ impl LowFs {
             guard.visit(link.ordinal + 1, link.sector, disk.sectors())?;
             let header = self.header(disk, link.sector)?;
             visit(self, disk, link, header)?;
-            let is_part = header.kind == PART;
+            let is_part = header.kind == EntryKind::Part;
             let next = if is_part { header.nn_entry } else { header.next_entry };
             let Some(next) = self.follow(next, link.sector)? else { return Ok(()) };
             link = link.followed_by(if is_part { header.count } else { 1 }, next);
@@ -284,11 +287,11 @@ impl LowFs {
         &mut self,
         disk: &mut Disk,
         chain: (u64, u64),
-        kind: u8,
+        kind: EntryKind,
     ) -> Result<()> {
         let released = self.walk(disk, chain, &mut |fs, disk, _, header| {
             ensure(header.kind == kind, Problem::BadHeader, header.sector)?;
-            if kind == VACANT && !header.is_free(disk)? {
+            if kind == EntryKind::Vacant && !header.is_free(disk)? {
                 return detach(disk, &header);
             }
             fs.bitmap.release(disk, header.extent())

@@ -6,7 +6,7 @@ use hobbyfs_vfs::driver::{
 use hobbyfs_vfs::{ErrorKind, Extent, NodeId, Problem};
 
 use crate::entry::{Header, Named};
-use crate::layout::{BODY, PART, TAIL, Trailer, size_filling};
+use crate::layout::{BODY, EntryKind, TAIL, Trailer, size_filling};
 use crate::part::{self, first_part};
 use crate::unclean::{mark_clean, mark_unclean};
 use crate::{LowFs, verified};
@@ -63,7 +63,7 @@ pub fn start_first_part(
 fn seek(fs: &LowFs, disk: &mut Disk, file: &Named, offset: u64) -> Result<Option<(Link, Header)>> {
     let Some(first) = fs.follow(file.header.nn_entry, file.header.sector)? else { return Ok(None) };
     let trusted = !is_in_doubt(fs, disk, file);
-    let mut part = Header::unlinked(first, PART);
+    let mut part = Header::unlinked(first, EntryKind::Part);
     let (link, _) = disk.seek(file.node(), first, offset, &mut |disk, link| {
         part = fs.header(disk, link.sector)?.require_part()?;
         let bad = trusted && part.has_bad_trailer(disk, link.ordinal, Some(file.len))?;
@@ -196,7 +196,7 @@ pub fn empty(fs: &mut LowFs, disk: &mut Disk, node: NodeId) -> Result<()> {
     }
     disk.forget_links(node, 0);
     disk.fence()?;
-    fs.release_chain(disk, file.chain(), PART)
+    fs.release_chain(disk, file.chain(), EntryKind::Part)
 }
 
 pub fn shrink(fs: &mut LowFs, disk: &mut Disk, node: NodeId, len: u64) -> Result<()> {
@@ -233,7 +233,7 @@ pub fn end_at(
     fs.release_beyond(disk, &part, sectors)?;
     if part.nn_entry != 0 {
         disk.fence()?;
-        fs.release_chain(disk, (part.sector, part.nn_entry), PART)?;
+        fs.release_chain(disk, (part.sector, part.nn_entry), EntryKind::Part)?;
     }
     Ok(())
 }

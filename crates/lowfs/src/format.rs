@@ -7,7 +7,7 @@ use hobbyfs_vfs::{ErrorKind, Extent, Problem};
 
 use crate::LowFs;
 use crate::entry::{Header, compose};
-use crate::layout::{BIG_ENDIAN, DIRECTORY, PROFILE, SIGNATURE, VERSION, VolumeHeader};
+use crate::layout::{BIG_ENDIAN, EntryKind, PROFILE, SIGNATURE, VERSION, VolumeHeader};
 
 /// The header, one sector of bitmap and the root.
 const FEWEST_SECTORS: u64 = 3;
@@ -85,7 +85,7 @@ impl Layout for LowFs {
         // Sectors past what 32 bits can count stay unused.
         let sectors = u32::try_from(disk.sectors()).unwrap_or(u32::MAX);
         let place = Extent::new(1, Bitmap::size_for(sectors.into()));
-        let root = Header::unlinked(place.end(), DIRECTORY);
+        let root = Header::unlinked(place.end(), EntryKind::Directory);
         disk.fill(place, 0)?;
         bitmap(sectors.into(), place, root.sector).mark(
             disk,

@@ -18,10 +18,29 @@ pub const MAX_NAME_LEN: usize = 255;
 pub const SPARE_BYTES: Range<u16> = 128..496;
 
 pub const MARKER: u8 = 0xCC;
-pub const VACANT: u8 = 0x00;
-pub const FILE: u8 = 0xF0;
-pub const PART: u8 = 0xF2;
-pub const DIRECTORY: u8 = 0xF4;
+
+/// What an entry is. The disk has one byte for it; a whole word here keeps padding, which is slow to
+/// copy, out of the headers that every call passes around.
+#[derive(Clone, Copy, PartialEq, Eq)]
+#[repr(usize)]
+pub enum EntryKind {
+    Vacant = 0x00,
+    File = 0xF0,
+    Part = 0xF2,
+    Directory = 0xF4,
+}
+
+impl EntryKind {
+    pub fn from_byte(byte: u8) -> Option<Self> {
+        [Self::Vacant, Self::File, Self::Part, Self::Directory]
+            .into_iter()
+            .find(|kind| kind.byte() == byte)
+    }
+
+    pub const fn byte(self) -> u8 {
+        self as u8
+    }
+}
 
 /// The permissions of a file with no part.
 pub const DEFAULT_PERM: u8 = 0o644_u16 as u8;

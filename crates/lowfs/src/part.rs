@@ -7,7 +7,8 @@ use zerocopy::{FromZeros, IntoBytes};
 use crate::LowFs;
 use crate::entry::{HEADER_STAGE, Header, Named};
 use crate::layout::{
-    BODY, DEFAULT_PERM, EntryStart, MARKER, PART, PartStart, PartTail, TAIL, TRAILER, size_filling,
+    BODY, DEFAULT_PERM, EntryKind, EntryStart, MARKER, PartStart, PartTail, TAIL, TRAILER,
+    size_filling,
 };
 
 const SHORT_PART: u64 = 4;
@@ -28,7 +29,7 @@ pub const fn sectors_for(bytes: u64) -> u64 {
 pub fn start(disk: &mut Disk, sectors: Extent, previous: u64, perm: u8) -> Result<Header> {
     let size = size_filling(sectors.len);
     let start = disk.create::<EntryStart>(sectors.start)?;
-    (start.header.marker, start.header.kind) = (MARKER, PART);
+    (start.header.marker, start.header.kind) = (MARKER, EntryKind::Part.byte());
     (start.header.previous, start.header.size) = (previous.into(), size.into());
     disk.patch(
         sectors.start,
@@ -36,7 +37,7 @@ pub fn start(disk: &mut Disk, sectors: Extent, previous: u64, perm: u8) -> Resul
         PartTail { checksum: 0.into(), perm }.as_bytes(),
         HEADER_STAGE,
     )?;
-    Ok(Header { previous, size, ..Header::unlinked(sectors.start, PART) })
+    Ok(Header { previous, size, ..Header::unlinked(sectors.start, EntryKind::Part) })
 }
 
 #[inline(never)] // Keeps its header out of the frame of every search for a later part.
@@ -60,7 +61,7 @@ pub fn perm(fs: &LowFs, disk: &mut Disk, file: &Named) -> Result<u8> {
 
 impl Header {
     pub fn require_part(self) -> Result<Self> {
-        ensure(self.kind == PART, Problem::BadHeader, self.sector).map(|()| self)
+        ensure(self.kind == EntryKind::Part, Problem::BadHeader, self.sector).map(|()| self)
     }
 
     pub fn tail(&self, disk: &mut Disk) -> Result<PartTail> {

@@ -5,7 +5,7 @@ use zerocopy::IntoBytes;
 
 use crate::dir::{self, Hook, Opening};
 use crate::entry::{Header, Named, compose};
-use crate::layout::{HEADER, NAME_LEN, NN_ENTRY, PREVIOUS, SIZE, TRAILER, VACANT};
+use crate::layout::{EntryKind, HEADER, NAME_LEN, NN_ENTRY, PREVIOUS, SIZE, TRAILER};
 use crate::{LowFs, unclean};
 
 /// Puts `entry`, whose own links the caller sets, between `hook` and the entry at its `next_entry`.
@@ -81,7 +81,7 @@ fn relink(
         destination.prepare_for_successor(fs, disk)?;
     }
     if left_behind.is_none() && named.header.next_entry != 0 {
-        let fresh = Header::unlinked(fs.bitmap.allocate(disk, 1)?.start, VACANT);
+        let fresh = Header::unlinked(fs.bitmap.allocate(disk, 1)?.start, EntryKind::Vacant);
         compose(disk.create(fresh.sector)?, &fresh, b"", 0, 0);
         *left_behind = Some(fresh);
     }

@@ -8,7 +8,7 @@ use hobbyfs_vfs::{Extent, NodeId};
 
 use crate::LowFs;
 use crate::entry::Header;
-use crate::layout::PART;
+use crate::layout::EntryKind;
 
 /// Entries of a directory, as far as they can be read.
 #[derive(Clone, Copy, Default)]
@@ -29,7 +29,7 @@ impl Chain {
         while let Some(sector) = next {
             guard.visit(chain.len + 1, sector, disk.sectors())?;
             let entry = unless_damaged(fs.header(disk, sector))?;
-            let Some(entry) = entry.filter(|entry| entry.kind != PART) else { break };
+            let Some(entry) = entry.filter(|entry| entry.kind != EntryKind::Part) else { break };
             (chain.last, chain.len) = (sector, chain.len + 1);
             chain.is_used =
                 chain.is_used || unless_damaged(is_live(fs, disk, sector))? == Some(true);
@@ -63,7 +63,7 @@ impl Scan<'_> {
     pub fn sight(&self, disk: &mut Disk, see: &mut dyn FnMut(Sighting)) -> Result<()> {
         self.for_each_entry(disk, &mut |sector, header| {
             let Some(entry) = header else { return };
-            if sector != self.fs.root && entry.kind != PART {
+            if sector != self.fs.root && entry.kind != EntryKind::Part {
                 see(Sighting::Structure(sector));
             }
             for pointer in [entry.nn_entry, entry.next_entry] {

@@ -9,9 +9,7 @@ use hobbyfs_vfs::{Extent, Kind, NodeId};
 use super::orphans::{Chain, Scan, was_entry};
 use crate::LowFs;
 use crate::entry::{Header, Named, compose};
-use crate::layout::{
-    BODY, DIRECTORY, EntryHeader, FILE, MARKER, NEXT_ENTRY, NN_ENTRY, PART, VACANT,
-};
+use crate::layout::{BODY, EntryHeader, EntryKind, MARKER, NEXT_ENTRY, NN_ENTRY};
 
 /// A pointer that leads to no entry.
 pub struct Break {
@@ -42,14 +40,17 @@ impl Break {
             let header = unless_damaged(fs.header(disk, sector))?;
             let stored = *disk.view::<EntryHeader>(sector)?;
             // With one bad field, an entry is still known by the others.
-            let has_type = matches!(stored.kind, FILE | DIRECTORY | PART);
+            let has_type =
+                EntryKind::from_byte(stored.kind).is_some_and(|kind| kind != EntryKind::Vacant);
             let is_known = stored.previous == at.previous && (stored.marker == MARKER || has_type);
-            let is_foreign = header.is_none_or(|header| header.kind == PART && !is_file);
+            let is_foreign = header.is_none_or(|header| header.kind == EntryKind::Part && !is_file);
             if is_foreign && !is_known {
                 return Ok(Some(Self { sector: Some(sector), ..at }));
             }
             if is_file {
-                let Some(part) = header.filter(|header| header.kind == PART) else { break };
+                let Some(part) = header.filter(|header| header.kind == EntryKind::Part) else {
+                    break;
+                };
                 at.held = at.held.saturating_add(part.count);
             }
             pointer = if is_file { stored.nn_entry } else { stored.next_entry }.get();
@@ -65,7 +66,7 @@ pub fn truncate(disk: &mut Disk, file: &Named, at: &Break) -> Result<bool> {
     disk.barrier()?;
     let holder = disk.edit::<EntryHeader>(at.holder, Stage::Content)?;
     holder.nn_entry = 0.into();
-    if holder.kind == PART {
+    if holder.kind == EntryKind::Part.byte() {
         holder.next_entry = 0.into();
     }
     Ok(true)
@@ -93,7 +94,10 @@ pub fn rejoin(fs: &LowFs, disk: &mut Disk, salvage: &mut Salvage, at: &Break) ->
         let Some(chain) = chain.filter(|chain| Some(chain.first) != kept) else { return Ok(()) };
         let Header { previous, kind, nn_entry, .. } = fs.header(disk, head)?;
         // The lost entry may have owned more sectors, and what looks like an empty file there is junk.
-        if unowned.contains(head) && chain.len == 1 && (kind, nn_entry, previous) == (FILE, 0, 0) {
+        if unowned.contains(head)
+            && chain.len == 1
+            && (kind, nn_entry, previous) == (EntryKind::File, 0, 0)
+        {
             return Ok(());
         }
         let follows = at.sector.is_some_and(|sector| previous == sector * SECTOR)
@@ -121,10 +125,10 @@ pub fn rejoin(fs: &LowFs, disk: &mut Disk, salvage: &mut Salvage, at: &Break) ->
         return Ok(true);
     };
     let (previous, next_entry) = (at.previous, kept.unwrap_or(successor.first));
-    let mut header = Header { previous, next_entry, ..Header::unlinked(sector, VACANT) };
+    let mut header = Header { previous, next_entry, ..Header::unlinked(sector, EntryKind::Vacant) };
     let (mut name, mut perm) = ([0; 32], 0);
     if strays != 0 {
-        (header.kind, header.nn_entry) = (DIRECTORY, strays);
+        (header.kind, header.nn_entry) = (EntryKind::Directory, strays);
         perm = Blueprint::Directory.mode() as u8;
         name_rebuilt_directory(NodeId::new(sector), &mut name);
     }
