@@ -234,7 +234,6 @@ fn a_failed_command_is_reported_and_loses_nothing_unnoticed(format: Format) -> R
         }
         assert_eq!(copied.map_err(|error| error.kind()), Err(ErrorKind::Device), "command {nth}");
         let is_kept = copy.run(&mut volume, EVEN, 100_000).and_then(|()| volume.sync()).is_ok();
-        drop(volume);
         let (mut volume, mut buffer) = (hobbyfs::mount(disk, &mut memory)?, vec![0; 300_000]);
         let kept = if volume.exists("/to")? { volume.read("/to", &mut buffer)? } else { &[] };
         assert!(data.starts_with(kept), "command {nth}");
