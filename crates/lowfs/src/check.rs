@@ -45,7 +45,7 @@ impl Maintain for LowFs {
         {
             disk.edit::<EntryHeader>(node.get(), Stage::Content)?.name_len = name_len.into();
         }
-        if named.kind == Kind::File {
+        if named.kind() == Kind::File {
             checker.claim(named.header.extent(), Usage::Metadata)?;
             check_file(self, disk, &named, checker)
         } else {
@@ -64,7 +64,7 @@ impl Maintain for LowFs {
     fn salvage(&mut self, disk: &mut Disk, salvage: &mut Salvage) -> Result<bool> {
         let named = self.named(disk, salvage.node)?;
         match Break::find(self, disk, &named)? {
-            Some(at) if named.kind == Kind::File => salvage::truncate(disk, &named, &at),
+            Some(at) if named.kind() == Kind::File => salvage::truncate(disk, &named, &at),
             Some(at) => salvage::rejoin(self, disk, salvage, &at),
             None => Ok(false),
         }
@@ -100,7 +100,7 @@ fn check_nameless(
     if remnant(disk, named.header.sector)?.dir == 0 {
         checker.claim(named.header.extent(), Usage::Metadata)?;
     }
-    if named.kind == Kind::File { check_file(fs, disk, named, checker) } else { Ok(()) }
+    if named.kind() == Kind::File { check_file(fs, disk, named, checker) } else { Ok(()) }
 }
 
 fn check_previous(

@@ -26,7 +26,7 @@ pub fn seek(fs: &LowFs, disk: &mut Disk, dir: NodeId, ordinal: u64) -> Result<Op
 #[inline(never)] // Keeps a header off the stack while the chain is read.
 fn first_entry(fs: &LowFs, disk: &mut Disk, dir: NodeId) -> Result<Option<u64>> {
     let named = fs.named(disk, dir)?;
-    named.kind.require_dir()?;
+    named.kind().require_dir()?;
     fs.follow(named.header.nn_entry, dir.get())
 }
 
@@ -66,7 +66,7 @@ fn step_over(fs: &LowFs, disk: &mut Disk, sector: u64, position: &mut Position) 
 pub fn describe(fs: &LowFs, disk: &mut Disk, node: NodeId, name: &mut Name) -> Result<Kind> {
     let named = fs.named(disk, node)?;
     name.set(named.name(disk)?);
-    Ok(named.kind)
+    Ok(named.kind())
 }
 
 /// The offset is twice the position's index, plus its stamp.
@@ -232,7 +232,7 @@ fn vacate(fs: &mut LowFs, disk: &mut Disk, node: NodeId) -> Result<Named> {
 /// Frees all of a node but its first sector, which is a vacant entry by now.
 pub fn free(fs: &mut LowFs, disk: &mut Disk, named: &Named) -> Result<()> {
     fs.release_beyond(disk, &named.header, 1)?;
-    let chained = if named.kind == Kind::File { EntryKind::Part } else { EntryKind::Vacant };
+    let chained = if named.kind() == Kind::File { EntryKind::Part } else { EntryKind::Vacant };
     fs.release_chain(disk, named.chain(), chained)
 }
 
@@ -245,7 +245,7 @@ pub fn keep(
     ordinal: u64,
 ) -> Result<()> {
     let mut nn_entry = named.header.nn_entry;
-    if named.kind == Kind::File {
+    if named.kind() == Kind::File {
         fs.release_beyond(disk, &named.header, 1)?;
     } else {
         free(fs, disk, named)?;

@@ -104,7 +104,6 @@ impl Header {
 #[derive(Clone, Copy)]
 pub struct Named {
     pub header: Header,
-    pub kind: Kind,
     /// A file's length.
     pub len: u64,
     /// The byte behind the name: a directory's `perm`, or a file's `encrypt`.
@@ -125,6 +124,10 @@ fn name_offset(kind: EntryKind) -> usize {
 impl Named {
     pub fn node(&self) -> NodeId {
         NodeId::new(self.header.sector)
+    }
+
+    pub fn kind(&self) -> Kind {
+        if self.header.kind == EntryKind::File { Kind::File } else { Kind::Directory }
     }
 
     /// The chain that hangs from it, a file's parts or a directory's children, for a walk.
@@ -237,12 +240,10 @@ impl LowFs {
         if header.kind == EntryKind::Vacant {
             ensure(!header.is_free(disk)?, Problem::Dangling, header.sector)?;
             let Remnant { len, nn_entry, kind, flag, .. } = remnant(disk, header.sector)?;
-            let (was, kind) = match EntryKind::from_byte(kind) {
-                Some(EntryKind::File) => (EntryKind::File, Kind::File),
-                _ => (EntryKind::Directory, Kind::Directory),
-            };
-            let header = Header { kind: was, nn_entry: nn_entry.get(), count: 1, ..header };
-            return Ok(Named { header, kind, len: len.get(), flag, is_nameless: true });
+            let is_file = kind == EntryKind::File.byte();
+            let kind = if is_file { EntryKind::File } else { EntryKind::Directory };
+            let header = Header { kind, nn_entry: nn_entry.get(), count: 1, ..header };
+            return Ok(Named { header, len: len.get(), flag, is_nameless: true });
         }
         ensure(header.kind != EntryKind::Part, Problem::BadHeader, header.sector)?;
         let flag_at = name_offset(header.kind) as u64 + header.count;
@@ -255,11 +256,11 @@ impl LowFs {
         ensure(header.count > 0 && flag_at < limit, Problem::BadName, header.sector)?;
         let bytes = disk.read(header.sector)?;
         let flag = bytes[flag_at as usize];
-        let (kind, len) = match header.kind {
-            EntryKind::File => (Kind::File, u64::from_le_bytes(chunks(&bytes[BODY as usize..])[0])),
-            _ => (Kind::Directory, 0),
+        let len = match header.kind {
+            EntryKind::File => u64::from_le_bytes(chunks(&bytes[BODY as usize..])[0]),
+            _ => 0,
         };
-        Ok(Named { header, kind, len, flag, is_nameless: false })
+        Ok(Named { header, len, flag, is_nameless: false })
     }
 
     /// Visits each entry of the chain that `first`, found in `holder`, points to. `visit` may free it.

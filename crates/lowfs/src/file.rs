@@ -14,7 +14,7 @@ use crate::{LowFs, verified};
 /// A file whose contents can be read and written.
 pub fn open(fs: &LowFs, disk: &mut Disk, node: NodeId) -> Result<Named> {
     let file = fs.named(disk, node)?;
-    file.kind.require_file()?;
+    file.kind().require_file()?;
     if file.flag != 0 {
         return Err(ErrorKind::Unsupported(
             "the file is encrypted, with a cipher that lowFS never defined",

@@ -73,7 +73,7 @@ impl Driver for LowFs {
         };
         verified::clear(disk);
         Journal::recover(disk, &fs.spare(), &|sector| sector != 0)?;
-        ensure(fs.named(disk, fs.root())?.kind == Kind::Directory, Problem::BadHeader, root)?;
+        ensure(fs.named(disk, fs.root())?.kind() == Kind::Directory, Problem::BadHeader, root)?;
         Intent::recover(disk, &fs.spare(), &|sector| {
             sector != 0 && !fs.bitmap.place().contains(sector)
         })?;
@@ -100,10 +100,10 @@ impl Driver for LowFs {
     fn metadata(&mut self, disk: &mut Disk, node: NodeId) -> Result<Metadata> {
         let named = self.named(disk, node)?;
         let perm =
-            if named.kind == Kind::File { part::perm(self, disk, &named)? } else { named.flag };
+            if named.kind() == Kind::File { part::perm(self, disk, &named)? } else { named.flag };
         Ok(Metadata::new(
             node,
-            named.kind,
+            named.kind(),
             named.len,
             Attributes::new().with_mode(layout::mode_of(perm)),
         ))
@@ -116,7 +116,7 @@ impl Driver for LowFs {
         attributes: &Attributes,
     ) -> Result<()> {
         let named = self.named(disk, node)?;
-        match (attributes.mode, named.kind) {
+        match (attributes.mode, named.kind()) {
             (None, _) => Ok(()),
             (Some(mode), Kind::File) => file::set_perm(self, disk, &named, mode as u8),
             (Some(mode), _) => named.set_flag(disk, mode as u8),

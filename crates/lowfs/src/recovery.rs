@@ -25,7 +25,7 @@ fn rebuild(fs: &mut LowFs, disk: &mut Disk, node: NodeId, perm: u8) -> Result<()
     let file = fs.named(disk, node)?;
     // Another system may have removed the file since.
     let is_marked = fs.bitmap.find(disk, file.header.extent(), false)? != node.get();
-    ensure(file.kind == Kind::File && is_marked, Problem::Dangling, node.get())?;
+    ensure(file.kind() == Kind::File && is_marked, Problem::Dangling, node.get())?;
     let mut last = None;
     fs.walk(disk, file.chain(), &mut |_, disk, link, part| {
         let part = part.require_part()?;

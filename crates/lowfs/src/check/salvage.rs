@@ -26,7 +26,7 @@ pub struct Break {
 impl Break {
     /// The first in the chain that hangs from `named`.
     pub fn find(fs: &LowFs, disk: &mut Disk, named: &Named) -> Result<Option<Self>> {
-        let is_file = named.kind == Kind::File;
+        let is_file = named.kind() == Kind::File;
         let mut at = Self { holder: named.header.sector, previous: 0, sector: None, held: 0 };
         let (mut pointer, mut guard) = (named.header.nn_entry, CycleGuard::new());
         for step in 1.. {
