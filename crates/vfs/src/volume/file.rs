@@ -1,6 +1,6 @@
 //! An open file, with the `embedded_io` traits.
 
-use embedded_io::{ErrorType, Read, Seek, SeekFrom, Write};
+use embedded_io::{ErrorType, Read, ReadExactError, Seek, SeekFrom, Write};
 use hobbyfs_blockdev::BlockDevice;
 
 use super::{Result, Volume};
@@ -71,6 +71,16 @@ impl<D: BlockDevice, F: Mountable> ErrorType for File<'_, '_, D, F> {
 impl<D: BlockDevice, F: Mountable> Read for File<'_, '_, D, F> {
     fn read(&mut self, buffer: &mut [u8]) -> Result<usize, D> {
         self.volume.read_handle(self.handle, buffer)
+    }
+
+    #[inline]
+    fn read_exact(
+        &mut self,
+        buffer: &mut [u8],
+    ) -> core::result::Result<(), ReadExactError<Self::Error>> {
+        // Only the file's end cuts a read short, so this needs no loop.
+        let is_filled = buffer.is_empty() || self.read(buffer)? == buffer.len();
+        if is_filled { Ok(()) } else { Err(ReadExactError::UnexpectedEof) }
     }
 }
 
