@@ -9,6 +9,8 @@ use crate::{ErrorKind, Problem};
 const BITS: u64 = SECTOR * 8;
 /// How far past the first free sector to look for a run that fits whole.
 const SEARCH_AHEAD: u64 = 2 * BITS;
+/// Room for buffered appends is looked for among this many times as many sectors.
+const SPARSEST_FREE: u64 = 8;
 /// A run of this many sectors starts on one of the device's own.
 const WORTH_ALIGNING: u64 = 120;
 
@@ -118,9 +120,18 @@ impl Bitmap {
     /// # Errors
     /// See [`Disk`].
     pub fn append_room(&self, disk: &mut Disk, reserve: u64) -> Result<AppendRoom> {
-        let ahead = self.first_managed(Extent::new(self.rover, reserve));
-        let is_ample = ahead.len == reserve && self.find(disk, ahead, true)? == ahead.end();
-        Ok(if is_ample { AppendRoom::Ample } else { AppendRoom::NONE })
+        // After mounting, the rover may lie far before the first free sector.
+        let span = SPARSEST_FREE * reserve;
+        for start in [self.rover, self.data.end().saturating_sub(span)] {
+            let (mut rest, mut missing) = (Extent::new(start, span), reserve);
+            while let Some(run) = self.free_run(disk, rest, missing)? {
+                if run.len == missing {
+                    return Ok(AppendRoom::Ample);
+                }
+                (rest, missing) = (Extent::between(run.end(), rest.end()), missing - run.len);
+            }
+        }
+        Ok(AppendRoom::NONE)
     }
 
     /// A journal in free space, near the end if it can be.
