@@ -10,6 +10,9 @@ use crate::layout::{DIRECTORY, FILE, Head, NAME_BYTES, SPARE, SYMLINK, field};
 use crate::table::{Slot, TABLE_STAGE};
 use crate::{DiffFs, bitmaps, space};
 
+/// A search that passes this many slots for one entry may have reached the table's blank end.
+const LONG_SEARCH: u64 = 4;
+
 /// The `entry_id` of a directory.
 fn id_of(fs: &DiffFs, disk: &mut Disk, dir: NodeId) -> Result<U32> {
     let (slot, kind) = fs.geometry.node(disk, dir)?;
@@ -29,9 +32,13 @@ pub fn next_entry(
         // It is nameless.
         return Ok(None);
     }
-    fs.geometry.trim(disk)?;
+    // In the least memory trimming takes many commands, which a lookup that ends early can do without.
+    let trims_from = position.index + if disk.longest_run() > 2 { 0 } else { LONG_SEARCH };
     // The root may be its own parent.
     for slot in fs.geometry.slots().skip(position.index as usize).filter(|&slot| slot != fs.root) {
+        if u64::from(slot.0) >= trims_from {
+            fs.geometry.trim(disk)?;
+        }
         if fs
             .geometry
             .scan(disk, slot)?
