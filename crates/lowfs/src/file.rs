@@ -65,6 +65,11 @@ fn seek(fs: &LowFs, disk: &mut Disk, file: &Named, offset: u64) -> Result<Option
     let trusted = !is_in_doubt(fs, disk, file);
     let mut part = Header::unlinked(first, EntryKind::Part);
     let (link, _) = disk.seek(file.node(), first, offset, &mut |disk, link| {
+        // A row of short parts is read like one piece of contents. `part` is still the one before.
+        if link.start == offset && part.runs_into_next() {
+            disk.leave_behind(part.extent());
+            disk.prefetch_contents(Extent::new(link.sector, 1))?;
+        }
         part = fs.header(disk, link.sector)?.require_part()?;
         let bad = trusted && part.has_bad_trailer(disk, link.ordinal, Some(file.len))?;
         ensure(!bad, Problem::BadChecksum, link.sector)?;

@@ -82,8 +82,17 @@ impl Header {
         if whole.len > READ_WHOLE.min(disk.longest_run()) {
             return Ok(());
         }
+        if self.runs_into_next() {
+            return disk.prefetch_contents(whole);
+        }
         let rest = whole.skip(disk.cached_prefix(whole).len);
         if rest.is_empty() { Ok(()) } else { disk.prefetch(rest) }
+    }
+
+    /// Whether it is short and the next part follows directly, as in a log that was synced often.
+    pub fn runs_into_next(&self) -> bool {
+        let sectors = self.extent();
+        sectors.len <= READ_WHOLE && self.nn_entry / SECTOR == sectors.end()
     }
 
     /// Whether the tail shares the header's sector, so that one write replaces both.

@@ -18,7 +18,7 @@ use core::ops::Range;
 pub(crate) use device::{Attached, ErasedDevice};
 pub(crate) use freed::{Freed, FreedRun};
 pub(crate) use overlay::Overlay;
-pub(crate) use pool::{Dirt, MOST_SLOTS, Pool, PoolState, Slot, SlotId};
+pub(crate) use pool::{Dirt, MOST_SLOTS, Pool, PoolState, Slot, SlotId, Usage};
 pub(crate) use port::{DriveCache, Port, PortState};
 pub(crate) use read_ahead::Neighbours;
 use read_ahead::{Miss, ReadAhead};
@@ -140,6 +140,7 @@ impl Cache<'_> {
         };
         let slot = &mut self.pool[id];
         slot.second_chances = slot.second_chances.max(self.state.second_chances);
+        slot.usage = slot.usage.max(Usage::READ);
         self.pool.touch(id);
         Ok(id)
     }
@@ -151,7 +152,8 @@ impl Cache<'_> {
         // Only a transfer behind a file's start gives second chances.
         let is_within_file = self.state.second_chances > 0;
         let miss = Miss { sector, neighbours, has_room: self.pool.has_room(), is_within_file };
-        self.state.read_ahead.around(miss, self.longest_run().min(room as u64))
+        let most = self.longest_run().min(room as u64);
+        self.state.read_ahead.around(miss, most, &|read| self.pool.count_used(read))
     }
 
     /// The slot of the first of the `needed` sectors of a file. If it is missing, one command reads

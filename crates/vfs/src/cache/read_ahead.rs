@@ -13,8 +13,13 @@ const WIDEST_GAP: u64 = 8;
 const SPARSE_STRIDES: [u64; 3] = [9, 10, 11];
 /// Among those a longer read saves no cost, and wastes more at the scan's end.
 const LONGEST_SPARSE: u64 = 96;
-/// After this many scattered misses in a row, neighbours are no longer taken to be likely.
-const MOST_SCATTERED: u8 = 16;
+/// After this many scattered misses, neighbours are no longer taken to be likely.
+const MOST_SCATTERED: u8 = 6;
+/// A miss next to another makes up for this many. One alone is often chance, so the count goes on by two such.
+const NEAR_WEIGHT: u8 = 2;
+const HIGHEST_COUNT: u8 = MOST_SCATTERED + 2 * NEAR_WEIGHT;
+/// After this many reads with no file's contents among them, only metadata is taken to be wanted.
+const METADATA_ONLY: u8 = 2;
 
 /// Whether the sectors behind one will be wanted too.
 #[derive(Clone, Copy)]
@@ -42,49 +47,60 @@ pub(crate) struct Miss {
 pub(crate) struct ReadAhead {
     /// The latest reads, newest first. A scan may take turns with another.
     recent: [Extent; 3],
-    /// Misses since one that lay near another, or since neighbours were last expected.
+    /// How far scattered misses outweigh the others, since neighbours were last expected.
     scattered: u8,
+    /// The reads since then.
+    reads: u8,
 }
 
 impl ReadAhead {
     /// What to read for a sector of metadata: twice as much as a read that it continues, up to
-    /// `most`; otherwise its neighbours.
-    pub fn around(&mut self, miss: Miss, most: u64) -> Extent {
-        let Miss { sector, neighbours, has_room, is_within_file } = miss;
+    /// `most`; otherwise its neighbours. `used` counts the sectors of a read that were looked at.
+    pub fn around(&mut self, miss: Miss, most: u64, used: &dyn Fn(Extent) -> u64) -> Extent {
+        let Miss { sector, has_room, is_within_file, .. } = miss;
         if let Some(run) = self.sparse_scan(miss, most) {
             self.scattered = 0;
             return run;
         }
         let follows = |read: &Extent| sector.wrapping_sub(read.end()) < WIDEST_GAP;
         let precedes = |read: &Extent| sector < read.start && read.start - sector <= WIDEST_GAP;
-        let is_near = self.recent.iter().any(|read| follows(read) || precedes(read));
-        self.scattered = if is_near { 0 } else { self.scattered.saturating_add(1) };
-        let len = match neighbours {
-            Neighbours::Likely if most < 2 * CLUSTER => 1,
-            Neighbours::Likely if self.scattered <= MOST_SCATTERED => CLUSTER,
-            Neighbours::Likely if has_room => SMALL_CLUSTER,
-            Neighbours::Certain => most.min(CLUSTER),
-            _ => 1,
+        let mut near = self.recent.iter().filter(|read| follows(read) || precedes(read)).peekable();
+        self.scattered = match near.peek() {
+            Some(_) => self.scattered.saturating_sub(NEAR_WEIGHT),
+            None => HIGHEST_COUNT.min(self.scattered + 1),
         };
-        let mut wanted = Extent::new(sector, len);
+        let mut backwards = None;
         // The file's last read went as far as its share of the pool allows.
         let growth = if is_within_file && !has_room { 1 } else { 2 };
-        for read in self.recent.iter().filter(|read| read.len >= CLUSTER) {
+        for read in near.filter(|read| read.len >= CLUSTER) {
             let len = most.min(growth * read.len);
-            if follows(read) {
+            if self.reads >= METADATA_ONLY && (used(*read).max(1) + 1) * WIDEST_GAP <= read.len {
+                // Its nodes lay too far apart to pay, and it has ended near the next by chance.
+                self.scattered = HIGHEST_COUNT;
+            } else if follows(read) {
                 return Extent::new(sector, len);
-            }
-            if precedes(read) && !is_within_file {
+            } else if !is_within_file {
                 let end = read.start.min(sector + len.min(CLUSTER));
-                wanted = Extent::between(end.saturating_sub(len), end);
+                backwards = Some(Extent::between(end.saturating_sub(len), end));
             }
         }
-        wanted
+        backwards.unwrap_or(Extent::new(sector, self.cluster(miss, most)))
+    }
+
+    /// The sectors to read for a miss that is no part of a scan.
+    fn cluster(&self, miss: Miss, most: u64) -> u64 {
+        match miss.neighbours {
+            Neighbours::Likely if most < 2 * CLUSTER => 1,
+            Neighbours::Likely if self.scattered <= MOST_SCATTERED => CLUSTER,
+            Neighbours::Likely if miss.has_room => SMALL_CLUSTER,
+            Neighbours::Certain => most.min(CLUSTER),
+            _ => 1,
+        }
     }
 
     /// Notes a sign that the sectors behind a node are worth reading with it.
     pub fn expect_neighbours(&mut self) {
-        self.scattered = 0;
+        (self.scattered, self.reads) = (0, 0);
     }
 
     /// Whether `sector` is a neighbour of the one at which the last read began.
@@ -112,6 +128,7 @@ impl ReadAhead {
 
     /// A cluster that cached neighbours have cut short counts in full, or it would start no scan.
     pub fn note(&mut self, read: Extent, wanted: Extent) {
+        self.reads = self.reads.saturating_add(1);
         self.recent.rotate_right(1);
         self.recent[0] = if wanted.len == CLUSTER { wanted } else { read };
     }
@@ -127,7 +144,7 @@ mod tests {
 
     impl ReadAhead {
         fn plan(&mut self, miss: Miss) -> Extent {
-            let wanted = self.around(miss, 64);
+            let wanted = self.around(miss, 64, &|read| read.len);
             self.note(wanted, wanted);
             wanted
         }
@@ -154,8 +171,31 @@ mod tests {
             let mut ahead = ReadAhead::default();
             let mut miss = |sector| ahead.plan(plain_miss(sector)).len;
             assert!((1..=MOST_SCATTERED.into()).all(|nth: u64| miss(100 * nth) == CLUSTER));
-            assert_eq!([9000, 7000, neighbour, 5000].map(miss), [1, 1, CLUSTER, CLUSTER]);
+            assert_eq!([9000, 7000, neighbour, 5000].map(miss), [1, 1, CLUSTER, 1]);
         }
+    }
+
+    #[test]
+    fn one_near_miss_among_many_scattered_ones_is_chance() {
+        let mut ahead = ReadAhead::default();
+        let mut miss = |sector| ahead.plan(plain_miss(sector)).len;
+        (1..50).for_each(|nth| _ = miss(100 * nth));
+        assert_eq!([7000, 7001, 7002].map(miss), [1, 1, CLUSTER]);
+    }
+
+    #[test]
+    fn a_read_that_was_mostly_in_vain_does_not_double_unless_contents_are_read_too() {
+        let plan = |used: u64, reads_contents: bool| {
+            let mut ahead = ReadAhead::default();
+            for read in [Extent::new(500, 4), Extent::new(100, 32)] {
+                ahead.note(read, read);
+            }
+            if reads_contents {
+                ahead.expect_neighbours();
+            }
+            ahead.around(plain_miss(134), 64, &|_| used).len
+        };
+        assert_eq!([plan(3, false), plan(4, false), plan(3, true)], [1, 64, 64]);
     }
 
     #[test]
@@ -164,6 +204,6 @@ mod tests {
         for read in [Extent::new(100, 90), Extent::new(199, 90)] {
             ahead.note(read, read);
         }
-        assert_eq!(ahead.around(plain_miss(298), 256), Extent::new(298, 90));
+        assert_eq!(ahead.around(plain_miss(298), 256, &|_| 9), Extent::new(298, 90));
     }
 }

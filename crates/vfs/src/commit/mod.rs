@@ -18,7 +18,7 @@ pub(crate) use journal::replay;
 use steps::{BEFORE_ALL_STEPS, MOST_STEPS, Steps};
 
 use crate::Extent;
-use crate::cache::{Cache, Dirt, DriveCache, Slot, SlotId};
+use crate::cache::{Cache, Dirt, DriveCache, Slot, SlotId, Usage};
 use crate::record::journal::checksum;
 use crate::result::Result;
 
@@ -164,7 +164,7 @@ impl Commit {
             cache.pool[id].second_chances = BITMAP_SECOND_CHANCES;
         }
         let slot = &mut cache.pool[id];
-        slot.is_edited = 1;
+        slot.usage = Usage::EDITED;
         self.note_step(slot, stage, dirt);
         if dirt != old {
             cache.pool.set_dirt(id, dirt);

@@ -91,9 +91,10 @@ pub(super) fn read_file(
     let len = file_len.saturating_sub(offset).min(buffer.len() as u64) as usize;
     disk.begin_read(offset, len, via, file_len);
     disk.follow_reader(file, offset, len);
-    let mut done = 0;
+    let (mut done, horizon) = (0, disk.transfer.horizon);
     while done < len.min(enough) {
         disk.renew_allowance();
+        disk.transfer.horizon = horizon;
         done += driver.read(disk, file, offset + done as u64, &mut buffer[done..len])?;
     }
     Ok(done)

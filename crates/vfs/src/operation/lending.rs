@@ -45,6 +45,11 @@ impl Operation<'_, '_> {
         } else {
             0
         };
+        // What the pool has read ahead when a lone reader gets its loan is mostly read again.
+        let awaits_loan = earned == 0 && (shares.readers, shares.appenders) == (1, 0);
+        if awaits_loan && self.largest_loan(shares, len) > 0 {
+            self.disk.expect_loan_after(self.streams.state.loan.bytes_to_go() + len);
+        }
         let starts_loan = lent == 0 && more > 0;
         // Appends can stay where they are only if every stream keeps its share.
         if starts_loan || self.streams.has_idle() || !shares.appends_fit() {

@@ -45,6 +45,11 @@ impl Loan {
         self.streamed as usize
     }
 
+    /// How many more bytes earn the next buffers.
+    pub fn bytes_to_go(&self) -> usize {
+        self.next_step().saturating_sub(self.streamed())
+    }
+
     /// Whether the bytes so far have taken more than a command for each `per_command` of them, and `extra`
     /// besides, now that the device has counted `commands`.
     pub fn has_cost_more(&self, per_command: usize, extra: usize, commands: u16) -> bool {

@@ -7,7 +7,7 @@ mod ring;
 mod slot;
 
 use slot::NO_SECTOR;
-pub(crate) use slot::{Dirt, MOST_SLOTS, Slot, SlotId};
+pub(crate) use slot::{Dirt, MOST_SLOTS, Slot, SlotId, Usage};
 
 use crate::Extent;
 use crate::sector::Sector;
@@ -147,6 +147,12 @@ impl Pool<'_> {
         Extent::between(extent.start, cached.unwrap_or(extent.end()))
     }
 
+    /// How many cached sectors of `extent` have been used as metadata.
+    pub fn count_used(&self, extent: Extent) -> u64 {
+        let ids = (extent.start..extent.end()).filter_map(|sector| self.find(sector));
+        ids.filter(|&id| self[id].usage != Usage::NONE).count() as u64
+    }
+
     /// Whether any sector of `extent` is held.
     pub fn holds_any(&mut self, extent: Extent) -> bool {
         self.held() > 0 && self.survey(extent).1
@@ -228,7 +234,7 @@ impl Pool<'_> {
         }
         let slot = &mut self[id];
         (slot.sector, slot.on_disk, slot.born) = (NO_SECTOR, 0, 0);
-        (slot.second_chances, slot.is_edited) = (0, 0);
+        (slot.second_chances, slot.usage) = (0, Usage::NONE);
     }
 }
 

@@ -1,6 +1,6 @@
 //! The order in which slots are reused: a ring of all that are not held, by their last use.
 
-use super::{Pool, Slot, SlotId};
+use super::{Pool, Slot, SlotId, Usage};
 use crate::Extent;
 
 impl Pool<'_> {
@@ -21,7 +21,7 @@ impl Pool<'_> {
         for _ in 0..tail.len {
             slot = &self[slot.older];
             let is_lower = lowest.is_none_or(|lowest| slot.sector < lowest);
-            if slot.is_edited != 0 && tail.contains(slot.sector) && is_lower {
+            if slot.usage == Usage::EDITED && tail.contains(slot.sector) && is_lower {
                 lowest = Some(slot.sector);
             }
         }
@@ -80,6 +80,10 @@ impl Pool<'_> {
             }
             id = next;
         }
+    }
+
+    pub fn drop_second_chances(&mut self, extent: Extent) {
+        self.for_each_within(extent, &mut |pool, id| pool[id].second_chances = 0);
     }
 
     /// Drops the sectors of the `count` oldest slots, which must be clean.

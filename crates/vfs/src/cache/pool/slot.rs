@@ -34,6 +34,17 @@ impl Dirt {
     }
 }
 
+/// The most that has been done with a sector as metadata.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, FromBytes, IntoBytes, Immutable)]
+#[repr(transparent)]
+pub(crate) struct Usage(u8);
+
+impl Usage {
+    pub const NONE: Self = Self(0);
+    pub const READ: Self = Self(1);
+    pub const EDITED: Self = Self(2);
+}
+
 #[derive(Clone, Copy, FromBytes, IntoBytes, Immutable)]
 #[repr(C)]
 pub(crate) struct Slot {
@@ -55,8 +66,7 @@ pub(crate) struct Slot {
     pub(super) dirt: Dirt,
     /// How often it is still passed over when its turn comes to be reused.
     pub second_chances: u8,
-    /// Nonzero once it has been changed as metadata.
-    pub is_edited: u8,
+    pub usage: Usage,
     /// While it is held, its place in the order of the commit.
     pub step: u8,
 }
@@ -76,7 +86,7 @@ impl Slot {
             owner: SlotId(index),
             dirt: Dirt::CLEAN,
             second_chances: 0,
-            is_edited: 0,
+            usage: Usage::NONE,
             step: 0,
         }
     }

@@ -52,10 +52,9 @@ impl Disk<'_> {
         if has_jumped || self.cache.pool.find(extent.start.wrapping_sub(2)).is_none() {
             self.transfer.left = rest.saturating_add(1).min(left.into()) as u32;
         }
-        // At the start of a piece, the pool shows no history to go by.
-        self.expect_reading(rest.min(self.transfer.earned.into()) as u8);
+        self.keep_pace(rest);
         let read = self.read_sectors(extent.start, offset, buffer);
-        self.transfer.left = left;
+        self.transfer.left = left.saturating_sub((buffer.len() / SECTOR_SIZE) as u32);
         read
     }
 
@@ -139,6 +138,27 @@ impl Disk<'_> {
     /// [`read`](Self::read) to find. It does nothing while the disk [is wary](Self::is_wary).
     pub fn prefetch(&mut self, wanted: Extent) -> Result<()> {
         if self.is_wary() { Ok(()) } else { self.cache.prefetch(wanted, 0) }
+    }
+
+    /// For a file that is being read, and has headers among its bytes: caches what is missing of `wanted`,
+    /// and reads ahead behind it as in contents. It does nothing while the disk [is wary](Self::is_wary).
+    pub fn prefetch_contents(&mut self, wanted: Extent) -> Result<()> {
+        let cached = self.cached_prefix(wanted);
+        if cached == wanted || self.is_wary() {
+            return Ok(());
+        }
+        // What is cached has yet to be read, and must not make way for the rest.
+        self.cache.pool.spare_all(cached);
+        let room = self.longest_run().saturating_sub(cached.len);
+        let guesses = self.transfer.is_large || !self.cache.is_tiny();
+        let most = if guesses { room.min(self.transfer.reach()) } else { 0 };
+        self.cache.prefetch(wanted.skip(cached.len), most)
+    }
+
+    /// Notes that a reader has moved on from `sectors`, so that the headers among them are no longer
+    /// kept in preference to contents.
+    pub fn leave_behind(&mut self, sectors: Extent) {
+        self.cache.pool.drop_second_chances(sectors);
     }
 
     /// Writes file data at `offset` bytes past the start of sector `start`, at
@@ -340,7 +360,7 @@ impl Disk<'_> {
     }
 
     fn load_run(&mut self, wanted: Extent) -> Result<Range<usize>> {
-        let left = if self.is_bulk() { 0 } else { self.transfer.left.into() };
+        let left = if self.is_bulk() { 0 } else { self.transfer.reach() };
         let first = self.cache.data(wanted, &mut self.transfer.ahead, left)?;
         Ok(self.cache.pool.lined_up(first, wanted.len.clamp(1, u16::MAX.into()) as usize))
     }

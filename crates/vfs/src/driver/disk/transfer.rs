@@ -1,6 +1,8 @@
 //! What the caller is reading or writing, which a driver may cut into small pieces. It decides how
 //! much is read ahead, and what goes around the pool.
 
+use core::num::NonZeroU16;
+
 use hobbyfs_blockdev::SECTOR_SIZE;
 
 use super::Disk;
@@ -48,10 +50,24 @@ pub(crate) struct Transfer {
     pub(super) spent: u8,
     /// Worth reading ahead, since the file has been read from its start with no other in between.
     pub(super) earned: u8,
+    /// The most that one command should bring into the pool: the file jumps there, or the pool shrinks then.
+    pub horizon: Option<NonZeroU16>,
     /// Worth reading with the first command.
     pub(super) ahead: u32,
     /// What is left of the file, and so the most that is worth reading.
     pub(super) left: u32,
+}
+
+impl Transfer {
+    /// The most sectors that are worth reading with the next command.
+    pub(super) fn reach(&self) -> u64 {
+        self.horizon.map_or(self.left, |most| self.left.min(most.get().into())).into()
+    }
+
+    fn limit_to(&mut self, sectors: u64) {
+        let sectors = sectors.min(self.horizon.unwrap_or(NonZeroU16::MAX).get().into());
+        self.horizon = NonZeroU16::new(sectors as u16);
+    }
 }
 
 impl Disk<'_> {
@@ -88,7 +104,8 @@ impl Disk<'_> {
         let most_cached = if is_too_large { LARGE_IN_LONG_FILE } else { ALWAYS_LARGE };
         // Below half of the pool, reading ahead and writing behind save more commands.
         let is_large = via == Via::Loan || sectors >= (pool / 2 - 1).clamp(1, most_cached);
-        self.transfer = Transfer { via, is_large, ..Transfer::default() };
+        self.transfer =
+            Transfer { via, is_large, horizon: self.transfer.horizon, ..Transfer::default() };
     }
 
     /// Like [`begin_transfer`](Self::begin_transfer), and plans to read ahead of `offset`.
@@ -102,6 +119,25 @@ impl Disk<'_> {
             let ahead = sectors_around(FIRST_READ_AHEAD * (bytes as u64).min(4096));
             self.transfer.ahead = ahead.min(share);
         }
+    }
+
+    /// Keeps this operation from reading more than `bytes` ahead, since the pool will then shrink.
+    pub(crate) fn expect_loan_after(&mut self, bytes: usize) {
+        self.transfer.limit_to(sectors_around(bytes as u64).into());
+    }
+
+    /// Notes that the next `sectors` of the file that is being read lie together, and the rest elsewhere.
+    pub(crate) fn expect_jump_after(&mut self, sectors: u64) {
+        // Among several readers, what lies behind them may well be another's.
+        if self.transfer.earned > 0 {
+            self.transfer.limit_to(sectors);
+            self.keep_pace(sectors);
+        }
+    }
+
+    /// At the start of a piece of this many `sectors`, the pool shows no history to go by.
+    pub(crate) fn keep_pace(&mut self, sectors: u64) {
+        self.expect_reading(sectors.min(self.transfer.earned.into()) as u8);
     }
 
     /// Notes that the next command of a small read should bring this many sectors.

@@ -14,6 +14,9 @@ use crate::{NodeId, Problem};
 /// A read of up to this many sectors brings a table that lies among them with the same command.
 const MOST_ACROSS_A_TABLE: u64 = 64;
 
+/// A file that leaves out no more sectors than these is read ahead across them.
+const WIDEST_GAP: u64 = 8;
+
 /// The sectors that are set aside for more tables, when the one behind `last` starts a new stretch.
 fn table_room(last: Link) -> u64 {
     last.ordinal.saturating_mul(8).min(4096)
@@ -112,12 +115,15 @@ impl PointerChain {
     /// The run that starts at pointer `index`. A chain too short to have one is damaged.
     pub fn run(&self, disk: &mut Disk, index: u64) -> Result<Run> {
         if let Some((sectors, next)) = disk.chains.packed(self.owner, index) {
-            return Ok(Run { sectors, table_behind: next == sectors.end() });
+            return Ok(Run { sectors, table_behind: next == sectors.end(), jumps: false });
         }
         let (link, step) = self.seek(disk, index)?;
         let slot = index - link.start;
         ensure(slot < step.span, Problem::BadLength, self.owner.get())?;
-        let sectors = self.run_in(&self.pointers(disk, link)?[slot as usize..], link)?;
+        let pointers = &self.pointers(disk, link)?[slot as usize..];
+        let sectors = self.run_in(pointers, link)?;
+        let next = pointers.get(sectors.len as usize).map_or(0, |next| u64::from_le_bytes(*next));
+        let jumps = next != 0 && next.wrapping_sub(self.stored(sectors.end())) > WIDEST_GAP;
         let table_behind = slot + sectors.len == step.span && step.next == Some(sectors.end());
         // The first table follows the node even in a file whose others lie apart.
         let lie_together = link.ordinal > 0 && step.next == Some(link.sector + 1);
@@ -127,7 +133,7 @@ impl PointerChain {
             let ahead = disk.worth_reading_ahead(step.span);
             unless_damaged(self.seek(disk, index + ahead))?;
         }
-        Ok(Run { sectors, table_behind })
+        Ok(Run { sectors, table_behind, jumps })
     }
 
     /// Like [`run`](Self::run), but it goes on through later tables until it has `wanted` sectors.
@@ -138,6 +144,9 @@ impl PointerChain {
             let goes_on = |next: &Run| next.sectors.start == run.sectors.end();
             let Some(next) = next.filter(goes_on) else { break };
             run = Run { sectors: Extent::between(run.sectors.start, next.sectors.end()), ..next };
+        }
+        if run.jumps {
+            disk.expect_jump_after(run.sectors.len);
         }
         Ok(run)
     }

@@ -10,6 +10,8 @@ pub struct Run {
     /// The sectors; empty for a null pointer.
     pub sectors: Extent,
     pub(super) table_behind: bool,
+    /// The file is known to go on elsewhere.
+    pub(super) jumps: bool,
 }
 
 impl Run {

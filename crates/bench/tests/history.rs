@@ -1,0 +1,149 @@
+//! Volumes with a past: holes in the free space, logs that were synced often, files of many sizes.
+
+use fastrand::Rng;
+use hobbyfs::blockdev::MemDisk;
+use hobbyfs::prelude::*;
+use hobbyfs::{Format, OpenOptions};
+use hobbyfs_testkit::device::{Counting, Counts};
+
+const KIB: usize = 1 << 10;
+
+type Disk = Counting<MemDisk<Vec<u8>>>;
+type Volume<'d, 'm> = hobbyfs::Volume<'m, &'d mut Disk>;
+
+fn formatted(format: Format) -> Disk {
+    let mut disk = Counting::new(MemDisk::new(vec![0; 32 << 20]));
+    hobbyfs::format(&mut disk, &mut vec![0; 64 * KIB], format).unwrap();
+    disk
+}
+
+/// What `work` and a sync take behind a fresh mount in `kib` of memory.
+fn measure(disk: &mut Disk, kib: usize, work: impl FnOnce(&mut Volume)) -> Counts {
+    let mut memory = vec![0; kib * KIB];
+    let mut volume = hobbyfs::mount(disk, &mut memory).unwrap();
+    volume.device_mut().take_counts();
+    work(&mut volume);
+    volume.sync().unwrap();
+    volume.device_mut().take_counts()
+}
+
+/// A volume whose first free space is in holes of up to 40 KB.
+fn with_holes(format: Format) -> Disk {
+    let (mut disk, mut rng) = (formatted(format), Rng::with_seed(1));
+    measure(&mut disk, 64, |volume| {
+        volume.create_dir("/OLD").unwrap();
+        let path = |nth| format!("/OLD/{nth}");
+        (0..100).for_each(|nth| volume.write(path(nth), bytes(rng.usize(..40_000))).unwrap());
+        (0..100).step_by(2).for_each(|nth| volume.remove_file(path(nth)).unwrap());
+    });
+    disk
+}
+
+fn bytes(len: usize) -> Vec<u8> {
+    (0..len).map(|nth| (nth % 251) as u8).collect()
+}
+
+fn write(volume: &mut Volume, path: &str, len: usize, call: usize) {
+    let mut file = volume.create(path).unwrap();
+    bytes(len).chunks(call).for_each(|call| file.write_all(call).unwrap());
+}
+
+fn read(volume: &mut Volume, path: &str, len: usize, call: usize) {
+    let (mut file, mut buffer) = (volume.open(path).unwrap(), vec![0; len]);
+    buffer.chunks_mut(call).for_each(|call| file.read_exact(call).unwrap());
+    assert!(buffer == bytes(len));
+}
+
+/// Appends `lines` of 100 bytes to each of four logs, in turns.
+fn append_in_turns(volume: &mut Volume, lines: usize) {
+    let options = OpenOptions::new().append(true).create(true);
+    let logs =
+        ["/A", "/B", "/C", "/D"].map(|path| volume.open_with(path, options).unwrap().into_handle());
+    for line in bytes(100 * lines).chunks(100) {
+        logs.iter().for_each(|&log| volume.file(log).write_all(line).unwrap());
+    }
+}
+
+fn cost(counts: Counts) -> u64 {
+    counts.commands() + (counts.sectors_read + counts.sectors_written) / 8
+}
+
+#[test]
+fn a_lowfs_log_that_was_synced_often_is_read_in_long_commands() {
+    const LEN: usize = 400_000;
+    for (line, call) in [(100, 100), (100, 64 * KIB), (300, 4096), (2000, 64 * KIB)] {
+        let mut disk = formatted(Format::LowFs);
+        measure(&mut disk, 64, |volume| {
+            let mut log = volume.create("/LOG").unwrap();
+            for line in bytes(LEN).chunks(line) {
+                log.write_all(line).and_then(|()| log.flush()).unwrap();
+            }
+        });
+        let counts = measure(&mut disk, 64, |volume| read(volume, "/LOG", LEN, call));
+        assert!(counts.commands() <= counts.sectors_read / 14, "{line}, {call}: {counts:?}");
+        assert!(counts.sectors_read <= 2 * LEN as u64 / 512, "{line}, {call}: {counts:?}");
+    }
+}
+
+#[test]
+fn tfs_buffers_logs_among_holes_and_behind_a_large_file() {
+    let mut behind = formatted(Format::Tfs);
+    measure(&mut behind, 64, |volume| {
+        write(volume, "/LARGE", 8 << 20, 64 * KIB);
+        append_in_turns(volume, 700);
+    });
+    for mut disk in [with_holes(Format::Tfs), behind] {
+        let counts = measure(&mut disk, 64, |volume| append_in_turns(volume, 600));
+        assert!(counts.writes <= counts.sectors_written / 7, "{counts:?}");
+    }
+}
+
+#[test]
+fn a_file_in_pieces_is_not_read_beyond_them() {
+    const LEN: usize = 300 * KIB;
+    for format in [Format::Tfs, Format::Ocfs] {
+        let mut disk = with_holes(format);
+        measure(&mut disk, 64, |volume| write(volume, "/A", LEN, 4096));
+        let counts = measure(&mut disk, 64, |volume| read(volume, "/A", LEN, 4096));
+        assert!(counts.sectors_read <= LEN as u64 / 512 * 5 / 4, "{format}: {counts:?}");
+    }
+}
+
+#[test]
+fn a_reader_that_gets_a_loan_does_not_read_again_what_was_read_ahead() {
+    const LEN: usize = 100 * KIB;
+    for format in [Format::LowFs, Format::FlatFs] {
+        let mut disk = formatted(format);
+        measure(&mut disk, 64, |volume| write(volume, "/A", LEN, 4096));
+        let counts = measure(&mut disk, 64, |volume| read(volume, "/A", LEN, 100));
+        assert!(counts.sectors_read <= LEN as u64 / 512 * 9 / 8, "{format}: {counts:?}");
+    }
+}
+
+#[test]
+fn listing_nodes_that_lie_apart_costs_little_more_than_a_sector_each() {
+    for format in [Format::Tfs, Format::LowFs, Format::Ocfs, Format::FlatFs] {
+        for lens in [8000..8001, 1..20_000, 1..50_000] {
+            let (mut disk, mut rng) = (formatted(format), Rng::with_seed(2));
+            measure(&mut disk, 64, |volume| {
+                for nth in 0..100 {
+                    write(volume, &format!("/{nth}"), rng.usize(lens.clone()), 4096);
+                }
+            });
+            let counts = measure(&mut disk, 64, |volume| {
+                assert_eq!(volume.read_dir("/").unwrap().count(), 100);
+            });
+            assert!(cost(counts) <= 142, "{format}, {lens:?}: {counts:?}");
+        }
+    }
+}
+
+#[test]
+fn difffs_finds_an_early_name_in_the_least_memory_without_a_pass_over_its_table() {
+    let mut disk = formatted(Format::DiffFs);
+    measure(&mut disk, 64, |volume| {
+        (0..80).for_each(|nth| write(volume, &format!("/{nth}"), 10, 10));
+    });
+    let counts = measure(&mut disk, 4, |volume| read(volume, "/3", 10, 10));
+    assert!(counts.commands() <= 25, "{counts:?}");
+}
