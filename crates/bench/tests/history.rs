@@ -147,3 +147,13 @@ fn difffs_finds_an_early_name_in_the_least_memory_without_a_pass_over_its_table(
     let counts = measure(&mut disk, 4, |volume| read(volume, "/3", 10, 10));
     assert!(counts.commands() <= 25, "{counts:?}");
 }
+
+#[test]
+fn difffs_logs_do_not_sort_a_long_table_each_time_they_move() {
+    let mut disk = with_holes(Format::DiffFs);
+    measure(&mut disk, 64, |volume| {
+        (0..150).for_each(|nth| write(volume, &format!("/OLD/N{nth}"), 30_000, 30_000));
+    });
+    let counts = measure(&mut disk, 64, |volume| append_in_turns(volume, 2500));
+    assert!(counts.reads <= 600, "{counts:?}");
+}

@@ -51,11 +51,12 @@ impl File {
     fn reserve(&mut self, fs: &mut DiffFs, disk: &mut Disk, needed: u64) -> Result<bool> {
         let roomy = needed.max(2 * self.sectors.len).min(MOST_SECTORS);
         if !self.sectors.is_empty() {
-            let (mut wanted, end) = (needed, self.sectors.end());
-            if fs.gap.start != end || fs.gap.end() < self.sectors.start + needed {
-                (wanted, fs.gap) = (roomy, holdings::gap_at(&fs.geometry, disk, end, self.slot)?);
+            let (mut wanted, mut behind, end) = (needed, fs.gap, self.sectors.end());
+            if behind.start != end || behind.end() < self.sectors.start + needed {
+                (wanted, behind) = (roomy, holdings::gap_at(&fs.geometry, disk, end, self.slot)?);
             }
-            if self.sectors.len + fs.gap.len >= needed {
+            if self.sectors.len + behind.len >= needed {
+                fs.gap = behind;
                 self.sectors.len += space::take(fs, disk, wanted - self.sectors.len)?.len;
                 return self.resize(fs, disk, self.sectors.len, self.len).map(|()| true);
             }

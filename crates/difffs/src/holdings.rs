@@ -16,20 +16,26 @@ pub struct Holdings {
     batch: heapless::Vec<Holding, 20>,
     last: Option<Holding>,
     more: bool,
+    /// From the first pass on: where the highest ends, and the sectors that are yet to be returned.
+    end: u32,
+    left: u32,
 }
 
 impl Holdings {
     pub const fn new() -> Self {
-        Self { batch: heapless::Vec::new(), last: None, more: true }
+        Self { batch: heapless::Vec::new(), last: None, more: true, end: 0, left: 0 }
     }
 
     pub fn next(&mut self, geometry: &Geometry, disk: &mut Disk) -> Result<Option<(Slot, Extent)>> {
         if self.batch.is_empty() && self.more {
+            self.left = 0;
             for slot in geometry.slots() {
                 let Some(head) = geometry.occupant(disk, slot)? else { continue };
                 let sectors = geometry.holding(disk, slot, head)?;
                 let holding = (sectors.start as u32, slot, sectors.len as u32);
                 if !sectors.is_empty() && Some(holding) > self.last {
+                    self.end = self.end.max(sectors.end() as u32);
+                    self.left = self.left.saturating_add(holding.2);
                     self.offer(holding);
                 }
             }
@@ -37,6 +43,7 @@ impl Holdings {
         }
         self.last = self.batch.pop();
         self.more &= self.last.is_some();
+        self.left = self.left.saturating_sub(self.last.map_or(0, |(_, _, len)| len));
         Ok(self.last.map(|(start, slot, len)| (slot, Extent::new(start.into(), len.into()))))
     }
 
@@ -61,6 +68,12 @@ pub fn largest_gap(geometry: &Geometry, disk: &mut Disk, from: u64) -> Result<Ex
         }
         let Some(next) = next else { return Ok(largest) };
         start = start.max(next.end());
+        // Mostly the last gap is longer than all the others together, and they need no more passes.
+        let last = Extent::between(start.max(holdings.end.into()), geometry.data.end());
+        let others = (last.start - start).saturating_sub(holdings.left.into());
+        if next.start >= from && last.len > largest.len.max(others) {
+            return Ok(last);
+        }
     }
 }
 
@@ -72,6 +85,9 @@ pub fn gap_at(geometry: &Geometry, disk: &mut Disk, start: u64, own: Slot) -> Re
         let held = geometry.holding(disk, slot, head)?;
         if held.overlaps(gap) {
             gap = Extent::between(start, held.start);
+        }
+        if gap.is_empty() {
+            break;
         }
     }
     Ok(gap)
