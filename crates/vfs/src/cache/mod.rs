@@ -237,8 +237,8 @@ impl Cache<'_> {
         let count = count as usize;
         self.pool.close_window();
         if !self.pool.is_vacant(count) {
-            self.free_oldest(count)?;
-            self.pool.vacate(count);
+            let emptied = self.free_oldest(count)?;
+            self.pool.vacate(count, emptied);
         }
         Ok(0..count)
     }

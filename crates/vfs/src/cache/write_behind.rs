@@ -18,17 +18,19 @@ enum Reason {
 }
 
 impl Cache<'_> {
-    /// Empties the `count` slots that are next to be reused, and first writes those that are dirty.
-    pub fn free_oldest(&mut self, count: usize) -> Result<()> {
-        let mut id = self.pool.oldest();
+    /// Empties the `count` slots that are next to be reused, and first writes those that are dirty. Returns
+    /// the first that was not empty already.
+    pub fn free_oldest(&mut self, count: usize) -> Result<SlotId> {
+        let (first, count) = self.pool.used_among_oldest(count);
+        let mut id = first;
         for _ in 0..count {
             if self.pool[id].dirt().is_writable() {
                 self.write_around(self.pool[id].sector(), Reason::Room)?;
             }
             id = self.pool[id].newer();
         }
-        self.pool.empty_oldest(count);
-        Ok(())
+        self.pool.empty_from(first, count);
+        Ok(first)
     }
 
     /// Writes every dirty sector that is not held.

@@ -70,14 +70,23 @@ impl Pool<'_> {
     }
 
     /// Moves every sector out of the first `count` buffers. The `count` oldest slots must be empty.
-    pub fn vacate(&mut self, count: usize) {
-        let mut spare = self.state.oldest;
+    /// Those from `spare` on are tried first, since the older ones mostly have such buffers themselves.
+    pub fn vacate(&mut self, count: usize, mut spare: SlotId) {
         for buffer in 0..count {
             if !self[self.owner(buffer)].is_empty() {
-                while usize::from(self[spare].buffer) < count {
-                    spare = self[spare].newer;
-                }
+                spare = self.empty_slot_behind(count, spare);
                 self.move_to(spare, buffer);
+            }
+        }
+    }
+
+    /// An empty slot whose buffer is not among the first `count`: from `id` on, or else from the oldest.
+    fn empty_slot_behind(&self, count: usize, mut id: SlotId) -> SlotId {
+        loop {
+            match &self[id] {
+                slot if !slot.is_empty() => id = self.state.oldest,
+                slot if usize::from(slot.buffer) < count => id = slot.newer,
+                _ => return id,
             }
         }
     }

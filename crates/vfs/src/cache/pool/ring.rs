@@ -86,9 +86,17 @@ impl Pool<'_> {
         self.for_each_within(extent, &mut |pool, id| pool[id].second_chances = 0);
     }
 
-    /// Drops the sectors of the `count` oldest slots, which must be clean.
-    pub fn empty_oldest(&mut self, count: usize) {
+    /// The `count` oldest slots without those at their start that are empty: the first, and how many.
+    pub fn used_among_oldest(&self, mut count: usize) -> (SlotId, usize) {
         let mut id = self.state.oldest;
+        while count > 0 && self[id].is_empty() {
+            (id, count) = (self[id].newer, count - 1);
+        }
+        (id, count)
+    }
+
+    /// Drops the sectors of `count` slots from `id` on, which must be clean.
+    pub fn empty_from(&mut self, mut id: SlotId, count: usize) {
         for _ in 0..count {
             self.empty(id);
             id = self[id].newer;

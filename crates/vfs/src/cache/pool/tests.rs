@@ -12,7 +12,7 @@ fn with_pool(test: impl FnOnce(&mut Pool)) {
 }
 
 fn put(pool: &mut Pool, sector: u64) -> SlotId {
-    pool.empty_oldest(1);
+    pool.empty_from(pool.oldest(), 1);
     let buffer = pool.line_up(sector, 1, 1).start;
     pool.buffers[buffer].fill(sector as u8);
     pool.owner(buffer)
@@ -115,7 +115,7 @@ fn a_long_transfer_soon_finds_its_gap_in_a_large_pool() {
 fn lending_costs_the_oldest_and_spares_the_rest() {
     with_pool(|pool| {
         (0..8).for_each(|sector| _ = put(pool, sector));
-        pool.empty_oldest(2);
+        pool.empty_from(pool.oldest(), 2);
         (0..2).for_each(|_| pool.lend_oldest());
         pool.buffers[6..].fill([0xEE; 512]);
         pool.reclaim();
@@ -132,8 +132,9 @@ fn vacating_costs_the_oldest_and_spares_the_rest() {
         let ids = [0, 1, 2, 3, 4, 5, 6, 7].map(|sector| put(pool, sector));
         pool.set_dirt(ids[0], Dirt::LINK);
         pool.touch(ids[2]);
-        pool.empty_oldest(4);
-        pool.vacate(4);
+        pool.empty_from(pool.oldest(), 4);
+        // The search starts at a slot that is in use, so it must turn to the oldest.
+        pool.vacate(4, ids[7]);
         pool.buffers[..4].fill([0xEE; 512]);
         assert_eq!(cached(pool, 0..8), [0, 2, 6, 7]);
         for sector in [0, 2, 6, 7] {
