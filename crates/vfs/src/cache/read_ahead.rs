@@ -15,8 +15,9 @@ const SPARSE_STRIDES: [u64; 3] = [9, 10, 11];
 const LONGEST_SPARSE: u64 = 96;
 /// After this many scattered misses, neighbours are no longer taken to be likely.
 const MOST_SCATTERED: u8 = 6;
-/// A miss next to another makes up for this many. One alone is often chance, so the count goes on by two such.
+/// A miss that a cluster would have saved makes up for all of them, and another near one for this many.
 const NEAR_WEIGHT: u8 = 2;
+/// From here it takes two near misses to get back, since one alone is often chance.
 const HIGHEST_COUNT: u8 = MOST_SCATTERED + 2 * NEAR_WEIGHT;
 /// After this many reads with no file's contents among them, only metadata is taken to be wanted.
 const METADATA_ONLY: u8 = 2;
@@ -66,6 +67,7 @@ impl ReadAhead {
         let precedes = |read: &Extent| sector < read.start && read.start - sector <= WIDEST_GAP;
         let mut near = self.recent.iter().filter(|read| follows(read) || precedes(read)).peekable();
         self.scattered = match near.peek() {
+            Some(_) if self.is_neighbour(sector) => 0,
             Some(_) => self.scattered.saturating_sub(NEAR_WEIGHT),
             None => HIGHEST_COUNT.min(self.scattered + 1),
         };
@@ -167,11 +169,11 @@ mod tests {
 
     #[test]
     fn scattered_misses_stop_reading_clusters_until_a_neighbour_is_missed() {
-        for neighbour in [7001, 6997] {
+        for (neighbour, next) in [(7001, CLUSTER), (6997, 1)] {
             let mut ahead = ReadAhead::default();
             let mut miss = |sector| ahead.plan(plain_miss(sector)).len;
             assert!((1..=MOST_SCATTERED.into()).all(|nth: u64| miss(100 * nth) == CLUSTER));
-            assert_eq!([9000, 7000, neighbour, 5000].map(miss), [1, 1, CLUSTER, 1]);
+            assert_eq!([9000, 7000, neighbour, 5000].map(miss), [1, 1, CLUSTER, next]);
         }
     }
 
@@ -180,7 +182,7 @@ mod tests {
         let mut ahead = ReadAhead::default();
         let mut miss = |sector| ahead.plan(plain_miss(sector)).len;
         (1..50).for_each(|nth| _ = miss(100 * nth));
-        assert_eq!([7000, 7001, 7002].map(miss), [1, 1, CLUSTER]);
+        assert_eq!([7000, 7005, 7010].map(miss), [1, 1, CLUSTER]);
     }
 
     #[test]

@@ -198,6 +198,7 @@ pub fn for_each_directory<T: Driver>(
     disk: &mut Disk,
     visit: &mut dyn FnMut(&mut T, &mut Disk, NodeId) -> Result<()>,
 ) -> Result<()> {
+    disk.expect_scan();
     disk.with_scratch(|disk, trail| {
         let (mut name, root) = (Name::new(), driver.root());
         let mut walk = Walk::new(root, trail, disk.sectors());

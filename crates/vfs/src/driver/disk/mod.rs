@@ -275,8 +275,9 @@ impl Disk<'_> {
         self.cache.look_at(sector, Neighbours::Unlikely)
     }
 
-    /// Like [`read`](Self::read), for a sector whose next neighbours are wanted too.
+    /// Like [`read`](Self::read), in a scan, for a sector whose next neighbours are wanted too.
     pub fn read_leading(&mut self, sector: u64) -> Result<&Sector> {
+        self.expect_scan();
         self.cache.look_at(sector, Neighbours::Certain)
     }
 

@@ -97,6 +97,11 @@ impl Disk<'_> {
         self.expect_return(offset);
     }
 
+    /// Notes that the operation passes over many nodes, as the first allocation may, and returns to none.
+    pub(crate) fn expect_scan(&mut self) {
+        self.cache.state.second_chances = 0;
+    }
+
     /// Announces a read or write of `bytes`, in a file that is `file_len` long.
     pub(crate) fn begin_transfer(&mut self, bytes: usize, via: Via, file_len: u64) {
         let (sectors, pool) = (bytes / SECTOR_SIZE, self.cache.pool.len());
