@@ -157,3 +157,60 @@ fn difffs_logs_do_not_sort_a_long_table_each_time_they_move() {
     let counts = measure(&mut disk, 64, |volume| append_in_turns(volume, 2500));
     assert!(counts.reads <= 600, "{counts:?}");
 }
+
+#[test]
+fn a_mount_that_only_renames_shares_its_commits() {
+    for &format in Format::ALL {
+        let mut disk = formatted(format);
+        measure(&mut disk, 64, |volume| {
+            volume.create_dir("/TO").unwrap();
+            (0..200).for_each(|nth| write(volume, &format!("/{nth}"), 100, 100));
+        });
+        let counts = measure(&mut disk, 64, |volume| {
+            (0..200)
+                .for_each(|nth| volume.rename(format!("/{nth}"), format!("/TO/{nth}")).unwrap());
+        });
+        assert!(counts.flushes <= 100, "{format}: {counts:?}");
+    }
+}
+
+#[test]
+fn creates_share_their_commits_where_all_free_space_is_in_short_holes() {
+    for format in [Format::Tfs, Format::LowFs, Format::Ocfs, Format::FlatFs] {
+        let mut disk = Counting::new(MemDisk::new(vec![0; 4 << 20]));
+        hobbyfs::format(&mut disk, &mut vec![0; 64 * KIB], format).unwrap();
+        measure(&mut disk, 64, |volume| {
+            let count =
+                (0..).take_while(|nth| volume.write(format!("/{nth}"), bytes(25_000)).is_ok());
+            let count = count.count();
+            // This takes what is left at the volume's end, where a journal would go.
+            let mut last = volume.create("/0").unwrap();
+            while last.write_all(&[1; 1000]).is_ok() {}
+            drop(last);
+            (1..count - 1)
+                .step_by(2)
+                .for_each(|nth| volume.remove_file(format!("/{nth}")).unwrap());
+        });
+        let counts = measure(&mut disk, 64, |volume| {
+            (0..200).for_each(|nth| write(volume, &format!("/N{nth}"), KIB, KIB));
+        });
+        assert!(counts.flushes <= 100, "{format}: {counts:?}");
+    }
+}
+
+#[test]
+fn the_scan_before_a_first_allocation_reads_ahead_within_an_append_too() {
+    for format in [Format::Ocfs, Format::FlatFs] {
+        let mut disk = formatted(format);
+        measure(&mut disk, 64, |volume| {
+            write(volume, "/LOG", 1000, 1000);
+            volume.create_dir("/D").unwrap();
+            (0..1000).for_each(|nth| write(volume, &format!("/D/{nth}"), 1500, 1500));
+        });
+        let counts = measure(&mut disk, 64, |volume| {
+            let mut log = volume.open_with("/LOG", OpenOptions::new().append(true)).unwrap();
+            log.write_all(&bytes(1000)).unwrap();
+        });
+        assert!(counts.commands() <= 130, "{format}: {counts:?}");
+    }
+}

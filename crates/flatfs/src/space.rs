@@ -155,13 +155,22 @@ impl Tiling {
 
     /// A journal in the body of a free block, which no header of the tiling lies in.
     pub fn find_journal(&mut self, disk: &mut Disk) -> Result<Option<Journal>> {
-        let Survey { roomiest: Some(sector), damage: None, open_end: None, .. } =
+        let Survey { roomiest: Some(sector), damage: None, open_end: None, free, .. } =
             *self.survey(disk)?
         else {
             return Ok(None);
         };
         let block = tile(disk, sector)?;
-        Ok(Journal::at_end_of(block.body, SPARE).filter(|_| block.kind == BlockType::Free))
+        let journal =
+            Journal::at_end_of(block.body, SPARE).filter(|_| block.kind == BlockType::Free);
+        let is_next = self.rover == sector && block.body.len < 2 * Journal::SECTORS;
+        if journal.is_none() {
+            self.survey(disk)?.roomiest = None;
+        } else if is_next && free > 4 * block.body.len {
+            // Each of the next allocations would end the journal, so they go elsewhere.
+            self.rover = block.body.end();
+        }
+        Ok(journal)
     }
 
     /// The next run of free blocks with at least `wanted` sectors, or else the largest.

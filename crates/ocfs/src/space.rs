@@ -71,11 +71,18 @@ impl FreeSpace {
 
     pub fn find_journal(&mut self, disk: &mut Disk) -> Result<Option<Journal>> {
         let last = self.data.skip(self.data.len.saturating_sub(Journal::SECTORS));
-        let at_end = Journal::at_end_of(free_prefix(disk, last, last.len)?.0, SPARE);
-        if at_end.is_none() {
-            self.look_ahead(disk, MOST_AHEAD)?;
+        if let Some(at_end) = Journal::at_end_of(free_prefix(disk, last, last.len)?.0, SPARE) {
+            return Ok(Some(at_end));
         }
-        Ok(at_end.or(Journal::at_end_of(self.known, SPARE)))
+        self.look_ahead(disk, Journal::SECTORS)?;
+        let area = self.known.take(Journal::SECTORS);
+        let journal = Journal::at_end_of(area, SPARE).filter(|_| self.rooms.make_place(disk));
+        if journal.is_some() {
+            // As a room it is spared by the next allocations, each of which would otherwise end it.
+            self.known = self.known.skip(area.len);
+            self.rooms.add(disk, area);
+        }
+        Ok(journal)
     }
 
     /// Frees one sector, whatever it holds.

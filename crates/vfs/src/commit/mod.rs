@@ -137,6 +137,8 @@ impl Commit {
     /// Makes sure that the next changes, to at most `sectors`, land together, if there is a journal.
     pub fn begin_atomic(&mut self, cache: &mut Cache, sectors: usize) -> Result<bool> {
         if self.journal.is_none() || sectors > self.most_held(cache) {
+            // The caller now pays for flushes, as after a fence.
+            self.fences_until_search = self.fences_until_search.saturating_sub(1);
             return Ok(false);
         }
         if cache.pool.held() + sectors > self.most_held(cache) {

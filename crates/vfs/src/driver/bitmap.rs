@@ -140,7 +140,9 @@ impl Bitmap {
     /// See [`Disk`].
     pub fn find_journal(&self, disk: &mut Disk, record: SpareArea) -> Result<Option<Journal>> {
         let last = self.data.skip(self.data.len.saturating_sub(Journal::SECTORS));
-        for mut within in [last, Extent::between(self.rover, self.data.end()), self.data] {
+        // The next allocations would take a journal near the rover, each at the price of a commit.
+        let ahead = Extent::between(self.rover, self.data.end()).skip(BITS.min(self.data.len / 8));
+        for mut within in [last, ahead, self.data] {
             while let Some(run) = self.free_run(disk, within, BITS)? {
                 if let Some(journal) = Journal::at_end_of(run, record) {
                     return Ok(Some(journal));
