@@ -141,7 +141,7 @@ fn shrink(driver: &mut dyn Driver, disk: &mut Disk, file: NodeId, len: u64) -> R
     Ok(())
 }
 
-fn write_all(
+pub(super) fn write_all(
     driver: &mut dyn Driver,
     disk: &mut Disk,
     file: NodeId,

@@ -6,8 +6,8 @@
 use hobbyfs_blockdev::SECTOR_SIZE;
 
 use super::Operation;
-use super::contents::extend;
-use crate::driver::{Result, Via, unless_damaged};
+use super::contents::write_all;
+use crate::driver::{Data, Result, Via, unless_damaged};
 use crate::streams::Buffered;
 
 impl Operation<'_, '_> {
@@ -42,7 +42,8 @@ impl Operation<'_, '_> {
         self.disk.begin_transfer(len, Via::Loan, offset);
         let (bytes, idle) = self.streams.clear_around(index);
         let disk = &mut self.disk.with_scratch_in(idle);
-        let written = extend(self.driver, disk, file, offset, offset, &bytes[..len]);
+        // The bytes are sure to find space, so the stack is spared `extend`, which would take them back.
+        let written = write_all(self.driver, disk, file, offset, Data::bytes(&bytes[..len]));
         self.end_hand_over(index, len, written)
     }
 
