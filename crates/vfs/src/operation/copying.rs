@@ -42,7 +42,6 @@ impl Operation<'_, '_> {
         self.disk.begin_transfer(len, Via::Loan, offset);
         let (bytes, idle) = self.streams.clear_around(index);
         let disk = &mut self.disk.with_scratch_in(idle);
-        // The bytes are sure to find space, so the stack is spared `extend`, which would take them back.
         let written = write_all(self.driver, disk, file, offset, Data::bytes(&bytes[..len]));
         self.end_hand_over(index, len, written)
     }

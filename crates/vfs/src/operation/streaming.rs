@@ -2,10 +2,10 @@
 
 use hobbyfs_blockdev::SECTOR_SIZE;
 
-use super::contents::{extend, read_file};
+use super::contents::{extend, read_file, write_all};
 use super::lending::WORTH_A_COMMAND;
 use super::{Operation, Work};
-use crate::driver::{AppendRoom, Result, Via, unless_damaged};
+use crate::driver::{AppendRoom, Data, Result, Via, unless_damaged};
 use crate::streams::Buffered;
 use crate::{ErrorKind, NodeId};
 
@@ -61,7 +61,8 @@ impl Operation<'_, '_> {
         let mut written = Ok(());
         if !bytes.is_empty() {
             self.disk.begin_transfer(announced, via, offset);
-            written = extend(self.driver, self.disk, file, offset, offset, bytes);
+            // They are sure to find space, so the stack is spared `extend`, which could take them back.
+            written = write_all(self.driver, self.disk, file, offset, Data::bytes(bytes));
         }
         self.end_hand_over(index, bytes.len(), written)
     }
