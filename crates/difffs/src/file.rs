@@ -5,7 +5,7 @@ use hobbyfs_vfs::{ErrorKind, Extent, NodeId};
 use zerocopy::IntoBytes;
 
 use crate::contents::File;
-use crate::layout::{SLOTS, SPARE, field};
+use crate::layout::{SPARE, field};
 use crate::table::TABLE_STAGE;
 use crate::{DiffFs, census, holdings, space};
 
@@ -15,8 +15,6 @@ const MOST_SECTORS: u64 = (u32::MAX as u64).div_ceil(SECTOR);
 const WORTH_ALIGNING: u64 = 128;
 /// A small file that had to move is likely to again, so it gets this many times its room.
 const MOVED_GROWTH: u64 = 10;
-/// That stops at one of this many parts of the volume, so a table full of such files takes a quarter.
-const VOLUME_PARTS: u64 = 4 * SLOTS as u64;
 
 impl File {
     /// Its sectors, and the known gap if that lies directly behind them.
@@ -67,7 +65,7 @@ impl File {
         if fs.gap.len < needed {
             return Ok(false);
         }
-        let ample = (MOVED_GROWTH * self.sectors.len).min(fs.geometry.data.len / VOLUME_PARTS);
+        let ample = (MOVED_GROWTH * self.sectors.len).min(space::most_wasted(fs));
         let aligned = Extent::between(disk.next_aligned(fs.gap.start), fs.gap.end());
         if roomy.max(ample) >= WORTH_ALIGNING && aligned.len >= roomy {
             fs.gap = aligned;

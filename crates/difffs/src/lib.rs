@@ -62,6 +62,8 @@ pub struct DiffFs {
     census: Option<census::Census>,
     /// Sectors that are known to be free, so that most allocations need not read the table.
     gap: Extent,
+    /// The sectors that were freed right before the gap, and have not made it forgotten yet.
+    passed_over: u16,
 }
 
 impl Driver for DiffFs {
@@ -75,8 +77,15 @@ impl Driver for DiffFs {
         Journal::recover(disk, &SPARE, &|sector| regions.iter().any(|held| held.contains(sector)))?;
         Intent::recover(disk, &SPARE, &|sector| geometry.table.contains(sector))?;
         let (has_links, motion) = (flags.contains(FeatureFlags::SYMLINKS), SPARE.load_state(disk)?);
-        let mut fs =
-            Self { geometry, root, has_links, motion, census: None, gap: Extent::default() };
+        let mut fs = Self {
+            geometry,
+            root,
+            has_links,
+            motion,
+            census: None,
+            gap: Extent::default(),
+            passed_over: 0,
+        };
         motion::recover(&mut fs, disk)?;
         Ok(fs)
     }

@@ -9,6 +9,15 @@ use crate::layout::{FILE, SLOTS, SPARE};
 use crate::table::Slot;
 use crate::{DiffFs, bitmaps};
 
+/// Passing over more freed sectors than these would save next to no commits.
+const MOST_PASSED_OVER: u64 = 512;
+
+/// The sectors that one file may leave unused for the sake of speed. A table full of such takes a quarter
+/// of the volume.
+pub fn most_wasted(fs: &DiffFs) -> u64 {
+    fs.geometry.data.len / (4 * u64::from(SLOTS))
+}
+
 /// Room that files hold beyond their length counts as free: it is taken back when needed.
 pub fn measure(fs: &DiffFs, disk: &mut Disk) -> Result<Space> {
     let (mut free, mut free_slots) = (fs.geometry.data.len, u64::from(SLOTS));
@@ -65,10 +74,16 @@ pub fn take(fs: &mut DiffFs, disk: &mut Disk, count: u64) -> Result<Extent> {
 
 /// Frees sectors that the table no longer holds.
 pub fn release(fs: &mut DiffFs, disk: &mut Disk, sectors: Extent) -> Result<()> {
-    // The gap may now start earlier, but only the table can say so: on a damaged volume another
-    // file may hold the same sectors.
     if sectors.end() == fs.gap.start {
-        fs.gap = Extent::default();
+        // Using them again takes a commit, which several short-lived files should share.
+        let passed_over = u64::from(fs.passed_over) + sectors.len;
+        if disk.has_journal() && passed_over <= MOST_PASSED_OVER.min(most_wasted(fs)) {
+            fs.passed_over = passed_over as u16;
+        } else {
+            // The gap may now start earlier, but only the table can say so: on a damaged volume another
+            // file may hold the same sectors.
+            (fs.gap, fs.passed_over) = (Extent::default(), 0);
+        }
     }
     bitmaps::mark_sectors(&fs.geometry, disk, sectors, false)?;
     if sectors.is_empty() { Ok(()) } else { disk.discard(sectors) }
