@@ -214,3 +214,34 @@ fn the_scan_before_a_first_allocation_reads_ahead_within_an_append_too() {
         assert!(counts.commands() <= 130, "{format}: {counts:?}");
     }
 }
+
+#[test]
+fn short_lived_files_share_their_commits() {
+    for &format in Format::ALL {
+        let counts = measure(&mut formatted(format), 64, |volume| {
+            for _ in 0..100 {
+                write(volume, "/TMP", 3000, 3000);
+                volume.remove_file("/TMP").unwrap();
+            }
+        });
+        assert!(counts.flushes <= 50, "{format}: {counts:?}");
+    }
+}
+
+#[test]
+fn truncations_share_their_commits_where_no_checksum_follows_the_bytes() {
+    for format in [Format::DiffFs, Format::Tfs, Format::Ocfs, Format::FlatFs] {
+        let mut disk = formatted(format);
+        measure(&mut disk, 64, |volume| {
+            (0..100).for_each(|nth| write(volume, &format!("/{nth}"), 3000, 3000));
+        });
+        let counts = measure(&mut disk, 64, |volume| {
+            for nth in 0..100 {
+                let file = volume.open_with(format!("/{nth}"), OpenOptions::new().write(true));
+                file.unwrap().set_len(1400).unwrap();
+            }
+        });
+        assert!(counts.flushes <= 40, "{format}: {counts:?}");
+        measure(&mut disk, 64, |volume| read(volume, "/50", 1400, 1400));
+    }
+}

@@ -1,6 +1,6 @@
 //! Files: 511 bytes behind each data sector's tag, and a length in the first extension.
 
-use hobbyfs_vfs::driver::{Block, Data, Disk, Link, Result, Stage, ensure};
+use hobbyfs_vfs::driver::{Block, Data, Disk, Link, Result, Sector, Stage, ensure};
 use hobbyfs_vfs::{Extent, NodeId, Problem};
 
 use crate::layout::{DATA, EXTENSION, Extension, PAYLOAD, is_free};
@@ -125,8 +125,9 @@ pub fn shrink(fs: &mut Ocfs, disk: &mut Disk, file: NodeId, len: u64) -> Result<
         disk.edit::<Extension>(sector, Stage::Length).map(|extension| extension.set_file_len(len))
     })?;
     if let Some(sector) = dirty_padding(fs, disk, file, len)? {
-        disk.barrier()?;
-        disk.partial_sector(sector, true)?[1 + (len % PER_SECTOR) as usize..].fill(0);
+        // The old length still covers these bytes, so they wait like metadata.
+        disk.fence()?;
+        disk.edit::<Sector>(sector, Stage::Content)?[1 + (len % PER_SECTOR) as usize..].fill(0);
     }
     Ok(())
 }
