@@ -25,6 +25,7 @@ mod drivers;
 mod flaws;
 mod fuzzing;
 mod growing;
+mod holes;
 mod large_appends;
 mod large_directories;
 mod large_files;

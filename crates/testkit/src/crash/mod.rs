@@ -14,6 +14,7 @@ mod aftermath;
 mod cuts;
 mod errors;
 mod history;
+mod holes;
 mod remounts;
 mod scripts;
 mod workload;
@@ -33,6 +34,7 @@ use crate::{Subject, effort};
 
 /// Random workloads take turns with these.
 const MEMORIES: [usize; 3] = [MIN_MEMORY, MIDDLE_MEMORY, AMPLE_MEMORY];
+const JOURNALLING_MEMORIES: [usize; 5] = [13 << 10, 16 << 10, 24 << 10, 64 << 10, 256 << 10];
 /// How many cuts follow each other with no repair, and how many of each workload are examined.
 const GENERATIONS: u64 = 6;
 const CUTS_PER_GENERATION: usize = 12;
@@ -157,6 +159,22 @@ pub fn transfers<F: Mountable>(subject: &Subject<F>) -> Result<Tally> {
         for memory in (MIN_MEMORY..2 * MIN_MEMORY).step_by(400) {
             tally += workload.cut_power(subject, memory)?;
         }
+    }
+    Ok(tally)
+}
+
+/// Cuts the power and fails commands on volumes whose free space is all in holes. It is not part of
+/// [`suite!`](crate::suite), since it matters only to a driver with a journal.
+///
+/// # Errors
+/// The first broken promise.
+pub fn among_holes<F: Mountable>(subject: &Subject<F>) -> Result<Tally> {
+    let mut tally = Tally::default();
+    for seed in (effort::first_seed()..).take(effort::scaled(holes::VARIANTS) as usize) {
+        let (workload, memory) =
+            (holes::workload(subject, seed)?, JOURNALLING_MEMORIES[(seed % 5) as usize]);
+        tally += cuts::sample(&workload, subject, memory, CUTS_PER_LONG_RUN)?.0;
+        tally += workload.fail_commands(subject, memory, 4)?;
     }
     Ok(tally)
 }

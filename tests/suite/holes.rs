@@ -1,0 +1,14 @@
+//! The promises on a volume whose journal lies in a hole among the files.
+
+use hobbyfs::Format;
+use hobbyfs_testkit::crash;
+use hobbyfs_tests::subject;
+
+use crate::Result;
+
+on_every_format!(power_cuts_and_errors);
+
+fn power_cuts_and_errors(format: Format) -> Result {
+    println!("{}", crash::among_holes(&subject(format))?);
+    Ok(())
+}
