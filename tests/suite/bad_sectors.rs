@@ -13,7 +13,8 @@ use crate::{CLEAN, Result, findings};
 on_every_format!(
     a_second_try_reads_all_that_is_not_on_the_bad_sector,
     a_volume_mounts_and_is_checked_after_a_cut,
-    without_read_ahead_other_files_can_be_changed
+    without_read_ahead_other_files_can_be_changed,
+    changes_go_on_beside_a_bad_sector_at_the_end
 );
 
 const SIZES: [usize; 9] = [100, 700, 1500, 40, 3000, 9000, 300, 19_000, 90_000];
@@ -160,6 +161,30 @@ fn without_read_ahead_other_files_can_be_changed(format: Format) -> Result {
         assert_eq!(volume.read("renamed", &mut [0; 4000])?, [2; 2000]);
         volume.unmount()?;
     }
+    Ok(())
+}
+
+/// The journal and the room for buffered appends are looked for there, but a change needs neither.
+fn changes_go_on_beside_a_bad_sector_at_the_end(format: Format) -> Result {
+    let (mut disk, mut memory) = (MemDisk::new(vec![0; 6 << 20]), vec![0; 64 << 10]);
+    hobbyfs::format(&mut disk, &mut memory, format)?;
+    let mut volume = hobbyfs::mount(disk, &mut memory)?;
+    volume.create_dir("to")?;
+    volume.write("large", vec![1; 400_000])?;
+    (0..20).try_for_each(|nth| volume.write(nth.to_string(), [2; 100]))?;
+    let mut image = volume.unmount()?.into_inner();
+    let last = (image.len() / SECTOR_SIZE - 1) as u64;
+
+    let mut volume = hobbyfs::mount(failing_at(&mut image, last), &mut memory)?;
+    let log = volume.open_handle("0", OpenOptions::new().append(true))?;
+    (0..4).try_for_each(|_| twice(|| volume.write_handle(log, &[2; 100])))?;
+    (1..10).try_for_each(|nth| twice(|| volume.rename(nth.to_string(), format!("to/{nth}"))))?;
+    (10..20).try_for_each(|nth| twice(|| volume.remove_file(nth.to_string())))?;
+    volume.unmount()?;
+
+    let mut volume = hobbyfs::mount(MemDisk::new(image), &mut memory)?;
+    assert_eq!(volume.read("0", &mut [0; 600])?, [2; 500]);
+    assert_eq!((volume.read_dir("to")?.count(), volume.read_dir("/")?.count()), (9, 3));
     Ok(())
 }
 

@@ -16,8 +16,9 @@ pub struct Holdings {
     batch: heapless::Vec<Holding, 20>,
     last: Option<Holding>,
     more: bool,
-    /// From the first pass on: where the highest ends, and the sectors that are yet to be returned.
+    /// Where the highest ends, once a pass has been made.
     end: u32,
+    /// The sectors of those that are yet to be returned.
     left: u32,
 }
 

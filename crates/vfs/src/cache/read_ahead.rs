@@ -15,7 +15,7 @@ const SPARSE_STRIDES: [u64; 3] = [9, 10, 11];
 const LONGEST_SPARSE: u64 = 96;
 /// After this many scattered misses, neighbours are no longer taken to be likely.
 const MOST_SCATTERED: u8 = 6;
-/// A miss that a cluster would have saved makes up for all of them, and another near one for this many.
+/// A miss near an earlier read takes this many off that count. One that a cluster would have saved clears it.
 const NEAR_WEIGHT: u8 = 2;
 /// From here it takes two near misses to get back, since one alone is often chance.
 const HIGHEST_COUNT: u8 = MOST_SCATTERED + 2 * NEAR_WEIGHT;

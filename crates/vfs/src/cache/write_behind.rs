@@ -19,7 +19,7 @@ enum Reason {
 
 impl Cache<'_> {
     /// Empties the `count` slots that are next to be reused, and first writes those that are dirty. Returns
-    /// the first that was not empty already.
+    /// the slot behind those that were empty already.
     pub fn free_oldest(&mut self, count: usize) -> Result<SlotId> {
         let (first, count) = self.pool.used_among_oldest(count);
         let mut id = first;

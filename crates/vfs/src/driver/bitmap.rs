@@ -120,9 +120,10 @@ impl Bitmap {
     /// # Errors
     /// See [`Disk`].
     pub fn append_room(&self, disk: &mut Disk, reserve: u64) -> Result<AppendRoom> {
-        // After mounting, the rover may lie far before the first free sector.
         let span = SPARSEST_FREE * reserve;
-        for start in [self.rover, self.data.end().saturating_sub(span)] {
+        // After mounting, the rover may lie far before the first free sector. The end is only a guess.
+        let end = (!disk.is_wary()).then(|| self.data.end().saturating_sub(span));
+        for start in [Some(self.rover), end].into_iter().flatten() {
             let (mut rest, mut missing) = (Extent::new(start, span), reserve);
             while let Some(run) = self.free_run(disk, rest, missing)? {
                 if run.len == missing {
