@@ -2,6 +2,7 @@
 
 use fastrand::Rng;
 use hobbyfs::blockdev::MemDisk;
+use hobbyfs::embedded_io::ReadExactError;
 use hobbyfs::prelude::*;
 use hobbyfs::{ErrorKind, Format, Handle, MountOptions, OpenOptions, Volume};
 use hobbyfs_testkit::device::{Counting, Failing};
@@ -13,6 +14,7 @@ on_every_format!(
     a_sync_never_finds_the_volume_too_full_for_what_was_accepted,
     damage_to_one_log_never_costs_another_its_appends_unnoticed,
     small_reads_see_an_unfinished_change_on_a_read_only_mount,
+    an_exact_read_fails_only_at_the_end,
     a_seek_before_each_append_costs_no_command,
     the_call_that_ends_a_loan_makes_do_with_what_is_left,
     the_pool_keeps_what_the_driver_needs_to_append,
@@ -203,6 +205,18 @@ fn small_reads_see_an_unfinished_change_on_a_read_only_mount(format: Format) -> 
         }
     }
     assert!(unfinished > 0);
+    Ok(())
+}
+
+fn an_exact_read_fails_only_at_the_end(format: Format) -> Result {
+    let mut memory = crate::memory();
+    let mut volume = hobbyfs::mount(formatted(format, 2 << 20)?, &mut memory)?;
+    volume.write("/a", vec![7; 100_030])?;
+    let (mut file, mut line) = (volume.open("/a")?, [0; 100]);
+    assert!((0..1000).all(|_| file.read_exact(&mut line).is_ok() && line == [7; 100]));
+    assert!(matches!(file.read_exact(&mut line), Err(ReadExactError::UnexpectedEof)));
+    assert_eq!(file.stream_position()?, 100_030);
+    assert!(file.read_exact(&mut []).is_ok());
     Ok(())
 }
 
