@@ -9,7 +9,7 @@ mod targets;
 mod workloads;
 
 pub use hobbyfs_testkit::device::Counts;
-pub use measure::{Measurement, Setting, measure};
+pub use measure::{Measurement, Setting, cost, measure};
 use ram::Ram;
 pub use subjects::Subject;
 pub use targets::{Target, first_release_cost, target};

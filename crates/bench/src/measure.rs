@@ -26,10 +26,15 @@ impl Measurement {
         self.counts.sectors_read + self.counts.sectors_written
     }
 
-    /// Commands plus an eighth of the sectors: on ATA PIO, a command takes as long as eight.
+    /// The [`cost`] of its counts.
     pub fn cost(&self) -> u64 {
-        self.counts.commands() + self.sectors() / 8
+        cost(self.counts)
     }
+}
+
+/// Commands plus an eighth of the sectors: on ATA PIO, a command takes as long as eight.
+pub fn cost(counts: Counts) -> u64 {
+    counts.commands() + (counts.sectors_read + counts.sectors_written) / 8
 }
 
 /// The devices and the data to put on them, at one scale. Runs share them, to start quickly.

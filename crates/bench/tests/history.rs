@@ -4,6 +4,7 @@ use fastrand::Rng;
 use hobbyfs::blockdev::MemDisk;
 use hobbyfs::prelude::*;
 use hobbyfs::{Format, OpenOptions};
+use hobbyfs_bench::cost;
 use hobbyfs_testkit::device::{Counting, Counts};
 
 const KIB: usize = 1 << 10;
@@ -12,7 +13,11 @@ type Disk = Counting<MemDisk<Vec<u8>>>;
 type Volume<'d, 'm> = hobbyfs::Volume<'m, &'d mut Disk>;
 
 fn formatted(format: Format) -> Disk {
-    let mut disk = Counting::new(MemDisk::new(vec![0; 32 << 20]));
+    formatted_with(32 << 20, format)
+}
+
+fn formatted_with(bytes: usize, format: Format) -> Disk {
+    let mut disk = Counting::new(MemDisk::new(vec![0; bytes]));
     hobbyfs::format(&mut disk, &mut vec![0; 64 * KIB], format).unwrap();
     disk
 }
@@ -62,10 +67,6 @@ fn append_in_turns(volume: &mut Volume, lines: usize) {
     for line in bytes(100 * lines).chunks(100) {
         logs.iter().for_each(|&log| volume.file(log).write_all(line).unwrap());
     }
-}
-
-fn cost(counts: Counts) -> u64 {
-    counts.commands() + (counts.sectors_read + counts.sectors_written) / 8
 }
 
 #[test]
@@ -177,8 +178,7 @@ fn a_mount_that_only_renames_shares_its_commits() {
 #[test]
 fn creates_share_their_commits_where_all_free_space_is_in_short_holes() {
     for format in [Format::Tfs, Format::LowFs, Format::Ocfs, Format::FlatFs] {
-        let mut disk = Counting::new(MemDisk::new(vec![0; 4 << 20]));
-        hobbyfs::format(&mut disk, &mut vec![0; 64 * KIB], format).unwrap();
+        let mut disk = formatted_with(4 << 20, format);
         measure(&mut disk, 64, |volume| {
             let count =
                 (0..).take_while(|nth| volume.write(format!("/{nth}"), bytes(25_000)).is_ok());

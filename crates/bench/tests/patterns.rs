@@ -4,6 +4,7 @@ use fastrand::Rng;
 use hobbyfs::blockdev::MemDisk;
 use hobbyfs::prelude::*;
 use hobbyfs::{Format, Handle, OpenOptions};
+use hobbyfs_bench::cost;
 use hobbyfs_testkit::device::{Counting, Counts};
 
 const DISK_BYTES: usize = 16 << 20;
@@ -89,11 +90,7 @@ fn measure_closed(
 /// `first_costs` are the first release's, in the order of [`Format::ALL`].
 #[track_caller]
 fn assert_within_a_quarter(first_costs: [u64; 5], measure: impl Fn(Format) -> Counts) {
-    let cost = |&format: &Format| {
-        let counts = measure(format);
-        counts.commands() + (counts.sectors_read + counts.sectors_written) / 8
-    };
-    let costs: Vec<_> = Format::ALL.iter().map(cost).collect();
+    let costs: Vec<_> = Format::ALL.iter().map(|&format| cost(measure(format))).collect();
     let holds = costs.iter().zip(first_costs).all(|(&cost, first)| cost <= first + first / 4);
     assert!(holds, "{costs:?} against {first_costs:?}");
 }

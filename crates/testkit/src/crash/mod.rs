@@ -171,8 +171,8 @@ pub fn transfers<F: Mountable>(subject: &Subject<F>) -> Result<Tally> {
 pub fn among_holes<F: Mountable>(subject: &Subject<F>) -> Result<Tally> {
     let mut tally = Tally::default();
     for seed in (effort::first_seed()..).take(effort::scaled(holes::VARIANTS) as usize) {
-        let (workload, memory) =
-            (holes::workload(subject, seed)?, JOURNALLING_MEMORIES[(seed % 5) as usize]);
+        let workload = holes::workload(subject, seed)?;
+        let memory = JOURNALLING_MEMORIES[(seed % JOURNALLING_MEMORIES.len() as u64) as usize];
         tally += cuts::sample(&workload, subject, memory, CUTS_PER_LONG_RUN)?.0;
         tally += workload.fail_commands(subject, memory, 4)?;
     }
