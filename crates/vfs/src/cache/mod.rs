@@ -18,10 +18,10 @@ use core::ops::Range;
 pub(crate) use device::{Attached, ErasedDevice};
 pub(crate) use freed::{Freed, FreedRun};
 pub(crate) use overlay::Overlay;
-pub(crate) use pool::{Dirt, MOST_SLOTS, Pool, PoolState, Slot, SlotId, Usage};
+pub(crate) use pool::{Dirt, MOST_SLOTS, MetadataUse, Pool, PoolState, Slot, SlotId};
 pub(crate) use port::{DriveCache, Port, PortState};
-pub(crate) use read_ahead::Neighbours;
 use read_ahead::{Miss, ReadAhead};
+pub(crate) use read_ahead::{Neighbours, WIDEST_GAP};
 use readers::{SoleReader, Starts};
 use streak::Streak;
 
@@ -140,7 +140,7 @@ impl Cache<'_> {
         };
         let slot = &mut self.pool[id];
         slot.second_chances = slot.second_chances.max(self.state.second_chances);
-        slot.usage = slot.usage.max(Usage::READ);
+        slot.metadata_use = slot.metadata_use.max(MetadataUse::READ);
         self.pool.touch(id);
         Ok(id)
     }

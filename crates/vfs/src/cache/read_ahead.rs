@@ -7,7 +7,7 @@ pub(super) const CLUSTER: u64 = 4;
 /// A node and its first table. Read in vain, they cost only a ninth more than one sector.
 const SMALL_CLUSTER: u64 = 2;
 /// Reading through a gap pays while it costs less than a command, which is about eight sectors.
-const WIDEST_GAP: u64 = 8;
+pub(crate) const WIDEST_GAP: u64 = 8;
 /// The distances between the nodes of files of about 4 KiB. Closer ones need no care, and no scan
 /// begins among further ones.
 const SPARSE_STRIDES: [u64; 3] = [9, 10, 11];

@@ -18,7 +18,7 @@ pub(crate) use journal::replay;
 use steps::{BEFORE_ALL_STEPS, MOST_STEPS, Steps};
 
 use crate::Extent;
-use crate::cache::{Cache, Dirt, DriveCache, Slot, SlotId, Usage};
+use crate::cache::{Cache, Dirt, DriveCache, MetadataUse, Slot, SlotId};
 use crate::record::journal::checksum;
 use crate::result::Result;
 
@@ -166,7 +166,7 @@ impl Commit {
             cache.pool[id].second_chances = BITMAP_SECOND_CHANCES;
         }
         let slot = &mut cache.pool[id];
-        slot.usage = Usage::EDITED;
+        slot.metadata_use = MetadataUse::EDITED;
         self.note_step(slot, stage, dirt);
         if dirt != old {
             cache.pool.set_dirt(id, dirt);

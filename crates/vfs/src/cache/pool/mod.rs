@@ -7,7 +7,7 @@ mod ring;
 mod slot;
 
 use slot::NO_SECTOR;
-pub(crate) use slot::{Dirt, MOST_SLOTS, Slot, SlotId, Usage};
+pub(crate) use slot::{Dirt, MOST_SLOTS, MetadataUse, Slot, SlotId};
 
 use crate::Extent;
 use crate::sector::Sector;
@@ -150,7 +150,7 @@ impl Pool<'_> {
     /// How many cached sectors of `extent` have been used as metadata.
     pub fn count_used(&self, extent: Extent) -> u64 {
         let ids = (extent.start..extent.end()).filter_map(|sector| self.find(sector));
-        ids.filter(|&id| self[id].usage != Usage::NONE).count() as u64
+        ids.filter(|&id| self[id].metadata_use != MetadataUse::NONE).count() as u64
     }
 
     /// Whether any sector of `extent` is held.
@@ -234,7 +234,7 @@ impl Pool<'_> {
         }
         let slot = &mut self[id];
         (slot.sector, slot.on_disk, slot.born) = (NO_SECTOR, 0, 0);
-        (slot.second_chances, slot.usage) = (0, Usage::NONE);
+        (slot.second_chances, slot.metadata_use) = (0, MetadataUse::NONE);
     }
 }
 

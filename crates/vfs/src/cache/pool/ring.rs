@@ -1,6 +1,6 @@
 //! The order in which slots are reused: a ring of all that are not held, by their last use.
 
-use super::{Pool, Slot, SlotId, Usage};
+use super::{MetadataUse, Pool, Slot, SlotId};
 use crate::Extent;
 
 impl Pool<'_> {
@@ -21,7 +21,7 @@ impl Pool<'_> {
         for _ in 0..tail.len {
             slot = &self[slot.older];
             let is_lower = lowest.is_none_or(|lowest| slot.sector < lowest);
-            if slot.usage == Usage::EDITED && tail.contains(slot.sector) && is_lower {
+            if slot.metadata_use == MetadataUse::EDITED && tail.contains(slot.sector) && is_lower {
                 lowest = Some(slot.sector);
             }
         }

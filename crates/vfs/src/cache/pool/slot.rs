@@ -37,9 +37,9 @@ impl Dirt {
 /// The most that has been done with a sector as metadata.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, FromBytes, IntoBytes, Immutable)]
 #[repr(transparent)]
-pub(crate) struct Usage(u8);
+pub(crate) struct MetadataUse(u8);
 
-impl Usage {
+impl MetadataUse {
     pub const NONE: Self = Self(0);
     pub const READ: Self = Self(1);
     pub const EDITED: Self = Self(2);
@@ -66,7 +66,7 @@ pub(crate) struct Slot {
     pub(super) dirt: Dirt,
     /// How often it is still passed over when its turn comes to be reused.
     pub second_chances: u8,
-    pub usage: Usage,
+    pub metadata_use: MetadataUse,
     /// While it is held, its place in the order of the commit.
     pub step: u8,
 }
@@ -86,7 +86,7 @@ impl Slot {
             owner: SlotId(index),
             dirt: Dirt::CLEAN,
             second_chances: 0,
-            usage: Usage::NONE,
+            metadata_use: MetadataUse::NONE,
             step: 0,
         }
     }

@@ -9,13 +9,11 @@ pub use owned::Block;
 pub use run::Run;
 
 use super::{Disk, Extent, Link, Result, Sector, Step, chunks, ensure, unless_damaged};
+use crate::cache::WIDEST_GAP;
 use crate::{NodeId, Problem};
 
 /// A read of up to this many sectors brings a table that lies among them with the same command.
 const MOST_ACROSS_A_TABLE: u64 = 64;
-
-/// A file that leaves out no more sectors than these is read ahead across them.
-const WIDEST_GAP: u64 = 8;
 
 /// The sectors that are set aside for more tables, when the one behind `last` starts a new stretch.
 fn table_room(last: Link) -> u64 {
