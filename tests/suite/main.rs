@@ -30,6 +30,7 @@ mod large_appends;
 mod large_directories;
 mod large_files;
 mod leftovers;
+mod logs;
 mod many_files;
 mod mount_table;
 mod posix;

@@ -82,7 +82,7 @@ fn a_lowfs_log_that_was_synced_often_is_read_in_long_commands() {
         });
         let counts = measure(&mut disk, 64, |volume| read(volume, "/LOG", LEN, call));
         assert!(counts.commands() <= counts.sectors_read / 14, "{line}, {call}: {counts:?}");
-        assert!(counts.sectors_read <= 2 * LEN as u64 / 512, "{line}, {call}: {counts:?}");
+        assert!(counts.sectors_read <= LEN as u64 / 512 * 9 / 8, "{line}, {call}: {counts:?}");
     }
 }
 

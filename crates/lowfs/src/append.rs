@@ -1,11 +1,10 @@
 //! Growing a file: its last part grows in place while the sectors behind it are free.
 //!
 //! That overwrites the part's tail, which is safe only while the tail is beside the header or the
-//! file is [unclean](crate::unclean). Unless it is large, an append to a part that is on the disk as
-//! it stands starts a new part instead, so that a log that is synced after each line needs no state
-//! record. So does one that finds the record full.
+//! file is [unclean](crate::unclean). An append that finds the state record crowded starts a new part
+//! instead, unless it is large.
 
-use hobbyfs_vfs::driver::{Allocator, Data, Disk, Link, Result, SECTOR};
+use hobbyfs_vfs::driver::{Allocator, Data, Disk, Link, Result, SECTOR, Stage};
 use hobbyfs_vfs::{ErrorKind, Extent, NodeId, Problem};
 
 use crate::entry::{HEADER_STAGE, Header, Named};
@@ -17,6 +16,8 @@ use crate::{LowFs, file, part, verified};
 const SMALL_APPEND: u64 = 4096;
 /// Walking this many parts costs no more than the state record does.
 const SHORT_CHAIN: u64 = 4;
+/// The cache that a new part takes up. Once it is pushed out, growing it needs the record after all.
+const SECTORS_PER_PART: u64 = 4;
 /// A file that starts with this many bytes at once keeps [`BODY`] of them in its first part. In the
 /// second, each byte then lies as far into a sector as into the file, and whole sectors need no copy.
 const LARGE_APPEND: u64 = 60 << 10;
@@ -24,7 +25,8 @@ const LARGE_APPEND: u64 = 60 << 10;
 /// a quarter of it. It then still ends up with few parts.
 const LEAST_SLACK: u64 = 8 << 10;
 const DOUBLING_LIMIT: u64 = 256 << 10;
-/// The most that a part grows ahead of small appends, so that the volume can buffer them.
+/// The most that a part grows ahead of appends, so that the volume can buffer them, or a sync need not
+/// write the bitmap.
 const MOST_AHEAD: u64 = 64 << 10;
 
 type Last = Option<(Link, Header)>;
@@ -36,22 +38,19 @@ struct Size {
     slack: u64,
 }
 
-fn room_in(part: &Header) -> u64 {
-    part::capacity(part.extent().len).saturating_sub(part.count)
-}
-
 /// What is left of the last part.
 pub fn room(fs: &mut LowFs, disk: &mut Disk, node: NodeId) -> Result<u64> {
     fs.is_buffering = true;
     let file = file::open(fs, disk, node)?;
     let last = file::last_part(fs, disk, &file, file.len)?;
-    Ok(last.map_or(0, |(_, part)| room_in(&part)))
+    Ok(last.map_or(0, |(_, part)| part.room()))
 }
 
 pub fn append(fs: &mut LowFs, disk: &mut Disk, file: &Named, mut data: Data) -> Result<usize> {
     // Asked first, since the search for the last part makes it so.
     let is_followed = disk.knows_links(file.node());
     let last = trimmed_last_part(fs, disk, file)?;
+    fs.unclean.note_append(file);
     let starts_large = file.len <= BODY && data.len() as u64 >= LARGE_APPEND;
     if starts_large && file.len < BODY {
         data = data.take(BODY - file.len);
@@ -64,9 +63,12 @@ pub fn append(fs: &mut LowFs, disk: &mut Disk, file: &Named, mut data: Data) -> 
     let tail = last.as_ref().map(|(_, part)| part.last_tail(disk)).transpose()?;
     let perm = tail.map_or(DEFAULT_PERM, |tail| tail.perm);
     let part = &mut part_for(fs, disk, file, &last, (wanted, is_followed), perm)?;
-    let (offset, piece) = (part.count, data.take(room_in(part)));
+    let (offset, piece) = (part.count, data.take(part.room()));
     part.count += piece.len() as u64;
-    part.rewrite(disk, offset, piece, perm)?;
+    // A log's header and entry are mostly neighbours, which then take one command and one flush.
+    let only_counts = BODY + offset >= SECTOR && last.is_some_and(|(_, old)| old.size == part.size);
+    let stage = if only_counts && fs.unclean.is_kept() { Stage::Count } else { HEADER_STAGE };
+    part.rewrite(disk, offset, piece, perm, stage)?;
     verified::insert(disk, part.sector);
     file::store_len(fs, disk, file, file.len + piece.len() as u64).map(|()| piece.len())
 }
@@ -93,7 +95,7 @@ pub fn append_sectors(fs: &mut LowFs, disk: &mut Disk, node: NodeId, new: Extent
     let mut part = widen(fs, disk, part, more, 0)?.unwrap_or(part);
     part.count += more;
     let perm = fs.unclean.perm_of(node).unwrap_or(DEFAULT_PERM);
-    part.rewrite(disk, part.count, Data::zeros(0), perm)?;
+    part.rewrite(disk, part.count, Data::zeros(0), perm, HEADER_STAGE)?;
     file::store_len(fs, disk, file, file.len + more)
 }
 
@@ -118,21 +120,19 @@ fn part_for(
     (wanted, is_followed): (u64, bool),
     perm: u8,
 ) -> Result<Header> {
-    let fits = last.is_some_and(|(_, part)| wanted <= room_in(&part));
+    let fits = last.is_some_and(|(_, part)| wanted <= part.room());
     fs.is_buffering &= (fits || wanted < SMALL_APPEND) && file.len > 0;
-    let is_one_of_few =
-        fs.pace.is_one_of_few(file.node(), part::sectors_for(wanted), disk.longest_run());
     if let Some((link, part)) = *last {
         // With more files in turns than the record names, each turn would cost a commit. With more than
         // the chain index follows, each new part would cost a read at every turn instead.
-        let is_crowded = fs.unclean.is_full() && is_followed;
-        let is_soon_found = is_followed || link.ordinal < SHORT_CHAIN;
-        let is_log_line = is_one_of_few && is_soon_found;
-        let shuns_record = (is_log_line || is_crowded) && wanted < LARGE_APPEND;
+        let is_crowded = fs.unclean.is_crowded() && is_followed;
+        let is_one_of_several = fs.unclean.is_one_of_few(disk.longest_run() / SECTORS_PER_PART)
+            && link.ordinal < SHORT_CHAIN;
+        let shuns_record = (is_crowded || is_one_of_several) && wanted < LARGE_APPEND;
         let aligns = file.len == BODY && wanted >= LARGE_APPEND;
         if aligns || shuns_record && is_better_left_alone(fs, disk, file, &part, wanted) {
             // The volume may have buffered up to a sector more, trusting in the old part's room.
-            let least = room_in(&part).min(wanted + SECTOR);
+            let least = part.room().min(wanted + SECTOR);
             match add_part(
                 fs,
                 disk,
@@ -145,8 +145,9 @@ fn part_for(
                 added => return added,
             }
         }
-        let ahead = if fs.is_buffering { MOST_AHEAD.min(file.len / 4) } else { 0 };
-        if room_in(&part) > 0 || !fs.bitmap.free_at(disk, part.extent().end(), 1)?.is_empty() {
+        let grows_ahead = fs.is_buffering || fs.unclean.is_kept();
+        let ahead = if grows_ahead { MOST_AHEAD.min(file.len / 4) } else { 0 };
+        if part.room() > 0 || !fs.bitmap.free_at(disk, part.extent().end(), 1)?.is_empty() {
             // The record comes first, or it would take a flush more to wait for the bitmap.
             if !part.has_tail_beside_header() {
                 mark_unclean_for_append(fs, disk, file, part.tail_sector())?;

@@ -17,7 +17,7 @@ use crate::{LowFs, dir, file, format};
 
 impl Maintain for LowFs {
     fn check_volume(&mut self, disk: &mut Disk, checker: &mut Checker) -> Result<()> {
-        if !self.unclean.is_empty() {
+        if !self.unclean.files.is_empty() {
             // Only a read-only mount gets here, so there is nothing to mend.
             let _ = checker.flaw(Problem::Unfinished, self.root);
         }
@@ -201,9 +201,13 @@ fn check_file(fs: &mut LowFs, disk: &mut Disk, file: &Named, checker: &mut Check
         unless_damaged(check_parts(fs, disk, file, checker))?;
     }
     let mut held = 0;
-    let claimed = fs.walk(disk, file.chain(), &mut |_, _, link, part| {
+    let claimed = fs.walk(disk, file.chain(), &mut |fs, disk, link, part| {
+        let mut part = part.require_part()?;
+        if file::is_in_doubt(fs, disk, file) {
+            part.catch_up(link, file.len);
+        }
         // Only a part's count has been checked against the volume's size.
-        held = link.start.saturating_add(part.require_part()?.count);
+        held = link.start.saturating_add(part.count);
         checker.claim(part.extent(), Usage::Data)
     });
     if claimed.is_err_and(|error| error.is_corrupt()) {

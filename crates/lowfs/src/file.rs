@@ -5,7 +5,7 @@ use hobbyfs_vfs::driver::{
 };
 use hobbyfs_vfs::{ErrorKind, Extent, NodeId, Problem};
 
-use crate::entry::{Header, Named};
+use crate::entry::{HEADER_STAGE, Header, Named};
 use crate::layout::{BODY, EntryKind, TAIL, Trailer, size_filling};
 use crate::part::{self, first_part};
 use crate::unclean::{mark_clean, mark_unclean};
@@ -71,6 +71,9 @@ fn seek(fs: &LowFs, disk: &mut Disk, file: &Named, offset: u64) -> Result<Option
             disk.prefetch_contents(Extent::new(link.sector, 1))?;
         }
         part = fs.header(disk, link.sector)?.require_part()?;
+        if !trusted {
+            part.catch_up(link, file.len);
+        }
         let bad = trusted && part.has_bad_trailer(disk, link.ordinal, Some(file.len))?;
         ensure(!bad, Problem::BadChecksum, link.sector)?;
         Ok(Step::new(part.count, fs.follow(part.nn_entry, link.sector)?))
@@ -160,7 +163,7 @@ pub fn overwrite(
     if has_trailer || !part.has_tail_beside_header() {
         mark_unclean(fs, disk, file)?;
     }
-    part.rewrite(disk, within, piece, perm)?;
+    part.rewrite(disk, within, piece, perm, HEADER_STAGE)?;
     if has_trailer {
         part.store_trailer(disk, Some(file.len))?;
     }
@@ -229,7 +232,7 @@ pub fn end_at(
     // The new tail overwrites data, so the new length must be on the disk first.
     disk.barrier()?;
     let cut = Header { count, size: size_filling(sectors), nn_entry: 0, ..part };
-    cut.rewrite(disk, count, Data::zeros(0), perm)?;
+    cut.rewrite(disk, count, Data::zeros(0), perm, HEADER_STAGE)?;
     disk.forget_links(file.node(), link.ordinal + 1);
     if sectors < part.extent().len {
         // Only for speed: an append would take the sectors back, and then need the journal.

@@ -192,20 +192,12 @@ pub struct UncleanFile {
 pub struct UncleanFiles(pub [UncleanFile; 8]);
 
 impl UncleanFiles {
-    pub fn is_full(&self) -> bool {
-        self.slots().count() == self.0.len()
-    }
-
-    /// The permissions of `file`, if it is named.
-    pub fn perm_of(&self, file: NodeId) -> Option<u8> {
-        self.slots().find(|slot| u64::from(slot.file) == file.get()).map(|slot| slot.perm)
+    /// The slot that names `file`.
+    pub fn position(&self, file: NodeId) -> Option<usize> {
+        self.0.iter().position(|slot| slot.file != 0 && u64::from(slot.file) == file.get())
     }
 
     pub fn is_empty(&self) -> bool {
-        self.slots().next().is_none()
-    }
-
-    pub fn slots(&self) -> impl Iterator<Item = &UncleanFile> {
-        self.0.iter().filter(|slot| slot.file != 0)
+        self.0.iter().all(|slot| slot.file == 0)
     }
 }

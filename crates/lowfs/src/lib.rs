@@ -29,7 +29,6 @@ mod file;
 mod format;
 mod layout;
 mod occupied;
-mod pace;
 mod part;
 mod recovery;
 mod rename;
@@ -44,18 +43,16 @@ use hobbyfs_vfs::driver::{
 use hobbyfs_vfs::{
     Attributes, Extent, Features, Kind, Limits, Metadata, Name, NodeId, Problem, Space,
 };
-use layout::UncleanFiles;
 use occupied::Occupied;
-use pace::Pace;
+use unclean::Unclean;
 
 /// The driver's state for one mounted volume.
 #[derive(Debug)]
 pub struct LowFs {
     root: u64,
     bitmap: Bitmap,
-    unclean: UncleanFiles,
+    unclean: Unclean,
     occupied: Occupied,
-    pace: Pace,
     /// The volume has asked for room to buffer small appends in, so parts should grow ahead.
     is_buffering: bool,
 }
@@ -66,9 +63,8 @@ impl Driver for LowFs {
         let mut fs = Self {
             root,
             bitmap,
-            unclean: UncleanFiles::default(),
+            unclean: Unclean::default(),
             occupied: Occupied::default(),
-            pace: Pace::default(),
             is_buffering: false,
         };
         verified::clear(disk);
@@ -221,7 +217,10 @@ impl Driver for LowFs {
     }
 
     fn sync(&mut self, disk: &mut Disk) -> Result<()> {
-        self.pace.note_sync();
+        unclean::sync(self, disk)
+    }
+
+    fn leave_clean(&mut self, disk: &mut Disk) -> Result<()> {
         unclean::mark_all_clean(self, disk)
     }
 }

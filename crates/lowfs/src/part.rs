@@ -1,6 +1,6 @@
 //! One part of a file: its data, and the checksum and permissions that trail it.
 
-use hobbyfs_vfs::driver::{Data, Disk, Result, SECTOR, Sector, ensure};
+use hobbyfs_vfs::driver::{Data, Disk, Link, Result, SECTOR, Sector, Stage, ensure};
 use hobbyfs_vfs::{Extent, Problem};
 use zerocopy::{FromZeros, IntoBytes};
 
@@ -105,6 +105,19 @@ impl Header {
         self.sector + (BODY + self.count) / SECTOR
     }
 
+    /// In an unclean file, makes up for a last part's count that a cut has kept from landing with `len`.
+    pub fn catch_up(&mut self, link: Link, len: u64) {
+        let missing = len.saturating_sub(link.start).saturating_sub(self.count);
+        if self.nn_entry == 0 && missing <= self.room() {
+            self.count += missing;
+        }
+    }
+
+    /// How much more data its sectors hold.
+    pub fn room(&self) -> u64 {
+        capacity(self.extent().len).saturating_sub(self.count)
+    }
+
     pub fn has_bad_checksum(&self, disk: &mut Disk) -> Result<bool> {
         Ok(self.tail(disk)?.checksum != self.checksum(disk, 0, Data::zeros(0))?)
     }
@@ -148,8 +161,15 @@ impl Header {
     }
 
     /// Writes `data` at `offset` and a tail to match, and stores the part's count, size and next
-    /// link as `self` has them. The first sector changes last, and in one piece.
-    pub fn rewrite(&self, disk: &mut Disk, offset: u64, data: Data, perm: u8) -> Result<()> {
+    /// link as `self` has them. The first sector changes last, in one piece and at `stage`.
+    pub fn rewrite(
+        &self,
+        disk: &mut Disk,
+        offset: u64,
+        data: Data,
+        perm: u8,
+        stage: Stage,
+    ) -> Result<()> {
         // Nothing behind the end of a last part is worth reading in order to keep it.
         let appends = self.nn_entry == 0 && offset + data.len() as u64 == self.count;
         let data_head = self.write_behind_header(disk, offset, data, appends)?;
@@ -157,7 +177,7 @@ impl Header {
         let tail = PartTail { checksum: self.checksum(disk, offset, data)?.into(), perm };
         let tail = Data::bytes(tail.as_bytes());
         let tail_head = self.write_behind_header(disk, self.count, tail, appends)?;
-        let PartStart { start, data: room } = disk.edit(self.sector, HEADER_STAGE)?;
+        let PartStart { start, data: room } = disk.edit(self.sector, stage)?;
         for (offset, mut head) in [(offset, data_head), (self.count, tail_head)] {
             head.move_into(&mut room[offset.min(SECTOR - BODY) as usize..]);
         }

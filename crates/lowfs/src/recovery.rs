@@ -1,26 +1,31 @@
 //! Rebuilding the files that a cut has left [unclean](crate::unclean).
 
-use hobbyfs_vfs::driver::{Data, Disk, Result, ensure, unless_damaged};
-use hobbyfs_vfs::{Kind, NodeId, Problem};
+use hobbyfs_vfs::driver::{Data, Disk, Link, Result, ensure, unless_damaged};
+use hobbyfs_vfs::{ErrorKind, Kind, NodeId, Problem};
 
 use crate::LowFs;
+use crate::entry::{HEADER_STAGE, Header};
 use crate::file::end_at;
-use crate::layout::UncleanFiles;
+use crate::layout::{UncleanFile, UncleanFiles};
 use crate::unclean::mark_all_clean;
 
 pub fn recover(fs: &mut LowFs, disk: &mut Disk) -> Result<()> {
     let record: UncleanFiles = fs.spare().load_state(disk)?;
-    fs.unclean = record;
-    if disk.is_read_only() {
-        return Ok(());
+    fs.unclean.files = record;
+    for (index, slot) in record.0.iter().enumerate().filter(|(_, slot)| slot.file != 0) {
+        let rebuilt = rebuild(fs, disk, NodeId::new(slot.file.into()), slot.perm);
+        if !disk.is_read_only() {
+            unless_damaged(rebuilt)?;
+        } else if rebuilt.is_ok() {
+            // It took no change, so the file is as a sync leaves it.
+            fs.unclean.files.0[index] = UncleanFile::default();
+        }
     }
-    for slot in record.slots() {
-        unless_damaged(rebuild(fs, disk, NodeId::new(slot.file.into()), slot.perm))?;
-    }
-    mark_all_clean(fs, disk)
+    if disk.is_read_only() { Ok(()) } else { mark_all_clean(fs, disk) }
 }
 
-/// Recomputes everything that follows from a file's length and data, after a cut.
+/// Recomputes everything that follows from a file's length and data, after a cut. What is right
+/// is not written.
 fn rebuild(fs: &mut LowFs, disk: &mut Disk, node: NodeId, perm: u8) -> Result<()> {
     let file = fs.named(disk, node)?;
     // Another system may have removed the file since.
@@ -28,12 +33,14 @@ fn rebuild(fs: &mut LowFs, disk: &mut Disk, node: NodeId, perm: u8) -> Result<()
     ensure(file.kind() == Kind::File && is_marked, Problem::Dangling, node.get())?;
     let mut last = None;
     fs.walk(disk, file.chain(), &mut |_, disk, link, part| {
-        let part = part.require_part()?;
+        let stored = part.require_part()?;
+        let mut part = stored;
+        part.catch_up(link, file.len);
         if last.is_none() && link.start + part.count >= file.len {
-            last = Some((link, part));
+            last = Some((link, stored));
         } else if last.is_none() {
-            if part.has_bad_checksum(disk)? || part.tail(disk)?.perm != perm {
-                part.rewrite(disk, 0, Data::zeros(0), perm)?;
+            if has_bad_tail(disk, (link, part), perm)? {
+                part.rewrite(disk, 0, Data::zeros(0), perm, HEADER_STAGE)?;
             }
             if part.has_bad_trailer(disk, link.ordinal, Some(file.len))? {
                 part.store_trailer(disk, Some(file.len))?;
@@ -41,5 +48,15 @@ fn rebuild(fs: &mut LowFs, disk: &mut Disk, node: NodeId, perm: u8) -> Result<()
         }
         Ok(())
     })?;
-    last.map_or(Ok(()), |last| end_at(fs, disk, &file, last, file.len, perm))
+    let (link, part) = last.ok_or(ErrorKind::corrupt(Problem::BadLength, node.get()))?;
+    let ends_there = part.nn_entry == 0 && link.start + part.count == file.len;
+    if ends_there && !has_bad_tail(disk, (link, part), perm)? {
+        return Ok(());
+    }
+    end_at(fs, disk, &file, (link, part), file.len, perm)
+}
+
+/// Only the first part's `perm` counts, and a change of mode leaves the others' as they were.
+fn has_bad_tail(disk: &mut Disk, (link, part): (Link, Header), perm: u8) -> Result<bool> {
+    Ok(part.has_bad_checksum(disk)? || link.ordinal == 0 && part.tail(disk)?.perm != perm)
 }

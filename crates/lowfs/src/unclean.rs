@@ -1,8 +1,11 @@
 //! Files whose parts are being changed in place.
 //!
 //! A part's length, ends, checksum and permissions can lie in different sectors, which a cut can
-//! leave at odds. So a file is named in the state record before such a change and until the next
-//! sync. Mounting rebuilds those fields of any file still named; a read-only mount ignores them.
+//! leave at odds. So a file is named in the state record before such a change. Mounting rebuilds those
+//! fields of any file still named; a read-only mount ignores them.
+//!
+//! A sync empties the record. But a log that is synced after each line would then spend half of its
+//! commands on the record, so it is *kept* while sync after sync has need of it.
 
 use hobbyfs_vfs::NodeId;
 use hobbyfs_vfs::driver::{Disk, Result};
@@ -11,10 +14,66 @@ use crate::entry::Named;
 use crate::layout::{UncleanFile, UncleanFiles};
 use crate::{LowFs, part};
 
+/// A sync that has needed the record adds this much to the demand for it. Any other takes one away.
+const DEMAND_PER_NEED: u8 = 2;
+const DEMAND_TO_KEEP: u8 = 5;
+const MOST_DEMAND: u8 = 12;
+
+#[derive(Debug, Default)]
+pub struct Unclean {
+    pub files: UncleanFiles,
+    /// How many of `files` have changed since the last sync. They come first.
+    changed: u8,
+    demand: u8,
+    appends: u8,
+    /// Since the last sync, an older file than `begun` has changed in place.
+    was_needed: bool,
+    /// The low bits of the last file that got its first bytes since that sync.
+    begun: u32,
+}
+
+impl Unclean {
+    /// The permissions of `file`, if it is named.
+    pub fn perm_of(&self, file: NodeId) -> Option<u8> {
+        self.files.position(file).map(|index| self.files.0[index].perm)
+    }
+
+    /// Whether a file has changed in place since the last sync, and at most `few` appends have come.
+    pub fn is_one_of_few(&self, few: u64) -> bool {
+        self.changed > 0 && u64::from(self.appends) <= few.max(4)
+    }
+
+    /// Whether naming another file would push out one that is in use.
+    pub fn is_crowded(&self) -> bool {
+        usize::from(self.changed) == self.files.0.len()
+    }
+
+    /// Whether the last sync has left the record on the disk.
+    pub fn is_kept(&self) -> bool {
+        self.demand >= DEMAND_TO_KEEP
+    }
+
+    pub fn note_append(&mut self, file: &Named) {
+        self.appends = self.appends.saturating_add(1);
+        if file.len == 0 {
+            self.begun = file.header.sector as u32;
+        }
+    }
+
+    /// Moves the slot at `index` to those that have changed, so that the last slot is the one to reuse.
+    fn note_change(&mut self, index: usize) {
+        if index >= self.changed.into() {
+            self.files.0[..=index].rotate_right(1);
+            self.changed += 1;
+        }
+    }
+}
+
 /// Has the record on the disk name `file`.
 pub fn mark_unclean(fs: &mut LowFs, disk: &mut Disk, file: &Named) -> Result<()> {
-    let was_named = name(fs, disk, file)?;
-    if was_named && !disk.is_waiting(fs.root) { Ok(()) } else { disk.barrier() }
+    name(fs, disk, file, None)?;
+    // An append may have named it, and left that waiting.
+    if disk.is_waiting(fs.root) { disk.barrier() } else { Ok(()) }
 }
 
 /// Like [`mark_unclean`], before the tail in sector `tail` is overwritten. While the disk knows nothing
@@ -25,22 +84,32 @@ pub fn mark_unclean_for_append(
     file: &Named,
     tail: u64,
 ) -> Result<()> {
-    let was_named = name(fs, disk, file)?;
-    if was_named || disk.is_new(tail) { Ok(()) } else { disk.barrier() }
+    name(fs, disk, file, Some(tail))
 }
 
-/// Names `file` in the record, and says whether it was there already.
-fn name(fs: &mut LowFs, disk: &mut Disk, file: &Named) -> Result<bool> {
-    if fs.unclean.perm_of(file.node()).is_some() {
-        return Ok(true);
+fn name(fs: &mut LowFs, disk: &mut Disk, file: &Named, tail: Option<u64>) -> Result<()> {
+    let can_wait = |disk: &Disk| tail.is_some_and(|tail| disk.is_new(tail));
+    let sector = file.header.sector as u32;
+    fs.unclean.was_needed |= !can_wait(disk) && sector != fs.unclean.begun;
+    if let Some(index) = fs.unclean.files.position(file.node()) {
+        fs.unclean.note_change(index);
+        return Ok(());
     }
-    let slot =
-        UncleanFile { file: (file.header.sector as u32).into(), perm: part::perm(fs, disk, file)? };
-    // Other files' parts are finished in the cache, so the fence before the record makes the oldest clean.
-    let mut record = fs.unclean;
+    let mut record = fs.unclean.files;
     record.0.rotate_right(1);
-    record.0[0] = slot;
-    store(fs, disk, record).map(|()| false)
+    record.0[0] = UncleanFile { file: sector.into(), perm: part::perm(fs, disk, file)? };
+    if fs.unclean.is_crowded() || can_wait(disk) {
+        // Other files' parts are finished in the cache, so the fence before the record makes the oldest clean.
+        fs.spare().update_state(disk, &record)?;
+        if !can_wait(disk) {
+            disk.barrier()?;
+        }
+    } else {
+        fs.spare().store_state_ahead(disk, &record)?;
+    }
+    fs.unclean.files = record;
+    fs.unclean.changed += u8::from(!fs.unclean.is_crowded());
+    Ok(())
 }
 
 /// Empties the record if it names `file`, which is about to be removed or get new permissions.
@@ -49,9 +118,20 @@ pub fn mark_clean(fs: &mut LowFs, disk: &mut Disk, file: NodeId) -> Result<()> {
 }
 
 pub fn mark_all_clean(fs: &mut LowFs, disk: &mut Disk) -> Result<()> {
-    if fs.unclean.is_empty() { Ok(()) } else { store(fs, disk, UncleanFiles::default()) }
+    if !fs.unclean.files.is_empty() {
+        fs.spare().update_state(disk, &UncleanFiles::default())?;
+        (fs.unclean.files, fs.unclean.changed) = (UncleanFiles::default(), 0);
+    }
+    Ok(())
 }
 
-fn store(fs: &mut LowFs, disk: &mut Disk, record: UncleanFiles) -> Result<()> {
-    fs.spare().update_state(disk, &record).map(|()| fs.unclean = record)
+/// Empties the record, unless the next changes are likely to need it again.
+pub fn sync(fs: &mut LowFs, disk: &mut Disk) -> Result<()> {
+    let Unclean { files, demand, was_needed, .. } = fs.unclean;
+    let demand = match was_needed {
+        true => MOST_DEMAND.min(demand + DEMAND_PER_NEED),
+        false => demand.saturating_sub(1),
+    };
+    fs.unclean = Unclean { files, demand, ..Unclean::default() };
+    if fs.unclean.is_kept() { Ok(()) } else { mark_all_clean(fs, disk) }
 }

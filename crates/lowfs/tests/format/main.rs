@@ -1,12 +1,14 @@
 //! lowFS byte for byte, as `docs/formats/lowfs.md` describes it.
 
 mod directories;
+mod logs;
 mod parts;
 mod volume;
 
+use hobbyfs_lowfs::LowFs;
 use hobbyfs_specimen::at;
 
-type Image = hobbyfs_specimen::Specimen<hobbyfs_lowfs::LowFs>;
+type Image = hobbyfs_specimen::Specimen<LowFs>;
 
 const SECTORS: u64 = 4000;
 const ROOT: u64 = 2;

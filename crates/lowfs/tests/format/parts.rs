@@ -5,18 +5,18 @@ use hobbyfs_vfs::{Attributes, FileSystem, NodeId, Problem};
 
 use super::*;
 
-const FILE_LEN: u64 = 48;
+pub const FILE_LEN: u64 = 48;
 const DATA: u64 = 48;
 /// The data that a part of one sector holds.
 const SMALL_PART: usize = 453;
 
 /// Where a part's checksum is, followed by its `perm`.
-fn tail(image: &Image, part: u64) -> u64 {
+pub fn tail(image: &Image, part: u64) -> u64 {
     at(part, DATA + field(image, part, CONTENTS))
 }
 
 /// The parts' data in turn. Their headers and checksums must be right.
-fn contents(image: &Image, file: u64) -> Vec<u8> {
+pub fn contents(image: &Image, file: u64) -> Vec<u8> {
     let read = |part| {
         assert_eq!(image.slice(at(part, 0), 8), [0xCC, 0xF2, 0, 0, 0, 0, 0, 0]);
         assert_eq!(field(image, part, NN_ENTRY), field(image, part, NEXT_ENTRY));
@@ -30,7 +30,7 @@ fn contents(image: &Image, file: u64) -> Vec<u8> {
 }
 
 /// `/f` in ten parts, made by leaving only every other sector free.
-fn scattered() -> (Image, u64, Vec<u64>) {
+pub fn scattered() -> (Image, u64, Vec<u64>) {
     let mut image = image();
     image.put(at(1, 0), &[0x57]);
     image.put(at(1, 1), &[0x55; 511]);

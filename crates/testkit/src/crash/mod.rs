@@ -15,6 +15,7 @@ mod cuts;
 mod errors;
 mod history;
 mod holes;
+mod logs;
 mod remounts;
 mod scripts;
 mod workload;
@@ -175,6 +176,22 @@ pub fn among_holes<F: Mountable>(subject: &Subject<F>) -> Result<Tally> {
         let memory = JOURNALLING_MEMORIES[(seed % JOURNALLING_MEMORIES.len() as u64) as usize];
         tally += cuts::sample(&workload, subject, memory, CUTS_PER_LONG_RUN)?.0;
         tally += workload.fail_commands(subject, memory, 4)?;
+    }
+    Ok(tally)
+}
+
+/// Cuts the power and fails commands while logs are synced after nearly every line, and now and then
+/// cut, overwritten or renamed. It is not part of [`suite!`](crate::suite), since it matters only to a
+/// driver that adapts to frequent syncs.
+///
+/// # Errors
+/// The first broken promise.
+pub fn synced_logs<F: Mountable>(subject: &Subject<F>) -> Result<Tally> {
+    let mut tally = logs::crowd(subject)?.cut_power(subject, AMPLE_MEMORY)?;
+    for seed in (effort::first_seed()..).take(effort::scaled(logs::VARIANTS) as usize) {
+        let (workload, memory) = (logs::workload(subject, seed)?, MEMORIES[(seed % 3) as usize]);
+        tally += workload.cut_power(subject, memory)?;
+        tally += workload.fail_commands(subject, memory, 8)?;
     }
     Ok(tally)
 }

@@ -10,7 +10,7 @@ use crate::rig::{AMPLE_MEMORY, Machine};
 use crate::violation::{Context, Result};
 
 /// Sectors beyond the format's minimum. Small volumes are quick to check, and reuse space soon.
-const ROOM: u64 = 300;
+pub const ROOM: u64 = 300;
 
 /// Each is a script that prepares the volume, and a script to interrupt.
 const FILES: &[(&str, &str)] = &[
@@ -134,7 +134,7 @@ const RESHAPING: &[(&str, &str)] = &[
     ),
 ];
 
-fn prepare<F: Mountable>(
+pub fn prepare<F: Mountable>(
     subject: &Subject<F>,
     room: u64,
     setup: &str,
@@ -142,6 +142,11 @@ fn prepare<F: Mountable>(
 ) -> Result<Workload> {
     let disk = Workload::scripted(subject, subject.blank(room)?, setup)?.finish(subject)?;
     Workload::scripted(subject, disk, script)
+}
+
+/// A script that does `op` to each of `count` files.
+pub fn on_each(count: u64, op: &str, arguments: &str) -> String {
+    (0..count).map(|nth| format!("{op} /{nth} {arguments};")).collect()
 }
 
 pub fn all<F: Mountable>(subject: &Subject<F>) -> Result<Vec<Workload>> {
@@ -285,9 +290,8 @@ pub fn large_appends<F: Mountable>(subject: &Subject<F>, seed: u64) -> Result<Wo
 /// four seeds in eight there are syncs between them.
 pub fn many_logs<F: Mountable>(subject: &Subject<F>, seed: u64) -> Result<Workload> {
     const LOGS: u64 = 14;
-    let on_each = |op| (0..LOGS).map(|nth| format!("{op} /{nth};")).collect::<String>();
     let room = if seed.is_multiple_of(2) { 4 * ROOM } else { ROOM / 2 };
-    let disk = prepare(subject, room, &on_each("create"), "")?.disk;
+    let disk = prepare(subject, room, &on_each(LOGS, "create", ""), "")?.disk;
     let has_syncs = seed % 8 >= 4;
     let step = |_: &Model, seed: u64| {
         let append = Op::Append(format!("/{}", seed % LOGS), 1 + (seed >> 32) as usize % 300);
@@ -296,7 +300,7 @@ pub fn many_logs<F: Mountable>(subject: &Subject<F>, seed: u64) -> Result<Worklo
     };
     let mut workload =
         Workload::of_steps(subject, disk, seed, 600, &step).during(format_args!("seed {seed}"))?;
-    workload.ops.splice(..0, script(&on_each("open")));
+    workload.ops.splice(..0, script(&on_each(LOGS, "open", "")));
     Ok(workload)
 }
 

@@ -43,6 +43,9 @@ pub enum Stage {
     Link = 3,
     /// Makes content and links part of a file.
     Length = 4,
+    /// Follows content like a `Link`, but may land before or after the `Length`, which saves a flush. It is
+    /// for a count that repeats the length, and that the next mount can put right.
+    Count = 5,
 }
 
 impl Stage {
@@ -52,6 +55,7 @@ impl Stage {
             Self::Content => Dirt::CONTENT,
             Self::Link => Dirt::LINK,
             Self::Length => Dirt::LENGTH,
+            Self::Count => Dirt::COUNT,
         }
     }
 }
@@ -187,6 +191,7 @@ impl Commit {
                     old if old.is_held() => Some(slot.step),
                     _ => Some(BEFORE_ALL_STEPS),
                 };
+                let stage = if stage == Stage::Count { Stage::Link } else { stage };
                 slot.step = self.steps.add(stage, earlier_step);
             }
         }
@@ -202,7 +207,10 @@ impl Commit {
             // Behind a fence all else is held to the last, whatever its stage.
             _ if self.atomic => Dirt::LENGTH,
             // A link in a sector that nothing leads to is as harmless as content.
-            Stage::Link if is_new && !old.is_held() => Dirt::CONTENT,
+            Stage::Link | Stage::Count if is_new && !old.is_held() => Dirt::CONTENT,
+            // A count may go with whatever else is held in its sector.
+            Stage::Count if old.is_held() => old,
+            Stage::Link if old == Dirt::COUNT => Dirt::LINK,
             // A sector has one stage. Merging two would let one change overtake another.
             _ if old > Dirt::LOOSE && old != stage.dirt() => return None,
             _ => stage.dirt(),
@@ -337,7 +345,7 @@ fn release(cache: &mut Cache, round: u8, by_steps: bool) {
         let slot = &cache.pool[id];
         let turn = match slot.dirt() {
             _ if by_steps => slot.step,
-            Dirt::LENGTH => 2,
+            Dirt::LENGTH | Dirt::COUNT => 2,
             _ => 1,
         };
         if slot.dirt().is_held() && turn <= round {

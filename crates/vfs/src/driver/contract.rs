@@ -241,6 +241,13 @@ pub trait Driver {
         let _ = disk;
         Ok(())
     }
+
+    /// Takes off the disk what [`sync`](Self::sync) leaves there to make the next changes cheaper. The
+    /// volume calls this and then `sync` before it is unmounted, checked or mended.
+    fn leave_clean(&mut self, disk: &mut Disk) -> Result<()> {
+        let _ = disk;
+        Ok(())
+    }
 }
 
 impl Kind {

@@ -25,15 +25,38 @@ impl SpareArea {
         disk.barrier()
     }
 
+    /// Makes the driver's state durable, for a state that may land ahead of the changes that are waiting.
+    /// It leaves those waiting if it can, and then takes one flush.
+    ///
+    /// # Errors
+    /// See [`Disk`].
+    pub fn store_state_ahead<T: IntoBytes + Immutable>(
+        &self,
+        disk: &mut Disk,
+        state: &T,
+    ) -> Result<()> {
+        self.edit_state(disk, state.as_bytes())?;
+        if disk.is_waiting(self.sector) {
+            return disk.barrier();
+        }
+        disk.cache.write_all()?;
+        disk.cache.port.flush_writes()
+    }
+
     /// Stores the driver's state between two [fences](Disk::fence).
     ///
     /// # Errors
     /// See [`Disk`].
     pub fn update_state<T: IntoBytes + Immutable>(&self, disk: &mut Disk, state: &T) -> Result<()> {
         disk.fence()?;
-        let sector = disk.edit::<Sector>(self.sector, Stage::Content)?;
-        self.encode(sector, Some(state.as_bytes()), Pending::Nothing);
+        self.edit_state(disk, state.as_bytes())?;
         disk.fence()
+    }
+
+    fn edit_state(&self, disk: &mut Disk, state: &[u8]) -> Result<()> {
+        let sector = disk.edit::<Sector>(self.sector, Stage::Content)?;
+        self.encode(sector, Some(state), Pending::Nothing);
+        Ok(())
     }
 }
 

@@ -72,6 +72,15 @@ impl VolumeState {
     }
 }
 
+/// What a volume is to be ready for, once it is synced.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Afterwards {
+    /// More of the same changes.
+    InUse,
+    /// Another mount, a check or a repair.
+    AtRest,
+}
+
 /// The handles and their buffers, which serve most small calls by themselves.
 pub(crate) struct OpenFiles<'a> {
     pub handles: HandleTable<'a>,
@@ -109,18 +118,21 @@ impl Operation<'_, '_> {
     }
 
     /// Makes this mount's changes durable.
-    pub fn make_durable(&mut self) -> Result<()> {
+    pub fn make_durable(&mut self, next: Afterwards) -> Result<()> {
         if self.disk.is_read_only() && !self.state.failed {
             return Ok(());
         }
         self.require_writable()?;
+        if next == Afterwards::AtRest {
+            self.driver.leave_clean(self.disk)?;
+        }
         self.driver.sync(self.disk)?;
         self.disk.barrier()
     }
 
     /// Also makes durable what an earlier mount may have left in the drive's cache.
-    pub fn sync(&mut self) -> Result<()> {
-        self.make_durable()?;
+    pub fn sync(&mut self, next: Afterwards) -> Result<()> {
+        self.make_durable(next)?;
         if self.disk.is_read_only() { Ok(()) } else { self.disk.cache.port.flush() }
     }
 

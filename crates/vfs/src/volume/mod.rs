@@ -24,7 +24,7 @@ pub use store::{format, with_disk};
 
 use crate::cache::{Attached, ErasedDevice};
 use crate::driver::{self, Disk, Driver, Mountable, Nameless};
-use crate::operation::{Emptying, OpenFiles, Operation, VolumeState, Work};
+use crate::operation::{Afterwards, Emptying, OpenFiles, Operation, VolumeState, Work};
 use crate::{Error, ErrorKind, Limits, Space};
 
 /// The result of an operation on a volume over the device `D`.
@@ -57,7 +57,7 @@ impl<'m, D: BlockDevice, F: Mountable> Volume<'m, D, F> {
         if self.has_nameless() {
             self.run(|operation| operation.release_all())?;
         }
-        self.sync()?;
+        self.sync_for(Afterwards::AtRest)?;
         Ok(self.attached.into_device())
     }
 
@@ -71,7 +71,7 @@ impl<'m, D: BlockDevice, F: Mountable> Volume<'m, D, F> {
     /// # Errors
     /// [`ErrorKind::ReadOnlyAfterError`] once a device error has interrupted a change.
     pub fn sync(&mut self) -> Result<(), D> {
-        self.run(|operation| operation.sync())
+        self.sync_for(Afterwards::InUse)
     }
 
     /// What the format can hold.
@@ -116,9 +116,13 @@ impl<'m, D: BlockDevice, F: Mountable> Volume<'m, D, F> {
         !self.store.disk.nameless.is_empty()
     }
 
+    fn sync_for(&mut self, next: Afterwards) -> Result<(), D> {
+        self.run(|operation| operation.sync(next))
+    }
+
     /// Like [`sync`](Self::sync), but costs no command if this mount has changed nothing.
     fn make_durable(&mut self) -> Result<(), D> {
-        self.run(|operation| operation.make_durable())
+        self.run(|operation| operation.make_durable(Afterwards::AtRest))
     }
 
     #[inline]

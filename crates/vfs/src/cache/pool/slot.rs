@@ -21,12 +21,13 @@ impl Dirt {
     /// These two may be written at any time.
     pub const LOOSE: Self = Self(1);
     pub const CONTENT: Self = Self(2);
-    /// These two are *held*: they stay in memory until a commit writes them.
-    pub const LINK: Self = Self(3);
-    pub const LENGTH: Self = Self(4);
+    /// These three are *held*: they stay in memory until a commit writes them.
+    pub const COUNT: Self = Self(3);
+    pub const LINK: Self = Self(4);
+    pub const LENGTH: Self = Self(5);
 
     pub fn is_held(self) -> bool {
-        self >= Self::LINK
+        self >= Self::COUNT
     }
 
     pub fn is_writable(self) -> bool {
