@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use fastrand::Rng;
 use hobbyfs::blockdev::MemDisk;
-use hobbyfs::{ErrorKind, Format};
+use hobbyfs::{Descriptor, ErrorKind, Format, Kind, MountTable};
 use hobbyfs_testkit::device::Counting;
 
 use crate::{CLEAN, Result, findings, memory};
@@ -178,6 +178,33 @@ fn every_name_is_found_after_the_index_has_grown() -> Result {
                 assert_eq!(volume.exists(path(0, nth))?, expected, "{format}, {kib} KiB: {nth}");
             }
         }
+    }
+    Ok(())
+}
+
+#[test]
+fn the_lookup_that_fills_the_small_index_leaves_nothing_to_list_again() -> Result {
+    for format in FORMATS {
+        let (disk, mut memory) = (filled_in(4 << 20, format, 1, 1200)?, vec![0; 64 << 10]);
+        let mut volume = hobbyfs::mount(disk, &mut memory)?;
+        assert!(!volume.exists(path(0, 1200))?);
+        volume.device_mut().take_counts();
+        assert!(!volume.exists(path(0, 1201))?);
+        let counts = volume.device_mut().take_counts();
+        assert!(counts.reads <= 2, "{format}: {counts:?}");
+    }
+    Ok(())
+}
+
+#[test]
+fn a_walk_through_the_mount_table_goes_on_when_the_index_is_full() -> Result {
+    let (disk, mut memory) = (filled_in(2 << 20, Format::Tfs, 1, 500)?, vec![0; 64 << 10]);
+    for file in [0, 499, 500] {
+        let mut table = MountTable::<_, 1>::new();
+        table.insert("/", hobbyfs::mount(disk.clone(), &mut memory)?)?;
+        let found = table.at(Descriptor::ROOT).metadata(path(0, file)).map(|found| found.kind);
+        let expected = if file < 500 { Ok(Kind::File) } else { Err(ErrorKind::NotFound) };
+        assert_eq!(found.map_err(|error| error.kind()), expected);
     }
     Ok(())
 }

@@ -1,7 +1,7 @@
 //! Listing a whole directory in search of a name, which fills the name index or the filters.
 
-use super::Operation;
 use super::lookup::{Purpose, Search};
+use super::{Operation, RESTART};
 use crate::driver::{Entry, NameHash, Position, Result};
 use crate::index::{Coverage, NameKey, Unfinished};
 use crate::{ErrorKind, Name, NodeId};
@@ -46,7 +46,12 @@ impl Operation<'_, '_> {
             let before = scan.position;
             let list = |at: &mut _| self.driver.next_entry(self.disk, dir, at, name);
             match &scan.position.guarded_from(&before, list) {
-                Ok(Some(entry)) => self.take_in(scan, search, entry, name, &before),
+                Ok(Some(entry)) => {
+                    self.take_in(scan, search, entry, name, &before);
+                    if scan.task == Task::OnlySearch && self.is_better_restarted(search) {
+                        return Err(RESTART);
+                    }
+                }
                 Ok(None) => break,
                 // The rest of the directory is lost, and a new entry might overwrite the way to it.
                 Err(error) if error.is_corrupt() && scan.position.is_end() => {
@@ -60,6 +65,16 @@ impl Operation<'_, '_> {
             }
         }
         self.end_scan(scan, search)
+    }
+
+    /// Searching on with a full index would leave the next lookup the same entries to list again.
+    fn is_better_restarted(&self, search: &Search) -> bool {
+        let can_restart = self.can_restart();
+        let names = &self.disk.names;
+        can_restart
+            && names.is_about_to_grow()
+            && names.state.unfinished.is_some()
+            && !search.is_over()
     }
 
     fn begin_scan(&mut self, scan: &mut Scan) -> Result<()> {

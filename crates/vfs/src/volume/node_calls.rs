@@ -139,7 +139,11 @@ impl<D: BlockDevice, F: Mountable> FileSystem for Volume<'_, D, F> {
         path: &mut PathWalk<'_, dyn BorrowMut<[u8]> + '_>,
         is_mount_point: &dyn Fn(NodeId) -> bool,
     ) -> Result<Reached, Self> {
-        self.run(|operation| operation.walk(from, path, is_mount_point))
+        self.run(|operation| {
+            // The walk cannot go back to where it was.
+            operation.may_restart = false;
+            operation.walk(from, path, is_mount_point)
+        })
     }
 
     fn read_at(&mut self, file: NodeId, offset: u64, buffer: &mut [u8]) -> Result<usize, Self> {
