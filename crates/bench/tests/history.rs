@@ -245,3 +245,47 @@ fn truncations_share_their_commits_where_no_checksum_follows_the_bytes() {
         measure(&mut disk, 64, |volume| read(volume, "/50", 1400, 1400));
     }
 }
+
+#[test]
+fn flat_fs_does_not_read_every_header_on_its_way_past_small_holes() {
+    let (mut disk, path) = (formatted(Format::FlatFs), |nth| format!("/{nth}"));
+    measure(&mut disk, 1024, |volume| {
+        (0..1000).for_each(|nth| write(volume, &path(nth), 1500, 1500));
+        volume.remove_file(path(0)).unwrap();
+    });
+    measure(&mut disk, 64, |volume| {
+        volume.space().unwrap();
+        assert!(!volume.exists("/LARGE").unwrap());
+        volume.device_mut().take_counts();
+        write(volume, "/LARGE", 20 * KIB, 20 * KIB);
+        let counts = volume.device_mut().take_counts();
+        assert!(counts.sectors_read <= 500, "{counts:?}");
+    });
+}
+
+#[test]
+fn difffs_does_not_read_ahead_from_its_table_into_its_files() {
+    let mut disk = formatted(Format::DiffFs);
+    measure(&mut disk, 64, |volume| write(volume, "/A", 100, 100));
+    measure(&mut disk, 1024, |volume| {
+        volume.metadata("/A").unwrap();
+        volume.device_mut().take_counts();
+        write(volume, "/B", 100, 100);
+        let counts = volume.device_mut().take_counts();
+        assert!(counts.sectors_read <= 32, "{counts:?}");
+    });
+}
+
+#[test]
+fn removing_the_last_lowfs_entry_and_syncing_needs_no_journal() {
+    let mut disk = formatted(Format::LowFs);
+    measure(&mut disk, 64, |volume| {
+        (0..20).for_each(|nth| write(volume, &format!("/{nth}"), 3000, 3000));
+    });
+    let counts = measure(&mut disk, 64, |volume| {
+        for nth in (0..20).rev() {
+            volume.remove_file(format!("/{nth}")).and_then(|()| volume.sync()).unwrap();
+        }
+    });
+    assert!(counts.flushes <= 3 * 20 + 2, "{counts:?}");
+}

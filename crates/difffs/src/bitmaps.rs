@@ -8,6 +8,8 @@ use crate::holdings::Holdings;
 use crate::layout::{Geometry, SLOTS};
 use crate::table::Slot;
 
+const FIRST_READ: u64 = 4;
+
 /// What to do with a run of bits, given its bitmap's place and the value that it should have.
 type Visit<'a> = dyn FnMut(&mut Disk, Extent, Extent, bool) -> Result<()> + 'a;
 
@@ -44,7 +46,10 @@ pub fn rewrite(geometry: &Geometry, disk: &mut Disk) -> Result<()> {
         let wrong = bitmap.find(disk, run, !used)?;
         bitmap.mark(disk, Extent::between(wrong, run.end()), used)
     };
+    // Read-ahead would take them for more of the table, and read as much again behind them.
+    disk.prefetch(geometry.table_bitmap.take(FIRST_READ))?;
     visit_slots(geometry, disk, mend)?;
+    disk.prefetch(geometry.sector_bitmap.take(FIRST_READ))?;
     visit_sectors(geometry, disk, mend)
 }
 

@@ -10,6 +10,8 @@ use crate::tally::Tally;
 use crate::targets;
 
 const WORTH_ALIGNING: u64 = 128;
+/// Each block that a search passes takes a read. After this many it tries the one that is known to be large.
+const LONG_SEARCH: u64 = 16;
 
 /// What one walk of the tiling teaches, and later changes keep true.
 #[derive(Debug, Default)]
@@ -176,6 +178,8 @@ impl Tiling {
     /// The next run of free blocks with at least `wanted` sectors, or else the largest.
     fn search(&mut self, disk: &mut Disk, wanted: u64) -> Result<Extent> {
         let (from, mut largest) = (self.rover.max(ROOT), Extent::default());
+        let Survey { mut roomiest, free, .. } = *self.survey(disk)?;
+        let mut passed = 0;
         for (mut sector, stop) in [(from, disk.sectors()), (ROOT, from)] {
             while sector < stop {
                 let mut run = Extent::new(sector, 0);
@@ -192,6 +196,15 @@ impl Tiling {
                 }
                 if run.len > largest.len {
                     largest = run;
+                }
+                passed += 1;
+                if let Some(known) = roomiest.take_if(|_| passed > LONG_SEARCH) {
+                    let block = tile(disk, known)?;
+                    if block.kind == BlockType::Free
+                        && block.body.len >= (wanted + Journal::SECTORS).max(free / 2)
+                    {
+                        return Ok(block.extent());
+                    }
                 }
             }
         }

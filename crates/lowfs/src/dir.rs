@@ -207,8 +207,9 @@ pub fn remove(
     if kept {
         return keep(fs, disk, &named, dir, entry.place);
     }
-    free(fs, disk, &named)?;
-    tidy(fs, disk, dir, entry.place, named.header.vacated())
+    // In this order the bitmap changes only behind the last fence, so a lone removal needs no journal.
+    tidy(fs, disk, dir, entry.place, named.header.vacated())?;
+    free(fs, disk, &named)
 }
 
 pub fn release(fs: &mut LowFs, disk: &mut Disk, node: NodeId) -> Result<()> {
