@@ -26,10 +26,12 @@ pub fn read(
     offset: u64,
     buffer: &mut [u8],
 ) -> Result<usize> {
+    // Before the seek, which in the least memory may push the node out of the cache.
+    let file_len = len(fs, disk, file)?;
     let (link, block) = fs.seek(disk, file, offset)?;
     let within = offset - link.start;
     ensure(within < block.capacity(), Problem::BadLength, file.get())?;
-    let filled = block.body.take((len(fs, disk, file)? - link.start).div_ceil(SECTOR));
+    let filled = block.body.take((file_len - link.start).div_ceil(SECTOR));
     let len = (block.capacity() - within).min(buffer.len() as u64) as usize;
     disk.read_data(filled, within, &mut buffer[..len]).map(|()| len)
 }
