@@ -33,6 +33,8 @@ pub(crate) struct VolumeState {
     pub failed: bool,
     /// The driver's state may not match the disk, so it must be mounted again before use.
     pub needs_reload: bool,
+    /// The operation has ended early, and is to be run again.
+    pub restarts: bool,
     pub posix: bool,
     /// Set in posix mode, and once the caller has kept a node.
     lifetimes: Option<&'static Lifetimes>,
@@ -109,21 +111,14 @@ pub(crate) struct Operation<'s, 'd> {
     pub changes_before: u64,
     /// This operation only refills a stream or seeks, so the streams' loan outlasts it.
     pub keeps_loan: bool,
-    /// It may fail with [`RESTART`] while it has changed nothing, and is then run again.
+    /// While it has changed nothing on the disk, running it again does no harm.
     pub may_restart: bool,
 }
-
-/// Ends an operation so that the name index can grow, which it does only between two. No caller sees it.
-pub(crate) const RESTART: ErrorKind = ErrorKind::TooLittleMemory;
 
 impl Operation<'_, '_> {
     #[inline(never)] // Would be copied into many callers.
     pub fn require_writable(&self) -> Result<()> {
         self.state.require_writable(self.disk.is_read_only())
-    }
-
-    pub fn can_restart(&self) -> bool {
-        self.may_restart && self.disk.state.changes == self.changes_before
     }
 
     /// Makes this mount's changes durable.

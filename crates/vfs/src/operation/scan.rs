@@ -1,7 +1,7 @@
 //! Listing a whole directory in search of a name, which fills the name index or the filters.
 
+use super::Operation;
 use super::lookup::{Purpose, Search};
-use super::{Operation, RESTART};
 use crate::driver::{Entry, NameHash, Position, Result};
 use crate::index::{Coverage, NameKey, Unfinished};
 use crate::{ErrorKind, Name, NodeId};
@@ -48,8 +48,8 @@ impl Operation<'_, '_> {
             match &scan.position.guarded_from(&before, list) {
                 Ok(Some(entry)) => {
                     self.take_in(scan, search, entry, name, &before);
-                    if scan.task == Task::OnlySearch && self.is_better_restarted(search) {
-                        return Err(RESTART);
+                    if scan.task == Task::OnlySearch {
+                        self.restart_if_index_can_grow(search)?;
                     }
                 }
                 Ok(None) => break,
@@ -67,14 +67,16 @@ impl Operation<'_, '_> {
         self.end_scan(scan, search)
     }
 
-    /// Searching on with a full index would leave the next lookup the same entries to list again.
-    fn is_better_restarted(&self, search: &Search) -> bool {
-        let can_restart = self.can_restart();
+    /// Searching on with a full index would leave the next lookup the same entries to list again. The index
+    /// grows only between operations, so this one ends, and is run again. Its caller sees no error.
+    #[inline(never)] // Stays off the stack while the directory is read.
+    fn restart_if_index_can_grow(&mut self, search: &Search) -> Result<()> {
+        let is_harmless = self.may_restart && self.disk.state.changes == self.changes_before;
         let names = &self.disk.names;
-        can_restart
-            && names.is_about_to_grow()
-            && names.state.unfinished.is_some()
-            && !search.is_over()
+        let can_grow = names.is_about_to_grow() && !self.streams.has_loan();
+        self.state.restarts =
+            is_harmless && can_grow && names.state.unfinished.is_some() && !search.is_over();
+        if self.state.restarts { Err(ErrorKind::TooLittleMemory) } else { Ok(()) }
     }
 
     fn begin_scan(&mut self, scan: &mut Scan) -> Result<()> {

@@ -24,7 +24,7 @@ pub use store::{format, with_disk};
 
 use crate::cache::{Attached, ErasedDevice};
 use crate::driver::{self, Disk, Driver, Mountable, Nameless};
-use crate::operation::{Afterwards, Emptying, OpenFiles, Operation, RESTART, VolumeState, Work};
+use crate::operation::{Afterwards, Emptying, OpenFiles, Operation, VolumeState, Work};
 use crate::{Error, ErrorKind, Limits, Space};
 
 /// The result of an operation on a volume over the device `D`.
@@ -222,30 +222,28 @@ fn run_operation(
     driver: &mut dyn Driver,
     (emptying, work): (Emptying, &mut dyn Work),
 ) -> driver::Result<()> {
-    let (mut changes, mut may_restart) = (store.disk.changes, true);
-    let result = loop {
-        if let error @ Err(_) = store.grow_names(device) {
-            break error;
+    loop {
+        let mut changes = store.disk.changes;
+        let mut result = store.grow_names(device);
+        if result.is_ok() {
+            let (disk, OpenFiles { handles, streams }) = &mut store.open(device);
+            let mut operation = Operation {
+                disk,
+                driver,
+                handles,
+                streams,
+                state,
+                changes_before: changes,
+                keeps_loan: false,
+                may_restart: true,
+            };
+            result = operation.run(work, emptying);
+            changes = operation.changes_before;
         }
-        let (disk, OpenFiles { handles, streams }) = &mut store.open(device);
-        let mut operation = Operation {
-            disk,
-            driver,
-            handles,
-            streams,
-            state,
-            changes_before: changes,
-            keeps_loan: false,
-            may_restart,
-        };
-        let result = operation.run(work, emptying);
-        changes = operation.changes_before;
-        if !(matches!(result, Err(RESTART)) && operation.can_restart()) {
-            break result;
+        if !core::mem::take(&mut state.restarts) {
+            return result.inspect_err(|&kind| contain(store, device, state, kind, changes));
         }
-        may_restart = false;
-    };
-    result.inspect_err(|&kind| contain(store, device, state, kind, changes))
+    }
 }
 
 /// Deals with an operation that stopped halfway by treating it as a power cut, which every driver
