@@ -78,7 +78,7 @@ pub fn append(fs: &mut LowFs, disk: &mut Disk, file: &Named, mut data: Data) -> 
 pub fn sectors_ahead(fs: &mut LowFs, disk: &mut Disk, node: NodeId, wanted: u64) -> Result<Extent> {
     let file = file::open(fs, disk, node)?;
     let last = file::last_part(fs, disk, &file, file.len)?;
-    let Some((_, part)) = last.filter(|_| fs.unclean.perm_of(node).is_some()) else {
+    let Some((_, part)) = last.filter(|_| fs.unclean.admits_change(node)) else {
         return Ok(Extent::default());
     };
     let free = fs.bitmap.free_at(disk, part.extent().end(), wanted)?;

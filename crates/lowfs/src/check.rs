@@ -13,12 +13,12 @@ use zerocopy::IntoBytes;
 
 use crate::entry::{Header, Named, remnant};
 use crate::layout::{EntryHeader, EntryKind, NEXT_ENTRY, NN_ENTRY, PREVIOUS, TRAILER, Trailer};
-use crate::{LowFs, dir, file, format};
+use crate::{LowFs, dir, file, format, recovery};
 
 impl Maintain for LowFs {
     fn check_volume(&mut self, disk: &mut Disk, checker: &mut Checker) -> Result<()> {
-        if !self.unclean.files.is_empty() {
-            // Only a read-only mount gets here, so there is nothing to mend.
+        // A read-write mount has rebuilt its files, so there is nothing to mend.
+        if disk.is_read_only() && recovery::is_due(self, disk)? {
             let _ = checker.flaw(Problem::Unfinished, self.root);
         }
         for fixed in [Extent::new(0, 1), self.bitmap.place()] {

@@ -6,27 +6,38 @@ use hobbyfs_vfs::{ErrorKind, Kind, NodeId, Problem};
 use crate::LowFs;
 use crate::entry::{HEADER_STAGE, Header};
 use crate::file::end_at;
-use crate::layout::{UncleanFile, UncleanFiles};
+use crate::layout::UncleanFile;
 use crate::unclean::mark_all_clean;
 
 pub fn recover(fs: &mut LowFs, disk: &mut Disk) -> Result<()> {
-    let record: UncleanFiles = fs.spare().load_state(disk)?;
-    fs.unclean.files = record;
-    for (index, slot) in record.0.iter().enumerate().filter(|(_, slot)| slot.file != 0) {
-        let rebuilt = rebuild(fs, disk, NodeId::new(slot.file.into()), slot.perm);
-        if !disk.is_read_only() {
-            unless_damaged(rebuilt)?;
-        } else if rebuilt.is_ok() {
-            // It took no change, so the file is as a sync leaves it.
-            fs.unclean.files.0[index] = UncleanFile::default();
+    fs.unclean.files = fs.spare().load_state(disk)?;
+    if disk.is_read_only() {
+        return Ok(());
+    }
+    for slot in fs.unclean.files.0.into_iter().filter(|slot| slot.file != 0) {
+        unless_damaged(rebuild(fs, disk, slot))?;
+    }
+    mark_all_clean(fs, disk)
+}
+
+/// On a read-only disk, whether [`recover`] would change a file. Those that it would not, such as a log that
+/// was synced, are no longer in doubt.
+#[inline(never)] // Stays off the stack of the rest of a check.
+pub fn is_due(fs: &mut LowFs, disk: &mut Disk) -> Result<bool> {
+    let record = fs.unclean.files;
+    for (index, slot) in record.0.into_iter().enumerate().filter(|(_, slot)| slot.file != 0) {
+        match unless_damaged(rebuild(fs, disk, slot)) {
+            Err(ErrorKind::ReadOnly) => {}
+            whole => whole.map(|_| fs.unclean.files.0[index] = UncleanFile::default())?,
         }
     }
-    if disk.is_read_only() { Ok(()) } else { mark_all_clean(fs, disk) }
+    Ok(!fs.unclean.files.is_empty())
 }
 
 /// Recomputes everything that follows from a file's length and data, after a cut. What is right
 /// is not written.
-fn rebuild(fs: &mut LowFs, disk: &mut Disk, node: NodeId, perm: u8) -> Result<()> {
+fn rebuild(fs: &mut LowFs, disk: &mut Disk, slot: UncleanFile) -> Result<()> {
+    let (node, perm) = (NodeId::new(slot.file.into()), slot.perm);
     let file = fs.named(disk, node)?;
     // Another system may have removed the file since.
     let is_marked = fs.bitmap.find(disk, file.header.extent(), false)? != node.get();

@@ -22,9 +22,10 @@ const MOST_DEMAND: u8 = 12;
 #[derive(Debug, Default)]
 pub struct Unclean {
     pub files: UncleanFiles,
+    demand: u8,
     /// How many of `files` have changed since the last sync. They come first.
     changed: u8,
-    demand: u8,
+    /// The appends since that sync.
     appends: u8,
     /// Since the last sync, an older file than `begun` has changed in place.
     was_needed: bool,
@@ -60,12 +61,15 @@ impl Unclean {
         }
     }
 
-    /// Moves the slot at `index` to those that have changed, so that the last slot is the one to reuse.
-    fn note_change(&mut self, index: usize) {
-        if index >= self.changed.into() {
+    /// Says whether `file` is named, and so may change in place. If so, it now counts as changed, which
+    /// keeps its slot from being reused before that change is on the disk.
+    pub fn admits_change(&mut self, file: NodeId) -> bool {
+        let index = self.files.position(file);
+        if let Some(index) = index.filter(|&index| index >= self.changed.into()) {
             self.files.0[..=index].rotate_right(1);
             self.changed += 1;
         }
+        index.is_some()
     }
 }
 
@@ -91,8 +95,7 @@ fn name(fs: &mut LowFs, disk: &mut Disk, file: &Named, tail: Option<u64>) -> Res
     let can_wait = |disk: &Disk| tail.is_some_and(|tail| disk.is_new(tail));
     let sector = file.header.sector as u32;
     fs.unclean.was_needed |= !can_wait(disk) && sector != fs.unclean.begun;
-    if let Some(index) = fs.unclean.files.position(file.node()) {
-        fs.unclean.note_change(index);
+    if fs.unclean.admits_change(file.node()) {
         return Ok(());
     }
     let mut record = fs.unclean.files;
@@ -127,11 +130,17 @@ pub fn mark_all_clean(fs: &mut LowFs, disk: &mut Disk) -> Result<()> {
 
 /// Empties the record, unless the next changes are likely to need it again.
 pub fn sync(fs: &mut LowFs, disk: &mut Disk) -> Result<()> {
-    let Unclean { files, demand, was_needed, .. } = fs.unclean;
+    let Unclean { demand, was_needed, .. } = fs.unclean;
     let demand = match was_needed {
         true => MOST_DEMAND.min(demand + DEMAND_PER_NEED),
         false => demand.saturating_sub(1),
     };
-    fs.unclean = Unclean { files, demand, ..Unclean::default() };
-    if fs.unclean.is_kept() { Ok(()) } else { mark_all_clean(fs, disk) }
+    // Until this has succeeded, the files that have changed must go on counting as such.
+    if demand >= DEMAND_TO_KEEP {
+        disk.barrier()?;
+    } else {
+        mark_all_clean(fs, disk)?;
+    }
+    fs.unclean = Unclean { files: fs.unclean.files, demand, ..Unclean::default() };
+    Ok(())
 }

@@ -95,6 +95,23 @@ fn a_log_whose_mode_has_changed_is_whole_too() {
 }
 
 #[test]
+fn a_log_that_is_removed_while_it_is_open_is_only_a_leak() {
+    let mut image = image();
+    let file = NodeId::new(image.write("/f", pattern(600)));
+    image.options = image.options.posix(true);
+    log(&mut image, file.get(), 0, |volume| {
+        volume.open("/f").unwrap().into_handle();
+        volume.remove_file("/f").unwrap();
+        for nth in 6..20 {
+            volume.write_at(file, (nth * LINE) as u64, &[7; LINE]).unwrap();
+            volume.sync().unwrap();
+        }
+    });
+    assert!(has_record(&image));
+    assert_eq!(read_only(&image).findings(), [Problem::Leaked]);
+}
+
+#[test]
 fn a_length_that_landed_before_its_parts_count_rules() {
     let (mut image, file) = logged(40, |_| {});
     let part = chain(&image, file)[0];
@@ -109,7 +126,7 @@ fn a_length_that_landed_before_its_parts_count_rules() {
 fn a_length_beyond_the_parts_room_is_still_corruption() {
     let (mut image, file) = logged(40, |_| {});
     image.set(at(file, FILE_LEN), 8, 100_000);
-    assert_eq!(read_only(&image).findings(), [Problem::Unfinished, Problem::BadLength]);
+    assert_eq!(read_only(&image).findings(), [Problem::BadLength]);
     assert_eq!(image.findings(), [Problem::BadLength]);
 }
 
