@@ -8,6 +8,8 @@ use crate::holdings::Holdings;
 use crate::layout::{Geometry, SLOTS};
 use crate::table::Slot;
 
+/// The sectors to read at a bitmap's start. Read-ahead would take it for more of the table, and read as
+/// much again.
 const FIRST_READ: u64 = 4;
 
 /// What to do with a run of bits, given its bitmap's place and the value that it should have.
@@ -46,7 +48,6 @@ pub fn rewrite(geometry: &Geometry, disk: &mut Disk) -> Result<()> {
         let wrong = bitmap.find(disk, run, !used)?;
         bitmap.mark(disk, Extent::between(wrong, run.end()), used)
     };
-    // Read-ahead would take them for more of the table, and read as much again behind them.
     disk.prefetch(geometry.table_bitmap.take(FIRST_READ))?;
     visit_slots(geometry, disk, mend)?;
     disk.prefetch(geometry.sector_bitmap.take(FIRST_READ))?;

@@ -1,8 +1,8 @@
 //! Growing a file: its last part grows in place while the sectors behind it are free.
 //!
 //! That overwrites the part's tail, which is safe only while the tail is beside the header or the
-//! file is [unclean](crate::unclean). An append that finds the state record crowded starts a new part
-//! instead, unless it is large.
+//! file is [unclean](crate::unclean). Where the state record would cost too much, as among many files,
+//! a short append starts a new part instead.
 
 use hobbyfs_vfs::driver::{Allocator, Data, Disk, Link, Result, SECTOR, Stage};
 use hobbyfs_vfs::{ErrorKind, Extent, NodeId, Problem};
@@ -16,8 +16,6 @@ use crate::{LowFs, file, part, verified};
 const SMALL_APPEND: u64 = 4096;
 /// Walking this many parts costs no more than the state record does.
 const SHORT_CHAIN: u64 = 4;
-/// The cache that a new part takes up. Once it is pushed out, growing it needs the record after all.
-const SECTORS_PER_PART: u64 = 4;
 /// A file that starts with this many bytes at once keeps [`BODY`] of them in its first part. In the
 /// second, each byte then lies as far into a sector as into the file, and whole sectors need no copy.
 const LARGE_APPEND: u64 = 60 << 10;
@@ -126,8 +124,9 @@ fn part_for(
         // With more files in turns than the record names, each turn would cost a commit. With more than
         // the chain index follows, each new part would cost a read at every turn instead.
         let is_crowded = fs.unclean.is_crowded() && is_followed;
-        let is_one_of_several = fs.unclean.is_one_of_few(disk.longest_run() / SECTORS_PER_PART)
-            && link.ordinal < SHORT_CHAIN;
+        // Naming a file takes a flush, which one that only gets a line or two would not earn back.
+        let is_one_of_several =
+            fs.unclean.has_few_changes(disk.longest_run()) && link.ordinal < SHORT_CHAIN;
         let shuns_record = (is_crowded || is_one_of_several) && wanted < LARGE_APPEND;
         let aligns = file.len == BODY && wanted >= LARGE_APPEND;
         if aligns || shuns_record && is_better_left_alone(fs, disk, file, &part, wanted) {

@@ -18,6 +18,9 @@ use crate::{LowFs, part};
 const DEMAND_PER_NEED: u8 = 2;
 const DEMAND_TO_KEEP: u8 = 5;
 const MOST_DEMAND: u8 = 12;
+const FEW_APPENDS: u64 = 4;
+/// The cache that a new part takes up. Once it is pushed out, growing it needs the record after all.
+const SECTORS_PER_PART: u64 = 4;
 
 #[derive(Debug, Default)]
 pub struct Unclean {
@@ -39,9 +42,10 @@ impl Unclean {
         self.files.position(file).map(|index| self.files.0[index].perm)
     }
 
-    /// Whether a file has changed in place since the last sync, and at most `few` appends have come.
-    pub fn is_one_of_few(&self, few: u64) -> bool {
-        self.changed > 0 && u64::from(self.appends) <= few.max(4)
+    /// Whether a file has changed in place since the last sync, and the appends since then are so few
+    /// that `cached` sectors hold a new part for each.
+    pub fn has_few_changes(&self, cached: u64) -> bool {
+        self.changed > 0 && u64::from(self.appends) <= FEW_APPENDS.max(cached / SECTORS_PER_PART)
     }
 
     /// Whether naming another file would push out one that is in use.
