@@ -289,3 +289,29 @@ fn removing_the_last_lowfs_entry_and_syncing_needs_no_journal() {
     });
     assert!(counts.flushes <= 3 * 20 + 2, "{counts:?}");
 }
+
+#[test]
+fn small_changes_to_many_files_share_their_commits() {
+    type Change = fn(&mut hobbyfs::vfs::File<'_, '_, &mut Disk, hobbyfs::AnyDriver>);
+    let changes: [Change; 3] = [
+        |file| file.write_all(&[7; 100]).unwrap(),
+        |file| file.seek(SeekFrom::End(0)).and_then(|_| file.write_all(&[7; 100])).unwrap(),
+        |file| file.set_len(1400).unwrap(),
+    ];
+    for (&format, change) in Format::ALL.iter().flat_map(|it| changes.map(|change| (it, change))) {
+        let mut disk = formatted(format);
+        measure(&mut disk, 64, |volume| {
+            (0..100).for_each(|nth| write(volume, &format!("/{nth}"), 3000, 3000));
+        });
+        let counts = measure(&mut disk, 64, |volume| {
+            for nth in 0..100 {
+                change(
+                    &mut volume
+                        .open_with(format!("/{nth}"), OpenOptions::new().write(true))
+                        .unwrap(),
+                );
+            }
+        });
+        assert!(counts.flushes <= 40, "{format}: {counts:?}");
+    }
+}

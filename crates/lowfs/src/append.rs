@@ -1,8 +1,8 @@
 //! Growing a file: its last part grows in place while the sectors behind it are free.
 //!
 //! That overwrites the part's tail, which is safe only while the tail is beside the header or the
-//! file is [unclean](crate::unclean). Where the state record would cost too much, as among many files,
-//! a short append starts a new part instead.
+//! file is [unclean](crate::unclean). Among many files a short append avoids the state record: it
+//! changes the part [at once](crate::at_once), or starts a new one.
 
 use hobbyfs_vfs::driver::{Allocator, Data, Disk, Link, Result, SECTOR, Stage};
 use hobbyfs_vfs::{ErrorKind, Extent, NodeId, Problem};
@@ -10,12 +10,10 @@ use hobbyfs_vfs::{ErrorKind, Extent, NodeId, Problem};
 use crate::entry::{HEADER_STAGE, Header, Named};
 use crate::layout::{BODY, DEFAULT_PERM, EntryHeader, Trailer, size_filling};
 use crate::unclean::{mark_unclean, mark_unclean_for_append};
-use crate::{LowFs, file, part, verified};
+use crate::{LowFs, at_once, file, part, truncate, verified};
 
 /// Appends of less than this may be buffered, so a part grows ahead of them.
 const SMALL_APPEND: u64 = 4096;
-/// Walking this many parts costs no more than the state record does.
-const SHORT_CHAIN: u64 = 4;
 /// A file that starts with this many bytes at once keeps [`BODY`] of them in its first part. In the
 /// second, each byte then lies as far into a sector as into the file, and whole sectors need no copy.
 const LARGE_APPEND: u64 = 60 << 10;
@@ -48,7 +46,9 @@ pub fn append(fs: &mut LowFs, disk: &mut Disk, file: &Named, mut data: Data) -> 
     // Asked first, since the search for the last part makes it so.
     let is_followed = disk.knows_links(file.node());
     let last = trimmed_last_part(fs, disk, file)?;
-    fs.unclean.note_append(file);
+    if file.len == 0 {
+        fs.unclean.note_first_bytes(file);
+    }
     let starts_large = file.len <= BODY && data.len() as u64 >= LARGE_APPEND;
     if starts_large && file.len < BODY {
         data = data.take(BODY - file.len);
@@ -66,7 +66,13 @@ pub fn append(fs: &mut LowFs, disk: &mut Disk, file: &Named, mut data: Data) -> 
     // A log's header and entry are mostly neighbours, which then take one command and one flush.
     let only_counts = BODY + offset >= SECTOR && last.is_some_and(|(_, old)| old.size == part.size);
     let stage = if only_counts && fs.unclean.is_kept() { Stage::Count } else { HEADER_STAGE };
-    part.rewrite(disk, offset, piece, perm, stage)?;
+    let old = last.map(|(_, old)| old).filter(|old| old.sector == part.sector);
+    let overwritten = old.filter(|old| !old.has_tail_beside_header()).map(|old| old.tail_sector());
+    let tries_journal = overwritten.is_some_and(|tail| tries_journal(fs, disk, file, tail));
+    if !(tries_journal && at_once::rewrite(disk, file, (part, offset), (offset, piece), perm)?) {
+        overwritten.map_or(Ok(()), |tail| mark_unclean_for_append(fs, disk, file, tail))?;
+        part.rewrite(disk, offset, piece, perm, stage)?;
+    }
     verified::insert(disk, part.sector);
     file::store_len(fs, disk, file, file.len + piece.len() as u64).map(|()| piece.len())
 }
@@ -101,7 +107,7 @@ pub fn append_sectors(fs: &mut LowFs, disk: &mut Disk, node: NodeId, new: Extent
 fn trimmed_last_part(fs: &mut LowFs, disk: &mut Disk, file: &Named) -> Result<Last> {
     match file::last_part(fs, disk, file, file.len)? {
         Some((link, part)) if part.nn_entry != 0 || link.start + part.count > file.len => {
-            file::shrink(fs, disk, file.node(), file.len)?;
+            truncate::shrink(fs, disk, file.node(), file.len)?;
             file::last_part(fs, disk, file, file.len)
         }
         last => Ok(last),
@@ -120,14 +126,10 @@ fn part_for(
 ) -> Result<Header> {
     let fits = last.is_some_and(|(_, part)| wanted <= part.room());
     fs.is_buffering &= (fits || wanted < SMALL_APPEND) && file.len > 0;
-    if let Some((link, part)) = *last {
+    if let Some((_, part)) = *last {
         // With more files in turns than the record names, each turn would cost a commit. With more than
         // the chain index follows, each new part would cost a read at every turn instead.
-        let is_crowded = fs.unclean.is_crowded() && is_followed;
-        // Naming a file takes a flush, which one that only gets a line or two would not earn back.
-        let is_one_of_several =
-            fs.unclean.has_few_changes(disk.longest_run()) && link.ordinal < SHORT_CHAIN;
-        let shuns_record = (is_crowded || is_one_of_several) && wanted < LARGE_APPEND;
+        let shuns_record = fs.unclean.is_crowded() && is_followed && wanted < LARGE_APPEND;
         let aligns = file.len == BODY && wanted >= LARGE_APPEND;
         if aligns || shuns_record && is_better_left_alone(fs, disk, file, &part, wanted) {
             // The volume may have buffered up to a sector more, trusting in the old part's room.
@@ -148,7 +150,8 @@ fn part_for(
         let ahead = if grows_ahead { MOST_AHEAD.min(file.len / 4) } else { 0 };
         if part.room() > 0 || !fs.bitmap.free_at(disk, part.extent().end(), 1)?.is_empty() {
             // The record comes first, or it would take a flush more to wait for the bitmap.
-            if !part.has_tail_beside_header() {
+            if !part.has_tail_beside_header() && !tries_journal(fs, disk, file, part.tail_sector())
+            {
                 mark_unclean_for_append(fs, disk, file, part.tail_sector())?;
             }
             if let Some(widened) = widen(fs, disk, part, wanted, ahead)? {
@@ -158,6 +161,11 @@ fn part_for(
     }
     let slack = if file.len < SECTOR { 0 } else { file.len.clamp(LEAST_SLACK, DOUBLING_LIMIT) };
     add_part(fs, disk, file, last, Size { least: 0, wanted, slack: slack.max(file.len / 4) }, perm)
+}
+
+/// A file that grows again before the commit would hold another sector each time.
+fn tries_journal(fs: &LowFs, disk: &mut Disk, file: &Named, tail: u64) -> bool {
+    !disk.is_new(tail) && !disk.is_waiting(file.header.sector) && at_once::suits(fs, disk, file)
 }
 
 /// Whether growing `part` in place would take the state record, now or at the next append.

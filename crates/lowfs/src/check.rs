@@ -13,7 +13,7 @@ use zerocopy::IntoBytes;
 
 use crate::entry::{Header, Named, remnant};
 use crate::layout::{EntryHeader, EntryKind, NEXT_ENTRY, NN_ENTRY, PREVIOUS, TRAILER, Trailer};
-use crate::{LowFs, dir, file, format, recovery};
+use crate::{LowFs, dir, file, format, recovery, truncate};
 
 impl Maintain for LowFs {
     fn check_volume(&mut self, disk: &mut Disk, checker: &mut Checker) -> Result<()> {
@@ -244,10 +244,10 @@ fn check_parts(fs: &mut LowFs, disk: &mut Disk, file: &Named, checker: &mut Chec
         Ok(())
     })?;
     if held > file.len
-        && file::can_shrink(fs, disk, file)?
+        && truncate::can_shrink(fs, disk, file)?
         && checker.flaw(Problem::PastEnd, file.header.sector)
     {
-        file::shrink(fs, disk, file.node(), file.len)?;
+        truncate::shrink(fs, disk, file.node(), file.len)?;
     }
     Ok(())
 }

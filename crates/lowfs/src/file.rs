@@ -1,15 +1,13 @@
 //! Files: a chain of parts.
 
-use hobbyfs_vfs::driver::{
-    Allocator, Data, Disk, Link, Result, SECTOR, Sector, Stage, Step, ensure, unless_damaged,
-};
+use hobbyfs_vfs::driver::{Allocator, Data, Disk, Link, Result, SECTOR, Stage, Step, ensure};
 use hobbyfs_vfs::{ErrorKind, Extent, NodeId, Problem};
 
 use crate::entry::{HEADER_STAGE, Header, Named};
-use crate::layout::{BODY, EntryKind, TAIL, Trailer, size_filling};
+use crate::layout::{BODY, EntryKind, TAIL, Trailer};
 use crate::part::{self, first_part};
 use crate::unclean::{mark_clean, mark_unclean};
-use crate::{LowFs, verified};
+use crate::{LowFs, at_once, verified};
 
 /// A file whose contents can be read and written.
 pub fn open(fs: &LowFs, disk: &mut Disk, node: NodeId) -> Result<Named> {
@@ -161,6 +159,12 @@ pub fn overwrite(
     let (perm, has_trailer) =
         (part.tail(disk)?.perm, Trailer::is_due(link.ordinal) && part.nn_entry != 0);
     if has_trailer || !part.has_tail_beside_header() {
+        let tries_journal = !has_trailer && at_once::suits(fs, disk, file);
+        if tries_journal
+            && at_once::rewrite(disk, file, (&part, part.count), (within, piece), perm)?
+        {
+            return Ok(piece.len());
+        }
         mark_unclean(fs, disk, file)?;
     }
     part.rewrite(disk, within, piece, perm, HEADER_STAGE)?;
@@ -178,70 +182,4 @@ pub fn store_len(fs: &mut LowFs, disk: &mut Disk, file: &Named, len: u64) -> Res
     fs.walk(disk, file.chain(), &mut |_, disk, link, part| {
         if Trailer::is_due(link.ordinal) { part.store_trailer(disk, Some(len)) } else { Ok(()) }
     })
-}
-
-/// Whether the part in which the file ends is sound enough to be cut.
-pub fn can_shrink(fs: &mut LowFs, disk: &mut Disk, file: &Named) -> Result<bool> {
-    unless_damaged(last_part(fs, disk, file, file.len)).map(|last| last.is_some())
-}
-
-/// Empties a file by giving it a new part, which unlike cutting the old needs no state record.
-pub fn empty(fs: &mut LowFs, disk: &mut Disk, node: NodeId) -> Result<()> {
-    if disk.longest_run() <= 2 {
-        // The least memory would read the bitmap again for each of the two parts.
-        return shrink(fs, disk, node, 0);
-    }
-    let file = fs.named(disk, node)?;
-    let perm = part::perm(fs, disk, &file)?;
-    let sectors = match fs.bitmap.allocate(disk, 1) {
-        Err(ErrorKind::NoSpace) => return shrink(fs, disk, node, 0),
-        sectors => sectors?,
-    };
-    let new = part::start(disk, sectors, 0, perm)?;
-    let entry = disk.edit::<Sector>(file.header.sector, Stage::Length)?;
-    for (field, value) in [(BODY, 0), (file.chain_offset(), new.pointer())] {
-        entry[field as usize..][..8].copy_from_slice(&value.to_le_bytes());
-    }
-    disk.forget_links(node, 0);
-    disk.fence()?;
-    fs.release_chain(disk, file.chain(), EntryKind::Part)
-}
-
-pub fn shrink(fs: &mut LowFs, disk: &mut Disk, node: NodeId, len: u64) -> Result<()> {
-    let file = fs.named(disk, node)?;
-    let Some((link, part)) = last_part(fs, disk, &file, len)? else {
-        return store_len(fs, disk, &file, len);
-    };
-    let perm = part::perm(fs, disk, &file)?;
-    mark_unclean(fs, disk, &file)?;
-    store_len(fs, disk, &file, len)?;
-    end_at(fs, disk, &file, (link, part), len, perm)
-}
-
-/// Makes `part` the last, ending at the file's stored `len`, and frees what lies behind.
-pub fn end_at(
-    fs: &mut LowFs,
-    disk: &mut Disk,
-    file: &Named,
-    (link, part): (Link, Header),
-    len: u64,
-    perm: u8,
-) -> Result<()> {
-    let count = len - link.start;
-    let sectors = part::sectors_for(count).min(part.extent().len);
-    // The new tail overwrites data, so the new length must be on the disk first.
-    disk.barrier()?;
-    let cut = Header { count, size: size_filling(sectors), nn_entry: 0, ..part };
-    cut.rewrite(disk, count, Data::zeros(0), perm, HEADER_STAGE)?;
-    disk.forget_links(file.node(), link.ordinal + 1);
-    if sectors < part.extent().len {
-        // Only for speed: an append would take the sectors back, and then need the journal.
-        disk.barrier()?;
-    }
-    fs.release_beyond(disk, &part, sectors)?;
-    if part.nn_entry != 0 {
-        disk.fence()?;
-        fs.release_chain(disk, (part.sector, part.nn_entry), EntryKind::Part)?;
-    }
-    Ok(())
 }

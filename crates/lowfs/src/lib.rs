@@ -22,6 +22,7 @@
 #![deny(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
 
 mod append;
+mod at_once;
 mod check;
 mod dir;
 mod entry;
@@ -32,6 +33,7 @@ mod occupied;
 mod part;
 mod recovery;
 mod rename;
+mod truncate;
 mod unclean;
 mod verified;
 
@@ -193,7 +195,11 @@ impl Driver for LowFs {
     }
 
     fn shrink(&mut self, disk: &mut Disk, file: NodeId, len: u64) -> Result<()> {
-        if len == 0 { file::empty(self, disk, file) } else { file::shrink(self, disk, file, len) }
+        if len == 0 {
+            truncate::empty(self, disk, file)
+        } else {
+            truncate::shrink(self, disk, file, len)
+        }
     }
 
     fn append_room(&mut self, disk: &mut Disk, file: NodeId, _: u64) -> Result<AppendRoom> {

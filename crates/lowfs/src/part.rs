@@ -174,16 +174,32 @@ impl Header {
         let appends = self.nn_entry == 0 && offset + data.len() as u64 == self.count;
         let data_head = self.write_behind_header(disk, offset, data, appends)?;
         // Only now, when the data's last byte is in the processor's cache.
-        let tail = PartTail { checksum: self.checksum(disk, offset, data)?.into(), perm };
+        let tail = self.tail_after(disk, offset, data, perm)?;
         let tail = Data::bytes(tail.as_bytes());
         let tail_head = self.write_behind_header(disk, self.count, tail, appends)?;
         let PartStart { start, data: room } = disk.edit(self.sector, stage)?;
         for (offset, mut head) in [(offset, data_head), (self.count, tail_head)] {
             head.move_into(&mut room[offset.min(SECTOR - BODY) as usize..]);
         }
+        self.store_in(start);
+        Ok(())
+    }
+
+    /// Stores the part's count, size and next link.
+    pub fn store_in(&self, start: &mut EntryStart) {
         (start.count, start.header.size) = (self.count.into(), self.size.into());
         (start.header.nn_entry, start.header.next_entry) =
             (self.nn_entry.into(), self.nn_entry.into());
-        Ok(())
+    }
+
+    /// The tail once `data` is written at `offset`.
+    pub fn tail_after(
+        &self,
+        disk: &mut Disk,
+        offset: u64,
+        data: Data,
+        perm: u8,
+    ) -> Result<PartTail> {
+        Ok(PartTail { checksum: self.checksum(disk, offset, data)?.into(), perm })
     }
 }

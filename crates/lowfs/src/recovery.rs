@@ -5,8 +5,8 @@ use hobbyfs_vfs::{ErrorKind, Kind, NodeId, Problem};
 
 use crate::LowFs;
 use crate::entry::{HEADER_STAGE, Header};
-use crate::file::end_at;
 use crate::layout::UncleanFile;
+use crate::truncate::end_at;
 use crate::unclean::mark_all_clean;
 
 pub fn recover(fs: &mut LowFs, disk: &mut Disk) -> Result<()> {

@@ -18,9 +18,6 @@ use crate::{LowFs, part};
 const DEMAND_PER_NEED: u8 = 2;
 const DEMAND_TO_KEEP: u8 = 5;
 const MOST_DEMAND: u8 = 12;
-const FEW_APPENDS: u64 = 4;
-/// The cache that a new part takes up. Once it is pushed out, growing it needs the record after all.
-const SECTORS_PER_PART: u64 = 4;
 
 #[derive(Debug, Default)]
 pub struct Unclean {
@@ -28,8 +25,6 @@ pub struct Unclean {
     demand: u8,
     /// How many of `files` have changed since the last sync. They come first.
     changed: u8,
-    /// The appends since that sync.
-    appends: u8,
     /// Since the last sync, an older file than `begun` has changed in place.
     was_needed: bool,
     /// The low bits of the last file that got its first bytes since that sync.
@@ -42,10 +37,9 @@ impl Unclean {
         self.files.position(file).map(|index| self.files.0[index].perm)
     }
 
-    /// Whether a file has changed in place since the last sync, and the appends since then are so few
-    /// that `cached` sectors hold a new part for each.
-    pub fn has_few_changes(&self, cached: u64) -> bool {
-        self.changed > 0 && u64::from(self.appends) <= FEW_APPENDS.max(cached / SECTORS_PER_PART)
+    /// Whether a file has changed in place since the last sync.
+    pub fn has_changes(&self) -> bool {
+        self.changed > 0
     }
 
     /// Whether naming another file would push out one that is in use.
@@ -58,11 +52,8 @@ impl Unclean {
         self.demand >= DEMAND_TO_KEEP
     }
 
-    pub fn note_append(&mut self, file: &Named) {
-        self.appends = self.appends.saturating_add(1);
-        if file.len == 0 {
-            self.begun = file.header.sector as u32;
-        }
+    pub fn note_first_bytes(&mut self, file: &Named) {
+        self.begun = file.header.sector as u32;
     }
 
     /// Says whether `file` is named, and so may change in place. If so, it now counts as changed, which

@@ -2,6 +2,7 @@
 //!
 //! They are a hash table in the disk's notes, where a new part takes the place of an older one.
 //! A freed part can stay, since whatever takes its sector is written by this mount.
+//! The table also holds the entries of the files that were changed [at once](crate::at_once).
 
 use hobbyfs_vfs::driver::{Disk, chunks_mut};
 

@@ -181,8 +181,8 @@ pub fn among_holes<F: Mountable>(subject: &Subject<F>) -> Result<Tally> {
 }
 
 /// Cuts the power and fails commands while logs are synced after nearly every line, and now and then
-/// cut, overwritten or renamed. It is not part of [`suite!`](crate::suite), since it matters only to a
-/// driver that adapts to frequent syncs.
+/// cut, overwritten or renamed; and while many files change a little. It is not part of
+/// [`suite!`](crate::suite), since it matters only to a driver that adapts to such work.
 ///
 /// # Errors
 /// The first broken promise.
@@ -192,6 +192,10 @@ pub fn synced_logs<F: Mountable>(subject: &Subject<F>) -> Result<Tally> {
         let (workload, memory) = (logs::workload(subject, seed)?, MEMORIES[(seed % 3) as usize]);
         tally += workload.cut_power(subject, memory)?;
         tally += workload.fail_commands(subject, memory, 8)?;
+        let (touches, memory) =
+            (logs::touches(subject, seed)?, JOURNALLING_MEMORIES[(seed % 5) as usize]);
+        tally += touches.cut_power(subject, memory)?;
+        tally += touches.fail_commands(subject, memory, 16)?;
     }
     Ok(tally)
 }

@@ -83,10 +83,9 @@ impl<'a> Intent<'a> {
             }
             sectors += usize::from(self.trigger.is_some());
             disk.fence()?;
-            if sectors <= 1 || disk.state.commit.begin_atomic(&mut disk.cache, sectors)? {
-                let applied = self.pull_trigger(disk).and_then(|()| apply(disk, intent));
-                // Half of it must never be committed.
-                applied.inspect_err(|_| disk.cache.port.state.broken |= sectors > 1)?;
+            if disk.at_once(sectors, |disk| {
+                self.pull_trigger(disk).and_then(|()| apply(disk, intent))
+            })? {
                 return disk.fence();
             }
             let trigger = self.trigger.map(|(sector, at, bytes)| Span::new(sector, at, bytes));

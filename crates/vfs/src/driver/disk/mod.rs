@@ -364,6 +364,21 @@ impl Disk<'_> {
         self.state.commit.barrier(&mut self.cache)
     }
 
+    /// Runs `work` so that its [edits](Self::edit), of at most so many `sectors`, land together, and says
+    /// whether it could. Several take a journal. `work` must do nothing but read and edit.
+    #[inline]
+    pub fn at_once(
+        &mut self,
+        sectors: usize,
+        work: impl FnOnce(&mut Self) -> Result<()>,
+    ) -> Result<bool> {
+        if sectors > 1 && !self.state.commit.begin_atomic(&mut self.cache, sectors)? {
+            return Ok(false);
+        }
+        // Half of it must never be committed.
+        work(self).inspect_err(|_| self.cache.port.state.broken |= sectors > 1).map(|()| true)
+    }
+
     /// Notes that nothing leads to `extent` behind the last fence. Its next use then waits until
     /// that is so on the disk too.
     pub fn discard(&mut self, extent: Extent) -> Result<()> {

@@ -1,0 +1,74 @@
+//! Changing a part in place through the journal, for a file that is not [unclean](crate::unclean).
+//!
+//! Naming a file in the state record takes a flush or more. Where many files change a little, it is
+//! cheaper to let the few sectors that a checksum ties together wait for one commit:
+//!
+//! ```text
+//!  [header, first byte] [data] [data] [last byte, tail] [new data] [new tail]
+//!         held                              held
+//! ```
+
+use core::ops::Range;
+
+use hobbyfs_vfs::driver::{Data, Disk, Result, SECTOR, Sector};
+use zerocopy::IntoBytes;
+
+use crate::entry::{HEADER_STAGE, Header, Named};
+use crate::layout::{BODY, TAIL};
+use crate::{LowFs, verified};
+
+/// Bytes of a part, and where in it they go.
+#[derive(Clone, Copy)]
+struct Piece<'a> {
+    at: u64,
+    data: Data<'a>,
+}
+
+impl Piece<'_> {
+    fn within(mut self, range: Range<u64>) -> Self {
+        self.data.take(range.start.saturating_sub(self.at));
+        let at = self.at.clamp(range.start, range.end);
+        Self { at, data: self.data.take(range.end - at) }
+    }
+}
+
+/// Whether `file` should try this. Naming it is cheaper if it changes alone, or again and again.
+pub fn suits(fs: &LowFs, disk: &mut Disk, file: &Named) -> bool {
+    let is_one_off = fs.unclean.has_changes() && !verified::contains(disk, file.header.sector);
+    fs.unclean.perm_of(file.node()).is_none() && (is_one_off || fs.unclean.is_crowded())
+}
+
+/// Like [`Header::rewrite`], for a part of which `kept` bytes were there before and still are. Says whether
+/// there was a journal for it. If not, it has written only what no checksum covers.
+#[inline(never)] // Does not add to the stack of an ordinary append.
+pub fn rewrite(
+    disk: &mut Disk,
+    file: &Named,
+    (part, kept): (&Header, u64),
+    (offset, data): (u64, Data),
+    perm: u8,
+) -> Result<bool> {
+    verified::insert(disk, file.header.sector);
+    let tail = part.tail_after(disk, offset, data, perm)?;
+    let pieces = [
+        Piece { at: BODY + offset, data },
+        Piece { at: BODY + part.count, data: Data::bytes(tail.as_bytes()) },
+    ];
+    let first_held = ((BODY + kept - 1) / SECTOR * SECTOR).max(SECTOR);
+    let behind_held = (BODY + kept + TAIL).next_multiple_of(SECTOR).max(first_held);
+    for piece in pieces {
+        let inside = piece.within(SECTOR..first_held);
+        disk.write_data(part.sector, inside.at, inside.data, u64::MAX)?;
+        let behind = piece.within(behind_held..u64::MAX);
+        disk.write_data(part.sector, behind.at, behind.data, behind.at)?;
+    }
+    disk.at_once(3, |disk| {
+        for start in (first_held..behind_held).step_by(SECTOR as usize).chain([0]) {
+            let bytes = disk.edit::<Sector>(part.sector + start / SECTOR, HEADER_STAGE)?;
+            for mut piece in pieces.map(|piece| piece.within(start..start + SECTOR)) {
+                piece.data.move_into(&mut bytes[(piece.at - start) as usize..]);
+            }
+        }
+        disk.edit(part.sector, HEADER_STAGE).map(|start| part.store_in(start))
+    })
+}

@@ -1,0 +1,99 @@
+//! Cutting a file short, and freeing what lies behind its new end.
+
+use hobbyfs_vfs::driver::{Allocator, Data, Disk, Link, Result, Sector, Stage, unless_damaged};
+use hobbyfs_vfs::{ErrorKind, NodeId};
+
+use crate::entry::{HEADER_STAGE, Header, Named};
+use crate::file::{last_part, store_len};
+use crate::layout::{BODY, EntryKind, size_filling};
+use crate::unclean::mark_unclean;
+use crate::{LowFs, at_once, part};
+
+/// Whether the part in which the file ends is sound enough to be cut.
+pub fn can_shrink(fs: &mut LowFs, disk: &mut Disk, file: &Named) -> Result<bool> {
+    unless_damaged(last_part(fs, disk, file, file.len)).map(|last| last.is_some())
+}
+
+/// Empties a file by giving it a new part, which unlike cutting the old needs no state record.
+pub fn empty(fs: &mut LowFs, disk: &mut Disk, node: NodeId) -> Result<()> {
+    if disk.longest_run() <= 2 {
+        // The least memory would read the bitmap again for each of the two parts.
+        return shrink(fs, disk, node, 0);
+    }
+    let file = fs.named(disk, node)?;
+    let perm = part::perm(fs, disk, &file)?;
+    let sectors = match fs.bitmap.allocate(disk, 1) {
+        Err(ErrorKind::NoSpace) => return shrink(fs, disk, node, 0),
+        sectors => sectors?,
+    };
+    let new = part::start(disk, sectors, 0, perm)?;
+    let entry = disk.edit::<Sector>(file.header.sector, Stage::Length)?;
+    for (field, value) in [(BODY, 0), (file.chain_offset(), new.pointer())] {
+        entry[field as usize..][..8].copy_from_slice(&value.to_le_bytes());
+    }
+    disk.forget_links(node, 0);
+    disk.fence()?;
+    fs.release_chain(disk, file.chain(), EntryKind::Part)
+}
+
+pub fn shrink(fs: &mut LowFs, disk: &mut Disk, node: NodeId, len: u64) -> Result<()> {
+    let file = fs.named(disk, node)?;
+    let Some((link, part)) = last_part(fs, disk, &file, len)? else {
+        return store_len(fs, disk, &file, len);
+    };
+    let perm = part::perm(fs, disk, &file)?;
+    // Every chain checksum holds the length's high half.
+    if len >> 32 == file.len >> 32 && at_once::suits(fs, disk, &file) {
+        store_len(fs, disk, &file, len)?;
+        let cut = cut_to(&part, len - link.start);
+        if at_once::rewrite(disk, &file, (&cut, cut.count), (cut.count, Data::zeros(0)), perm)? {
+            return release_rest(fs, disk, &file, (link, &part), &cut);
+        }
+    }
+    mark_unclean(fs, disk, &file)?;
+    store_len(fs, disk, &file, len)?;
+    end_at(fs, disk, &file, (link, part), len, perm)
+}
+
+/// Makes `part` the last of an unclean file, ending at the stored `len`, and frees what lies behind.
+pub fn end_at(
+    fs: &mut LowFs,
+    disk: &mut Disk,
+    file: &Named,
+    (link, part): (Link, Header),
+    len: u64,
+    perm: u8,
+) -> Result<()> {
+    let cut = cut_to(&part, len - link.start);
+    // The new tail overwrites data, so the new length must be on the disk first.
+    disk.barrier()?;
+    cut.rewrite(disk, cut.count, Data::zeros(0), perm, HEADER_STAGE)?;
+    if cut.extent() != part.extent() {
+        // Only for speed: an append would take the sectors back, and then need the journal.
+        disk.barrier()?;
+    }
+    release_rest(fs, disk, file, (link, &part), &cut)
+}
+
+/// `part` as a last one, with `count` bytes and no spare sector.
+fn cut_to(part: &Header, count: u64) -> Header {
+    let sectors = part::sectors_for(count).min(part.extent().len);
+    Header { count, size: size_filling(sectors), nn_entry: 0, ..*part }
+}
+
+/// Frees what `old` owned or led to, and no longer does now that it is `cut`.
+fn release_rest(
+    fs: &mut LowFs,
+    disk: &mut Disk,
+    file: &Named,
+    (link, old): (Link, &Header),
+    cut: &Header,
+) -> Result<()> {
+    disk.forget_links(file.node(), link.ordinal + 1);
+    fs.release_beyond(disk, old, cut.extent().len)?;
+    if old.nn_entry != 0 {
+        disk.fence()?;
+        fs.release_chain(disk, (old.sector, old.nn_entry), EntryKind::Part)?;
+    }
+    Ok(())
+}
