@@ -16,9 +16,11 @@ const LAYOUTS: [(u64, usize); 5] = [(1, 200), (2, 700), (1, 3000), (3, 100), (11
 pub const VARIANTS: u64 = 2 * LAYOUTS.len() as u64;
 
 /// More files change at both ends between two syncs than a driver is likely to keep track of.
-pub fn crowd<F: Mountable>(subject: &Subject<F>) -> Result<Workload> {
-    let script = on_each(11, "write", "0 50") + &on_each(11, "append", "50") + "sync";
-    prepare(subject, ROOM, &on_each(11, "replace", "600"), &script)
+pub fn crowd<F: Mountable>(subject: &Subject<F>, room: u64) -> Result<Workload> {
+    let changes = [("write", "967 9"), ("write", "0 50"), ("append", "50")];
+    let script = changes.map(|(op, arguments)| on_each(11, op, arguments)).concat() + "sync";
+    // Behind a header of 48 bytes, each ends with a sector.
+    prepare(subject, room, &on_each(11, "replace", "976"), &script)
 }
 
 /// Small changes to the ends of many files, whose lengths lie around the ends of sectors, with or without

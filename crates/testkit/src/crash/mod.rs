@@ -187,7 +187,11 @@ pub fn among_holes<F: Mountable>(subject: &Subject<F>) -> Result<Tally> {
 /// # Errors
 /// The first broken promise.
 pub fn synced_logs<F: Mountable>(subject: &Subject<F>) -> Result<Tally> {
-    let mut tally = logs::crowd(subject)?.cut_power(subject, AMPLE_MEMORY)?;
+    let mut tally = Tally::default();
+    // With room for a journal, and without.
+    for room in [scripts::ROOM, 54] {
+        tally += logs::crowd(subject, room)?.cut_power(subject, AMPLE_MEMORY)?;
+    }
     for seed in (effort::first_seed()..).take(effort::scaled(logs::VARIANTS) as usize) {
         let (workload, memory) = (logs::workload(subject, seed)?, MEMORIES[(seed % 3) as usize]);
         tally += workload.cut_power(subject, memory)?;
