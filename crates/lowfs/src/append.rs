@@ -61,20 +61,38 @@ pub fn append(fs: &mut LowFs, disk: &mut Disk, file: &Named, mut data: Data) -> 
     let tail = last.as_ref().map(|(_, part)| part.last_tail(disk)).transpose()?;
     let perm = tail.map_or(DEFAULT_PERM, |tail| tail.perm);
     let part = &mut part_for(fs, disk, file, &last, (wanted, is_followed), perm)?;
-    let (offset, piece) = (part.count, data.take(part.room()));
+    let piece = data.take(part.room());
+    let old = last.as_ref().map(|(_, old)| old).filter(|old| old.sector == part.sector);
     part.count += piece.len() as u64;
-    // A log's header and entry are mostly neighbours, which then take one command and one flush.
-    let only_counts = BODY + offset >= SECTOR && last.is_some_and(|(_, old)| old.size == part.size);
-    let stage = if only_counts && fs.unclean.is_kept() { Stage::Count } else { HEADER_STAGE };
-    let old = last.map(|(_, old)| old).filter(|old| old.sector == part.sector);
-    let overwritten = old.filter(|old| !old.has_tail_beside_header()).map(|old| old.tail_sector());
-    let tries_journal = overwritten.is_some_and(|tail| tries_journal(fs, disk, file, tail));
-    if !(tries_journal && at_once::rewrite(disk, file, (part, offset), (offset, piece), perm)?) {
-        overwritten.map_or(Ok(()), |tail| mark_unclean_for_append(fs, disk, file, tail))?;
-        part.rewrite(disk, offset, piece, perm, stage)?;
-    }
+    store_grown(fs, disk, file, (old, part), piece, perm)?;
     verified::insert(disk, part.sector);
     file::store_len(fs, disk, file, file.len + piece.len() as u64).map(|()| piece.len())
+}
+
+/// Stores `part`, which ends with `piece`. Unless it is new, it has grown from `old`.
+#[inline(never)] // Stays off the stack while the last part is found.
+fn store_grown(
+    fs: &mut LowFs,
+    disk: &mut Disk,
+    file: &Named,
+    (old, part): (Option<&Header>, &Header),
+    piece: Data,
+    perm: u8,
+) -> Result<()> {
+    let (offset, mut stage) = (old.map_or(0, |old| old.count), HEADER_STAGE);
+    if let Some(old) = old.filter(|old| !old.has_tail_beside_header()) {
+        if tries_journal(fs, disk, file, old.tail_sector())
+            && at_once::rewrite(disk, file, (part, offset), (offset, piece), perm)?
+        {
+            return Ok(());
+        }
+        mark_unclean_for_append(fs, disk, file, old.tail_sector())?;
+        // A log's header and entry are mostly neighbours, which then take one command and one flush.
+        if fs.unclean.is_kept() && BODY + offset >= SECTOR && old.size == part.size {
+            stage = Stage::Count;
+        }
+    }
+    part.rewrite(disk, offset, piece, perm, stage)
 }
 
 /// The sectors from the last part's tail on, but for one that takes the new tail. The old one is then

@@ -42,17 +42,34 @@ pub fn shrink(fs: &mut LowFs, disk: &mut Disk, node: NodeId, len: u64) -> Result
         return store_len(fs, disk, &file, len);
     };
     let perm = part::perm(fs, disk, &file)?;
-    // Every chain checksum holds the length's high half.
-    if len >> 32 == file.len >> 32 && at_once::suits(fs, disk, &file) {
-        store_len(fs, disk, &file, len)?;
-        let cut = cut_to(&part, len - link.start);
-        if at_once::rewrite(disk, &file, (&cut, cut.count), (cut.count, Data::zeros(0)), perm)? {
-            return release_rest(fs, disk, &file, (link, &part), &cut);
-        }
+    if cut_at_once(fs, disk, &file, (link, &part), len, perm)? {
+        return Ok(());
     }
     mark_unclean(fs, disk, &file)?;
     store_len(fs, disk, &file, len)?;
     end_at(fs, disk, &file, (link, part), len, perm)
+}
+
+/// Cuts a file without naming it in the state record if that suits it, and says whether it did.
+#[inline(never)] // Stays off the stack while the part is found.
+fn cut_at_once(
+    fs: &mut LowFs,
+    disk: &mut Disk,
+    file: &Named,
+    (link, part): (Link, &Header),
+    len: u64,
+    perm: u8,
+) -> Result<bool> {
+    // Every chain checksum holds the length's high half.
+    if len >> 32 != file.len >> 32 || !at_once::suits(fs, disk, file) {
+        return Ok(false);
+    }
+    store_len(fs, disk, file, len)?;
+    let cut = cut_to(part, len - link.start);
+    if !at_once::rewrite(disk, file, (&cut, cut.count), (cut.count, Data::zeros(0)), perm)? {
+        return Ok(false);
+    }
+    release_rest(fs, disk, file, (link, part), &cut).map(|()| true)
 }
 
 /// Makes `part` the last of an unclean file, ending at the stored `len`, and frees what lies behind.
