@@ -31,6 +31,7 @@ mod large_directories;
 mod large_files;
 mod leftovers;
 mod logs;
+mod lowfs_tails;
 mod many_files;
 mod mount_table;
 mod posix;

@@ -92,7 +92,7 @@ fn store_grown(
             stage = Stage::Count;
         }
     }
-    part.rewrite(disk, offset, piece, perm, stage)
+    part.append(disk, piece, perm, stage)
 }
 
 /// The sectors from the last part's tail on, but for one that takes the new tail. The old one is then
@@ -117,7 +117,7 @@ pub fn append_sectors(fs: &mut LowFs, disk: &mut Disk, node: NodeId, new: Extent
     let mut part = widen(fs, disk, part, more, 0)?.unwrap_or(part);
     part.count += more;
     let perm = fs.unclean.perm_of(node).unwrap_or(DEFAULT_PERM);
-    part.rewrite(disk, part.count, Data::zeros(0), perm, HEADER_STAGE)?;
+    part.append(disk, Data::zeros(0), perm, HEADER_STAGE)?;
     file::store_len(fs, disk, file, file.len + more)
 }
 
@@ -126,6 +126,8 @@ fn trimmed_last_part(fs: &mut LowFs, disk: &mut Disk, file: &Named) -> Result<La
     match file::last_part(fs, disk, file, file.len)? {
         Some((link, part)) if part.nn_entry != 0 || link.start + part.count > file.len => {
             truncate::shrink(fs, disk, file.node(), file.len)?;
+            // Until the cut is on the disk, the old tail is not to be overwritten.
+            disk.barrier()?;
             file::last_part(fs, disk, file, file.len)
         }
         last => Ok(last),

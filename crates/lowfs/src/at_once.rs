@@ -10,11 +10,11 @@
 
 use core::ops::Range;
 
-use hobbyfs_vfs::driver::{Data, Disk, Result, SECTOR, Sector};
-use zerocopy::IntoBytes;
+use hobbyfs_vfs::driver::{Data, Disk, Result, SECTOR};
+use zerocopy::{IntoBytes, transmute_mut};
 
-use crate::entry::{HEADER_STAGE, Header, Named};
-use crate::layout::{BODY, TAIL};
+use crate::entry::{Header, Named};
+use crate::layout::{BODY, PartStart, TAIL};
 use crate::{LowFs, verified};
 
 /// Bytes of a part, and where in it they go.
@@ -62,13 +62,17 @@ pub fn rewrite(
         let behind = piece.within(behind_held..u64::MAX);
         disk.write_data(part.sector, behind.at, behind.data, behind.at)?;
     }
-    disk.at_once(3, |disk| {
-        for start in (first_held..behind_held).step_by(SECTOR as usize).chain([0]) {
-            let bytes = disk.edit::<Sector>(part.sector + start / SECTOR, HEADER_STAGE)?;
-            for mut piece in pieces.map(|piece| piece.within(start..start + SECTOR)) {
-                piece.data.move_into(&mut bytes[(piece.at - start) as usize..]);
-            }
+    let held = [0, first_held, behind_held - SECTOR].map(|start| part.sector + start / SECTOR);
+    let count = 1 + ((behind_held - first_held) / SECTOR) as usize;
+    disk.edit_together(&held[..count], &mut |sector, bytes| {
+        let start = (sector - part.sector) * SECTOR;
+        for piece in pieces {
+            let Piece { at, mut data } = piece.within(start..start + SECTOR);
+            data.move_into(&mut bytes[(at - start) as usize..]);
         }
-        disk.edit(part.sector, HEADER_STAGE).map(|start| part.store_in(start))
+        if start == 0 {
+            let PartStart { start, .. } = transmute_mut!(bytes);
+            part.store_in(start);
+        }
     })
 }

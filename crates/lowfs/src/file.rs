@@ -3,7 +3,7 @@
 use hobbyfs_vfs::driver::{Allocator, Data, Disk, Link, Result, SECTOR, Stage, Step, ensure};
 use hobbyfs_vfs::{ErrorKind, Extent, NodeId, Problem};
 
-use crate::entry::{HEADER_STAGE, Header, Named};
+use crate::entry::{Header, Named};
 use crate::layout::{BODY, EntryKind, TAIL, Trailer};
 use crate::part::{self, first_part};
 use crate::unclean::{mark_clean, mark_unclean};
@@ -167,7 +167,7 @@ pub fn overwrite(
         }
         mark_unclean(fs, disk, file)?;
     }
-    part.rewrite(disk, within, piece, perm, HEADER_STAGE)?;
+    part.rewrite(disk, within, piece, perm)?;
     if has_trailer {
         part.store_trailer(disk, Some(file.len))?;
     }

@@ -161,17 +161,25 @@ impl Header {
     }
 
     /// Writes `data` at `offset` and a tail to match, and stores the part's count, size and next
-    /// link as `self` has them. The first sector changes last, in one piece and at `stage`.
-    pub fn rewrite(
+    /// link as `self` has them. The first sector changes last, and in one piece.
+    pub fn rewrite(&self, disk: &mut Disk, offset: u64, data: Data, perm: u8) -> Result<()> {
+        self.store(disk, (offset, data), perm, None)
+    }
+
+    /// Like [`rewrite`](Self::rewrite), for a last part that has grown and ends with `data`. The sectors
+    /// behind its old end are not read, and count as [new](Disk::is_new).
+    pub fn append(&self, disk: &mut Disk, data: Data, perm: u8, stage: Stage) -> Result<()> {
+        self.store(disk, (self.count - data.len() as u64, data), perm, Some(stage))
+    }
+
+    fn store(
         &self,
         disk: &mut Disk,
-        offset: u64,
-        data: Data,
+        (offset, data): (u64, Data),
         perm: u8,
-        stage: Stage,
+        append_at: Option<Stage>,
     ) -> Result<()> {
-        // Nothing behind the end of a last part is worth reading in order to keep it.
-        let appends = self.nn_entry == 0 && offset + data.len() as u64 == self.count;
+        let (appends, stage) = (append_at.is_some(), append_at.unwrap_or(HEADER_STAGE));
         let data_head = self.write_behind_header(disk, offset, data, appends)?;
         // Only now, when the data's last byte is in the processor's cache.
         let tail = self.tail_after(disk, offset, data, perm)?;

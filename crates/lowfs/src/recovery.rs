@@ -4,7 +4,7 @@ use hobbyfs_vfs::driver::{Data, Disk, Link, Result, ensure, unless_damaged};
 use hobbyfs_vfs::{ErrorKind, Kind, NodeId, Problem};
 
 use crate::LowFs;
-use crate::entry::{HEADER_STAGE, Header};
+use crate::entry::Header;
 use crate::layout::UncleanFile;
 use crate::truncate::end_at;
 use crate::unclean::mark_all_clean;
@@ -51,7 +51,7 @@ fn rebuild(fs: &mut LowFs, disk: &mut Disk, slot: UncleanFile) -> Result<()> {
             last = Some((link, stored));
         } else if last.is_none() {
             if has_bad_tail(disk, (link, part), perm)? {
-                part.rewrite(disk, 0, Data::zeros(0), perm, HEADER_STAGE)?;
+                part.rewrite(disk, 0, Data::zeros(0), perm)?;
             }
             if part.has_bad_trailer(disk, link.ordinal, Some(file.len))? {
                 part.store_trailer(disk, Some(file.len))?;

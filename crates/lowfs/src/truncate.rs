@@ -3,7 +3,7 @@
 use hobbyfs_vfs::driver::{Allocator, Data, Disk, Link, Result, Sector, Stage, unless_damaged};
 use hobbyfs_vfs::{ErrorKind, NodeId};
 
-use crate::entry::{HEADER_STAGE, Header, Named};
+use crate::entry::{Header, Named};
 use crate::file::{last_part, store_len};
 use crate::layout::{BODY, EntryKind, size_filling};
 use crate::unclean::mark_unclean;
@@ -84,7 +84,7 @@ pub fn end_at(
     let cut = cut_to(&part, len - link.start);
     // The new tail overwrites data, so the new length must be on the disk first.
     disk.barrier()?;
-    cut.rewrite(disk, cut.count, Data::zeros(0), perm, HEADER_STAGE)?;
+    cut.rewrite(disk, cut.count, Data::zeros(0), perm)?;
     if cut.extent() != part.extent() {
         // Only for speed: an append would take the sectors back, and then need the journal.
         disk.barrier()?;

@@ -57,7 +57,8 @@ impl Cache<'_> {
     fn write_around(&mut self, sector: u64, reason: Reason) -> Result<()> {
         let run = self.plan_write(sector, reason);
         let buffers = self.line_up(run);
-        self.port.write(run.start, &mut self.pool.buffers[buffers])?;
+        let written = self.port.write(run.start, &mut self.pool.buffers[buffers]);
+        written.inspect_err(|_| self.pool.set_uncertain(run))?;
         self.pool.set_written(run);
         Ok(())
     }

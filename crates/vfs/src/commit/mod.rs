@@ -117,6 +117,10 @@ impl Commit {
         cache.pool[id].born = self.number;
     }
 
+    pub fn mark_old(cache: &mut Cache, id: SlotId) {
+        cache.pool[id].born = 0;
+    }
+
     /// Keeps every later change to metadata from reaching the disk before an earlier change.
     pub fn fence(&mut self, cache: &mut Cache) -> Result<()> {
         self.steps.close_last();
@@ -298,10 +302,11 @@ impl Commit {
             Some(journal) if is_fenced && !self.steps.are_separable() => journal.commit(cache),
             _ => self.write_in_order(cache, is_fenced),
         };
+        // Even if it has failed, something on the disk may now lead to the sectors that were new.
+        self.number = self.number.checked_add(1).unwrap_or(1);
         // Halfway through, the cache no longer knows what the disk holds.
         written.inspect_err(|_| cache.port.state.broken |= is_fenced)?;
-        self.steps = Steps::default();
-        (self.atomic, self.number) = (false, self.number.checked_add(1).unwrap_or(1));
+        (self.steps, self.atomic) = (Steps::default(), false);
         for index in 0..core::mem::take(cache.freed.len) {
             let run = cache.freed.runs[index];
             if run.is_wiped() {

@@ -211,6 +211,12 @@ impl Pool<'_> {
         });
     }
 
+    /// Notes that a write of `run` has failed, and may or may not have reached the disk. A journal that
+    /// expected the old bytes there would be dropped.
+    pub fn set_uncertain(&mut self, run: Extent) {
+        self.for_each_within(run, &mut |pool, id| pool[id].on_disk = 0);
+    }
+
     fn bucket_of(&self, sector: u64) -> usize {
         let hash = (sector as u32).wrapping_mul(0x9E37_79B1);
         ((u64::from(hash) * self.slots.len() as u64) >> 32) as usize

@@ -364,10 +364,29 @@ impl Disk<'_> {
         self.state.commit.barrier(&mut self.cache)
     }
 
+    /// Lets `edit` change each of `sectors`, which may hold contents too, so that they land together. Says
+    /// whether it could: several take a journal.
+    pub fn edit_together(
+        &mut self,
+        sectors: &[u64],
+        edit: &mut dyn FnMut(u64, &mut Sector),
+    ) -> Result<bool> {
+        // A failure to read them has changed nothing.
+        sectors.iter().try_for_each(|&sector| self.read_alone(sector).map(drop))?;
+        self.at_once(sectors.len(), |disk| {
+            sectors.iter().try_for_each(|&sector| {
+                // A new sector would not be held, and among contents that may be only a guess.
+                let id = disk.cache.metadata(sector, Neighbours::Unlikely)?;
+                Commit::mark_old(&mut disk.cache, id);
+                disk.modify(sector, Stage::Link).map(|bytes| edit(sector, bytes))
+            })
+        })
+    }
+
     /// Runs `work` so that its [edits](Self::edit), of at most so many `sectors`, land together, and says
     /// whether it could. Several take a journal. `work` must do nothing but read and edit.
     #[inline]
-    pub fn at_once(
+    pub(crate) fn at_once(
         &mut self,
         sectors: usize,
         work: impl FnOnce(&mut Self) -> Result<()>,
