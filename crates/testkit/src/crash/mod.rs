@@ -13,6 +13,7 @@
 mod aftermath;
 mod cuts;
 mod errors;
+mod failed_syncs;
 mod history;
 mod holes;
 mod logs;
@@ -200,6 +201,21 @@ pub fn synced_logs<F: Mountable>(subject: &Subject<F>) -> Result<Tally> {
             (logs::touches(subject, seed)?, JOURNALLING_MEMORIES[(seed % 5) as usize]);
         tally += touches.cut_power(subject, memory)?;
         tally += touches.fail_commands(subject, memory, 16)?;
+    }
+    Ok(tally)
+}
+
+/// Fails each command of a sync in turn. If the volume stays writable, it goes on with other changes, and cuts
+/// the power during those. It is not part of [`suite!`](crate::suite), since it mostly tests the volume.
+///
+/// # Errors
+/// The first broken promise.
+pub fn failed_syncs<F: Mountable>(subject: &Subject<F>) -> Result<Tally> {
+    let mut tally = Tally::default();
+    for seed in (effort::first_seed()..).take(effort::scaled(6) as usize) {
+        let (workload, memory) =
+            (failed_syncs::workload(subject, seed)?, MEMORIES[(seed % 3) as usize]);
+        tally += failed_syncs::fail_and_cut(&workload, subject, memory)?;
     }
     Ok(tally)
 }
