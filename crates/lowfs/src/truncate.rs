@@ -65,6 +65,8 @@ fn cut_at_once(
         return Ok(false);
     }
     store_len(fs, disk, file, len)?;
+    // The parts must never add up to less than the length.
+    disk.fence()?;
     let cut = cut_to(part, len - link.start);
     if !at_once::rewrite(disk, file, (&cut, cut.count), (cut.count, Data::zeros(0)), perm)? {
         return Ok(false);

@@ -38,12 +38,13 @@ pub fn touches<F: Mountable>(subject: &Subject<F>, seed: u64) -> Result<Workload
         let [file, kind, syncs, ..] = seed.to_be_bytes().map(u64::from);
         let file = format!("/{}", file % FILES);
         let (len, other) = (model.file(&file).map_or(0, <[u8]>::len), ragged(seed));
-        let op = match kind % 6 {
+        let op = match kind % 7 {
             0 => Op::Write(file, 0, 20),
             1 => Op::Write(file, len.saturating_sub(9), 9),
             2 => Op::Write(file, 0, other),
             3 => Op::SetLen(file, other),
-            4 => Op::Append(file, 1 + other % 8),
+            4 => Op::SetLen(file, other / 4),
+            5 => Op::Append(file, 1 + other % 8),
             _ => Op::Append(file, other),
         };
         if syncs % 12 == 0 { vec![op, Op::Sync] } else { vec![op] }
