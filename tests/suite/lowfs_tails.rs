@@ -146,3 +146,11 @@ fn a_tail_that_cannot_be_read_for_the_journal_loses_no_earlier_change() -> Resul
     assert!(volume.exists("/c")?);
     Ok(())
 }
+
+#[test]
+fn a_part_that_is_cut_to_one_sector_follows_the_length() -> Result {
+    for first in ["", FIND_JOURNAL] {
+        cut_power(nine_files(600)?, &[first, "write /1 0 5; truncate /7 123; sync"].concat())?;
+    }
+    Ok(())
+}
