@@ -66,7 +66,8 @@ impl<'m, D: BlockDevice, F: Mountable> Volume<'m, D, F> {
         (self.attached.into_device(), self.store.memory)
     }
 
-    /// Makes every change so far durable, an earlier mount's too.
+    /// Makes every change so far durable, an earlier mount's too. Unlike [`unmount`](Self::unmount), it
+    /// may leave a state record that speeds up the next changes.
     ///
     /// # Errors
     /// [`ErrorKind::ReadOnlyAfterError`] once a device error has interrupted a change.
