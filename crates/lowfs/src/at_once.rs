@@ -62,6 +62,7 @@ pub fn rewrite(
         let behind = piece.within(behind_held..u64::MAX);
         disk.write_data(part.sector, behind.at, behind.data, behind.at)?;
     }
+    // The header's sector, and none, one or two more.
     let held = [0, first_held, behind_held - SECTOR].map(|start| part.sector + start / SECTOR);
     let count = 1 + ((behind_held - first_held) / SECTOR) as usize;
     disk.edit_together(&held[..count], &mut |sector, bytes| {

@@ -25,9 +25,9 @@ pub struct Unclean {
     demand: u8,
     /// How many of `files` have changed since the last sync. They come first.
     changed: u8,
-    /// Since the last sync, an older file than `begun` has changed in place.
+    /// Since the last sync, a file other than `begun` has changed in place.
     was_needed: bool,
-    /// The low bits of the last file that got its first bytes since that sync.
+    /// The low bits of the last file that got its first bytes since that sync. It is no log.
     begun: u32,
 }
 
