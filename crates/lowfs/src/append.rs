@@ -54,8 +54,7 @@ pub fn append(fs: &mut LowFs, disk: &mut Disk, file: &Named, mut data: Data) -> 
         data = data.take(BODY - file.len);
     }
     let wanted = data.len() as u64;
-    // Every chain checksum holds the length's high half.
-    if (file.len + wanted) >> 32 != file.len >> 32 {
+    if file.outdates_trailers(file.len + wanted) {
         mark_unclean(fs, disk, file)?;
     }
     let tail = last.as_ref().map(|(_, part)| part.last_tail(disk)).transpose()?;

@@ -135,6 +135,11 @@ impl Named {
         (self.header.sector, self.header.nn_entry)
     }
 
+    /// Whether a file's new `len` changes its chain checksums, each of which holds the length's high half.
+    pub fn outdates_trailers(&self, len: u64) -> bool {
+        len >> 32 != self.len >> 32
+    }
+
     /// Where the pointer to that chain is stored.
     pub fn chain_offset(&self) -> u64 {
         if self.is_nameless { REMNANT_NN_ENTRY } else { NN_ENTRY }

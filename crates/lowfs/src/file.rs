@@ -176,7 +176,7 @@ pub fn overwrite(
 
 pub fn store_len(fs: &mut LowFs, disk: &mut Disk, file: &Named, len: u64) -> Result<()> {
     disk.patch(file.header.sector, BODY, &len.to_le_bytes(), Stage::Length)?;
-    if len >> 32 == file.len >> 32 {
+    if !file.outdates_trailers(len) {
         return Ok(());
     }
     fs.walk(disk, file.chain(), &mut |_, disk, link, part| {

@@ -89,7 +89,7 @@ impl Header {
         if rest.is_empty() { Ok(()) } else { disk.prefetch(rest) }
     }
 
-    /// Whether it is short and the next part follows directly, as in a log that was synced often.
+    /// Whether it is short and the next part follows directly, as in a log that grew among many others.
     pub fn runs_into_next(&self) -> bool {
         let sectors = self.extent();
         sectors.len <= READ_WHOLE && self.nn_entry / SECTOR == sectors.end()

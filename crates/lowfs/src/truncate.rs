@@ -60,8 +60,7 @@ fn cut_at_once(
     len: u64,
     perm: u8,
 ) -> Result<bool> {
-    // Every chain checksum holds the length's high half.
-    if len >> 32 != file.len >> 32 || !at_once::suits(fs, disk, file) {
+    if file.outdates_trailers(len) || !at_once::suits(fs, disk, file) {
         return Ok(false);
     }
     store_len(fs, disk, file, len)?;

@@ -91,6 +91,10 @@ pub fn power_cuts<F: Mountable>(subject: &Subject<F>, states: u64) -> Result<Tal
     Ok(tally)
 }
 
+fn journalling_memory(seed: u64) -> usize {
+    JOURNALLING_MEMORIES[(seed % JOURNALLING_MEMORIES.len() as u64) as usize]
+}
+
 /// Each workload starts on a disk that a cut of the one before has left.
 fn generations<F: Mountable>(subject: &Subject<F>, seed: u64, memory: usize) -> Result<Tally> {
     let (mut tally, mut disk) = (Tally::default(), scripts::random(subject, seed)?.disk);
@@ -174,7 +178,7 @@ pub fn among_holes<F: Mountable>(subject: &Subject<F>) -> Result<Tally> {
     let mut tally = Tally::default();
     for seed in (effort::first_seed()..).take(effort::scaled(holes::VARIANTS) as usize) {
         let workload = holes::workload(subject, seed)?;
-        let memory = JOURNALLING_MEMORIES[(seed % JOURNALLING_MEMORIES.len() as u64) as usize];
+        let memory = journalling_memory(seed);
         tally += cuts::sample(&workload, subject, memory, CUTS_PER_LONG_RUN)?.0;
         tally += workload.fail_commands(subject, memory, 4)?;
     }
@@ -197,8 +201,7 @@ pub fn synced_logs<F: Mountable>(subject: &Subject<F>) -> Result<Tally> {
         let (workload, memory) = (logs::workload(subject, seed)?, MEMORIES[(seed % 3) as usize]);
         tally += workload.cut_power(subject, memory)?;
         tally += workload.fail_commands(subject, memory, 8)?;
-        let (touches, memory) =
-            (logs::touches(subject, seed)?, JOURNALLING_MEMORIES[(seed % 5) as usize]);
+        let (touches, memory) = (logs::touches(subject, seed)?, journalling_memory(seed));
         tally += touches.cut_power(subject, memory)?;
         tally += touches.fail_commands(subject, memory, 16)?;
     }
