@@ -1,7 +1,7 @@
 //! Files: bytes that run through each block of a chain in turn.
 
 use hobbyfs_vfs::driver::{Data, Disk, Result, SECTOR, Stage, ensure};
-use hobbyfs_vfs::{Extent, NodeId, Problem};
+use hobbyfs_vfs::{ErrorKind, Extent, NodeId, Problem};
 
 use crate::FlatFs;
 use crate::chain::{attach, detach, join, last_needed};
@@ -45,6 +45,11 @@ pub fn write(
 ) -> Result<usize> {
     let len = len(fs, disk, file)?;
     let (mut link, mut block) = fs.seek(disk, file, offset)?;
+    let beyond = (offset - link.start + data.len() as u64).saturating_sub(block.capacity());
+    if offset == len && block.next.is_none() && beyond.div_ceil(SECTOR) > fs.tiling.most_free() {
+        // Filling what is left and taking it back would cost several flushes.
+        return Err(ErrorKind::NoSpace);
+    }
     if offset - link.start >= block.capacity() {
         ensure(
             offset == len && offset - link.start == block.capacity(),

@@ -155,6 +155,15 @@ impl Tiling {
         Ok(Block { sector: taken.start, kind, body: taken.skip(1), next: None, file_size: 0 })
     }
 
+    /// At most this many sectors of contents can be allocated. It reads nothing to find that out.
+    pub fn most_free(&self) -> u64 {
+        match &self.survey {
+            Some(Survey { damage: None, .. }) if matches!(self.largest, Some(0 | 1)) => 0,
+            Some(Survey { damage: None, free, .. }) => free.saturating_sub(1),
+            _ => u64::MAX,
+        }
+    }
+
     /// A journal in the body of a free block, which no header of the tiling lies in.
     pub fn find_journal(&mut self, disk: &mut Disk) -> Result<Option<Journal>> {
         let Survey { roomiest: Some(sector), damage: None, open_end: None, free, .. } =

@@ -46,6 +46,8 @@ pub fn append(fs: &mut LowFs, disk: &mut Disk, file: &Named, mut data: Data) -> 
     // Asked first, since the search for the last part makes it so.
     let is_followed = disk.knows_links(file.node());
     let last = trimmed_last_part(fs, disk, file)?;
+    let room = last.as_ref().map_or(0, |(_, part)| part.room());
+    fs.bitmap.require_free((data.len() as u64).saturating_sub(room).div_ceil(SECTOR))?;
     if file.len == 0 {
         fs.unclean.note_first_bytes(file);
     }

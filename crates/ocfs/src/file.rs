@@ -1,6 +1,6 @@
 //! Files: 511 bytes behind each data sector's tag, and a length in the first extension.
 
-use hobbyfs_vfs::driver::{Block, Data, Disk, Link, Result, Sector, Stage, ensure};
+use hobbyfs_vfs::driver::{Allocator, Block, Data, Disk, Link, Result, Sector, Stage, ensure};
 use hobbyfs_vfs::{Extent, NodeId, Problem};
 
 use crate::layout::{DATA, EXTENSION, Extension, PAYLOAD, is_free};
@@ -66,10 +66,12 @@ pub fn write(
 ) -> Result<usize> {
     let (chain, len) = (fs.chain(file), len(fs, disk, file)?);
     let (index, within) = (offset / PER_SECTOR, offset % PER_SECTOR);
-    let grows = offset + data.len() as u64 > len;
-    let length_sector = if grows { Some(length_sector(fs, disk, file)?) } else { None };
     // Pointers past the end are never used: a cut may have left them there.
     let inside = len.div_ceil(PER_SECTOR) - index;
+    let wanted = (within + data.len() as u64).div_ceil(PER_SECTOR);
+    fs.space.require_free(wanted.saturating_sub(inside))?;
+    let grows = offset + data.len() as u64 > len;
+    let length_sector = if grows { Some(length_sector(fs, disk, file)?) } else { None };
     let piece;
     if inside > 0 {
         let sectors = chain.run(disk, index)?.sectors.take(inside);
@@ -78,7 +80,6 @@ pub fn write(
         overwrite(disk, sectors, within as usize, piece)?;
     } else {
         dir::sweep(fs, disk)?;
-        let wanted = (data.len() as u64).div_ceil(PER_SECTOR);
         let (table, sectors) = chain.allocate(disk, &mut fs.space, index, wanted)?;
         piece = data.take(sectors.len * PER_SECTOR);
         fill(disk, sectors, piece)?;

@@ -27,11 +27,28 @@ pub struct FreeSpace {
     rooms: Rooms,
     /// Stays free on the disk, so that a rename has room for its intent even on a full volume.
     scratch: Option<u64>,
-    /// Counted when first asked for; includes `scratch`.
+    /// Counted when first asked for, or once there are none; includes `scratch`.
     pub free: Option<u64>,
+    freed: Freed,
     hints_are_stale: bool,
     /// The superblock names no free sector, so freeing one is worth telling it.
     hints_are_empty: bool,
+}
+
+/// What has been freed since the last search.
+#[derive(Debug, Default)]
+struct Freed {
+    sectors: u64,
+    lowest: u64,
+}
+
+impl Freed {
+    fn add(&mut self, extent: Extent) {
+        if self.sectors == 0 || extent.start < self.lowest {
+            self.lowest = extent.start;
+        }
+        self.sectors = self.sectors.saturating_add(extent.len);
+    }
 }
 
 impl FreeSpace {
@@ -49,6 +66,7 @@ impl FreeSpace {
             rooms: Rooms::default(),
             scratch: None,
             free: None,
+            freed: Freed::default(),
             hints_are_stale: false,
             hints_are_empty: lowest.is_none(),
         }
@@ -154,9 +172,11 @@ impl FreeSpace {
     /// Moves what is known on to the next free sectors, wherever they are. While there are rooms it
     /// only looks nearby: a lap of the volume might find nothing but those.
     fn search(&mut self, disk: &mut Disk) -> Result<()> {
-        let (from, reserved) = (self.known.start, u64::from(self.scratch.is_some()));
-        if self.free.is_some_and(|free| free <= reserved) {
-            return Err(ErrorKind::NoSpace);
+        self.require_free(1)?;
+        let (mut from, freed) = (self.known.start, core::mem::take(&mut self.freed));
+        if self.rooms.is_empty() && freed.sectors > self.most_free() / 2 {
+            // On a full volume they may lie just behind the search, and a lap would read all of it.
+            from = freed.lowest;
         }
         let mut ahead = Extent::between(from, self.data.end());
         if !self.rooms.is_empty() {
@@ -167,7 +187,7 @@ impl FreeSpace {
         if self.is_scarce {
             (self.known, self.is_bounded) = (ahead.skip(ahead.len), false);
         } else if !is_found && !self.search_in(disk, Extent::between(self.data.start, from))? {
-            self.free = Some(reserved);
+            self.free = Some(self.scratch.is_some().into());
             return Err(ErrorKind::NoSpace);
         }
         Ok(())
@@ -204,6 +224,7 @@ impl FreeSpace {
     fn wipe(&mut self, disk: &mut Disk, extent: Extent) -> Result<()> {
         self.hints_are_stale |= self.hints_are_empty;
         self.free = self.free.map(|free| free + extent.len);
+        self.freed.add(extent);
         disk.wipe(extent)
     }
 }
@@ -237,6 +258,12 @@ impl Allocator for FreeSpace {
             self.rooms.open(disk, room);
         }
         Ok(taken)
+    }
+
+    fn most_free(&self) -> u64 {
+        let reserved = u64::from(self.scratch.is_some());
+        // On a damaged volume the count may be too low, but what is known may have been promised.
+        self.free.map_or(u64::MAX, |free| free.saturating_sub(reserved).max(self.known.len))
     }
 
     /// Spares inodes, which only a damaged pointer can lead to.

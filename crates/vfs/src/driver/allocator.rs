@@ -1,13 +1,14 @@
 //! What hands out sectors.
 
 use super::{Disk, Extent, Result};
+use crate::ErrorKind;
 
 /// Hands out sectors and takes them back.
 pub trait Allocator {
     /// Between one and `wanted` consecutive sectors.
     ///
     /// # Errors
-    /// [`NoSpace`](crate::ErrorKind::NoSpace), or see [`Disk`].
+    /// [`ErrorKind::NoSpace`], or see [`Disk`].
     fn allocate(&mut self, disk: &mut Disk, wanted: u64) -> Result<Extent>;
 
     /// Like [`allocate`](Self::allocate), for a file whose last sector lies just before `goal`.
@@ -26,6 +27,20 @@ pub trait Allocator {
     ) -> Result<Extent> {
         let _ = (goal, room);
         self.allocate(disk, wanted)
+    }
+
+    /// At most this many sectors can be allocated. It may be a loose bound, since it reads nothing.
+    fn most_free(&self) -> u64 {
+        u64::MAX
+    }
+
+    /// Refuses a write that needs more `sectors` than can be allocated. Filling what is left and taking
+    /// it back would cost several flushes, each time that a program tries again.
+    ///
+    /// # Errors
+    /// [`ErrorKind::NoSpace`].
+    fn require_free(&self, sectors: u64) -> Result<()> {
+        if sectors > self.most_free() { Err(ErrorKind::NoSpace) } else { Ok(()) }
     }
 
     /// Frees sectors. Whatever pointed to them must be gone, behind a [fence](Disk::fence).

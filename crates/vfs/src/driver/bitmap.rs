@@ -22,7 +22,7 @@ pub struct Bitmap {
     data: Extent,
     fixed: Extent,
     rover: u64,
-    /// Counted when first asked for.
+    /// Counted when first asked for, or once there are none.
     free: Option<u64>,
 }
 
@@ -287,9 +287,13 @@ impl Allocator for Bitmap {
     fn allocate(&mut self, disk: &mut Disk, wanted: u64) -> Result<Extent> {
         let end = self.data.end();
         let from = if wanted < WORTH_ALIGNING { self.rover } else { disk.next_aligned(self.rover) };
-        let mut best = match self.reusable_run(disk, Extent::between(from, end), wanted)? {
-            Some(run) => run,
-            None => self.free_run(disk, self.data, wanted)?.ok_or(ErrorKind::NoSpace)?,
+        let first = match self.reusable_run(disk, Extent::between(from, end), wanted)? {
+            None => self.free_run(disk, self.data, wanted)?,
+            ahead => ahead,
+        };
+        let Some(mut best) = first else {
+            self.free = Some(0);
+            return Err(ErrorKind::NoSpace);
         };
         let (mut searched, horizon) = (best.end(), end.min(best.start + SEARCH_AHEAD));
         while best.len < wanted {
@@ -322,6 +326,10 @@ impl Allocator for Bitmap {
         let run = self.allocate(disk, wanted)?;
         self.rover = self.find(disk, self.first_managed(Extent::new(run.end(), room)), true)?;
         Ok(run)
+    }
+
+    fn most_free(&self) -> u64 {
+        self.free.unwrap_or(u64::MAX)
     }
 
     fn release(&mut self, disk: &mut Disk, extent: Extent) -> Result<()> {

@@ -1,36 +1,11 @@
-//! Volumes with a past: holes in the free space, logs that were synced often, files of many sizes.
+//! Holes in the free space, logs that were synced often, and files of many sizes.
 
 use fastrand::Rng;
-use hobbyfs::blockdev::MemDisk;
 use hobbyfs::prelude::*;
 use hobbyfs::{Format, OpenOptions};
 use hobbyfs_bench::cost;
-use hobbyfs_testkit::device::{Counting, Counts};
 
-const KIB: usize = 1 << 10;
-
-type Disk = Counting<MemDisk<Vec<u8>>>;
-type Volume<'d, 'm> = hobbyfs::Volume<'m, &'d mut Disk>;
-
-fn formatted(format: Format) -> Disk {
-    formatted_with(32 << 20, format)
-}
-
-fn formatted_with(bytes: usize, format: Format) -> Disk {
-    let mut disk = Counting::new(MemDisk::new(vec![0; bytes]));
-    hobbyfs::format(&mut disk, &mut vec![0; 64 * KIB], format).unwrap();
-    disk
-}
-
-/// What `work` and a sync take behind a fresh mount in `kib` of memory.
-fn measure(disk: &mut Disk, kib: usize, work: impl FnOnce(&mut Volume)) -> Counts {
-    let mut memory = vec![0; kib * KIB];
-    let mut volume = hobbyfs::mount(disk, &mut memory).unwrap();
-    volume.device_mut().take_counts();
-    work(&mut volume);
-    volume.sync().unwrap();
-    volume.device_mut().take_counts()
-}
+use crate::{Disk, KIB, Volume, bytes, formatted, formatted_with, measure, read, write};
 
 /// A volume whose first free space is in holes of up to 40 KB.
 fn with_holes(format: Format) -> Disk {
@@ -42,21 +17,6 @@ fn with_holes(format: Format) -> Disk {
         (0..100).step_by(2).for_each(|nth| volume.remove_file(path(nth)).unwrap());
     });
     disk
-}
-
-fn bytes(len: usize) -> Vec<u8> {
-    (0..len).map(|nth| (nth % 251) as u8).collect()
-}
-
-fn write(volume: &mut Volume, path: &str, len: usize, call: usize) {
-    let mut file = volume.create(path).unwrap();
-    bytes(len).chunks(call).for_each(|call| file.write_all(call).unwrap());
-}
-
-fn read(volume: &mut Volume, path: &str, len: usize, call: usize) {
-    let (mut file, mut buffer) = (volume.open(path).unwrap(), vec![0; len]);
-    buffer.chunks_mut(call).for_each(|call| file.read_exact(call).unwrap());
-    assert!(buffer == bytes(len));
 }
 
 /// Appends `lines` of 100 bytes to each of four logs, in turns.
@@ -83,6 +43,25 @@ fn a_lowfs_log_that_was_synced_often_is_read_in_long_commands() {
         let counts = measure(&mut disk, 64, |volume| read(volume, "/LOG", LEN, call));
         assert!(counts.commands() <= counts.sectors_read / 14, "{line}, {call}: {counts:?}");
         assert!(counts.sectors_read <= LEN as u64 / 512 * 9 / 8, "{line}, {call}: {counts:?}");
+    }
+}
+
+/// With more logs than the state record names, a sync gives a log another part, behind its last.
+#[test]
+fn a_row_of_short_lowfs_parts_is_read_in_long_commands() {
+    const LEN: usize = 200_000;
+    let mut disk = formatted(Format::LowFs);
+    measure(&mut disk, 64, |volume| {
+        let create = |nth| volume.create(format!("/LOG{nth}")).unwrap().into_handle();
+        let logs: Vec<_> = (0..12).map(create).collect();
+        for line in bytes(LEN).chunks(1000) {
+            logs.iter().for_each(|&log| volume.file(log).write_all(line).unwrap());
+            volume.sync().unwrap();
+        }
+    });
+    for call in [100, 4096, 64 * KIB] {
+        let counts = measure(&mut disk, 64, |volume| read(volume, "/LOG9", LEN, call));
+        assert!(counts.commands() <= LEN as u64 / 1000 * 3 / 5, "{call}: {counts:?}");
     }
 }
 

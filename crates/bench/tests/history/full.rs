@@ -1,0 +1,82 @@
+//! Volumes that have run out of space.
+
+use hobbyfs::prelude::*;
+use hobbyfs::{ErrorKind, Format, OpenOptions};
+
+use crate::{Disk, KIB, Volume, bytes, formatted_with, measure};
+
+const LOGS: [&str; 3] = ["/A", "/B", "/C"];
+
+/// A volume with the [`LOGS`], and only the space that a file of `gap` bytes took.
+fn full_but_for(format: Format, gap: usize) -> Disk {
+    let mut disk = formatted_with(2 << 20, format);
+    measure(&mut disk, 64, |volume| {
+        LOGS.iter().for_each(|log| volume.write(log, bytes(1777)).unwrap());
+        volume.write("/GAP", bytes(gap)).unwrap();
+        volume.write("/LARGE", "").unwrap();
+        for len in [64 * KIB, 4096, 100] {
+            while append(volume, "/LARGE", len) {}
+        }
+        volume.remove_file("/GAP").unwrap();
+    });
+    disk
+}
+
+/// Says whether there was space.
+fn append(volume: &mut Volume, path: &str, len: usize) -> bool {
+    let mut file = volume.open_with(path, OpenOptions::new().append(true)).unwrap();
+    let written = file.write_all(&bytes(len)).map_err(|error| error.kind());
+    assert!(matches!(written, Ok(()) | Err(ErrorKind::NoSpace | ErrorKind::Fragmented)));
+    written.is_ok()
+}
+
+#[test]
+fn appends_that_are_refused_again_and_again_write_nothing() {
+    for &format in Format::ALL {
+        for (gap, len) in [(0, 100), (0, 3000), (2000, 5000), (20_000, 64 * KIB)] {
+            let counts = measure(&mut full_but_for(format, gap), 64, |volume| {
+                LOGS.iter().for_each(|log| while append(volume, log, len) {});
+                volume.sync().unwrap();
+                volume.device_mut().take_counts();
+                assert!(!LOGS.repeat(20).iter().any(|log| append(volume, log, len)));
+            });
+            assert_eq!((counts.writes, counts.flushes), (0, 0), "{format}, {gap}, {len}");
+        }
+    }
+}
+
+#[test]
+fn knowing_the_free_space_refuses_nothing_that_fits() {
+    for &format in Format::ALL {
+        let (full, mut outcomes) = (full_but_for(format, 1500), Vec::new());
+        for len in (1..6000).step_by(23) {
+            let [unknown, known] = [false, true].map(|is_known| {
+                let (mut disk, mut fits) = (Disk::new(full.inner().clone()), false);
+                measure(&mut disk, 64, |volume| {
+                    if is_known {
+                        volume.space().unwrap();
+                    }
+                    fits = append(volume, "/B", len);
+                });
+                fits
+            });
+            assert_eq!(known, unknown, "{format}, {len}");
+            outcomes.push(known);
+        }
+        assert!(outcomes.contains(&true) && outcomes.contains(&false), "{format}");
+    }
+}
+
+#[test]
+fn ocfs_finds_what_was_just_freed_without_a_lap_of_the_volume() {
+    let counts = measure(&mut full_but_for(Format::Ocfs, 20_000), 64, |volume| {
+        assert!(!append(volume, "/A", 64 * KIB));
+        volume.device_mut().take_counts();
+        for _ in 0..20 {
+            volume.write("/NEW", bytes(15_000)).unwrap();
+            volume.remove_file("/NEW").unwrap();
+        }
+    });
+    // A lap is 4,096 sectors.
+    assert!(counts.sectors_read < 4096, "{counts:?}");
+}
