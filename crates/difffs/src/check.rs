@@ -8,7 +8,7 @@ use hobbyfs_vfs::driver::{Checker, Disk, Maintain, Result, Salvage};
 use hobbyfs_vfs::{Extent, Kind, NodeId, Problem, Usage};
 
 use crate::contents::File;
-use crate::{DiffFs, bitmaps, motion};
+use crate::{DiffFs, bitmaps, compact, grow};
 
 impl Maintain for DiffFs {
     fn check_volume(&mut self, disk: &mut Disk, checker: &mut Checker) -> Result<()> {
@@ -53,11 +53,11 @@ impl Maintain for DiffFs {
     }
 
     fn grow(&mut self, disk: &mut Disk) -> Result<()> {
-        motion::grow(self, disk)
+        grow::grow(self, disk)
     }
 
     fn compact(&mut self, disk: &mut Disk) -> Result<()> {
-        motion::compact(self, disk)
+        compact::compact(self, disk)
     }
 
     fn needs_tidying(&mut self, disk: &mut Disk) -> Result<bool> {

@@ -33,7 +33,7 @@ pub fn next_entry(
         return Ok(None);
     }
     // In the least memory trimming takes many commands, which a lookup that ends early can do without.
-    let trims_from = position.index + if disk.longest_run() > 2 { 0 } else { LONG_SEARCH };
+    let trims_from = position.index + if disk.has_least_memory() { LONG_SEARCH } else { 0 };
     // The root may be its own parent.
     for slot in fs.geometry.slots().skip(position.index as usize).filter(|&slot| slot != fs.root) {
         if u64::from(slot.0) >= trims_from {

@@ -21,13 +21,16 @@
 mod bitmaps;
 mod census;
 mod check;
+mod compact;
 mod contents;
 mod dir;
 mod file;
 mod format;
+mod grow;
 mod holdings;
 mod layout;
 mod motion;
+mod recovery;
 mod space;
 mod table;
 
@@ -86,7 +89,7 @@ impl Driver for DiffFs {
             gap: Extent::default(),
             passed_over: 0,
         };
-        motion::recover(&mut fs, disk)?;
+        recovery::recover(&mut fs, disk)?;
         Ok(fs)
     }
 

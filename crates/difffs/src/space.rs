@@ -92,7 +92,7 @@ pub fn release(fs: &mut DiffFs, disk: &mut Disk, sectors: Extent) -> Result<()> 
 pub fn find_journal(fs: &DiffFs, disk: &mut Disk) -> Result<Option<Journal>> {
     let (mut free, data) = (fs.gap, fs.geometry.data);
     if free.len < Journal::SECTORS {
-        let last = data.skip(data.len.saturating_sub(Journal::SECTORS));
+        let last = data.take_last(Journal::SECTORS);
         free = gap_at(&fs.geometry, disk, last.start, fs.root)?;
     }
     if free.len < Journal::SECTORS {

@@ -58,7 +58,7 @@ impl Geometry {
         }
         let mut used = self.table.take(TABLE_SECTORS.into());
         while !used.is_empty() {
-            let last_run = used.skip(used.len.saturating_sub(disk.longest_run()));
+            let last_run = used.take_last(disk.longest_run());
             let kept = without_blank_end(disk, last_run)?;
             used = Extent::between(used.start, kept.end());
             if !kept.is_empty() {

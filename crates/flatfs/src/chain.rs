@@ -12,8 +12,12 @@ const LONGEST_JOINED: u64 = 136;
 
 /// Makes `new` the continuation of `last`, after its header and before any new length.
 pub fn attach(disk: &mut Disk, last: Link, new: &Block) -> Result<()> {
-    let stage =
-        if last.ordinal == 0 { Stage::Length } else { disk.fence().map(|()| Stage::Link)? };
+    // A sector has one stage at a time, and the first header also holds the length.
+    let stage = if last.ordinal == 0 { Stage::Length } else { Stage::Link };
+    if last.ordinal > 0 {
+        // The new header is a link too, so no stage puts it first.
+        disk.fence()?;
+    }
     disk.edit::<Header>(last.sector, stage).map(|header| header.continuation = new.sector.into())
 }
 

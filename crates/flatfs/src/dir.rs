@@ -37,7 +37,7 @@ pub fn next_entry(
 
 pub fn describe(fs: &FlatFs, disk: &mut Disk, node: NodeId, name: &mut Name) -> Result<Kind> {
     // A file's second header mostly follows its first. The least memory has no room for a guess.
-    disk.prefetch(Extent::new(node.get(), if disk.longest_run() > 2 { 2 } else { 1 }))?;
+    disk.prefetch(Extent::new(node.get(), if disk.has_least_memory() { 1 } else { 2 }))?;
     let (_, kind) = fs.node(disk, node)?;
     name.set(&disk.view::<Header>(node.get())?.name);
     Ok(kind)

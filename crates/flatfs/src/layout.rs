@@ -3,7 +3,7 @@
 use core::mem::offset_of;
 
 use hobbyfs_vfs::driver::{Sector, SpareArea};
-use hobbyfs_vfs::{Attributes, Kind};
+use hobbyfs_vfs::{Attributes, Kind, NodeId};
 use static_assertions::{assert_eq_size, const_assert_eq};
 use zerocopy::little_endian::{U16, U64};
 use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout, Unaligned};
@@ -107,8 +107,8 @@ pub struct Dying {
 assert_eq_size!(Dying, [u8; 24]);
 
 impl Dying {
-    pub fn new(node: u64, (sector, offset): (u64, u64), heir: u64) -> Self {
-        let heir = match heir.to_le_bytes() {
+    pub fn new(node: u64, sector: u64, offset: u64, heir: Option<NodeId>) -> Self {
+        let heir = match heir.map_or(0, NodeId::get).to_le_bytes() {
             [low @ .., 0, 0] => low,
             _ => [0; 6],
         };
@@ -124,10 +124,10 @@ impl Dying {
         self.node != 0
     }
 
-    pub fn heir(&self) -> u64 {
+    pub fn heir(&self) -> Option<NodeId> {
         let mut bytes = [0; 8];
         bytes[..6].copy_from_slice(&self.heir);
-        u64::from_le_bytes(bytes)
+        (self.heir != [0; 6]).then(|| NodeId::new(u64::from_le_bytes(bytes)))
     }
 
     pub fn disinherit(&mut self) {

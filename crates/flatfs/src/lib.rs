@@ -75,7 +75,7 @@ impl FlatFs {
         let (link, _) = disk.seek(node, node.get(), offset, &mut |disk, link| {
             if link.ordinal > 0 {
                 // What lies behind a continuation's header is seldom what a seek is after.
-                disk.prefetch(Extent::new(link.sector, 1))?;
+                disk.fetch_alone(link.sector)?;
             }
             let block = Block::read_link(disk, link)?;
             Ok(Step::new(block.capacity(), block.next))

@@ -37,13 +37,10 @@ pub fn target(fs: &FlatFs, disk: &mut Disk, link: NodeId) -> Result<LinkTarget> 
     let block = open(fs, disk, link)?;
     let node = match stored_target(disk, &block)? {
         Some(target) if fs.dying.node == target => fs.dying.heir(),
-        Some(target) if !points_to_free(disk, &block)? => target,
-        _ => 0,
+        Some(target) if !points_to_free(disk, &block)? => Some(NodeId::new(target)),
+        _ => None,
     };
-    if node == 0 {
-        return Ok(LinkTarget::Dangling);
-    }
-    let node = NodeId::new(node);
+    let Some(node) = node else { return Ok(LinkTarget::Dangling) };
     let (target, kind) = fs.node(disk, node)?;
     Ok(if target.is_hidden() { LinkTarget::Dangling } else { LinkTarget::Node(node, kind) })
 }
@@ -59,21 +56,22 @@ fn may_be_target(fs: &mut FlatFs, disk: &mut Disk, node: u64) -> Result<bool> {
 
 /// Clears every link to `node`, before a fence.
 pub fn clear_all_to(fs: &mut FlatFs, disk: &mut Disk, node: u64) -> Result<()> {
-    redirect_all(fs, disk, node, 0)
+    redirect_all(fs, disk, node, None)
 }
 
 /// Points every link to `node` at `heir` instead, before a fence.
-fn redirect_all(fs: &mut FlatFs, disk: &mut Disk, node: u64, heir: u64) -> Result<()> {
+fn redirect_all(fs: &mut FlatFs, disk: &mut Disk, node: u64, heir: Option<NodeId>) -> Result<()> {
     if !may_be_target(fs, disk, node)? {
         return Ok(());
     }
+    let pointer = heir.map_or(0, NodeId::get);
     // On a broken tiling nothing is allocated, so links that this misses cannot come alive.
     unless_damaged(block::for_each_tile(disk, &mut |disk, block| {
         if stored_target(disk, &block)? != Some(node) {
             return Ok(());
         }
-        targets::insert(disk, heir);
-        disk.patch(block.body.start, 0, &heir.to_le_bytes(), Stage::Content)
+        targets::insert(disk, pointer);
+        disk.patch(block.body.start, 0, &pointer.to_le_bytes(), Stage::Content)
     }))?;
     disk.fence()
 }
@@ -90,7 +88,7 @@ pub fn unlinking(
     if !may_be_target(fs, disk, node.get())? {
         return unlink(disk);
     }
-    let dying = Dying::new(node.get(), (slot.sector, slot.offset), heir.map_or(0, NodeId::get));
+    let dying = Dying::new(node.get(), slot.sector, slot.offset, heir);
     note_dying(disk, &dying)?;
     unlink(disk)?;
     redirect_all(fs, disk, node.get(), dying.heir())?;
@@ -109,8 +107,10 @@ pub fn recover(fs: &mut FlatFs, disk: &mut Disk) -> Result<()> {
     }
     let slot = unless_damaged(disk.read_u64(dying.slot_sector.get(), dying.slot_offset.into()))?;
     // Another system may have removed the heir since.
-    if dying.heir() != 0 && unless_damaged(fs.node(disk, NodeId::new(dying.heir())))?.is_none() {
-        dying.disinherit();
+    if let Some(heir) = dying.heir() {
+        if unless_damaged(fs.node(disk, heir))?.is_none() {
+            dying.disinherit();
+        }
     }
     let is_gone = slot.is_some_and(|slot| dying.node != slot);
     match (disk.is_read_only(), is_gone) {

@@ -9,6 +9,7 @@ use crate::layout::{BlockType, Header, ROOT, SPARE};
 use crate::tally::Tally;
 use crate::targets;
 
+/// The body of a block with more sectors than these starts on one of the device's own.
 const WORTH_ALIGNING: u64 = 128;
 /// Each block that a search passes takes a read. After this many it tries the one that is known to be large.
 const LONG_SEARCH: u64 = 16;
@@ -97,7 +98,8 @@ impl Tiling {
             }
             survey.slots.count(disk, &block)
         });
-        survey.damage = unless_damaged(walked)?.map_or(walked.err(), |()| None);
+        unless_damaged(walked)?;
+        survey.damage = walked.err();
         self.survey = Some(survey);
         Ok(())
     }

@@ -35,9 +35,10 @@ fn drop_dangling(fs: &mut FlatFs, disk: &mut Disk) -> Result<()> {
             highest = highest.max(block.sector).max(block.next.unwrap_or(0));
             Ok(())
         };
-        open_end
-            .map_or(Ok(None), |_| unless_damaged(Block::walk(disk, Link::head(node), reach)))
-            .map(drop)
+        if open_end.is_some() {
+            unless_damaged(Block::walk(disk, Link::head(node), reach))?;
+        }
+        Ok(())
     };
     note_chain(disk, ROOT)?;
     for_each_directory(fs, disk, &mut |fs, disk, dir| {
@@ -46,12 +47,10 @@ fn drop_dangling(fs: &mut FlatFs, disk: &mut Disk) -> Result<()> {
             _ if points_to_free(disk, &block)? => link::clear(disk, &block),
             _ => note_chain(disk, block.sector),
         })?;
-        match open_end
-            .map(|end| slots::find(fs, disk, dir, 0, &|pointer| pointer == end))
-            .transpose()?
-        {
-            Some(Some(slot)) => fs.tiling.condemn(disk, slot.pointer),
-            _ => Ok(()),
+        let Some(end) = open_end else { return Ok(()) };
+        match slots::find(fs, disk, dir, 0, &|pointer| pointer == end)? {
+            Some(slot) => fs.tiling.condemn(disk, slot.pointer),
+            None => Ok(()),
         }
     })?;
     if let Some(end) = open_end.filter(|&end| highest >= end) {

@@ -11,7 +11,8 @@ use hobbyfs_vfs::{Extent, Kind, NodeId, Problem, Usage};
 
 use crate::file::{self, PER_SECTOR};
 use crate::layout::{DATA, INODE, ROOT, is_free, is_nameless};
-use crate::{Ocfs, dir, format, space};
+use crate::sweep::drop_dangling;
+use crate::{Ocfs, format, space};
 
 impl Maintain for Ocfs {
     fn check_volume(&mut self, disk: &mut Disk, checker: &mut Checker) -> Result<()> {
@@ -86,7 +87,7 @@ fn check_dir(fs: &mut Ocfs, disk: &mut Disk, dir: NodeId, checker: &mut Checker)
     if checker.wants_findings() {
         if wrecks::report_in_directory(fs, disk, dir, checker)? {
             let dangles = &mut |table: Link| checker.flaw(Problem::Dangling, table.sector);
-            unless_damaged(dir::drop_dangling(fs, disk, dir, dangles))?;
+            unless_damaged(drop_dangling(fs, disk, dir, dangles))?;
         }
         unless_damaged(check_tail(fs, disk, dir, checker))?;
     }

@@ -3,8 +3,9 @@
 use hobbyfs_vfs::driver::{Allocator, Block, Data, Disk, Link, Result, Sector, Stage, ensure};
 use hobbyfs_vfs::{Extent, NodeId, Problem};
 
+use crate::Ocfs;
 use crate::layout::{DATA, EXTENSION, Extension, PAYLOAD, is_free};
-use crate::{Ocfs, dir};
+use crate::sweep::sweep;
 
 pub const PER_SECTOR: u64 = PAYLOAD as u64;
 
@@ -49,7 +50,7 @@ fn length_sector(fs: &mut Ocfs, disk: &mut Disk, file: NodeId) -> Result<u64> {
     let sector = match stored {
         Some((sector, _)) => sector,
         None => {
-            dir::sweep(fs, disk)?;
+            sweep(fs, disk)?;
             fs.chain(file).append_table(disk, &mut fs.space, Link::head(file.get()))?.sector
         }
     };
@@ -79,7 +80,7 @@ pub fn write(
         piece = data.take(sectors.len * PER_SECTOR - within);
         overwrite(disk, sectors, within as usize, piece)?;
     } else {
-        dir::sweep(fs, disk)?;
+        sweep(fs, disk)?;
         let (table, sectors) = chain.allocate(disk, &mut fs.space, index, wanted)?;
         piece = data.take(sectors.len * PER_SECTOR);
         fill(disk, sectors, piece)?;

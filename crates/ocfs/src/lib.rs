@@ -27,8 +27,11 @@ mod format;
 mod key;
 mod layout;
 mod reading;
+mod rename;
 mod rooms;
+mod slots;
 mod space;
+mod sweep;
 mod weak_key;
 
 pub use format::{Options, set_read_only};
@@ -199,7 +202,7 @@ impl Driver for Ocfs {
     }
 
     fn rename(&mut self, disk: &mut Disk, rename: &Rename) -> Result<u64> {
-        dir::rename(self, disk, rename)
+        rename::rename(self, disk, rename)
     }
 
     fn file_len(&mut self, disk: &mut Disk, file: NodeId) -> Result<u64> {

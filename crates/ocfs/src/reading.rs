@@ -40,7 +40,7 @@ pub fn read(
     // The run must also hold the lead, which may more than double to suit the device.
     let run = fs.chain(file).long_run(disk, index, wanted + 3 * lead_len)?;
     ensure(!run.sectors.is_empty(), Problem::BadLength, file.get())?;
-    if let Some(sectors) = fs.chain(file).read_ahead(disk, (index, run), wanted)? {
+    if let Some(sectors) = fs.chain(file).read_ahead(disk, index, run, wanted)? {
         return unpack(run.sectors.start, sectors, within, buffer);
     }
     let count = buffer.len() as u64 / SECTOR;

@@ -88,7 +88,7 @@ impl FreeSpace {
     }
 
     pub fn find_journal(&mut self, disk: &mut Disk) -> Result<Option<Journal>> {
-        let last = self.data.skip(self.data.len.saturating_sub(Journal::SECTORS));
+        let last = self.data.take_last(Journal::SECTORS);
         if let Some(at_end) = Journal::at_end_of(free_prefix(disk, last, last.len)?.0, SPARE) {
             return Ok(Some(at_end));
         }

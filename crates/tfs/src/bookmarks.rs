@@ -33,7 +33,9 @@ impl Bookmarks {
         }
         let mark =
             self.listings.as_flattened().iter().find(|mark| mark.stamp == position.stamp as u32);
-        mark.map(|mark| position.next = mark.next).is_some()
+        let Some(mark) = mark else { return false };
+        position.next = mark.next;
+        true
     }
 
     /// Remembers a step of a listing, in place of its last one or else of the oldest listing.

@@ -31,7 +31,7 @@ pub fn read(
     let run = chain.long_run(disk, index, wanted)?;
     // With tables among the data, a read into the buffer would take a command for each.
     if run.table_behind().is_some() {
-        if let Some(sectors) = chain.read_ahead(disk, (index, run), wanted)? {
+        if let Some(sectors) = chain.read_ahead(disk, index, run, wanted)? {
             return Ok(Data::bytes(&sectors.as_flattened()[within..]).move_into(buffer));
         }
     }

@@ -11,13 +11,19 @@ pub fn link_at(dir: NodeId, place: u64) -> (u64, u64) {
     if place == 0 { (dir.get(), CHILD) } else { (place, NEXT) }
 }
 
-/// Steps to the next child, and returns its block and place. The child itself may be damaged.
+/// A node in a directory's list. It may be damaged.
+pub struct Child {
+    pub block: u64,
+    pub place: u64,
+}
+
+/// Steps to the next child.
 pub fn step(
     tfs: &Tfs,
     disk: &mut Disk,
     dir: NodeId,
     position: &mut Position,
-) -> Result<Option<(u64, u64)>> {
+) -> Result<Option<Child>> {
     let (node, kind) = tfs.node(disk, dir.get())?;
     kind.require_dir()?;
     let block = if position.index == 0 { node.child.get() } else { position.next };
@@ -32,13 +38,13 @@ pub fn step(
     ensure(child.is_sibling(block, dir.get()), Problem::BadHeader, block)?;
     (position.next, position.previous, position.guard) = (child.next.get(), block, guard);
     position.index += 1;
-    Ok(Some((block, place)))
+    Ok(Some(Child { block, place }))
 }
 
 /// The place of `wanted` in `dir`, found by walking.
 pub fn search(tfs: &Tfs, disk: &mut Disk, dir: NodeId, wanted: u64) -> Result<Option<u64>> {
     let mut position = Position::START;
-    while let Some((block, place)) = step(tfs, disk, dir, &mut position)? {
+    while let Some(Child { block, place }) = step(tfs, disk, dir, &mut position)? {
         if block == wanted {
             return Ok(Some(place));
         }

@@ -3,10 +3,15 @@
 use hobbyfs_vfs::driver::{Disk, Entry, Position, Result};
 use hobbyfs_vfs::{ErrorKind, Name, NodeId};
 
-use crate::list::{search, step};
+use crate::list::{Child, search, step};
 use crate::{Tfs, runs};
 
-fn entry(tfs: &Tfs, disk: &mut Disk, (block, place): (u64, u64), name: &mut Name) -> Result<Entry> {
+fn entry(
+    tfs: &Tfs,
+    disk: &mut Disk,
+    Child { block, place }: Child,
+    name: &mut Name,
+) -> Result<Entry> {
     let (node, kind) = tfs.node(disk, block)?;
     name.set(&node.name);
     Ok(Entry { node: NodeId::new(block), kind, place })
@@ -61,5 +66,5 @@ pub fn entry_after(
     }
     let Some(block) = runs::next_below(tfs, disk, dir, limit)? else { return Ok(None) };
     *offset = tfs.geometry.blocks - block;
-    entry(tfs, disk, (block, 0), name).map(Some)
+    entry(tfs, disk, Child { block, place: 0 }, name).map(Some)
 }

@@ -11,7 +11,7 @@ use zerocopy::{FromBytes, FromZeros, Immutable, IntoBytes, KnownLayout, Unaligne
 
 use crate::Tfs;
 use crate::layout::{Node, ROOT};
-use crate::list::step;
+use crate::list::{Child, step};
 
 /// Bytes for each merge, as long as there are no more than [`MOST_MERGES`].
 const MERGE_BYTES: usize = 256;
@@ -149,7 +149,7 @@ fn find_heads(tfs: &Tfs, disk: &mut Disk, index: u8, dir: NodeId, limit: u64) ->
         let stepped = step(tfs, disk, dir, &mut position);
         let merge = merge(disk, index)?;
         match stepped {
-            Ok(Some((block, _))) => {
+            Ok(Some(Child { block, .. })) => {
                 if before >= limit || before < block {
                     merge.offer(block);
                 }

@@ -62,4 +62,10 @@ impl Extent {
     pub fn take(self, count: u64) -> Self {
         Self { start: self.start, len: self.len.min(count) }
     }
+
+    /// At most its last `count` sectors.
+    #[must_use]
+    pub const fn take_last(self, count: u64) -> Self {
+        self.skip(self.len.saturating_sub(count))
+    }
 }

@@ -30,6 +30,7 @@
 mod ancestors;
 mod cache;
 mod check;
+mod cipher;
 mod clock;
 mod commit;
 mod data;
@@ -54,6 +55,7 @@ mod streams;
 mod volume;
 
 pub use check::{Finding, Report, Usage};
+pub use cipher::Cipher;
 pub use clock::Clock;
 pub use error::{Error, ErrorKind};
 pub use extent::Extent;
@@ -62,7 +64,7 @@ pub use limits::{Features, Limits, Space};
 pub use memory::MIN_MEMORY;
 pub use name::{Escaped, Name};
 pub use node::{Attributes, Kind, Metadata, NewNode, NodeId};
-pub use options::{Cipher, MountOptions};
+pub use options::MountOptions;
 pub use path::{LastLink, PathWalk, Reached};
 pub use problem::Problem;
 pub use volume::{At, Cursor, DirEntry, File, FileSystem, MountError, ReadDir, Volume, format};

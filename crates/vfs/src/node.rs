@@ -1,6 +1,6 @@
 //! What a file, directory or link is, apart from its name and contents.
 
-use crate::Features;
+use crate::{ErrorKind, Features};
 
 /// Identifies a file, directory or link within its volume, as an inode number does.
 ///
@@ -36,6 +36,29 @@ pub enum Kind {
 }
 
 impl Kind {
+    /// Requires a regular file.
+    ///
+    /// # Errors
+    /// [`ErrorKind::IsADirectory`], or [`ErrorKind::InvalidInput`] for a link.
+    pub const fn require_file(self) -> Result<(), ErrorKind> {
+        match self {
+            Self::File => Ok(()),
+            Self::Directory => Err(ErrorKind::IsADirectory),
+            Self::Symlink => Err(ErrorKind::InvalidInput("is a link, not a file")),
+        }
+    }
+
+    /// Requires a directory.
+    ///
+    /// # Errors
+    /// [`ErrorKind::NotADirectory`].
+    pub const fn require_dir(self) -> Result<(), ErrorKind> {
+        match self {
+            Self::Directory => Ok(()),
+            _ => Err(ErrorKind::NotADirectory),
+        }
+    }
+
     /// The permissions that a new node starts with.
     pub(crate) const fn default_mode(self) -> u16 {
         match self {

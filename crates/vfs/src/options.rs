@@ -1,27 +1,9 @@
 //! How to mount.
 
-use core::fmt;
-
 use crate::clock::TimeSource;
 use crate::operation::{LIFETIMES, Lifetimes};
-use crate::sector::Sector;
 use crate::volume::Verifier;
-use crate::{Clock, Extent};
-
-/// Encrypts and decrypts single sectors, for a format that can be encrypted.
-pub trait Cipher: Sync {
-    /// Encrypts `sector` in place; `lba` counts from the start of the volume.
-    fn encrypt(&self, lba: u64, sector: &mut Sector);
-
-    /// Undoes [`encrypt`](Self::encrypt).
-    fn decrypt(&self, lba: u64, sector: &mut Sector);
-}
-
-impl fmt::Debug for dyn Cipher + '_ {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("Cipher")
-    }
-}
+use crate::{Cipher, Clock, Extent};
 
 /// How to reach a volume. The default is read-write, with no clock and no key.
 #[derive(Debug, Clone, Copy)]

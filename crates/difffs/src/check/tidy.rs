@@ -11,7 +11,7 @@ use zerocopy::{FromZeros, IntoBytes};
 use crate::holdings::Holdings;
 use crate::layout::{Contents, DIRECTORY, FileEntry, Head, SPARE, TARGET_BYTES, field};
 use crate::table::{Slot, TABLE_STAGE};
-use crate::{DiffFs, bitmaps, motion};
+use crate::{DiffFs, bitmaps, compact, motion};
 
 pub fn is_differentos(fs: &DiffFs) -> bool {
     fs.geometry.bias != 0
@@ -30,7 +30,7 @@ pub fn run(fs: &mut DiffFs, disk: &mut Disk) -> Result<()> {
         move_entry(fs, disk, last, hole)?;
     }
     renumber_all(fs, disk)?;
-    motion::compact(fs, disk)
+    compact::compact(fs, disk)
 }
 
 /// Swaps two entries by way of a free slot.

@@ -10,11 +10,12 @@ use hobbyfs_vfs::driver::{
 use hobbyfs_vfs::{Extent, NodeId};
 
 use super::wrecks::{is_garbage, layout_of, overwritten_table, pointer_at, targets};
+use crate::Ocfs;
 use crate::file::PER_SECTOR;
 use crate::layout::{
     DIRECTORY, EXTENSION, Extension, FILE, INODE, Inode, POINTERS, ROOT, is_free, is_nameless,
 };
-use crate::{Ocfs, dir};
+use crate::sweep::drop_dangling;
 
 /// As many orphans as fit in an inode, which holds fewer than an extension.
 const BATCH: usize = POINTERS.head.count;
@@ -71,7 +72,7 @@ pub fn directory(fs: &mut Ocfs, disk: &mut Disk, salvage: &mut Salvage) -> Resul
     } else {
         disk.create::<Sector>(wreck)?;
         disk.barrier()?;
-        dir::drop_dangling(fs, disk, dir, &mut |_| true)?;
+        drop_dangling(fs, disk, dir, &mut |_| true)?;
     }
     Ok(true)
 }

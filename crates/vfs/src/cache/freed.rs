@@ -26,13 +26,14 @@ impl FreedRun {
 
 /// What has been freed since the last commit. None of it may be written before the next.
 pub(crate) struct Freed<'a> {
-    pub runs: &'a mut [FreedRun],
+    /// Empty in memory that is too small for a journal.
+    pub table: &'a mut [FreedRun],
     pub len: &'a mut usize,
 }
 
 impl Freed<'_> {
     pub fn runs(&self) -> &[FreedRun] {
-        &self.runs[..*self.len]
+        &self.table[..*self.len]
     }
 
     pub fn overlaps(&self, extent: Extent) -> bool {
@@ -64,12 +65,12 @@ impl Freed<'_> {
             if touches && run.wipe == wipe && extent.len + run.extent().len <= u32::MAX.into() {
                 extent = Extent::new(extent.start.min(run.start), extent.len + run.extent().len);
                 *self.len -= 1;
-                self.runs[index] = self.runs[*self.len];
+                self.table[index] = self.table[*self.len];
             } else {
                 index += 1;
             }
         }
-        let (Some(run), Ok(len)) = (self.runs.get_mut(*self.len), extent.len.try_into()) else {
+        let (Some(run), Ok(len)) = (self.table.get_mut(*self.len), extent.len.try_into()) else {
             return false;
         };
         *run = FreedRun { start: extent.start, len, wipe };
@@ -86,7 +87,7 @@ mod tests {
 
     #[test]
     fn neighbours_of_one_kind_share_a_run() {
-        let mut freed = Freed { runs: &mut [FreedRun::new_zeroed(); 2], len: &mut 0 };
+        let mut freed = Freed { table: &mut [FreedRun::new_zeroed(); 2], len: &mut 0 };
         assert!(freed.push(Extent::new(10, 2), false) && freed.push(Extent::new(14, 2), false));
         assert!(!freed.overlaps(Extent::new(12, 2)) && !freed.push(Extent::new(12, 2), true));
         assert!(freed.push(Extent::new(12, 2), false));

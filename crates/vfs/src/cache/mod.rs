@@ -21,7 +21,7 @@ pub(crate) use overlay::Overlay;
 pub(crate) use pool::{Dirt, MOST_SLOTS, MetadataUse, Pool, PoolState, Slot, SlotId};
 pub(crate) use port::{DriveCache, Port, PortState};
 use read_ahead::{Miss, ReadAhead};
-pub(crate) use read_ahead::{Neighbours, WIDEST_GAP};
+pub(crate) use read_ahead::{Neighbours, WIDEST_READ_GAP};
 use readers::{SoleReader, Starts};
 use streak::Streak;
 
@@ -48,8 +48,8 @@ pub(crate) struct CacheState {
     pub sole_reader: SoleReader,
     pub streak: Streak,
     pub starts: Starts,
-    /// The driver lays out contents itself, so even large writes need the pool's buffers.
-    pub composes: bool,
+    /// The driver puts a tag in each sector of contents, so even large writes need the pool's buffers.
+    pub adds_tags: bool,
     /// The [second chances](Slot::second_chances) for the metadata that the current operation uses.
     pub second_chances: u8,
     /// The next reads that bring only what is needed.
@@ -72,7 +72,7 @@ impl Default for CacheState {
             read_ahead: ReadAhead::default(),
             sole_reader: SoleReader::default(),
             streak: Streak::default(),
-            composes: false,
+            adds_tags: false,
             starts: Starts::default(),
             second_chances: 0,
             exact_reads: EXACT_READS_AT_MOUNT,

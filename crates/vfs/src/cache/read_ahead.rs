@@ -7,7 +7,7 @@ pub(super) const CLUSTER: u64 = 4;
 /// A node and its first table. Read in vain, they cost only a ninth more than one sector.
 const SMALL_CLUSTER: u64 = 2;
 /// Reading through a gap pays while it costs less than a command, which is about eight sectors.
-pub(crate) const WIDEST_GAP: u64 = 8;
+pub(crate) const WIDEST_READ_GAP: u64 = 8;
 /// The distances between the nodes of files of about 4 KiB. Closer ones need no care, and no scan
 /// begins among further ones.
 const SPARSE_STRIDES: [u64; 3] = [9, 10, 11];
@@ -63,8 +63,9 @@ impl ReadAhead {
             self.scattered = 0;
             return run;
         }
-        let follows = |read: &Extent| sector.wrapping_sub(read.end()) < WIDEST_GAP;
-        let precedes = |read: &Extent| sector < read.start && read.start - sector <= WIDEST_GAP;
+        let follows = |read: &Extent| sector.wrapping_sub(read.end()) < WIDEST_READ_GAP;
+        let precedes =
+            |read: &Extent| sector < read.start && read.start - sector <= WIDEST_READ_GAP;
         let mut near = self.recent.iter().filter(|read| follows(read) || precedes(read)).peekable();
         self.scattered = match near.peek() {
             Some(_) if self.is_neighbour(sector) => 0,
@@ -76,7 +77,8 @@ impl ReadAhead {
         let growth = if is_within_file && !has_room { 1 } else { 2 };
         for read in near.filter(|read| read.len >= CLUSTER) {
             let len = most.min(growth * read.len);
-            if self.reads >= METADATA_ONLY && (used(*read).max(1) + 1) * WIDEST_GAP <= read.len {
+            if self.reads >= METADATA_ONLY && (used(*read).max(1) + 1) * WIDEST_READ_GAP <= read.len
+            {
                 // Its nodes lay too far apart to pay, and it has ended near the next by chance.
                 self.scattered = HIGHEST_COUNT;
             } else if follows(read) {

@@ -7,7 +7,7 @@ use crate::result::Result;
 /// The last sectors of a run, where a small file's node lies until the next is linked to it.
 const TAIL: u64 = 8;
 /// Writing this many clean sectors again costs half as much as the command that it saves.
-const WIDEST_GAP: u64 = 4;
+const WIDEST_WRITE_GAP: u64 = 4;
 
 /// Why a sector is written.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -69,7 +69,7 @@ impl Cache<'_> {
     fn plan_write(&self, sector: u64, reason: Reason) -> Extent {
         let is_for_room = reason == Reason::Room;
         // What lies beyond a gap may yet change again, unless this is a commit.
-        let widest_gap = if is_for_room { 0 } else { WIDEST_GAP };
+        let widest_gap = if is_for_room { 0 } else { WIDEST_WRITE_GAP };
         let most = LONGEST_RUN as u64 - 1;
         let before = self.reach(sector, -1, most, widest_gap);
         let after = 1 + self.reach(sector, 1, most - before, widest_gap);

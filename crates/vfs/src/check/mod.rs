@@ -1,12 +1,15 @@
 //! Checking and repairing.
 //!
-//! Both begin with a silent [`survey`], which is all that a sound volume needs. A repair then
-//! [`salvage`]s each wreck, surveying anew after it, and [`conclude`]s by mending the small flaws.
+//! Both begin with a silent [`survey()`], which is all that a sound volume needs. A repair then
+//! [salvages](salvage()) each wreck, surveying anew after it, and [concludes](conclude) by mending the small flaws.
 
+mod bitmap;
 mod checker;
+mod contract;
 mod duplicates;
 mod finding;
 mod lost;
+mod pointers;
 mod salvage;
 mod survey;
 mod verdict;
@@ -15,6 +18,7 @@ mod walk;
 pub use checker::Checker;
 use checker::Observer;
 pub(crate) use checker::Purpose;
+pub use contract::{Maintain, Maintainable};
 pub use finding::{Finding, Report, Usage};
 pub use lost::name_rebuilt_directory;
 pub(crate) use lost::{LOST_AND_FOUND, LostName, find_rebuilt};
@@ -22,7 +26,7 @@ pub(crate) use salvage::salvage;
 pub use salvage::{Salvage, Sighting, find_sector};
 pub(crate) use survey::Survey;
 
-use crate::driver::{Disk, Extent, Maintain, Result};
+use crate::driver::{Disk, Extent, Result};
 use crate::{ErrorKind, Problem};
 
 /// Divides scratch memory into a walk's trail and the checker's own.

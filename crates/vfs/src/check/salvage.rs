@@ -2,9 +2,10 @@
 
 use core::fmt;
 
+use super::Maintain;
 use super::survey::{Survey, Trust, Wreck};
 use super::{Finding, map};
-use crate::driver::{BitOrder, Disk, Extent, Maintain, Result, Sector, unless_damaged};
+use crate::driver::{BitOrder, Disk, Extent, Result, Sector, unless_damaged};
 use crate::{Name, NodeId};
 
 const ORDER: BitOrder = BitOrder::LeastFirst;

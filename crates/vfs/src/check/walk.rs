@@ -2,8 +2,8 @@
 
 use super::checker::Purpose;
 use super::survey::Trust;
-use super::{Checker, duplicates, lost};
-use crate::driver::{Disk, Entry, Extent, Maintain, Result, Walk};
+use super::{Checker, Maintain, duplicates, lost};
+use crate::driver::{Directories, Disk, Entry, Extent, Result, Walk};
 use crate::{Kind, Name, NodeId, Problem};
 
 /// Walks the tree once for each window of sectors.
@@ -126,11 +126,9 @@ pub(super) fn check_names(
     }
     disk.renew_allowance();
     checker.window = Extent::default();
-    let (root, driver) = (driver.root(), driver.as_driver());
-    let mut name = Name::new();
-    duplicates::check(driver, disk, root, &mut name, checker)?;
-    let mut walk = Walk::new(root, trail, disk.sectors());
-    while let Some((_, dir)) = walk.next_directory(driver, disk, &mut name)? {
+    let (driver, mut name) = (driver.as_driver(), Name::new());
+    let mut directories = Directories::new(driver.root(), trail, disk.sectors());
+    while let Some(dir) = directories.next(driver, disk, &mut name)? {
         duplicates::check(driver, disk, dir, &mut name, checker)?;
     }
     Ok(())

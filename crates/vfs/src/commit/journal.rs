@@ -29,7 +29,7 @@ impl Journal {
     ///
     /// The sectors must be free on the disk too. They stay free: writing to one ends the journal.
     pub fn at_end_of(free: Extent, record: SpareArea) -> Option<Self> {
-        let area = free.skip(free.len.saturating_sub(Self::SECTORS));
+        let area = free.take_last(Self::SECTORS);
         let fits = area.len >= Self::FEWEST_SECTORS && area.end() <= SECTOR_LIMIT;
         fits.then_some(Self { area, record })
     }

@@ -35,9 +35,10 @@ const BITMAP_SECOND_CHANCES: u8 = 2;
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Stage {
-    /// Follows nothing, and is harmless by itself: a time, a count, or a mark that space is used.
+    /// Follows nothing, and is harmless by itself: a time, a hint, or a mark that space is used.
     Loose = 1,
-    /// May be written at once: data, allocation marks, and structures that nothing points to yet.
+    /// Follows no other stage: data, structures that nothing points to yet, and any change that only
+    /// a fence orders, such as a mark that space is free.
     Content = 2,
     /// Points to content.
     Link = 3,
@@ -49,6 +50,12 @@ pub enum Stage {
 }
 
 impl Stage {
+    /// Whether a change at this stage waits for one at `other` that came before it.
+    fn follows(self, other: Self) -> bool {
+        let rank = |stage| if stage == Self::Count { Self::Link as u8 } else { stage as u8 };
+        rank(self) > rank(other)
+    }
+
     fn dirt(self) -> Dirt {
         match self {
             Self::Loose => Dirt::LOOSE,
@@ -93,8 +100,9 @@ impl Commit {
         self.journal.is_some()
     }
 
-    pub fn wants_journal(&self) -> bool {
-        self.journal.is_none() && self.fences_until_search == 0
+    pub fn wants_journal(&self, cache: &Cache) -> bool {
+        let can_note_freed_space = !cache.freed.table.is_empty();
+        self.journal.is_none() && self.fences_until_search == 0 && can_note_freed_space
     }
 
     /// Stops using the journal. Nothing may be waiting for it.
@@ -195,7 +203,6 @@ impl Commit {
                     old if old.is_held() => Some(slot.step),
                     _ => Some(BEFORE_ALL_STEPS),
                 };
-                let stage = if stage == Stage::Count { Stage::Link } else { stage };
                 slot.step = self.steps.add(stage, earlier_step);
             }
         }
@@ -209,7 +216,7 @@ impl Commit {
             // Nothing on the disk leads here yet, so it may go out early.
             _ if self.atomic && is_new => old.max(Dirt::CONTENT),
             // Behind a fence all else is held to the last, whatever its stage.
-            _ if self.atomic => Dirt::LENGTH,
+            _ if self.atomic => Dirt::FENCED,
             // A link in a sector that nothing leads to is as harmless as content.
             Stage::Link | Stage::Count if is_new && !old.is_held() => Dirt::CONTENT,
             // A count may go with whatever else is held in its sector.
@@ -255,7 +262,7 @@ impl Commit {
     }
 
     /// Notes that a cached sector is about to get contents.
-    pub fn change_contents(&mut self, cache: &mut Cache, id: SlotId) {
+    pub fn change_contents(cache: &mut Cache, id: SlotId) {
         if !cache.pool[id].dirt().is_held() {
             cache.pool.set_dirt(id, Dirt::CONTENT);
         }
@@ -289,7 +296,9 @@ impl Commit {
     pub fn barrier(&mut self, cache: &mut Cache) -> Result<()> {
         self.commit(cache)?;
         cache.write_all()?;
-        cache.port.flush_writes().map(|()| self.has_truncation = false)
+        cache.port.flush_writes()?;
+        self.has_truncation = false;
+        Ok(())
     }
 
     /// Writes all that is dirty, in its order. Unlike a [barrier](Self::barrier), it may leave its last
@@ -308,7 +317,7 @@ impl Commit {
         written.inspect_err(|_| cache.port.state.broken |= is_fenced)?;
         (self.steps, self.atomic) = (Steps::default(), false);
         for index in 0..core::mem::take(cache.freed.len) {
-            let run = cache.freed.runs[index];
+            let run = cache.freed.table[index];
             if run.is_wiped() {
                 zero(cache, run.extent()).inspect_err(|_| cache.port.state.broken = true)?;
             }
@@ -338,10 +347,10 @@ impl Commit {
     }
 }
 
-/// Held sectors leave the others a third of the pool. Composing takes a table and a run besides.
+/// Held sectors leave the others a third of the pool. Adding tags takes a table and a run besides.
 fn held_share(cache: &Cache) -> usize {
     let share = cache.pool.len() * 2 / 3;
-    if cache.state.composes { share.min(cache.pool.len().max(5) - 3) } else { share }
+    if cache.state.adds_tags { share.min(cache.pool.len().max(5) - 3) } else { share }
 }
 
 /// Lets the cache write the held sectors whose step, or else whose stage, has its turn by `round`.
@@ -354,7 +363,7 @@ fn release(cache: &mut Cache, round: u8, by_steps: bool) {
             _ => 1,
         };
         if slot.dirt().is_held() && turn <= round {
-            cache.pool.set_dirt(id, Dirt::CONTENT);
+            cache.pool.set_dirt(id, Dirt::RELEASED);
         }
     }
 }

@@ -35,7 +35,7 @@ impl Steps {
     /// The step for a change at `stage`. If its sector has changed before, `earlier` is the step of
     /// that change.
     pub fn add(&mut self, stage: Stage, earlier: Option<u8>) -> u8 {
-        if self.earliest.is_none_or(|earliest| stage as u8 > earliest as u8) {
+        if self.earliest.is_none_or(|earliest| stage.follows(earliest)) {
             self.last = self.last.saturating_add(1);
         }
         self.earliest = Some(stage);

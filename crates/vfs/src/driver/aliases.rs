@@ -1,4 +1,4 @@
-//! Second names that drivers may rely on.
+//! Methods that our drivers have no use for, but others may rely on.
 
 use super::{Data, Disk};
 
@@ -6,6 +6,12 @@ impl Disk<'_> {
     /// The same as [`renew_allowance`](Self::renew_allowance).
     pub fn refuel(&mut self) {
         self.renew_allowance();
+    }
+
+    /// Whether `sector` continues an earlier read, so that reading ahead is likely to pay.
+    pub fn continues_reading(&self, sector: u64) -> bool {
+        // One sector of metadata may lie between two runs of data.
+        [1, 2].into_iter().any(|back| self.cache.pool.find(sector.wrapping_sub(back)).is_some())
     }
 }
 
@@ -37,6 +43,17 @@ mod tests {
         assert_eq!(data.pour(&mut front), 2);
         data.pour_padded(&mut back);
         assert_eq!((&front, &back), (b"ab", b"cde\0"));
+    }
+
+    #[test]
+    fn reading_continues_behind_a_cached_sector() {
+        let (mut image, mut memory) = ([0; 4096], [0; MIN_MEMORY]);
+        let mut device = MemDisk::new(&mut image[..]);
+        let answers = with_disk(&mut device, &mut memory, &MountOptions::new(), |disk| {
+            disk.fetch_alone(3)?;
+            Ok([3, 4, 5, 6].map(|sector| disk.continues_reading(sector)))
+        });
+        assert_eq!(answers, Ok([false, true, true, false]));
     }
 
     #[test]

@@ -1,8 +1,8 @@
 //! An on-disk map with one bit for each sector.
 
 use super::{
-    Allocator, AppendRoom, BitOrder, Checker, Disk, Extent, Journal, Result, SECTOR, Sector,
-    SpareArea, Stage,
+    Allocator, AppendRoom, BitOrder, Disk, Extent, Journal, Result, SECTOR, Sector, SpareArea,
+    Stage,
 };
 use crate::{ErrorKind, Problem};
 
@@ -140,7 +140,7 @@ impl Bitmap {
     /// # Errors
     /// See [`Disk`].
     pub fn find_journal(&self, disk: &mut Disk, record: SpareArea) -> Result<Option<Journal>> {
-        let last = self.data.skip(self.data.len.saturating_sub(Journal::SECTORS));
+        let last = self.data.take_last(Journal::SECTORS);
         // The next allocations would take a journal near the rover, each at the price of a commit.
         let ahead = Extent::between(self.rover, self.data.end()).skip(BITS.min(self.data.len / 8));
         for mut within in [last, ahead, self.data] {
@@ -195,43 +195,6 @@ impl Bitmap {
         }
     }
 
-    /// Reports each bit in the checker's window that disagrees with its claims, and mends it if
-    /// the checker says so.
-    ///
-    /// # Errors
-    /// See [`Disk`].
-    pub fn check(&mut self, disk: &mut Disk, checker: &mut Checker) -> Result<()> {
-        let mut rest = self.first_managed(checker.window());
-        while !rest.is_empty() {
-            let (alike, claimed) = checker.claims_from(rest);
-            let wrong = Extent::between(self.find(disk, alike, !claimed)?, alike.end());
-            let wrong = Extent::between(wrong.start, self.find(disk, wrong, claimed)?);
-            let problem = if claimed { Problem::MarkedFree } else { Problem::Leaked };
-            if !wrong.is_empty() && checker.mismarked(problem, wrong) {
-                self.mark(disk, wrong, claimed)?;
-            }
-            rest = self.first_managed(Extent::between(wrong.end(), checker.window().end()));
-        }
-        Ok(())
-    }
-
-    /// Reports and mends `extent`, which is always in use, if any of its bits is clear.
-    ///
-    /// # Errors
-    /// See [`Disk`].
-    pub fn check_marked(
-        &mut self,
-        disk: &mut Disk,
-        extent: Extent,
-        checker: &mut Checker,
-    ) -> Result<()> {
-        let clear = self.find(disk, extent, false)?;
-        if clear < extent.end() && checker.flaw(Problem::MarkedFree, clear) {
-            self.mark(disk, extent, true)?;
-        }
-        Ok(())
-    }
-
     /// Prepares a larger bitmap at `place`, for a volume that grows. What it cannot copy it marks
     /// as used, which is safe whichever bitmap is in force at a cut, even where they overlap.
     ///
@@ -244,8 +207,8 @@ impl Bitmap {
         Self { place, ..self.clone() }.mark(disk, place, true)
     }
 
-    /// The first stretch of `within` that it manages.
-    fn first_managed(&self, within: Extent) -> Extent {
+    /// The first run of `within` that it manages.
+    pub(crate) fn first_managed(&self, within: Extent) -> Extent {
         let mut span = within.intersection(self.data);
         let holes = [self.fixed, self.place];
         while let Some(hole) = holes.iter().find(|hole| hole.contains(span.start)) {

@@ -167,8 +167,9 @@ pub trait Driver {
 
     /// Cuts a file to `len`, which is at most its length, and frees what it owns beyond.
     ///
-    /// The volume keeps the new length from being overtaken by a later write that replaces sectors, or
-    /// pads them with zeros.
+    /// The volume keeps the new length from being overtaken by a later call's write that replaces sectors,
+    /// or pads them with zeros. What the driver itself changes behind the new end, it must put behind a
+    /// fence, or behind a barrier if it writes it as contents.
     fn shrink(&mut self, disk: &mut Disk, file: NodeId, len: u64) -> Result<()>;
 
     /// Where a link leads; a stored path goes into `path`.
@@ -247,31 +248,6 @@ pub trait Driver {
     fn leave_clean(&mut self, disk: &mut Disk) -> Result<()> {
         let _ = disk;
         Ok(())
-    }
-}
-
-impl Kind {
-    /// Requires a regular file.
-    ///
-    /// # Errors
-    /// [`ErrorKind::IsADirectory`], or [`ErrorKind::InvalidInput`] for a link.
-    pub const fn require_file(self) -> Result<()> {
-        match self {
-            Self::File => Ok(()),
-            Self::Directory => Err(ErrorKind::IsADirectory),
-            Self::Symlink => Err(ErrorKind::InvalidInput("is a link, not a file")),
-        }
-    }
-
-    /// Requires a directory.
-    ///
-    /// # Errors
-    /// [`ErrorKind::NotADirectory`].
-    pub const fn require_dir(self) -> Result<()> {
-        match self {
-            Self::Directory => Ok(()),
-            _ => Err(ErrorKind::NotADirectory),
-        }
     }
 }
 

@@ -19,8 +19,15 @@ use crate::sector::pieces;
 #[derive(Debug)]
 pub struct Intent<'a> {
     len: usize,
-    trigger: Option<(u64, usize, &'a [u8])>,
+    trigger: Option<Trigger<'a>>,
     scratch: Option<u64>,
+}
+
+#[derive(Debug, Clone, Copy)]
+struct Trigger<'a> {
+    sector: u64,
+    offset: usize,
+    bytes: &'a [u8],
 }
 
 impl Default for Intent<'_> {
@@ -62,7 +69,7 @@ impl<'a> Intent<'a> {
     /// Adds the one change that takes no room in the record. It must lie within its sector, which
     /// must not be the spare area's.
     pub fn trigger(&mut self, sector: u64, offset: usize, bytes: &'a [u8]) {
-        self.trigger = Some((sector, offset, bytes));
+        self.trigger = Some(Trigger { sector, offset, bytes });
     }
 
     /// Names a free sector to hold the patches, for a format whose spare area is too small.
@@ -77,18 +84,14 @@ impl<'a> Intent<'a> {
     pub fn commit(self, disk: &mut Disk, area: &SpareArea) -> Result<()> {
         with_buffer(disk, &mut |disk, buffer| {
             let intent = &mut buffer[..self.len];
-            let (mut last, mut sectors) = (self.trigger.map(|(sector, ..)| sector), 0);
-            for (span, _) in patches(intent) {
-                sectors += usize::from(last.replace(span.sector.get()) != Some(span.sector.get()));
-            }
-            sectors += usize::from(self.trigger.is_some());
+            let sectors = self.most_sectors(intent);
             disk.fence()?;
             if disk.at_once(sectors, |disk| {
                 self.pull_trigger(disk).and_then(|()| apply(disk, intent))
             })? {
                 return disk.fence();
             }
-            let trigger = self.trigger.map(|(sector, at, bytes)| Span::new(sector, at, bytes));
+            let trigger = self.trigger.map(|it| Span::new(it.sector, it.offset, it.bytes));
             intent[..size_of::<Span>()]
                 .copy_from_slice(trigger.unwrap_or(Span::new_zeroed()).as_bytes());
             disk.barrier()?;
@@ -97,6 +100,19 @@ impl<'a> Intent<'a> {
             disk.barrier()?;
             finish(disk, area, intent)
         })
+    }
+
+    /// How many sectors it changes. One that it comes back to later counts twice.
+    fn most_sectors(&self, intent: &[u8]) -> usize {
+        let mut last = self.trigger.map(|trigger| trigger.sector);
+        let mut count = usize::from(last.is_some());
+        for (span, _) in patches(intent) {
+            if last != Some(span.sector.get()) {
+                count += 1;
+            }
+            last = Some(span.sector.get());
+        }
+        count
     }
 
     /// Finishes the intent that a cut left in `area`; on a read-only disk, in memory alone.
@@ -126,7 +142,7 @@ impl<'a> Intent<'a> {
     }
 
     fn pull_trigger(&self, disk: &mut Disk) -> Result<()> {
-        let Some((sector, offset, bytes)) = self.trigger else { return Ok(()) };
+        let Some(Trigger { sector, offset, bytes }) = self.trigger else { return Ok(()) };
         disk.patch(sector, offset as u64, bytes, Stage::Content)
     }
 

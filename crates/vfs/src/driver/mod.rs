@@ -12,7 +12,6 @@ mod contract;
 mod disk;
 mod entry;
 mod intent;
-mod maintain;
 mod nameless;
 mod pointers;
 mod position;
@@ -27,13 +26,15 @@ pub use disk::Disk;
 pub(crate) use disk::{DiskState, Transfer, Via};
 pub use entry::{Blueprint, Entry, LinkTarget, Rename};
 pub use intent::Intent;
-pub use maintain::*;
 pub(crate) use nameless::{Nameless, Tag, TagFlags};
 pub use nameless::{NamelessWalk, TAG_LEN, is_tag};
 pub use pointers::{Block, PointerChain, PointerLayout, PointerTable, Run};
-pub(crate) use walk::Walk;
 pub use walk::for_each_directory;
+pub(crate) use walk::{Directories, Walk};
 
+pub use crate::check::{
+    Checker, Maintain, Maintainable, Salvage, Sighting, find_sector, name_rebuilt_directory,
+};
 pub use crate::commit::{Journal, Stage};
 pub use crate::data::Data;
 pub use crate::extent::Extent;

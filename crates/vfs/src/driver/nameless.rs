@@ -60,9 +60,19 @@ impl Tag {
     /// The tag of `node`, if that is nameless.
     pub fn of(driver: &dyn Driver, disk: &mut Disk, node: NodeId) -> Result<Option<Self>> {
         match driver.tag_place(node) {
-            Some((sector, offset)) => disk.live_tag(sector, offset),
+            Some((sector, offset)) => Self::at(disk, sector, offset),
             None => Ok(None),
         }
+    }
+
+    /// The tag at `offset` bytes past the start of `sector`, if this mount has put one there.
+    pub fn at(disk: &mut Disk, sector: u64, offset: u64) -> Result<Option<Self>> {
+        if disk.state.nameless.is_empty() {
+            return Ok(None);
+        }
+        let mut tag = Self::new_zeroed();
+        disk.read_bytes(sector, offset, tag.as_mut_bytes())?;
+        Ok((tag.magic == MAGIC && tag.epoch == disk.state.nameless.epoch).then_some(tag))
     }
 
     /// The tag of a node that a list leads to.
@@ -80,7 +90,8 @@ impl Tag {
     pub fn enlist(
         driver: &dyn Driver,
         disk: &mut Disk,
-        (parent, node): (NodeId, NodeId),
+        parent: NodeId,
+        node: NodeId,
         flags: TagFlags,
     ) -> Result<()> {
         let list = usize::from(flags.contains(TagFlags::DIRECTORY));
@@ -184,30 +195,5 @@ impl NamelessWalk {
         let tag = Tag::listed(driver, disk, node)?;
         self.0.first[list] = tag.next.get();
         Ok(Some((NodeId::new(node), tag)))
-    }
-}
-
-impl Disk<'_> {
-    /// Whether the [tag's place](Driver::tag_place) at `offset` bytes past the start of `sector`
-    /// belongs to a nameless node that is still in use. It reads nothing unless there is one.
-    ///
-    /// # Errors
-    /// See [`Disk`].
-    pub fn is_nameless(&mut self, sector: u64, offset: u64) -> Result<bool> {
-        Ok(self.live_tag(sector, offset)?.is_some())
-    }
-
-    /// A walk over the nameless nodes, which own space although the tree does not lead to them.
-    pub fn nameless(&self) -> NamelessWalk {
-        self.state.nameless.walk()
-    }
-
-    fn live_tag(&mut self, sector: u64, offset: u64) -> Result<Option<Tag>> {
-        if self.state.nameless.is_empty() {
-            return Ok(None);
-        }
-        let mut tag = Tag::new_zeroed();
-        self.read_bytes(sector, offset, tag.as_mut_bytes())?;
-        Ok((tag.magic == MAGIC && tag.epoch == self.state.nameless.epoch).then_some(tag))
     }
 }

@@ -70,7 +70,8 @@ pub(super) fn lowest_from(
                     lowest = Some(entry);
                 }
             }
-            Ok(None) => return damage.filter(|_| lowest.is_none()).map_or(Ok(lowest), Err),
+            Ok(None) if lowest.is_some() => return Ok(lowest),
+            Ok(None) => return damage.map_or(Ok(None), Err),
             Err(error) if error.is_corrupt() => damage = Some(error),
             Err(error) => return Err(error),
         }

@@ -189,6 +189,31 @@ impl<'t> Walk<'t> {
     }
 }
 
+/// A directory and all below it, each before it is listed. Damage is skipped.
+pub(crate) struct Directories<'t> {
+    walk: Walk<'t>,
+    has_begun: bool,
+}
+
+impl<'t> Directories<'t> {
+    pub fn new(top: NodeId, memory: &'t mut [u8], sectors: u64) -> Self {
+        Self { walk: Walk::new(top, memory, sectors), has_begun: false }
+    }
+
+    #[inline]
+    pub fn next(
+        &mut self,
+        driver: &mut dyn Driver,
+        disk: &mut Disk,
+        name: &mut Name,
+    ) -> Result<Option<NodeId>> {
+        if !core::mem::replace(&mut self.has_begun, true) {
+            return Ok(Some(self.walk.top));
+        }
+        Ok(self.walk.next_directory(driver, disk, name)?.map(|(_, dir)| dir))
+    }
+}
+
 /// Calls `visit` for the root and every directory below it, before listing it. Damage is skipped.
 ///
 /// # Errors
@@ -200,10 +225,9 @@ pub fn for_each_directory<T: Driver>(
 ) -> Result<()> {
     disk.expect_scan();
     disk.with_scratch(|disk, trail| {
-        let (mut name, root) = (Name::new(), driver.root());
-        let mut walk = Walk::new(root, trail, disk.sectors());
-        unless_damaged(visit(driver, disk, root))?;
-        while let Some((_, dir)) = walk.next_directory(driver, disk, &mut name)? {
+        let mut name = Name::new();
+        let mut directories = Directories::new(driver.root(), trail, disk.sectors());
+        while let Some(dir) = directories.next(driver, disk, &mut name)? {
             unless_damaged(visit(driver, disk, dir))?;
         }
         Ok(())

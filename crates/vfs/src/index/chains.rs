@@ -30,13 +30,13 @@ pub struct Step {
     pub next: Option<u64>,
     /// If it holds `span` consecutive sectors, the first, so that the index can answer for it
     /// without reading it.
-    pub(crate) packed: Option<u64>,
+    pub(crate) run_start: Option<u64>,
 }
 
 impl Step {
     /// A link that holds `span`, and is followed by `next`.
     pub const fn new(span: u64, next: Option<u64>) -> Self {
-        Self { span, next, packed: None }
+        Self { span, next, run_start: None }
     }
 }
 
@@ -70,9 +70,18 @@ pub(crate) struct Track {
 }
 
 impl Track {
+    fn is_used(&self) -> bool {
+        self.stride != 0
+    }
+
+    fn release(&mut self) {
+        // Any owner but 0 keeps it from looking blank.
+        (self.owner, self.stride) = (u64::MAX, 0);
+    }
+
     /// Whether no chain has had it since the index was cleared.
     fn is_blank(&self) -> bool {
-        self.stride == 0 && self.owner == 0
+        !self.is_used() && self.owner == 0
     }
 
     /// Whether `target` is at or behind the latest link, and that is behind all marks.
@@ -81,18 +90,18 @@ impl Track {
     }
 }
 
-/// A known link, and `run` more behind it at equal distances. A file written in one go is one mark.
+/// A known link, and its `followers` at equal distances. A file written in one go is one mark.
 #[derive(Clone, Copy, FromBytes, IntoBytes, Immutable)]
 #[repr(C)]
 pub(crate) struct Mark {
     sector: u64,
     start: u64,
-    /// If each link of the run but the last is [`packed`](Step::packed), the first one's first
-    /// sector; otherwise 0.
-    packed: u64,
+    /// If each of its links but the last has a [`run_start`](Step::run_start), the first one's;
+    /// otherwise 0.
+    run_start: u64,
     ordinal: u32,
     span: u32,
-    run: u32,
+    followers: u32,
     distance: u16,
     _padding: u8,
     /// One more than the index of its [`Track`]; 0 means unused.
@@ -100,6 +109,14 @@ pub(crate) struct Mark {
 }
 
 impl Mark {
+    fn is_used(&self) -> bool {
+        self.track != 0
+    }
+
+    fn is_of(&self, track: usize) -> bool {
+        usize::from(self.track) == track + 1
+    }
+
     fn link(&self, nth: u64) -> Link {
         Link {
             sector: self.sector + nth * u64::from(self.distance),
@@ -108,25 +125,25 @@ impl Mark {
         }
     }
 
-    /// The first sector of the `nth` link, if they are packed. Either each link lies before its own
+    /// The first sector of the `nth` link, if it holds one run. Either each link lies before its own
     /// sectors, or the links lie together and so do all the sectors.
-    fn packed(&self, nth: u64) -> Option<u64> {
+    fn run_start(&self, nth: u64) -> Option<u64> {
         let pitch = u64::from(self.span.max(self.distance.into()));
-        (self.packed != 0).then(|| self.packed + nth * pitch)
+        (self.run_start != 0).then(|| self.run_start + nth * pitch)
     }
 
-    /// Takes in `link`, which directly follows the run, if it keeps the run's rhythm. `packed` is
+    /// Takes in `link`, which directly follows the last of them, if it keeps their distance. `run_start` is
     /// about the link before it.
-    fn absorb(&mut self, link: Link, packed: Option<u64>) -> bool {
-        if self.run == 0 {
-            self.packed = packed.unwrap_or(0);
+    fn absorb(&mut self, link: Link, run_start: Option<u64>) -> bool {
+        if self.followers == 0 {
+            self.run_start = run_start.unwrap_or(0);
             self.distance = link.sector.wrapping_sub(self.sector).try_into().unwrap_or(0);
             self.span = (link.start - self.start).try_into().unwrap_or(0);
         }
-        let fits = self.run < u32::MAX
-            && self.packed(self.run.into()) == packed
-            && self.link(u64::from(self.run) + 1) == link;
-        self.run += u32::from(fits);
+        let fits = self.followers < u32::MAX
+            && self.run_start(self.followers.into()) == run_start
+            && self.link(u64::from(self.followers) + 1) == link;
+        self.followers += u32::from(fits);
         fits
     }
 }
@@ -148,7 +165,7 @@ impl ChainIndex<'_> {
     pub fn track_of(&self, owner: NodeId) -> Option<usize> {
         // Tracks are taken from the front, so the first that is still blank ends the search.
         let mut taken = self.tracks.iter().take_while(|track| !track.is_blank());
-        taken.position(|track| track.stride != 0 && track.owner == owner.get())
+        taken.position(|track| track.is_used() && track.owner == owner.get())
     }
 
     /// Whether a seek has gone beyond `link`. Going there again leaves no more marks.
@@ -157,8 +174,8 @@ impl ChainIndex<'_> {
     }
 
     fn marks_of(&self, track: usize) -> impl Iterator<Item = (usize, &Mark)> {
-        let used = self.marks.iter().take_while(|mark| mark.track != 0);
-        used.enumerate().filter(move |(_, mark)| usize::from(mark.track) == track + 1)
+        let used = self.marks.iter().take_while(|mark| mark.is_used());
+        used.enumerate().filter(move |(_, mark)| mark.is_of(track))
     }
 
     fn touch(&mut self, owner: NodeId) -> Option<usize> {
@@ -179,15 +196,15 @@ impl ChainIndex<'_> {
         self.turn.wrapping_sub(self.tracks[track].used).into()
     }
 
-    /// If the link that holds `target` is known to be packed: the sectors from `target` on that are known
+    /// If the link that holds `target` is known to hold one run: the sectors from `target` on that are known
     /// to lie together, and the sector of the link that follows them.
-    pub fn packed(&mut self, owner: NodeId, target: u64) -> Option<(Extent, u64)> {
+    pub fn run_at(&mut self, owner: NodeId, target: u64) -> Option<(Extent, u64)> {
         let index = self.touch(owner).filter(|&index| !self.tracks[index].is_past_marks(target))?;
         let (_, mark) = self.marks_of(index).filter(|(_, mark)| mark.start <= target).last()?;
         let nth = (target - mark.start).checked_div(mark.span.into())?;
-        let first = mark.packed(nth).filter(|_| nth < mark.run.into())?;
+        let first = mark.run_start(nth).filter(|_| nth < mark.followers.into())?;
         let lie_together = u32::from(mark.distance) <= mark.span;
-        let next = mark.link(if lie_together { mark.run.into() } else { nth + 1 });
+        let next = mark.link(if lie_together { mark.followers.into() } else { nth + 1 });
         let within = target - mark.link(nth).start;
         Some((Extent::new(first + within, next.start - target), next.sector))
     }
@@ -203,7 +220,7 @@ impl ChainIndex<'_> {
         let mut best = (latest.ordinal > 0 && latest.start <= target).then_some((latest, guard));
         if let Some((_, mark)) = self.marks_of(index).filter(|(_, m)| m.start <= target).last() {
             let nth = (target - mark.start).checked_div(mark.span.into()).unwrap_or(0);
-            let link = mark.link(nth.min(mark.run.into()));
+            let link = mark.link(nth.min(mark.followers.into()));
             if best.is_none_or(|(latest, _)| latest.ordinal < link.ordinal) {
                 best = Some((link, CycleGuard::new()));
             }
@@ -212,23 +229,23 @@ impl ChainIndex<'_> {
     }
 
     #[inline(never)] // Stays off the stack of every seek.
-    pub fn visit(&mut self, owner: NodeId, link: Link, guard: CycleGuard, packed: Option<u64>) {
+    pub fn visit(&mut self, owner: NodeId, link: Link, guard: CycleGuard, run_start: Option<u64>) {
         let index = self.track_of(owner).unwrap_or_else(|| self.adopt(owner));
         (self.tracks[index].latest, self.tracks[index].guard) = (link, guard);
         let Ok(ordinal) = u32::try_from(link.ordinal) else { return };
         self.tracks[index].reach = self.tracks[index].reach.max(ordinal);
         let mut known = 0;
         if let Some((last, mark)) = self.marks_of(index).last() {
-            known = u64::from(mark.ordinal) + u64::from(mark.run);
-            if link.ordinal == known + 1 && self.marks[last].absorb(link, packed) {
+            known = u64::from(mark.ordinal) + u64::from(mark.followers);
+            if link.ordinal == known + 1 && self.marks[last].absorb(link, run_start) {
                 return;
             }
         }
         if link.ordinal >= known + u64::from(self.tracks[index].stride) {
-            if self.marks.last().is_some_and(|mark| mark.track != 0) {
+            if self.marks.last().is_some_and(Mark::is_used) {
                 self.thin();
             }
-            if let Some(mark) = self.marks.iter_mut().find(|mark| mark.track == 0) {
+            if let Some(mark) = self.marks.iter_mut().find(|mark| !mark.is_used()) {
                 let (sector, start, track) = (link.sector, link.start, index as u8 + 1);
                 *mark = Mark { sector, start, ordinal, track, ..Mark::new_zeroed() };
             }
@@ -242,15 +259,14 @@ impl ChainIndex<'_> {
             self.tracks[index].reach = (ordinal as u32).saturating_sub(1);
             self.retain(index, &mut |mark| {
                 let before = ordinal.saturating_sub(mark.ordinal.into());
-                mark.run = u64::from(mark.run).min(before.saturating_sub(1)) as u32;
+                mark.followers = u64::from(mark.followers).min(before.saturating_sub(1)) as u32;
                 before > 0
             });
         }
         let track = &mut self.tracks[index];
         track.guard = CycleGuard::new();
         if ordinal == 0 {
-            // Any owner but 0 keeps it from looking blank.
-            (track.owner, track.stride) = (u64::MAX, 0);
+            track.release();
         } else if track.latest.ordinal >= ordinal {
             track.latest.ordinal = 0;
         }
@@ -259,7 +275,7 @@ impl ChainIndex<'_> {
     /// Gives `owner` the track that has been idle longest.
     fn adopt(&mut self, owner: NodeId) -> usize {
         // The first that is unused, so that a search for it ends early.
-        let unused = self.tracks.iter().position(|track| track.stride == 0);
+        let unused = self.tracks.iter().position(|track| !track.is_used());
         let idlest = || (0..self.tracks.len()).max_by_key(|&index| self.age(index));
         let index = unused.or_else(idlest).unwrap_or(0);
         self.retain(index, &mut |_| false);
@@ -269,14 +285,14 @@ impl ChainIndex<'_> {
     }
 
     /// Drops every other short mark of the chain that has the most, for how recently it was in use.
-    /// A mark is short unless its run spans the new distance between marks.
+    /// A mark is short unless its followers span the new distance between marks.
     fn thin(&mut self) {
         let doubled = |index: usize| self.tracks[index].stride.saturating_mul(2);
         let (mut index, mut most) = (0, (0, 0));
         for track in 0..self.tracks.len() {
             let (mut short, mut all) = (0, 0);
             for (_, mark) in self.marks_of(track) {
-                short += u64::from(mark.run < doubled(track).into());
+                short += u64::from(mark.followers < doubled(track).into());
                 all += 1;
             }
             // If all are long, the stride of the chain with the most grows until they are not.
@@ -287,7 +303,7 @@ impl ChainIndex<'_> {
         }
         let (mut keep, stride) = (true, doubled(index));
         self.retain(index, &mut |mark| {
-            let is_short = mark.run < stride.into();
+            let is_short = mark.followers < stride.into();
             keep ^= is_short;
             keep || !is_short
         });
@@ -299,11 +315,11 @@ impl ChainIndex<'_> {
         let mut kept = 0;
         for index in 0..self.marks.len() {
             let mut mark = self.marks[index];
-            if mark.track == 0 {
+            if !mark.is_used() {
                 break;
             }
             self.marks[index].track = 0;
-            if usize::from(mark.track) != track + 1 || keep(&mut mark) {
+            if !mark.is_of(track) || keep(&mut mark) {
                 self.marks[kept] = mark;
                 kept += 1;
             }

@@ -185,7 +185,7 @@ impl NameIndex<'_> {
     }
 
     pub fn can_index(&self, dir: NodeId) -> bool {
-        packed(dir).is_some()
+        key_number(dir).is_some()
     }
 
     pub fn coverage(&self, dir: NodeId) -> Option<Coverage> {
@@ -227,7 +227,7 @@ impl NameIndex<'_> {
     pub fn insert(&mut self, dir: NodeId, name: NameHash, node: NodeId, place: u64) -> bool {
         let Some(hash) = self.hash_in(dir, name) else { return false };
         self.state.turnover.count_name(dir);
-        match (packed(node), u32::try_from(place)) {
+        match (key_number(node), u32::try_from(place)) {
             (Some(node), Ok(place)) if self.store(Key { hash, node }, place) => return true,
             (Some(_), Ok(_)) => {
                 let is_thrashing = self.state.turnover.is_thrashing(self.slots.len());
@@ -272,7 +272,7 @@ impl NameIndex<'_> {
     }
 
     fn entry_key(&self, dir: NodeId, name: NameHash, node: NodeId) -> Option<Key> {
-        Some(Key { hash: self.hash_in(dir, name)?, node: packed(node)? })
+        Some(Key { hash: self.hash_in(dir, name)?, node: key_number(node)? })
     }
 
     fn hash_in(&self, dir: NodeId, name: NameHash) -> Option<u16> {
@@ -346,12 +346,13 @@ impl NameIndex<'_> {
     }
 }
 
-fn packed(node: NodeId) -> Option<u32> {
+/// A node as a key stores it, where 0 marks an empty slot.
+fn key_number(node: NodeId) -> Option<u32> {
     (node.get() < u64::from(NOTE - 1)).then(|| node.get() as u32 + 1)
 }
 
 fn note_key(dir: NodeId, note: Note) -> Option<Key> {
-    packed(dir).map(|node| Key { hash: note_hash(node, note), node: node | NOTE })
+    key_number(dir).map(|node| Key { hash: note_hash(node, note), node: node | NOTE })
 }
 
 fn note_hash(node: u32, note: Note) -> u16 {

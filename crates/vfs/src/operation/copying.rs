@@ -14,7 +14,7 @@ impl Operation<'_, '_> {
     /// The appender's index, if this is a tight copy.
     pub(super) fn tight_copy(&self) -> Option<usize> {
         let cache = &self.disk.cache;
-        let appender = if cache.state.composes { self.streams.copy_appender() } else { None };
+        let appender = if cache.state.adds_tags { self.streams.copy_appender() } else { None };
         appender.filter(|_| self.streams.shares().each / SECTOR_SIZE > cache.pool.len())
     }
 

@@ -65,8 +65,7 @@ impl Operation<'_, '_> {
     /// Whether the transfer that has begun, of `bytes`, can be part of a row.
     pub(super) fn suits_row(&self, bytes: usize) -> bool {
         let is_large = bytes >= LARGE_APPEND && self.disk.is_bulk() && !self.disk.cache.is_tiny();
-        let is_plain = self.disk.cache.port.state.encrypted_from.is_none();
-        is_large && is_plain && bytes % SECTOR_SIZE == 0
+        is_large && !self.disk.is_encrypted() && bytes % SECTOR_SIZE == 0
     }
 
     /// Appends `data` to the row that began at `start`, if it can do without the driver. Says whether it did.

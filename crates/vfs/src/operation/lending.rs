@@ -103,13 +103,13 @@ impl Operation<'_, '_> {
         if !can_lend || self.disk.cache.port.state.sector_mask != 0 {
             return 0;
         }
-        let composes = shares.appenders > 0 && self.disk.cache.state.composes;
-        if composes && both_ways && pool < 2 * LARGEST_SHARE {
+        let adds_tags = shares.appenders > 0 && self.disk.cache.state.adds_tags;
+        if adds_tags && both_ways && pool < 2 * LARGEST_SHARE {
             // A tight copy adds its tags in the loan itself. A fifth of the pool is `FEWEST_KEPT` or more.
             return pool * 2 / 5;
         }
         let mut lendable = pool / 2;
-        if !has_limits && !composes {
+        if !has_limits && !adds_tags {
             // Transfers that go straight to the device leave the pool only their files' own sectors.
             let needed = KEPT_PER_APPENDER * shares.appenders + KEPT_PER_READER * shares.readers;
             let kept = needed.max(pool / 3).max(FEWEST_KEPT);
@@ -117,7 +117,7 @@ impl Operation<'_, '_> {
         }
         let share = lendable / files;
         // Adding the tags to a whole share must take only one run of what is left.
-        share.min(if composes { pool * 2 / 5 } else { pool }).min(LARGEST_SHARE)
+        share.min(if adds_tags { pool * 2 / 5 } else { pool }).min(LARGEST_SHARE)
     }
 
     fn is_long_copy(&self, shares: Shares) -> bool {

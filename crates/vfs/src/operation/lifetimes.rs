@@ -103,7 +103,7 @@ fn adopt(operation: &mut Operation, dir: NodeId, entry: Entry, fate: Fate) -> Re
     let counters = operation.disk.state.changes << 32 | u64::from(operation.handles.state.serial);
     let entropy = counters ^ operation.disk.now() ^ entry.node.get() << 16;
     operation.disk.state.nameless.stir(entropy);
-    Tag::enlist(operation.driver, operation.disk, (dir, entry.node), flags)
+    Tag::enlist(operation.driver, operation.disk, dir, entry.node, flags)
 }
 
 fn release_unused(operation: &mut Operation, mut node: NodeId) -> Result<()> {

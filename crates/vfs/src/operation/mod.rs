@@ -170,7 +170,7 @@ impl Operation<'_, '_> {
     }
 
     fn look_for_journal(&mut self) -> Result<()> {
-        if self.disk.state.commit.wants_journal() && !self.disk.cache.freed.runs.is_empty() {
+        if self.disk.state.commit.wants_journal(&self.disk.cache) {
             // If the search meets a bad sector, the call's next try must do without it.
             self.disk.state.commit.set_journal(None);
             let journal = unless_damaged(self.driver.find_journal(self.disk))?.flatten();

@@ -173,7 +173,7 @@ impl Operation<'_, '_> {
         self.disk.names.forget_dir(node);
         self.disk.filters.forget(node);
         self.disk.listings.forget(node);
-        self.disk.forget_links(node, 0);
+        self.disk.forget_chain(node);
         self.streams.forget(node);
     }
 }

@@ -10,6 +10,8 @@ use crate::{ErrorKind, Name, NodeId};
 const SCAN_SLOTS: usize = 5;
 /// Listing this many entries with fewer slots costs less than the commit that would free them.
 const SHORT_SCAN: usize = 8;
+/// Ends an operation that [restarts](super::VolumeState::restarts). It never reaches the caller.
+const RESTART: ErrorKind = ErrorKind::TooLittleMemory;
 
 /// What a scan does with the entries that it lists.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -68,7 +70,7 @@ impl Operation<'_, '_> {
     }
 
     /// Searching on with a full index would leave the next lookup the same entries to list again. The index
-    /// grows only between operations, so this one ends, and is run again. Its caller sees no error.
+    /// grows only between operations, so this one ends, and is run again.
     #[inline(never)] // Stays off the stack while the directory is read.
     fn restart_if_index_can_grow(&mut self, search: &Search) -> Result<()> {
         let is_harmless = self.may_restart && self.disk.state.changes == self.changes_before;
@@ -76,7 +78,7 @@ impl Operation<'_, '_> {
         let can_grow = names.is_about_to_grow() && !self.streams.has_loan();
         self.state.restarts =
             is_harmless && can_grow && names.state.unfinished.is_some() && !search.is_over();
-        if self.state.restarts { Err(ErrorKind::TooLittleMemory) } else { Ok(()) }
+        if self.state.restarts { Err(RESTART) } else { Ok(()) }
     }
 
     fn begin_scan(&mut self, scan: &mut Scan) -> Result<()> {

@@ -102,6 +102,7 @@ impl Operation<'_, '_> {
         require_ordinary(name)?;
         self.require_named(to)?;
         self.honour_trailing_slash(old_path, from, old_name)?;
+        // A slash behind the new name also asks that what is moved be a directory.
         self.honour_trailing_slash(new_path, from, old_name)?;
         self.rename((from, old_name), (to, name), Fate::Dropped).map(drop)
     }

@@ -26,14 +26,14 @@ impl Streams<'_> {
         last.is_some_and(|last| offset < last.start + u64::from(last.reach / 4))
     }
 
-    /// Empties a copy's reader. Returns what its `appender` holds, and the longest idle stretch.
+    /// Empties a copy's reader. Returns what its `appender` holds, and the longest idle range.
     pub fn clear_around(&mut self, appender: usize) -> (&[u8], &mut [Sector]) {
         for stream in self.in_use_mut().iter_mut().filter(|stream| stream.role == Role::READING) {
             stream.len = 0;
         }
         let stream = &mut self.streams[appender];
         if stream.appends() < SECTOR_SIZE {
-            // So little is quickly moved, and then both shares lie in one stretch.
+            // So little is quickly moved, and then both shares lie side by side.
             stream.move_to(0, self.bytes);
         }
         let (before, rest) = self.bytes.split_at_mut(stream.at as usize);

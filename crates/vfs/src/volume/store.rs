@@ -171,7 +171,7 @@ impl<'m> Store<'m> {
             cache: Cache {
                 port: Port { device, bounce: parts.bounce, key: self.key, state: &mut self.port },
                 pool: Pool { slots: parts.slots, buffers, state: &mut self.pool },
-                freed: Freed { runs: parts.freed, len: &mut self.freed },
+                freed: Freed { table: parts.freed, len: &mut self.freed },
                 pending: parts.overlay,
                 state: &mut self.cache,
             },

@@ -26,6 +26,11 @@ impl Dirt {
     pub const LINK: Self = Self(4);
     pub const LENGTH: Self = Self(5);
 
+    /// What is changed behind a fence is held as long as a length.
+    pub const FENCED: Self = Self::LENGTH;
+    /// Once its turn in a commit has come, a sector may be written like any contents.
+    pub const RELEASED: Self = Self::CONTENT;
+
     pub fn is_held(self) -> bool {
         self >= Self::COUNT
     }

@@ -6,6 +6,7 @@ use hobbyfs_blockdev::SECTOR_SIZE;
 
 use super::{Disk, Via};
 use crate::cache::{Dirt, SlotId};
+use crate::commit::Commit;
 use crate::driver::{Data, Extent, Result, SECTOR, Sector, chunks_mut};
 
 /// Fewer sectors than these do better in the cache, where their neighbours can join them.
@@ -29,12 +30,6 @@ impl Disk<'_> {
     /// The most sectors that one command brings into the cache, or takes from it.
     pub fn longest_run(&self) -> u64 {
         self.cache.longest_run()
-    }
-
-    /// Whether `sector` continues an earlier read, so that reading ahead is likely to pay.
-    pub fn continues_reading(&self, sector: u64) -> bool {
-        // One sector of metadata may lie between two runs of data.
-        [1, 2].into_iter().any(|back| self.cache.pool.find(sector.wrapping_sub(back)).is_some())
     }
 
     /// The start of `extent`, as far as it can be read without a command.
@@ -140,6 +135,11 @@ impl Disk<'_> {
         if self.is_wary() { Ok(()) } else { self.cache.prefetch(wanted, 0) }
     }
 
+    /// Caches `sector` without the neighbours that a miss would bring, since they are known to be of no use.
+    pub fn fetch_alone(&mut self, sector: u64) -> Result<()> {
+        self.prefetch(Extent::new(sector, 1))
+    }
+
     /// For a file that is being read, and has headers among its bytes: caches what is missing of `wanted`,
     /// and reads ahead behind it as in contents. It does nothing while the disk [is wary](Self::is_wary).
     pub fn prefetch_contents(&mut self, wanted: Extent) -> Result<()> {
@@ -180,7 +180,7 @@ impl Disk<'_> {
         if is_ragged && !self.is_bulk() && both.len <= MOST_FOR_BOTH_ENDS {
             self.cache.prefetch(both, self.transfer.left.into())?;
         }
-        let is_plain = self.cache.port.state.encrypted_from.is_none();
+        let is_plain = !self.is_encrypted();
         while !data.is_empty() {
             let whole = Extent::new(sector_of(at), (data.len() / SECTOR_SIZE) as u64);
             let within = at % SECTOR;
@@ -248,7 +248,7 @@ impl Disk<'_> {
         extent: Extent,
         compose: &mut dyn FnMut(&mut [Sector]),
     ) -> Result<()> {
-        self.cache.state.composes = true;
+        self.cache.state.adds_tags = true;
         self.compose(extent, self.transfer.is_large, compose)
     }
 
@@ -393,7 +393,7 @@ impl Disk<'_> {
         let buffers = if load { self.load_run(run)? } else { self.cache.place(run)? };
         for buffer in buffers.clone() {
             let id = self.cache.pool.owner(buffer);
-            self.state.commit.change_contents(&mut self.cache, id);
+            Commit::change_contents(&mut self.cache, id);
         }
         Ok(buffers)
     }

@@ -5,7 +5,7 @@ use zerocopy::{FromBytes, IntoBytes};
 
 use super::Disk;
 use crate::NodeId;
-use crate::driver::{CycleGuard, Entry, Link, NameHash, Result, Step};
+use crate::driver::{CycleGuard, Entry, Link, NameHash, NamelessWalk, Result, Step, Tag};
 use crate::index::NameSlot;
 
 impl Disk<'_> {
@@ -33,7 +33,7 @@ impl Disk<'_> {
                     guard.visit(link.ordinal, next, self.sectors())?;
                     // What the node itself points to is not worth a track.
                     if link.ordinal > 1 || head != owner.get() {
-                        self.chains.visit(owner, link, guard, found.packed);
+                        self.chains.visit(owner, link, guard, found.run_start);
                     }
                 }
                 _ => return Ok((link, found)),
@@ -51,6 +51,11 @@ impl Disk<'_> {
         self.chains.forget(owner, ordinal);
     }
 
+    /// Forgets all links of `owner`'s chain.
+    pub fn forget_chain(&mut self, owner: NodeId) {
+        self.forget_links(owner, 0);
+    }
+
     /// Reports that an entry of `dir` has a new [`place`](Entry::place), as a side effect of a
     /// change to its neighbour.
     pub fn entry_moved(&mut self, dir: NodeId, name: NameHash, entry: &Entry) {
@@ -65,6 +70,20 @@ impl Disk<'_> {
     /// Remembers that `dir` has no room before `position`, so that creating need not scan it.
     pub fn set_vacancy(&mut self, dir: NodeId, position: u64) {
         self.names.set_vacancy(dir, position);
+    }
+
+    /// Whether the [tag's place](crate::driver::Driver::tag_place) at `offset` bytes past the start of `sector`
+    /// belongs to a nameless node that is still in use. It reads nothing unless there is one.
+    ///
+    /// # Errors
+    /// See [`Disk`].
+    pub fn is_nameless(&mut self, sector: u64, offset: u64) -> Result<bool> {
+        Ok(Tag::at(self, sector, offset)?.is_some())
+    }
+
+    /// A walk over the nameless nodes, which own space although the tree does not lead to them.
+    pub fn nameless(&self) -> NamelessWalk {
+        self.state.nameless.walk()
     }
 
     pub(crate) fn forget_hints(&mut self) {

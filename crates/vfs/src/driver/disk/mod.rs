@@ -1,9 +1,11 @@
 //! A driver's one door to the cache, the commit and the indexes.
 //!
-//! Metadata and the order of changes are here, file contents in [`contents`], and what is remembered in [`indexes`].
+//! Metadata and the order of changes are here, and file contents in [`contents`]. [`transfer`] and
+//! [`window`] choose their way, [`indexes`] is what is remembered, and [`scratch`] lends buffers.
 
 mod contents;
 mod indexes;
+mod scratch;
 mod transfer;
 mod window;
 
@@ -13,7 +15,7 @@ pub(crate) use transfer::{Transfer, Via};
 use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout, Unaligned};
 
 use super::{Extent, Nameless, Result, Sector, Stage};
-use crate::cache::{Cache, DriveCache, Freed, Neighbours, Overlay, Pool, Port};
+use crate::cache::{Cache, DriveCache, Neighbours, Overlay};
 use crate::clock::TimeSource;
 use crate::commit::Commit;
 use crate::index::{ChainIndex, Listings, NameFilters, NameIndex};
@@ -115,6 +117,15 @@ impl Disk<'_> {
         Ok(())
     }
 
+    pub(crate) fn is_encrypted(&self) -> bool {
+        self.cache.port.state.encrypted_from.is_some()
+    }
+
+    /// Whether the cache has so few sectors that any guess would push out one that is needed.
+    pub fn has_least_memory(&self) -> bool {
+        self.longest_run() <= 2
+    }
+
     /// Memory for the driver's own use, until it is mounted again: at least 128 bytes, and more as
     /// the volume has more. It starts out holding anything.
     pub fn notes(&mut self) -> &mut [u8] {
@@ -136,57 +147,6 @@ impl Disk<'_> {
         self.forget_hints();
     }
 
-    /// Lends `work` a twelfth of the pool, and at least a sector, to spare the stack. The pool
-    /// stays that much smaller until the operation ends.
-    pub(crate) fn with_scratch<T>(
-        &mut self,
-        work: impl FnOnce(&mut Self, &mut [u8]) -> Result<T>,
-    ) -> Result<T> {
-        let scratch = self.take_scratch()?;
-        let result = work(self, scratch.as_flattened_mut());
-        self.scratch = scratch;
-        result
-    }
-
-    /// The same disk, with `idle` buffers as its scratch. A transfer that it begins ends with it, and buffers
-    /// that it takes from the pool lie unused until the next operation.
-    #[inline(never)] // Would be copied into each caller.
-    pub(crate) fn with_scratch_in<'b>(&'b mut self, idle: &'b mut [Sector]) -> Disk<'b> {
-        let Cache { port, pool, freed, pending, state } = &mut self.cache;
-        let (chains, names, filters) = (&mut self.chains, &mut self.names, &mut self.filters);
-        Disk {
-            cache: Cache {
-                port: Port {
-                    device: port.device,
-                    bounce: port.bounce,
-                    key: port.key,
-                    state: port.state,
-                },
-                pool: Pool { slots: pool.slots, buffers: pool.buffers, state: pool.state },
-                freed: Freed { runs: freed.runs, len: freed.len },
-                pending,
-                state,
-            },
-            state: self.state,
-            chains: ChainIndex { tracks: chains.tracks, marks: chains.marks, turn: chains.turn },
-            names: NameIndex { slots: names.slots, state: names.state, can_grow: names.can_grow },
-            filters: NameFilters { stretches: filters.stretches, state: filters.state },
-            listings: Listings(self.listings.0),
-            clock: self.clock,
-            notes: self.notes,
-            scratch: idle,
-            transfer: self.transfer,
-        }
-    }
-
-    /// Makes sure of a buffer for an intent or a journal's list, until the operation ends.
-    pub(crate) fn take_pending(&mut self) -> Result<()> {
-        if self.cache.pending.is_empty() {
-            self.cache.pending = self.take_buffers(1)?.as_flattened_mut();
-        }
-        Ok(())
-    }
-
     fn begin_change(&mut self) -> Result<()> {
         if self.state.read_only {
             return Err(ErrorKind::ReadOnly);
@@ -196,38 +156,6 @@ impl Disk<'_> {
         // In a copy, the next write would close each window before it is used.
         self.cache.state.streak.interrupt();
         Ok(())
-    }
-}
-
-impl<'a> Disk<'a> {
-    /// What [`with_scratch`](Self::with_scratch) lends, for the rest of the operation.
-    pub(crate) fn take_scratch(&mut self) -> Result<&'a mut [Sector]> {
-        if self.scratch.is_empty() && self.cache.pool.len() > 3 {
-            return self.take_buffers(self.cache.pool.slots.len().div_ceil(12).min(64));
-        }
-        Ok(core::mem::take(&mut self.scratch))
-    }
-
-    /// Like [`take_buffers`](Self::take_buffers), for so many that fewer sectors may be held.
-    pub(crate) fn shrink_pool(&mut self, count: usize) -> Result<&'a mut [Sector]> {
-        if self.cache.pool.held() > (self.cache.pool.len() - count) / 2 {
-            self.barrier()?;
-        }
-        self.take_buffers(count)
-    }
-
-    /// Takes the pool's last buffers. It takes them back in the first operation that has them again.
-    pub(crate) fn take_buffers(&mut self, count: usize) -> Result<&'a mut [Sector]> {
-        if self.cache.pool.unheld() < count + 2 {
-            self.barrier()?;
-        }
-        self.cache.free_oldest(count)?;
-        let pool = &mut self.cache.pool;
-        (0..count).for_each(|_| pool.lend_oldest());
-        let len = pool.len();
-        let (kept, lent) = core::mem::take(&mut pool.buffers).split_at_mut(len);
-        pool.buffers = kept;
-        Ok(lent)
     }
 }
 

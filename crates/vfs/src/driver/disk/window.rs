@@ -14,11 +14,11 @@ const LONGEST_WINDOW: u64 = 1024;
 
 impl Disk<'_> {
     /// Notes that a read needs these sectors, and says how many from their start on are worth a
-    /// [`read_window`](Self::read_window), if the file goes on there. With 0, read them another way.
-    pub(crate) fn plan_window(&mut self, needed: Extent) -> u64 {
+    /// [`read_window`](Self::read_window), if the file goes on there. With `None`, read them another way.
+    pub(crate) fn plan_window(&mut self, needed: Extent) -> Option<u64> {
         let is_large_call = self.transfer.is_large && self.transfer.via == Via::Call;
         if !is_large_call || self.cache.pool.len() < SMALLEST_POOL {
-            return 0;
+            return None;
         }
         let (is_at_hand, most) =
             (self.cache.pool.window().contains(needed.start), self.longest_window());
@@ -28,11 +28,9 @@ impl Disk<'_> {
         let goes_on = *self.transfer.goes_on.get_or_insert(piece_goes_on);
         let len = most.min(needed.len + streak.earned()).min(self.transfer.left.into());
         if is_at_hand {
-            needed.len
-        } else if goes_on && needed.len < len && self.cache.reads_ahead() {
-            len
+            Some(needed.len)
         } else {
-            0
+            (goes_on && needed.len < len && self.cache.reads_ahead()).then_some(len)
         }
     }
 

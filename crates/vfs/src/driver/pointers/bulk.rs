@@ -62,13 +62,13 @@ impl PointerChain {
         self.set_next(disk, last, tables.start)?;
 
         // The chain index takes them in now, or the next seek would have to read them.
-        let (mut link, mut packed) = (first, self.packed(self.pointers(disk, last)?));
+        let (mut link, mut run_start) = (first, self.run_start(self.pointers(disk, last)?));
         loop {
-            disk.chains.visit(self.owner, link, CycleGuard::new(), packed);
+            disk.chains.visit(self.owner, link, CycleGuard::new(), run_start);
             if link.sector == full.end() {
                 return Ok(link);
             }
-            packed = Some(sectors_of(link).start);
+            run_start = Some(sectors_of(link).start);
             link = link.followed_by(span, link.sector + 1);
         }
     }

@@ -9,7 +9,7 @@ pub use owned::Block;
 pub use run::Run;
 
 use super::{Disk, Extent, Link, Result, Sector, Step, chunks, ensure, unless_damaged};
-use crate::cache::WIDEST_GAP;
+use crate::cache::WIDEST_READ_GAP;
 use crate::{NodeId, Problem};
 
 /// A read of up to this many sectors brings a table that lies among them with the same command.
@@ -74,7 +74,7 @@ impl PointerChain {
             if index - link.start < step.span {
                 return Ok(step);
             }
-            step.packed = self.packed(self.slots(bytes, link));
+            step.run_start = self.run_start(self.slots(bytes, link));
             // Tables that lie together do so to the end of their room, and then start another.
             let came_together = core::mem::replace(&mut together, next == Some(link.sector + 1));
             let goes_on = together || came_together && link.ordinal > 1;
@@ -112,7 +112,7 @@ impl PointerChain {
 
     /// The run that starts at pointer `index`. A chain too short to have one is damaged.
     pub fn run(&self, disk: &mut Disk, index: u64) -> Result<Run> {
-        if let Some((sectors, next)) = disk.chains.packed(self.owner, index) {
+        if let Some((sectors, next)) = disk.chains.run_at(self.owner, index) {
             return Ok(Run { sectors, table_behind: next == sectors.end(), jumps: false });
         }
         let (link, step) = self.seek(disk, index)?;
@@ -121,7 +121,7 @@ impl PointerChain {
         let pointers = &self.pointers(disk, link)?[slot as usize..];
         let sectors = self.run_in(pointers, link)?;
         let next = pointers.get(sectors.len as usize).map_or(0, |next| u64::from_le_bytes(*next));
-        let jumps = next != 0 && next.wrapping_sub(self.stored(sectors.end())) > WIDEST_GAP;
+        let jumps = next != 0 && next.wrapping_sub(self.stored(sectors.end())) > WIDEST_READ_GAP;
         let table_behind = slot + sectors.len == step.span && step.next == Some(sectors.end());
         // The first table follows the node even in a file whose others lie apart.
         let lie_together = link.ordinal > 0 && step.next == Some(link.sector + 1);
@@ -154,21 +154,21 @@ impl PointerChain {
     pub fn read_ahead<'d>(
         &self,
         disk: &'d mut Disk,
-        (index, mut run): (u64, Run),
+        index: u64,
+        mut run: Run,
         wanted: u64,
     ) -> Result<Option<&'d [Sector]>> {
-        let len = disk.plan_window(run.ahead(self.data).take(wanted));
-        if len == 0 {
+        let Some(len) = disk.plan_window(run.ahead(self.data).take(wanted)) else {
             if run.table_behind && run.sectors.len < wanted && wanted <= MOST_ACROSS_A_TABLE {
                 disk.expect_reading(wanted as u8 + 1);
             }
             return Ok(None);
-        }
+        };
         // Reading a table later would close the window, so those that it will lack come first.
         if !disk.cache.pool.window().contains(run.sectors.start) {
             if run.table_behind {
                 let (link, _) = self.seek(disk, index)?;
-                disk.prefetch(Extent::new(link.sector, 1))?;
+                disk.fetch_alone(link.sector)?;
             } else {
                 // On a damaged volume the chain index and the disk may disagree.
                 let longer = self.long_run(disk, index, len)?;
@@ -202,12 +202,12 @@ impl PointerChain {
     }
 
     /// The first sector of a table whose pointers all lead to consecutive ones.
-    fn packed(&self, slots: &[[u8; 8]]) -> Option<u64> {
+    fn run_start(&self, slots: &[[u8; 8]]) -> Option<u64> {
         let first = u64::from_le_bytes(*slots.first()?);
         let sectors = Extent::new(first.checked_sub(self.layout.bias)?, slots.len() as u64);
-        let is_packed =
+        let is_one_run =
             first != 0 && self.data.covers(sectors) && consecutive(slots) == slots.len();
-        is_packed.then_some(sectors.start)
+        is_one_run.then_some(sectors.start)
     }
 
     fn run_in(&self, slots: &[[u8; 8]], link: Link) -> Result<Extent> {

@@ -3,9 +3,8 @@
 use hobbyfs_blockdev::SECTOR_SIZE;
 
 use super::PointerChain;
-use crate::Usage;
 use crate::driver::{
-    Allocator, Checker, CycleGuard, Disk, Extent, Link, Result, Sector, Stage, unless_damaged,
+    Allocator, CycleGuard, Disk, Extent, Link, Result, Sector, Stage, unless_damaged,
 };
 
 /// Something that a chain owns.
@@ -17,39 +16,8 @@ pub enum Block {
     Data(Extent, u64),
 }
 
-impl Block {
-    /// Claims a file's block in a check.
-    ///
-    /// # Errors
-    /// As for [`Checker::claim`].
-    pub fn claim(self, checker: &mut Checker) -> Result<()> {
-        match self {
-            Self::Table(link) => checker.claim(Extent::new(link.sector, 1), Usage::Metadata),
-            Self::Data(sectors, _) => checker.claim(sectors, Usage::Data),
-        }
-    }
-}
-
 #[allow(clippy::missing_errors_doc, reason = "all fail as `Disk` does, or report damage")]
 impl PointerChain {
-    /// Whether a check should report that the chain owns more than its first `count` pointers need.
-    /// One empty table behind them is fine, and damage is left for the walk that claims.
-    pub fn has_excess(&self, disk: &mut Disk, count: u64, checker: &Checker) -> Result<bool> {
-        if !checker.wants_findings() {
-            return Ok(false);
-        }
-        let mut index = count;
-        while let Some((link, step)) = unless_damaged(self.seek(disk, index))? {
-            let kept = (index - link.start).min(step.span) as usize;
-            let excess = self.pointers(disk, link)?[kept..].iter().any(|slot| *slot != [0; 8]);
-            if excess || step.next.is_none() || link.ordinal >= self.layout.length_table {
-                return Ok(excess || step.next.is_some());
-            }
-            index = link.start + step.span;
-        }
-        Ok(false)
-    }
-
     /// Keeps the first `count` pointers, and the table with the length. `store_len` runs once the
     /// chain is known to be sound that far, and its change goes before anything is cut.
     pub fn shrink(
@@ -110,7 +78,7 @@ impl PointerChain {
 
     /// Frees all that an unlinked file owns, but for its head. Damage leaks what lies behind it.
     pub fn release(&self, disk: &mut Disk, space: &mut dyn Allocator) -> Result<()> {
-        disk.forget_links(self.owner, 0);
+        disk.forget_chain(self.owner);
         let mut head = *disk.read(self.owner.get())?;
         self.release_from(disk, space, Link::head(self.owner.get()), &mut head)
     }

@@ -1,7 +1,7 @@
 //! The traits that a driver implements in order to be checked, repaired and grown.
 
-use super::{Disk, Driver, Mountable, Result};
-pub use crate::check::{Checker, Salvage, Sighting, find_sector, name_rebuilt_directory};
+use super::{Checker, Salvage};
+use crate::driver::{Disk, Driver, Mountable, Result};
 use crate::{ErrorKind, NodeId};
 
 /// Checking, repairing and growing. It is apart from [`Driver`] so that a kernel that does none of
@@ -28,7 +28,7 @@ pub trait Maintain: Driver + sealed::AsDriver {
 
     /// Gets rid of something that a `check_` method reported as a [wreck](Checker::wreck), and says
     /// whether it could. What lay behind it must be in reach again, or in a
-    /// [rebuilt directory](name_rebuilt_directory); removed nodes must stay removed.
+    /// [rebuilt directory](super::name_rebuilt_directory); removed nodes must stay removed.
     ///
     /// It may leak space. The last write makes the wreck vanish, so that a cut leaves it for the next
     /// repair. The driver is mounted again afterwards.
