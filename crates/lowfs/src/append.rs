@@ -10,7 +10,7 @@ use hobbyfs_vfs::{ErrorKind, Extent, NodeId, Problem};
 use crate::entry::{HEADER_STAGE, Header, Named};
 use crate::layout::{BODY, DEFAULT_PERM, EntryHeader, Trailer, size_filling};
 use crate::unclean::{mark_unclean, mark_unclean_for_append};
-use crate::{LowFs, at_once, file, part, truncate, verified};
+use crate::{LowFs, at_once, file, part, seen, truncate};
 
 /// Appends of less than this may be buffered, so a part grows ahead of them.
 const SMALL_APPEND: u64 = 4096;
@@ -61,12 +61,12 @@ pub fn append(fs: &mut LowFs, disk: &mut Disk, file: &Named, mut data: Data) -> 
     }
     let tail = last.as_ref().map(|(_, part)| part.last_tail(disk)).transpose()?;
     let perm = tail.map_or(DEFAULT_PERM, |tail| tail.perm);
-    let part = &mut part_for(fs, disk, file, &last, (wanted, is_followed), perm)?;
+    let part = &mut part_for(fs, disk, file, &last, wanted, is_followed, perm)?;
     let piece = data.take(part.room());
     let old = last.as_ref().map(|(_, old)| old).filter(|old| old.sector == part.sector);
     part.count += piece.len() as u64;
     store_grown(fs, disk, file, (old, part), piece, perm)?;
-    verified::insert(disk, part.sector);
+    seen::note_verified(disk, part.sector);
     file::store_len(fs, disk, file, file.len + piece.len() as u64).map(|()| piece.len())
 }
 
@@ -106,11 +106,11 @@ pub fn sectors_ahead(fs: &mut LowFs, disk: &mut Disk, node: NodeId, wanted: u64)
     };
     let free = fs.bitmap.free_at(disk, part.extent().end(), wanted)?;
     // Only `append` changes the length's high half.
-    let most = u64::from(!(file.len as u32)) / SECTOR;
+    let most = u64::from(u32::MAX - file.len as u32) / SECTOR;
     Ok(Extent::between(part.tail_sector(), free.end() - 1).take(most))
 }
 
-/// The part has no tail until this is done, but was [verified] by the append before.
+/// The part has no tail until this is done, but was [verified](seen) by the append before.
 pub fn append_sectors(fs: &mut LowFs, disk: &mut Disk, node: NodeId, new: Extent) -> Result<()> {
     let (file, more) = (&file::open(fs, disk, node)?, new.len * SECTOR);
     let last = file::last_part(fs, disk, file, file.len)?;
@@ -125,7 +125,7 @@ pub fn append_sectors(fs: &mut LowFs, disk: &mut Disk, node: NodeId, new: Extent
 /// The file's last part, once nothing lies behind the file's end.
 fn trimmed_last_part(fs: &mut LowFs, disk: &mut Disk, file: &Named) -> Result<Last> {
     match file::last_part(fs, disk, file, file.len)? {
-        Some((link, part)) if part.nn_entry != 0 || link.start + part.count > file.len => {
+        Some((link, part)) if !part.nn_entry.is_null() || link.start + part.count > file.len => {
             truncate::shrink(fs, disk, file.node(), file.len)?;
             // Until the cut is on the disk, the old tail is not to be overwritten.
             disk.barrier()?;
@@ -142,7 +142,8 @@ fn part_for(
     disk: &mut Disk,
     file: &Named,
     last: &Last,
-    (wanted, is_followed): (u64, bool),
+    wanted: u64,
+    is_followed: bool,
     perm: u8,
 ) -> Result<Header> {
     let fits = last.is_some_and(|(_, part)| wanted <= part.room());

@@ -15,7 +15,7 @@ use zerocopy::{IntoBytes, transmute_mut};
 
 use crate::entry::{Header, Named};
 use crate::layout::{BODY, PartStart, TAIL};
-use crate::{LowFs, verified};
+use crate::{LowFs, seen};
 
 /// Bytes of a part, and where in it they go.
 #[derive(Clone, Copy)]
@@ -34,7 +34,7 @@ impl Piece<'_> {
 
 /// Whether `file` should try this. Naming it is cheaper if it changes alone, or again and again.
 pub fn suits(fs: &LowFs, disk: &mut Disk, file: &Named) -> bool {
-    let is_one_off = fs.unclean.has_changes() && !verified::contains(disk, file.header.sector);
+    let is_one_off = fs.unclean.has_changes() && !seen::was_changed_at_once(disk, file.node());
     fs.unclean.perm_of(file.node()).is_none() && (is_one_off || fs.unclean.is_crowded())
 }
 
@@ -48,7 +48,7 @@ pub fn rewrite(
     (offset, data): (u64, Data),
     perm: u8,
 ) -> Result<bool> {
-    verified::insert(disk, file.header.sector);
+    seen::note_changed_at_once(disk, file.node());
     let tail = part.tail_after(disk, offset, data, perm)?;
     let pieces = [
         Piece { at: BODY + offset, data },

@@ -13,6 +13,7 @@ use zerocopy::IntoBytes;
 
 use crate::entry::{Header, Named, remnant};
 use crate::layout::{EntryHeader, EntryKind, NEXT_ENTRY, NN_ENTRY, PREVIOUS, TRAILER, Trailer};
+use crate::pointer::{ChainStart, Pointer};
 use crate::{LowFs, dir, file, format, recovery, truncate};
 
 impl Maintain for LowFs {
@@ -106,11 +107,11 @@ fn check_nameless(
 fn check_previous(
     disk: &mut Disk,
     entry: &Header,
-    previous: u64,
+    previous: Pointer,
     checker: &mut Checker,
 ) -> Result<()> {
     if entry.previous != previous && checker.flaw(Problem::WrongBackLink, entry.sector) {
-        disk.patch(entry.sector, PREVIOUS, &previous.to_le_bytes(), Stage::Content)?;
+        previous.store(disk, entry.sector, PREVIOUS, Stage::Content)?;
     }
     Ok(())
 }
@@ -155,17 +156,17 @@ fn check_tail(fs: &mut LowFs, disk: &mut Disk, dir: &Named, checker: &mut Checke
         Some(link) => (link.sector, NEXT_ENTRY, link.ordinal + 1),
         None => (dir.header.sector, NN_ENTRY, 0),
     };
-    let first = disk.read_u64(holder, offset)?;
-    disk.patch(holder, offset, &[0; 8], Stage::Content)?;
+    let first = Pointer::load(disk, holder, offset)?;
+    Pointer::NULL.store(disk, holder, offset, Stage::Content)?;
     disk.forget_links(dir.node(), kept);
     disk.barrier()?;
-    fs.release_chain(disk, (holder, first), EntryKind::Vacant)
+    fs.release_chain(disk, ChainStart { holder, first }, EntryKind::Vacant)
 }
 
 /// The tree walk claims the entries in use, and reports those with a bad field.
 #[inline(never)] // As above.
 fn check_dir(fs: &mut LowFs, disk: &mut Disk, dir: &Named, checker: &mut Checker) -> Result<()> {
-    let (mut previous, mut is_whole) = (0, true);
+    let (mut previous, mut is_whole) = (Pointer::NULL, true);
     for ordinal in 0.. {
         let link = unless_damaged(dir::seek(fs, disk, dir.node(), ordinal))?;
         is_whole &= link.is_some();
@@ -190,7 +191,7 @@ fn check_dir(fs: &mut LowFs, disk: &mut Disk, dir: &Named, checker: &mut Checker
                 checker.claim(entry.extent(), Usage::Directory)?;
             }
         }
-        previous = Header::unlinked(link.sector, EntryKind::Vacant).pointer();
+        previous = Pointer::to(link.sector);
     }
     if is_whole { Ok(()) } else { check_break(fs, disk, dir, checker) }
 }
@@ -222,11 +223,11 @@ fn check_parts(fs: &mut LowFs, disk: &mut Disk, file: &Named, checker: &mut Chec
     fs.walk(disk, file.chain(), &mut |_, _, link, part| {
         part.require_part().map(|part| held = link.start + part.count)
     })?;
-    let mut previous = 0;
+    let mut previous = Pointer::NULL;
     fs.walk(disk, file.chain(), &mut |_, disk, link, mut part| {
         check_previous(disk, &part, core::mem::replace(&mut previous, part.pointer()), checker)?;
         if part.next_entry != part.nn_entry && checker.flaw(Problem::BadHeader, part.sector) {
-            disk.patch(part.sector, NEXT_ENTRY, &part.nn_entry.to_le_bytes(), Stage::Content)?;
+            part.nn_entry.store(disk, part.sector, NEXT_ENTRY, Stage::Content)?;
             part.next_entry = part.nn_entry;
         }
         // Either the data or its checksum is wrong, and nothing says which.

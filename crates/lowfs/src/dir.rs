@@ -1,24 +1,26 @@
 //! Directories: chains in which positions never shift. An entry's place is its ordinal.
 
 use hobbyfs_vfs::driver::{
-    Allocator, Blueprint, Disk, Entry, Link, Position, Result, SECTOR, Stage, Step, ensure,
-    unless_damaged,
+    Allocator, Blueprint, Disk, Entry, Link, Position, Result, Stage, Step, ensure, unless_damaged,
 };
 use hobbyfs_vfs::{ErrorKind, Extent, Kind, Name, NodeId, Problem};
 use zerocopy::IntoBytes;
 
 use crate::entry::{Header, Named, compose, remnant};
 use crate::layout::{BODY, EntryKind, NEXT_ENTRY, NN_ENTRY, Remnant};
+use crate::pointer::{ChainStart, Pointer};
 use crate::{LowFs, part, unclean};
+
+/// Stands for the sector behind a bad pointer, so that only a seek that has to follow it fails.
+const BAD_POINTER: u64 = 0;
 
 /// The `ordinal`th entry of `dir`, or its last. Only the entries' next pointers have to be sound.
 pub fn seek(fs: &LowFs, disk: &mut Disk, dir: NodeId, ordinal: u64) -> Result<Option<Link>> {
     let Some(first) = first_entry(fs, disk, dir)? else { return Ok(None) };
     let (link, _) = disk.seek(dir, first, ordinal, &mut |disk, link| {
-        // A bad pointer is passed on as sector 0, and fails only a seek that has to follow it.
-        ensure(link.sector != 0, Problem::OutOfRange, dir.get())?;
-        let next = disk.read_u64(link.sector, NEXT_ENTRY)?;
-        Ok(Step::new(1, fs.follow(next, link.sector).unwrap_or(Some(0))))
+        ensure(link.sector != BAD_POINTER, Problem::OutOfRange, dir.get())?;
+        let next = Pointer::load(disk, link.sector, NEXT_ENTRY)?;
+        Ok(Step::new(1, fs.follow(next, link.sector).unwrap_or(Some(BAD_POINTER))))
     })?;
     Ok(Some(link))
 }
@@ -124,7 +126,7 @@ pub struct Hook {
     pub sector: u64,
     pub offset: u64,
     /// What the entry at that position has as its `previous`.
-    pub previous: u64,
+    pub previous: Pointer,
 }
 
 impl Hook {
@@ -133,20 +135,26 @@ impl Hook {
             ordinal.checked_sub(1).map(|ordinal| seek(fs, disk, dir, ordinal)).transpose()?;
         Ok(match before.flatten() {
             Some(Link { sector, .. }) => {
-                Self { sector, offset: NEXT_ENTRY, previous: sector * SECTOR }
+                Self { sector, offset: NEXT_ENTRY, previous: Pointer::to(sector) }
             }
-            None => Self { sector: dir.get(), offset: NN_ENTRY, previous: 0 },
+            None => Self { sector: dir.get(), offset: NN_ENTRY, previous: Pointer::NULL },
         })
     }
 
     /// Readies the chain's last entry for a successor: another system may have left out its trailer.
     pub fn prepare_for_successor(&self, fs: &LowFs, disk: &mut Disk) -> Result<()> {
-        if self.previous == 0 {
+        if self.previous.is_null() {
             Ok(())
         } else {
             fs.header(disk, self.sector)?.store_trailer(disk, None)
         }
     }
+}
+
+/// How a new entry comes into its chain.
+enum Place {
+    Vacant(Header),
+    End(Hook),
 }
 
 pub fn create(
@@ -157,11 +165,14 @@ pub fn create(
     new: Blueprint,
 ) -> Result<Entry> {
     let (Opening { ordinal, vacant }, perm) = (opening(fs, disk, dir)?, new.mode() as u8);
-    let hook = if vacant.is_some() { None } else { Some(Hook::before(fs, disk, dir, ordinal)?) };
-    hook.iter().try_for_each(|hook| hook.prepare_for_successor(fs, disk))?;
-    let mut header = match vacant {
-        Some(vacant) => vacant.vacated(),
-        None => Header::unlinked(fs.bitmap.allocate(disk, 1)?.start, EntryKind::Vacant),
+    let (place, mut header) = match vacant {
+        Some(vacant) => (Place::Vacant(vacant), vacant.vacated()),
+        None => {
+            let hook = Hook::before(fs, disk, dir, ordinal)?;
+            hook.prepare_for_successor(fs, disk)?;
+            let sector = fs.bitmap.allocate(disk, 1)?.start;
+            (Place::End(hook), Header::unlinked(sector, EntryKind::Vacant))
+        }
     };
     let flag = if new.kind() == Kind::File {
         // Even an empty file gets a part, to carry its permissions.
@@ -175,21 +186,24 @@ pub fn create(
             sectors => sectors?,
         };
         (header.kind, header.nn_entry) =
-            (EntryKind::File, part::start(disk, sectors, 0, perm)?.pointer());
+            (EntryKind::File, part::start(disk, sectors, Pointer::NULL, perm)?.pointer());
         0
     } else {
         header.kind = EntryKind::Directory;
         perm
     };
-    if let Some(hook) = hook {
-        header.previous = hook.previous;
-        compose(disk.create(header.sector)?, &header, name, 0, flag);
-        disk.fence()?;
-        disk.patch(hook.sector, hook.offset, &header.pointer().to_le_bytes(), Stage::Content)?;
-    } else if let Some(vacant) = vacant {
-        disk.fence()?;
-        compose(disk.edit(header.sector, Stage::Content)?, &header, name, 0, flag);
-        fs.release_beyond(disk, &vacant, 1)?;
+    match place {
+        Place::End(hook) => {
+            header.previous = hook.previous;
+            compose(disk.create(header.sector)?, &header, name, 0, flag);
+            disk.fence()?;
+            header.pointer().store(disk, hook.sector, hook.offset, Stage::Content)?;
+        }
+        Place::Vacant(vacant) => {
+            disk.fence()?;
+            compose(disk.edit(header.sector, Stage::Content)?, &header, name, 0, flag);
+            fs.release_beyond(disk, &vacant, 1)?;
+        }
     }
     disk.set_vacancy(dir, ordinal + 1);
     Ok(Entry { node: NodeId::new(header.sector), kind: new.kind(), place: ordinal })
@@ -215,11 +229,12 @@ pub fn remove(
 pub fn release(fs: &mut LowFs, disk: &mut Disk, node: NodeId) -> Result<()> {
     let Remnant { dir, ordinal, .. } = remnant(disk, node.get())?;
     let named = vacate(fs, disk, node)?;
-    free(fs, disk, &named)?;
     match dir.get() {
-        0 => fs.bitmap.release(disk, named.header.extent()),
-        dir => tidy(fs, disk, NodeId::new(dir), ordinal.get(), named.header.vacated()),
+        // Its directory is gone, and has left it in no chain.
+        0 => fs.bitmap.release(disk, named.header.extent())?,
+        dir => tidy(fs, disk, NodeId::new(dir), ordinal.get(), named.header.vacated())?,
     }
+    free(fs, disk, &named)
 }
 
 /// Turns a node's entry into a plain vacant one, before a fence, and returns what it was.
@@ -250,7 +265,7 @@ pub fn keep(
         fs.release_beyond(disk, &named.header, 1)?;
     } else {
         free(fs, disk, named)?;
-        nn_entry = 0;
+        nn_entry = Pointer::NULL;
     }
     let remnant = Remnant {
         len: named.len.into(),
@@ -273,7 +288,7 @@ pub fn tidy(
     vacant: Header,
 ) -> Result<()> {
     disk.set_vacancy(dir, fs.occupied.vacate(dir, disk.vacancy(dir), ordinal));
-    if vacant.next_entry != 0 {
+    if !vacant.next_entry.is_null() {
         return Ok(());
     }
     let mut first = vacant;
@@ -281,15 +296,19 @@ pub fn tidy(
         (first, ordinal) = (before, ordinal - 1);
     }
     let hook = Hook::before(fs, disk, dir, ordinal)?;
-    if disk.read_u64(hook.sector, hook.offset)? != first.pointer() {
+    if Pointer::load(disk, hook.sector, hook.offset)? != first.pointer() {
         // A `previous` misled us; the entries stay vacant, which does no harm.
         return Ok(());
     }
-    disk.patch(hook.sector, hook.offset, &[0; 8], Stage::Content)?;
+    Pointer::NULL.store(disk, hook.sector, hook.offset, Stage::Content)?;
     disk.forget_links(dir, ordinal);
     disk.set_vacancy(dir, disk.vacancy(dir).min(ordinal));
     disk.fence()?;
-    fs.release_chain(disk, (hook.sector, first.pointer()), EntryKind::Vacant)
+    fs.release_chain(
+        disk,
+        ChainStart { holder: hook.sector, first: first.pointer() },
+        EntryKind::Vacant,
+    )
 }
 
 /// The entry before the `ordinal`th, if it is free. A `previous` that agrees saves a seek.
@@ -304,7 +323,7 @@ fn free_predecessor(
         return Ok(None);
     }
     let sector = match fs.follow(entry.previous, entry.sector) {
-        Ok(Some(sector)) if disk.read_u64(sector, NEXT_ENTRY)? == entry.pointer() => sector,
+        Ok(Some(sector)) if Pointer::load(disk, sector, NEXT_ENTRY)? == entry.pointer() => sector,
         _ => Hook::before(fs, disk, dir, ordinal)?.sector,
     };
     let header = unless_damaged(fs.header(disk, sector))?;

@@ -1,18 +1,16 @@
 //! Entries of any type: validated once, then used as values.
 
-use hobbyfs_vfs::driver::{
-    Allocator, CycleGuard, Disk, Link, Result, SECTOR, Sector, SpareArea, Stage, chunks, ensure,
-    unless_damaged,
-};
+use hobbyfs_vfs::driver::{Disk, Result, SECTOR, Sector, SpareArea, Stage, chunks, ensure};
 use hobbyfs_vfs::{ErrorKind, Extent, Kind, NodeId, Problem};
 use zerocopy::{FromZeros, IntoBytes};
 
 use crate::LowFs;
 use crate::layout::{
-    BODY, EntryHeader, EntryKind, EntryStart, HEADER, MARKER, NN_ENTRY, REMNANT_DIR, REMNANT_FLAG,
+    BODY, EntryHeader, EntryKind, EntryStart, HEADER, MARKER, NN_ENTRY, REMNANT_FLAG,
     REMNANT_NN_ENTRY, Remnant, SPARE_BYTES, TAG, TAIL, TRAILER, Trailer, UncleanFiles,
     size_filling,
 };
+use crate::pointer::{ChainStart, Pointer};
 
 /// A part's first sector holds its size and links, so every change to it is a link. Its other
 /// sectors are plain content, and reach the disk before.
@@ -23,9 +21,9 @@ pub const HEADER_STAGE: Stage = Stage::Link;
 pub struct Header {
     pub sector: u64,
     pub kind: EntryKind,
-    pub nn_entry: u64,
-    pub previous: u64,
-    pub next_entry: u64,
+    pub nn_entry: Pointer,
+    pub previous: Pointer,
+    pub next_entry: Pointer,
     /// Never the 0 that stands for "just enough".
     pub size: u64,
     /// The length that starts the contents.
@@ -38,9 +36,9 @@ impl Header {
         Self {
             sector,
             kind,
-            nn_entry: 0,
-            previous: 0,
-            next_entry: 0,
+            nn_entry: Pointer::NULL,
+            previous: Pointer::NULL,
+            next_entry: Pointer::NULL,
             size: size_filling(1),
             count: 0,
         }
@@ -61,8 +59,8 @@ impl Header {
     }
 
     /// A pointer to the entry.
-    pub const fn pointer(&self) -> u64 {
-        self.sector * SECTOR
+    pub const fn pointer(&self) -> Pointer {
+        Pointer::to(self.sector)
     }
 
     /// The sectors that the entry owns.
@@ -83,7 +81,7 @@ impl Header {
         ordinal: u64,
         file_len: Option<u64>,
     ) -> Result<bool> {
-        if !Trailer::is_due(ordinal) || self.next_entry == 0 {
+        if !Trailer::is_due(ordinal) || self.next_entry.is_null() {
             return Ok(false);
         }
         let mut stored = Trailer::new_zeroed();
@@ -131,8 +129,8 @@ impl Named {
     }
 
     /// The chain that hangs from it, a file's parts or a directory's children, for a walk.
-    pub fn chain(&self) -> (u64, u64) {
-        (self.header.sector, self.header.nn_entry)
+    pub fn chain(&self) -> ChainStart {
+        ChainStart { holder: self.header.sector, first: self.header.nn_entry }
     }
 
     /// Whether a file's new `len` changes its chain checksums, each of which holds the length's high half.
@@ -158,7 +156,11 @@ impl Named {
         let offset = name_offset(self.header.kind) as u64 + self.header.count;
         disk.patch(self.header.sector, offset, &[flag], Stage::Content)?;
         // A last entry needs none, and the root's could land on the state record.
-        if self.header.next_entry == 0 { Ok(()) } else { self.header.store_trailer(disk, None) }
+        if self.header.next_entry.is_null() {
+            Ok(())
+        } else {
+            self.header.store_trailer(disk, None)
+        }
     }
 }
 
@@ -185,24 +187,18 @@ pub fn compose(sector: &mut Sector, links: &Header, name: &[u8], len: u64, flag:
     sector[trailer..].copy_from_slice(Trailer::new(0, None).as_bytes());
 }
 
-/// Leaves a nameless node's entry in no chain. It follows itself, so that no salvage links it again.
-fn detach(disk: &mut Disk, entry: &Header) -> Result<()> {
-    let stored = disk.edit::<EntryHeader>(entry.sector, Stage::Content)?;
-    (stored.previous, stored.next_entry) = (entry.pointer().into(), 0.into());
-    disk.patch(entry.sector, REMNANT_DIR, &[0; 8], Stage::Content)
-}
-
 impl LowFs {
     pub(crate) fn spare(&self) -> SpareArea {
         SpareArea::new(self.root, SPARE_BYTES, size_of::<UncleanFiles>())
     }
 
     /// The sector that a pointer, found in `holder`, leads to.
-    pub(crate) fn follow(&self, pointer: u64, holder: u64) -> Result<Option<u64>> {
-        let sector = pointer / SECTOR;
-        let sound = pointer % SECTOR == 0 && self.bitmap.manages(Extent::new(sector, 1));
-        ensure(pointer == 0 || sound, Problem::OutOfRange, holder)?;
-        Ok((pointer != 0).then_some(sector))
+    pub(crate) fn follow(&self, pointer: Pointer, holder: u64) -> Result<Option<u64>> {
+        if pointer.is_null() {
+            return Ok(None);
+        }
+        let sector = pointer.sector().filter(|&sector| self.bitmap.manages(Extent::new(sector, 1)));
+        ensure(sector.is_some(), Problem::OutOfRange, holder).map(|()| sector)
     }
 
     pub(crate) fn header(&self, disk: &mut Disk, sector: u64) -> Result<Header> {
@@ -233,9 +229,9 @@ impl LowFs {
         )?;
         // Read last, since a CPU without unaligned loads would keep each byte on the stack till here.
         Ok(Header {
-            nn_entry: header.nn_entry.get(),
-            previous: header.previous.get(),
-            next_entry: header.next_entry.get(),
+            nn_entry: header.nn_entry.into(),
+            previous: header.previous.into(),
+            next_entry: header.next_entry.into(),
             ..unlinked
         })
     }
@@ -247,7 +243,7 @@ impl LowFs {
             let Remnant { len, nn_entry, kind, flag, .. } = remnant(disk, header.sector)?;
             let is_file = kind == EntryKind::File.byte();
             let kind = if is_file { EntryKind::File } else { EntryKind::Directory };
-            let header = Header { kind, nn_entry: nn_entry.get(), count: 1, ..header };
+            let header = Header { kind, nn_entry: nn_entry.into(), count: 1, ..header };
             return Ok(Named { header, len: len.get(), flag, is_nameless: true });
         }
         ensure(header.kind != EntryKind::Part, Problem::BadHeader, header.sector)?;
@@ -266,57 +262,5 @@ impl LowFs {
             _ => 0,
         };
         Ok(Named { header, len, flag, is_nameless: false })
-    }
-
-    /// Visits each entry of the chain that `first`, found in `holder`, points to. `visit` may free it.
-    pub(crate) fn walk(
-        &mut self,
-        disk: &mut Disk,
-        (holder, first): (u64, u64),
-        visit: &mut dyn FnMut(&mut Self, &mut Disk, Link, Header) -> Result<()>,
-    ) -> Result<()> {
-        let Some(sector) = self.follow(first, holder)? else { return Ok(()) };
-        let (mut link, mut guard) = (Link::head(sector), CycleGuard::new());
-        loop {
-            guard.visit(link.ordinal + 1, link.sector, disk.sectors())?;
-            let header = self.header(disk, link.sector)?;
-            visit(self, disk, link, header)?;
-            let is_part = header.kind == EntryKind::Part;
-            let next = if is_part { header.nn_entry } else { header.next_entry };
-            let Some(next) = self.follow(next, link.sector)? else { return Ok(()) };
-            link = link.followed_by(if is_part { header.count } else { 1 }, next);
-        }
-    }
-
-    /// Frees an unlinked chain of entries of `kind`. Damage leaks what lies behind it.
-    pub(crate) fn release_chain(
-        &mut self,
-        disk: &mut Disk,
-        chain: (u64, u64),
-        kind: EntryKind,
-    ) -> Result<()> {
-        let released = self.walk(disk, chain, &mut |fs, disk, _, header| {
-            ensure(header.kind == kind, Problem::BadHeader, header.sector)?;
-            if kind == EntryKind::Vacant && !header.is_free(disk)? {
-                return detach(disk, &header);
-            }
-            fs.bitmap.release(disk, header.extent())
-        });
-        unless_damaged(released).map(drop)
-    }
-
-    /// Frees all but the first `kept` sectors of an entry that has shrunk.
-    pub(crate) fn release_beyond(
-        &mut self,
-        disk: &mut Disk,
-        old: &Header,
-        kept: u64,
-    ) -> Result<()> {
-        let excess = old.extent().skip(kept);
-        if excess.is_empty() {
-            Ok(())
-        } else {
-            disk.fence().and_then(|()| self.bitmap.release(disk, excess))
-        }
     }
 }

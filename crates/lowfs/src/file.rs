@@ -6,8 +6,9 @@ use hobbyfs_vfs::{ErrorKind, Extent, NodeId, Problem};
 use crate::entry::{Header, Named};
 use crate::layout::{BODY, EntryKind, TAIL, Trailer};
 use crate::part::{self, first_part};
+use crate::pointer::Pointer;
 use crate::unclean::{mark_clean, mark_unclean};
-use crate::{LowFs, at_once, verified};
+use crate::{LowFs, at_once, seen};
 
 /// A file whose contents can be read and written.
 pub fn open(fs: &LowFs, disk: &mut Disk, node: NodeId) -> Result<Named> {
@@ -47,13 +48,8 @@ pub fn start_first_part(
     sectors: Extent,
     perm: u8,
 ) -> Result<Header> {
-    let new = part::start(disk, sectors, 0, perm)?;
-    disk.patch(
-        file.header.sector,
-        file.chain_offset(),
-        &new.pointer().to_le_bytes(),
-        Stage::Length,
-    )?;
+    let new = part::start(disk, sectors, Pointer::NULL, perm)?;
+    new.pointer().store(disk, file.header.sector, file.chain_offset(), Stage::Length)?;
     Ok(new)
 }
 
@@ -94,9 +90,9 @@ fn find(fs: &LowFs, disk: &mut Disk, file: &Named, offset: u64) -> Result<(Link,
 }
 
 fn verify(fs: &LowFs, disk: &mut Disk, file: &Named, part: &Header) -> Result<()> {
-    if !verified::contains(disk, part.sector) && !is_in_doubt(fs, disk, file) {
+    if !seen::is_verified(disk, part.sector) && !is_in_doubt(fs, disk, file) {
         ensure(!part.has_bad_checksum(disk)?, Problem::BadChecksum, part.sector)?;
-        verified::insert(disk, part.sector);
+        seen::note_verified(disk, part.sector);
     }
     Ok(())
 }
@@ -132,7 +128,7 @@ pub fn read(
     let within = offset - link.start;
     // A small call at a file's start may be only a glance at it.
     let is_glance = link.ordinal == 0 && (buffer.len() as u64) < part.count / 8;
-    if !is_glance && within < SECTOR && !verified::contains(disk, part.sector) {
+    if !is_glance && within < SECTOR && !seen::is_verified(disk, part.sector) {
         part.prefetch_if_short(disk)?;
     }
     verify(fs, disk, &file, &part)?;
@@ -157,7 +153,7 @@ pub fn overwrite(
         return part.write_inside(disk, within, piece).map(|()| piece.len());
     }
     let (perm, has_trailer) =
-        (part.tail(disk)?.perm, Trailer::is_due(link.ordinal) && part.nn_entry != 0);
+        (part.tail(disk)?.perm, Trailer::is_due(link.ordinal) && !part.nn_entry.is_null());
     if has_trailer || !part.has_tail_beside_header() {
         let tries_journal = !has_trailer && at_once::suits(fs, disk, file);
         if tries_journal

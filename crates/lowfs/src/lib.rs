@@ -23,6 +23,7 @@
 
 mod append;
 mod at_once;
+mod chain;
 mod check;
 mod dir;
 mod entry;
@@ -31,11 +32,12 @@ mod format;
 mod layout;
 mod occupied;
 mod part;
+mod pointer;
 mod recovery;
 mod rename;
+mod seen;
 mod truncate;
 mod unclean;
-mod verified;
 
 pub use format::Options;
 use hobbyfs_vfs::driver::{
@@ -69,7 +71,7 @@ impl Driver for LowFs {
             occupied: Occupied::default(),
             is_buffering: false,
         };
-        verified::clear(disk);
+        seen::clear(disk);
         Journal::recover(disk, &fs.spare(), &|sector| sector != 0)?;
         ensure(fs.named(disk, fs.root())?.kind() == Kind::Directory, Problem::BadHeader, root)?;
         Intent::recover(disk, &fs.spare(), &|sector| {

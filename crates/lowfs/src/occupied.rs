@@ -1,6 +1,6 @@
 //! A stretch of one directory that has no vacant entry.
 //!
-//! The disk remembers only where the first vacancy may be. Without this, each search behind one
+//! `Disk::vacancy` remembers only where the first may be. Without this, each search behind one
 //! that was filled would read every entry up to the next.
 
 use core::ops::Range;

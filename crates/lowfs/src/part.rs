@@ -10,6 +10,7 @@ use crate::layout::{
     BODY, DEFAULT_PERM, EntryKind, EntryStart, MARKER, PartStart, PartTail, TAIL, TRAILER,
     size_filling,
 };
+use crate::pointer::Pointer;
 
 const SHORT_PART: u64 = 4;
 /// A reader that begins a part of up to this many sectors is expected to finish it.
@@ -26,7 +27,7 @@ pub const fn sectors_for(bytes: u64) -> u64 {
 }
 
 /// Writes an empty part that fills newly allocated `sectors`.
-pub fn start(disk: &mut Disk, sectors: Extent, previous: u64, perm: u8) -> Result<Header> {
+pub fn start(disk: &mut Disk, sectors: Extent, previous: Pointer, perm: u8) -> Result<Header> {
     let size = size_filling(sectors.len);
     let start = disk.create::<EntryStart>(sectors.start)?;
     (start.header.marker, start.header.kind) = (MARKER, EntryKind::Part.byte());
@@ -72,7 +73,7 @@ impl Header {
     /// Like [`tail`](Self::tail), in a file's last part. Reading on behind that would only push other
     /// files' tails out of the cache.
     pub fn last_tail(&self, disk: &mut Disk) -> Result<PartTail> {
-        disk.prefetch(Extent::new(self.tail_sector(), 1))?;
+        disk.fetch_alone(self.tail_sector())?;
         self.tail(disk)
     }
 
@@ -92,7 +93,7 @@ impl Header {
     /// Whether it is short and the next part follows directly, as in a log that grew among many others.
     pub fn runs_into_next(&self) -> bool {
         let sectors = self.extent();
-        sectors.len <= READ_WHOLE && self.nn_entry / SECTOR == sectors.end()
+        sectors.len <= READ_WHOLE && self.nn_entry == Pointer::to(sectors.end())
     }
 
     /// Whether the tail shares the header's sector, so that one write replaces both.
@@ -108,7 +109,7 @@ impl Header {
     /// In an unclean file, makes up for a last part's count that a cut has kept from landing with `len`.
     pub fn catch_up(&mut self, link: Link, len: u64) {
         let missing = len.saturating_sub(link.start).saturating_sub(self.count);
-        if self.nn_entry == 0 && missing <= self.room() {
+        if self.nn_entry.is_null() && missing <= self.room() {
             self.count += missing;
         }
     }

@@ -60,7 +60,7 @@ fn rebuild(fs: &mut LowFs, disk: &mut Disk, slot: UncleanFile) -> Result<()> {
         Ok(())
     })?;
     let (link, part) = last.ok_or(ErrorKind::corrupt(Problem::BadLength, node.get()))?;
-    let ends_there = part.nn_entry == 0 && link.start + part.count == file.len;
+    let ends_there = part.nn_entry.is_null() && link.start + part.count == file.len;
     if ends_there && !has_bad_tail(disk, (link, part), perm)? {
         return Ok(());
     }

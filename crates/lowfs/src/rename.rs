@@ -1,11 +1,11 @@
 //! Renaming. An entry keeps its sector, so it changes directories by trading places with a vacant one.
 
 use hobbyfs_vfs::driver::{Allocator, Disk, Intent, Rename, Result, SECTOR};
-use zerocopy::IntoBytes;
 
 use crate::dir::{self, Hook, Opening};
 use crate::entry::{Header, Named, compose};
 use crate::layout::{EntryKind, HEADER, NAME_LEN, NN_ENTRY, PREVIOUS, SIZE, TRAILER};
+use crate::pointer::Pointer;
 use crate::{LowFs, unclean};
 
 /// Puts `entry`, whose own links the caller sets, between `hook` and the entry at its `next_entry`.
@@ -16,7 +16,7 @@ fn splice(
     hook: &Hook,
     entry: &Header,
 ) -> Result<()> {
-    let pointer = entry.pointer().to_le_bytes();
+    let pointer = entry.pointer().to_bytes();
     intent.patch(disk, hook.sector, hook.offset, &pointer)?;
     match fs.follow(entry.next_entry, entry.sector)? {
         Some(next) => intent.patch(disk, next, PREVIOUS, &pointer),
@@ -75,12 +75,12 @@ fn relink(
     let source = Hook::before(fs, disk, rename.from, rename.entry.place)?;
     let destination = Hook::before(fs, disk, rename.to, target.ordinal)?;
     (moved.previous, moved.next_entry) =
-        (destination.previous, target.vacant.map_or(0, |vacant| vacant.next_entry));
+        (destination.previous, target.vacant.map_or(Pointer::NULL, |vacant| vacant.next_entry));
     splice(fs, disk, intent, &destination, moved)?;
     if target.vacant.is_none() {
         destination.prepare_for_successor(fs, disk)?;
     }
-    if left_behind.is_none() && named.header.next_entry != 0 {
+    if left_behind.is_none() && !named.header.next_entry.is_null() {
         let fresh = Header::unlinked(fs.bitmap.allocate(disk, 1)?.start, EntryKind::Vacant);
         compose(disk.create(fresh.sector)?, &fresh, b"", 0, 0);
         *left_behind = Some(fresh);
@@ -90,7 +90,7 @@ fn relink(
             (vacant.previous, vacant.next_entry) = (source.previous, named.header.next_entry);
             splice(fs, disk, intent, &source, vacant)
         }
-        None => intent.patch(disk, source.sector, source.offset, 0_u64.as_bytes()),
+        None => intent.patch(disk, source.sector, source.offset, &Pointer::NULL.to_bytes()),
     }
 }
 

@@ -6,6 +6,7 @@ use hobbyfs_vfs::{ErrorKind, NodeId};
 use crate::entry::{Header, Named};
 use crate::file::{last_part, store_len};
 use crate::layout::{BODY, EntryKind, size_filling};
+use crate::pointer::{ChainStart, Pointer};
 use crate::unclean::mark_unclean;
 use crate::{LowFs, at_once, part};
 
@@ -16,7 +17,7 @@ pub fn can_shrink(fs: &mut LowFs, disk: &mut Disk, file: &Named) -> Result<bool>
 
 /// Empties a file by giving it a new part, which unlike cutting the old needs no state record.
 pub fn empty(fs: &mut LowFs, disk: &mut Disk, node: NodeId) -> Result<()> {
-    if disk.longest_run() <= 2 {
+    if disk.has_least_memory() {
         // The least memory would read the bitmap again for each of the two parts.
         return shrink(fs, disk, node, 0);
     }
@@ -26,12 +27,12 @@ pub fn empty(fs: &mut LowFs, disk: &mut Disk, node: NodeId) -> Result<()> {
         Err(ErrorKind::NoSpace) => return shrink(fs, disk, node, 0),
         sectors => sectors?,
     };
-    let new = part::start(disk, sectors, 0, perm)?;
+    let new = part::start(disk, sectors, Pointer::NULL, perm)?;
     let entry = disk.edit::<Sector>(file.header.sector, Stage::Length)?;
-    for (field, value) in [(BODY, 0), (file.chain_offset(), new.pointer())] {
-        entry[field as usize..][..8].copy_from_slice(&value.to_le_bytes());
+    for (field, value) in [(BODY, [0; 8]), (file.chain_offset(), new.pointer().to_bytes())] {
+        entry[field as usize..][..8].copy_from_slice(&value);
     }
-    disk.forget_links(node, 0);
+    disk.forget_chain(node);
     disk.fence()?;
     fs.release_chain(disk, file.chain(), EntryKind::Part)
 }
@@ -96,7 +97,7 @@ pub fn end_at(
 /// `part` as a last one, with `count` bytes and no spare sector.
 fn cut_to(part: &Header, count: u64) -> Header {
     let sectors = part::sectors_for(count).min(part.extent().len);
-    Header { count, size: size_filling(sectors), nn_entry: 0, ..*part }
+    Header { count, size: size_filling(sectors), nn_entry: Pointer::NULL, ..*part }
 }
 
 /// Frees what `old` owned or led to, and no longer does now that it is `cut`.
@@ -109,9 +110,13 @@ fn release_rest(
 ) -> Result<()> {
     disk.forget_links(file.node(), link.ordinal + 1);
     fs.release_beyond(disk, old, cut.extent().len)?;
-    if old.nn_entry != 0 {
+    if !old.nn_entry.is_null() {
         disk.fence()?;
-        fs.release_chain(disk, (old.sector, old.nn_entry), EntryKind::Part)?;
+        fs.release_chain(
+            disk,
+            ChainStart { holder: old.sector, first: old.nn_entry },
+            EntryKind::Part,
+        )?;
     }
     Ok(())
 }

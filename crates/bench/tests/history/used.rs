@@ -2,7 +2,7 @@
 
 use fastrand::Rng;
 use hobbyfs::prelude::*;
-use hobbyfs::{Format, OpenOptions};
+use hobbyfs::{Format, MountOptions, OpenOptions};
 use hobbyfs_bench::cost;
 
 use crate::{Disk, KIB, Volume, bytes, formatted, formatted_with, measure, read, write};
@@ -267,6 +267,21 @@ fn removing_the_last_lowfs_entry_and_syncing_needs_no_journal() {
         }
     });
     assert!(counts.flushes <= 3 * 20 + 2, "{counts:?}");
+}
+
+#[test]
+fn closing_the_last_lowfs_entry_once_it_is_removed_needs_no_journal() {
+    let (mut disk, mut memory) = (formatted(Format::LowFs), vec![0; 64 * KIB]);
+    let options = MountOptions::new().posix(true);
+    let volume = &mut hobbyfs::mount_with(&mut disk, &mut memory, &options).unwrap();
+    (0..20).for_each(|nth| write(volume, &format!("/{nth}"), 3000, 3000));
+    for path in (0..20).rev().map(|nth| format!("/{nth}")) {
+        let file = volume.open(&path).unwrap().into_handle();
+        volume.remove_file(&path).and_then(|()| volume.sync()).unwrap();
+        volume.device_mut().take_counts();
+        volume.close(file).and_then(|()| volume.sync()).unwrap();
+        assert!(volume.device_mut().take_counts().flushes <= 3, "{path}");
+    }
 }
 
 #[test]

@@ -3,19 +3,19 @@
 //! A removal turns an entry vacant in the very write that unlinks it. So a file or directory that
 //! is marked as used, and that nothing points to, was never removed.
 
-use hobbyfs_vfs::driver::{CycleGuard, Disk, Result, SECTOR, Sighting, unless_damaged};
+use hobbyfs_vfs::driver::{CycleGuard, Disk, Result, Sighting, unless_damaged};
 use hobbyfs_vfs::{Extent, NodeId};
 
 use crate::LowFs;
 use crate::entry::Header;
 use crate::layout::EntryKind;
+use crate::pointer::Pointer;
 
 /// Entries of a directory, as far as they can be read.
 #[derive(Clone, Copy, Default)]
 pub struct Chain {
-    /// A pointer to the first.
-    pub first: u64,
-    /// The sector of the last.
+    pub first: Pointer,
+    /// The sector of the last entry.
     pub last: u64,
     pub len: u64,
     /// Whether any of them is a file or a directory.
@@ -24,7 +24,7 @@ pub struct Chain {
 
 impl Chain {
     pub fn from(fs: &LowFs, disk: &mut Disk, head: u64) -> Result<Self> {
-        let mut chain = Self { first: head * SECTOR, ..Self::default() };
+        let mut chain = Self { first: Pointer::to(head), ..Self::default() };
         let (mut next, mut guard) = (Some(head), CycleGuard::new());
         while let Some(sector) = next {
             guard.visit(chain.len + 1, sector, disk.sectors())?;
@@ -75,7 +75,7 @@ impl Scan<'_> {
     }
 
     /// Whether an unreferenced chain, whose first entry names `previous`, has lost its directory.
-    pub fn is_stray(&self, disk: &mut Disk, chain: &Chain, previous: u64) -> Result<bool> {
+    pub fn is_stray(&self, disk: &mut Disk, chain: &Chain, previous: Pointer) -> Result<bool> {
         let Ok(Some(before)) = self.fs.follow(previous, 0) else { return Ok(true) };
         if let Some(before) = unless_damaged(self.fs.header(disk, before))? {
             // A single entry is one that a cut kept from being linked. And a wrong size can hide
