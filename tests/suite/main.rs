@@ -37,6 +37,7 @@ mod mount_table;
 mod posix;
 mod reading_ahead;
 mod references;
+mod rewrites;
 mod salvage;
 mod sizes;
 mod streams;

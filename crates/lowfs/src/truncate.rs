@@ -51,7 +51,7 @@ pub fn shrink(fs: &mut LowFs, disk: &mut Disk, node: NodeId, len: u64) -> Result
     end_at(fs, disk, &file, (link, part), len, perm)
 }
 
-/// Cuts a file without naming it in the state record if that suits it, and says whether it did.
+/// Cuts a file [at once](at_once) if that is cheaper, and says whether it did.
 #[inline(never)] // Stays off the stack while the part is found.
 fn cut_at_once(
     fs: &mut LowFs,
@@ -61,13 +61,16 @@ fn cut_at_once(
     len: u64,
     perm: u8,
 ) -> Result<bool> {
-    if file.outdates_trailers(len) || !at_once::suits(fs, disk, file) {
+    let cut = cut_to(part, len - link.start);
+    // Even a named file's cut takes three flushes, so any but the first since a sync joins the commit.
+    let joins_commit =
+        fs.unclean.has_changes() && (disk.has_journal() || cut.has_tail_beside_header());
+    if file.outdates_trailers(len) || !(joins_commit || at_once::suits(fs, disk, file)) {
         return Ok(false);
     }
     store_len(fs, disk, file, len)?;
     // The parts must never add up to less than the length.
     disk.fence()?;
-    let cut = cut_to(part, len - link.start);
     if !at_once::rewrite(disk, file, (&cut, cut.count), (cut.count, Data::zeros(0)), perm)? {
         return Ok(false);
     }

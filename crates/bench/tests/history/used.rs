@@ -208,8 +208,8 @@ fn short_lived_files_share_their_commits() {
 }
 
 #[test]
-fn truncations_share_their_commits_where_no_checksum_follows_the_bytes() {
-    for format in [Format::DiffFs, Format::Tfs, Format::Ocfs, Format::FlatFs] {
+fn truncations_share_their_commits() {
+    for &format in Format::ALL {
         let mut disk = formatted(format);
         measure(&mut disk, 64, |volume| {
             (0..100).for_each(|nth| write(volume, &format!("/{nth}"), 3000, 3000));
@@ -223,6 +223,31 @@ fn truncations_share_their_commits_where_no_checksum_follows_the_bytes() {
         assert!(counts.flushes <= 40, "{format}: {counts:?}");
         measure(&mut disk, 64, |volume| read(volume, "/50", 1400, 1400));
     }
+}
+
+#[test]
+fn writing_files_anew_with_other_lengths_shares_its_commits() {
+    for &format in Format::ALL {
+        for (files, most_flushes) in [(100, 65), (4, 100)] {
+            let (mut disk, mut rng) = (formatted(format), Rng::with_seed(1));
+            let mut write_all = |volume: &mut Volume| {
+                for nth in 0..100 {
+                    volume.write(format!("/{}", nth % files), bytes(rng.usize(1..6000))).unwrap();
+                }
+            };
+            measure(&mut disk, 64, &mut write_all);
+            let counts = measure(&mut disk, 64, &mut write_all);
+            assert!(counts.flushes <= most_flushes, "{format}, {files}: {counts:?}");
+        }
+    }
+}
+
+#[test]
+fn lowfs_rewrites_a_file_of_one_sector_in_memory() {
+    let counts = measure(&mut formatted(Format::LowFs), 64, |volume| {
+        (0..100).for_each(|nth| volume.write("/PID", bytes(5 + nth * 7 % 30)).unwrap());
+    });
+    assert!(counts.flushes <= 10, "{counts:?}");
 }
 
 #[test]

@@ -18,6 +18,7 @@ mod history;
 mod holes;
 mod logs;
 mod remounts;
+mod rewrites;
 mod scripts;
 mod workload;
 
@@ -181,6 +182,21 @@ pub fn among_holes<F: Mountable>(subject: &Subject<F>) -> Result<Tally> {
         let memory = journalling_memory(seed);
         tally += cuts::sample(&workload, subject, memory, CUTS_PER_LONG_RUN)?.0;
         tally += workload.fail_commands(subject, memory, 4)?;
+    }
+    Ok(tally)
+}
+
+/// Cuts the power and fails commands while a few files are written anew, cut short and extended, with
+/// few syncs. It is not part of [`suite!`](crate::suite), whose scripts have the plain cases.
+///
+/// # Errors
+/// The first broken promise.
+pub fn rewrites<F: Mountable>(subject: &Subject<F>) -> Result<Tally> {
+    let mut tally = Tally::default();
+    for seed in (effort::first_seed()..).take(effort::scaled(rewrites::VARIANTS) as usize) {
+        let (workload, memory) = (rewrites::workload(subject, seed)?, journalling_memory(seed));
+        tally += workload.cut_power(subject, memory)?;
+        tally += workload.fail_commands(subject, memory, 8)?;
     }
     Ok(tally)
 }

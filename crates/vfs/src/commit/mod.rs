@@ -12,10 +12,12 @@
 
 mod journal;
 mod steps;
+mod truncations;
 
 pub use journal::Journal;
 pub(crate) use journal::replay;
 use steps::{BEFORE_ALL_STEPS, MOST_STEPS, Steps};
+use truncations::Truncations;
 
 use crate::Extent;
 use crate::cache::{Cache, Dirt, DriveCache, MetadataUse, Slot, SlotId};
@@ -75,8 +77,7 @@ pub(crate) struct Commit {
     /// A fence has come between its changes, so what is held must land at once, or else by its `steps`.
     atomic: bool,
     steps: Steps,
-    /// A file has been cut, and its old length may still be on the disk.
-    has_truncation: bool,
+    pub truncations: Truncations,
     journal: Option<Journal>,
     /// At 0 a journal is worth looking for. It starts at 1, so that a lone change needs none.
     fences_until_search: u8,
@@ -88,7 +89,7 @@ impl Default for Commit {
             number: 1,
             atomic: false,
             steps: Steps::default(),
-            has_truncation: false,
+            truncations: Truncations::default(),
             journal: None,
             fences_until_search: 1,
         }
@@ -248,14 +249,10 @@ impl Commit {
         Ok(())
     }
 
-    pub fn note_truncation(&mut self) {
-        self.has_truncation = true;
-    }
-
     /// Like [`prepare_contents`](Self::prepare_contents), for sectors whose old bytes are not kept.
-    /// After a truncation the length on the disk may still cover them, so the new one goes first.
+    /// In a truncated file the length on the disk may still cover them, so the new one goes first.
     pub fn prepare_replacement(&mut self, cache: &mut Cache, extent: Extent) -> Result<()> {
-        if self.has_truncation {
+        if self.truncations.concern_write() {
             self.barrier(cache)?;
         }
         self.prepare_contents(cache, extent)
@@ -297,7 +294,7 @@ impl Commit {
         self.commit(cache)?;
         cache.write_all()?;
         cache.port.flush_writes()?;
-        self.has_truncation = false;
+        self.truncations = Truncations::default();
         Ok(())
     }
 
@@ -315,6 +312,10 @@ impl Commit {
         self.number = self.number.checked_add(1).unwrap_or(1);
         // Halfway through, the cache no longer knows what the disk holds.
         written.inspect_err(|_| cache.port.state.broken |= is_fenced)?;
+        if self.atomic {
+            // Such a commit ends with a flush.
+            self.truncations = Truncations::default();
+        }
         (self.steps, self.atomic) = (Steps::default(), false);
         for index in 0..core::mem::take(cache.freed.len) {
             let run = cache.freed.table[index];

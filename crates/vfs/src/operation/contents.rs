@@ -137,7 +137,7 @@ fn shrink(driver: &mut dyn Driver, disk: &mut Disk, file: NodeId, len: u64) -> R
     if len == 0 {
         return disk.fence();
     }
-    disk.state.commit.note_truncation();
+    disk.state.commit.truncations.add(file);
     Ok(())
 }
 
@@ -148,6 +148,7 @@ pub(super) fn write_all(
     mut offset: u64,
     mut data: Data,
 ) -> Result<()> {
+    disk.state.commit.truncations.begin_write(file);
     while !data.is_empty() {
         disk.renew_allowance();
         let written = driver.write(disk, file, offset, data)? as u64;
