@@ -236,6 +236,10 @@ impl Driver for DiffFs {
         file::shrink(self, disk, file, len)
     }
 
+    fn shrinking_leaves_room(&self) -> bool {
+        false
+    }
+
     fn append_room(&mut self, disk: &mut Disk, file: NodeId, _: u64) -> Result<AppendRoom> {
         file::append_room(self, disk, file).map(AppendRoom::Shared)
     }

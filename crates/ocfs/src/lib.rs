@@ -227,6 +227,10 @@ impl Driver for Ocfs {
         file::shrink(self, disk, file, len)
     }
 
+    fn shrinking_leaves_room(&self) -> bool {
+        false
+    }
+
     fn append_room(&mut self, disk: &mut Disk, _: NodeId, reserve: u64) -> Result<AppendRoom> {
         self.space.append_room(disk, reserve)
     }

@@ -228,7 +228,9 @@ fn truncations_share_their_commits() {
 #[test]
 fn writing_files_anew_with_other_lengths_shares_its_commits() {
     for &format in Format::ALL {
-        for (files, most_flushes) in [(100, 65), (4, 100)] {
+        // The others regrow a file in the sectors that its old length covers.
+        let grows_elsewhere = matches!(format, Format::Tfs | Format::Ocfs);
+        for (files, most_flushes) in [(100, 65), (4, if grows_elsewhere { 15 } else { 100 })] {
             let (mut disk, mut rng) = (formatted(format), Rng::with_seed(1));
             let mut write_all = |volume: &mut Volume| {
                 for nth in 0..100 {

@@ -8,21 +8,22 @@ use crate::NodeId;
 
 #[derive(Debug, Default)]
 pub(crate) struct Truncations {
-    /// A bit for each hash of a file. Two files that share one only cost a commit.
-    files: [u8; 32],
+    /// A Bloom filter. Taking another file for one of them only costs a commit.
+    bits: [u8; 32],
     concerns_last_write: bool,
 }
 
 impl Truncations {
     pub fn add(&mut self, file: NodeId) {
-        let (byte, bit) = place_of(file);
-        self.files[byte] |= bit;
+        for bit in bits_of(file) {
+            self.bits[usize::from(bit / 8)] |= 1 << (bit % 8);
+        }
     }
 
     /// Notes that the next contents are those of `file`.
     pub fn begin_write(&mut self, file: NodeId) {
-        let (byte, bit) = place_of(file);
-        self.concerns_last_write = self.files[byte] & bit != 0;
+        let is_set = |bit: u8| self.bits[usize::from(bit / 8)] & 1 << (bit % 8) != 0;
+        self.concerns_last_write = bits_of(file).into_iter().all(is_set);
     }
 
     /// Whether the write that has begun may be to one of them.
@@ -31,9 +32,11 @@ impl Truncations {
     }
 }
 
-fn place_of(file: NodeId) -> (usize, u8) {
-    let hash = (file.get().wrapping_mul(0x9E37_79B9_7F4A_7C15) >> 56) as usize;
-    (hash / 8, 1 << (hash % 8))
+/// With a single multiplication, nodes at equal distances would soon share their bits.
+fn bits_of(file: NodeId) -> [u8; 2] {
+    let mix = |number: u64| (number ^ number >> 32).wrapping_mul(0x9E37_79B9_7F4A_7C15);
+    let [.., first, second] = mix(mix(file.get())).to_le_bytes();
+    [first, second]
 }
 
 #[cfg(test)]
@@ -49,6 +52,6 @@ mod tests {
             truncations.concern_write()
         };
         assert!((0..10).all(|nth| concerns(nth * 100)));
-        assert!((1000..2000).filter(|&node| concerns(node)).count() < 50);
+        assert!((1000..2000).filter(|&node| concerns(node)).count() < 15);
     }
 }

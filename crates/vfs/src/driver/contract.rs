@@ -172,6 +172,12 @@ pub trait Driver {
     /// fence, or behind a barrier if it writes it as contents.
     fn shrink(&mut self, disk: &mut Disk, file: NodeId, len: u64) -> Result<()>;
 
+    /// Whether [`shrink`](Self::shrink) may leave a file more sectors than its new length needs. If it never
+    /// does, and [discards](Disk::discard) the others, no later write has to wait for that length.
+    fn shrinking_leaves_room(&self) -> bool {
+        true
+    }
+
     /// Where a link leads; a stored path goes into `path`.
     fn link_target(
         &mut self,

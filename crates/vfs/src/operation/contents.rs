@@ -137,7 +137,9 @@ fn shrink(driver: &mut dyn Driver, disk: &mut Disk, file: NodeId, len: u64) -> R
     if len == 0 {
         return disk.fence();
     }
-    disk.state.commit.truncations.add(file);
+    if driver.shrinking_leaves_room() {
+        disk.state.commit.truncations.add(file);
+    }
     Ok(())
 }
 

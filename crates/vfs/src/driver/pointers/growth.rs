@@ -185,7 +185,9 @@ fn take(
 ) -> Result<Extent> {
     // A tiny pool moves too little at once to gain from more, and OCFS must read it all.
     let least = LEAST_ROOM.min(4 * disk.longest_run());
-    match goal {
+    // Taking back what a truncation has just freed forces a commit. A short file does better to go on elsewhere.
+    let is_just_freed = |goal| disk.cache.freed.overlaps(Extent::new(goal, wanted));
+    match goal.filter(|&goal| held >= LEAST_ROOM || !is_just_freed(goal)) {
         Some(goal) => space.allocate_near(disk, goal, wanted, held.clamp(least, MOST_ROOM)),
         None => space.allocate(disk, wanted),
     }
