@@ -348,3 +348,23 @@ fn calls_of_a_few_sectors_go_around_the_pool_too(format: Format) -> Result {
     }
     Ok(())
 }
+
+#[test]
+fn no_sync_succeeds_once_damage_has_cost_accepted_appends() -> Result {
+    const POINTERS: usize = 63;
+    let (mut disk, mut memory) = (formatted(Format::Tfs, 4 << 20)?.into_inner(), vec![0; 64 << 10]);
+    let mut volume = hobbyfs::mount(&mut disk, &mut memory)?;
+    volume.write("/log", vec![7; POINTERS * 512 - 150])?;
+    volume.write("/other", "sound")?;
+    let node = volume.metadata("/log")?.node.get() as usize;
+    volume.unmount()?;
+    // The file's one table follows its node, and ends with a null pointer to the next.
+    disk.bytes_mut()[(node + 1) * 512..][POINTERS * 8..512].fill(0x7F);
+    let mut volume = hobbyfs::mount(&mut disk, &mut memory)?;
+    let log = volume.open_handle("/log", OpenOptions::new().append(true))?;
+    (0..5).try_for_each(|_| volume.write_handle(log, &[8; 100]))?;
+    assert!(volume.metadata("/other").is_err_and(|error| error.kind().is_corrupt()));
+    assert_eq!(volume.sync().map_err(|error| error.kind()), Err(ErrorKind::ReadOnlyAfterError));
+    assert_eq!(volume.read("/other", &mut [0; 9])?, b"sound");
+    Ok(())
+}

@@ -214,9 +214,20 @@ impl HandleTable<'_> {
     }
 
     pub fn close(&mut self, handle: Handle) -> Result<()> {
-        let next = self.get(handle, Mode::all())?.next;
-        let (slot, home) = (handle.slot(), self.home(handle.node));
-        let before = self.alike(handle.node).take_while(|&other| other != slot.into()).last();
+        self.get(handle, Mode::all())?;
+        self.vacate(handle.slot(), handle.node);
+        Ok(())
+    }
+
+    pub fn close_all_on(&mut self, node: NodeId) {
+        while let Some(slot) = self.slot_with(node) {
+            self.vacate(slot as u16, node);
+        }
+    }
+
+    fn vacate(&mut self, slot: u16, node: NodeId) {
+        let (next, home) = (self.files[usize::from(slot)].next, self.home(node));
+        let before = self.alike(node).take_while(|&other| other != slot.into()).last();
         match before {
             Some(before) => self.files[before].next = next,
             None => self.files[home].bucket = next,
@@ -225,11 +236,14 @@ impl HandleTable<'_> {
         file.stamp &= !ACCESS;
         file.next = core::mem::replace(&mut self.state.first_free, slot);
         self.state.open -= 1;
-        Ok(())
     }
 
     pub fn is_open(&self, node: NodeId) -> bool {
-        self.alike(node).any(|slot| self.files[slot].node == node.get())
+        self.slot_with(node).is_some()
+    }
+
+    fn slot_with(&self, node: NodeId) -> Option<usize> {
+        self.alike(node).find(|&slot| self.files[slot].node == node.get())
     }
 
     /// The slot of a handle that is open, and has some of the access in `any_of`.

@@ -1,6 +1,7 @@
 //! What a kernel with processes needs of a volume.
 
 mod calls;
+mod errors;
 mod lifetimes;
 mod links;
 mod listing;

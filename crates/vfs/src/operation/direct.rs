@@ -9,7 +9,7 @@ use hobbyfs_blockdev::SECTOR_SIZE;
 
 use super::Operation;
 use crate::driver::{Result, SECTOR, Via, unless_damaged};
-use crate::{ErrorKind, Extent, NodeId, Problem};
+use crate::{Extent, NodeId};
 
 /// Shorter appends go to the driver, which may lay them out otherwise.
 const LARGE_APPEND: usize = 32 << 10;
@@ -122,16 +122,8 @@ impl Operation<'_, '_> {
             self.disk.state.changes += 1;
             let DirectAppend { file, time, ahead, written, .. } = direct;
             let added = self.driver.append_sectors(self.disk, file, ahead.take(written));
-            match added.and_then(|()| self.touch_at(file, time)) {
-                Err(error) if error != ErrorKind::Device && !error.is_corrupt() => {
-                    // The driver had promised to take them, so only damage can make it refuse.
-                    return Err(ErrorKind::corrupt(
-                        Problem::BadHeader,
-                        self.driver.sector_of(file),
-                    ));
-                }
-                added => added?,
-            }
+            let added = added.and_then(|()| self.touch_at(file, time));
+            added.map_err(|error| self.refusal_of_accepted(file, error))?;
         }
         self.state.direct = None;
         Ok(())

@@ -20,11 +20,13 @@ pub(crate) enum Fate {
 pub(crate) struct Lifetimes {
     is_used: fn(&mut Operation, NodeId, bool) -> Result<bool>,
     adopt: fn(&mut Operation, NodeId, Entry, Fate) -> Result<()>,
+    disown: fn(&mut Operation, NodeId, ErrorKind),
     release_unused: fn(&mut Operation, NodeId) -> Result<()>,
     release_all: fn(&mut Operation) -> Result<()>,
 }
 
-pub(crate) const LIFETIMES: &Lifetimes = &Lifetimes { is_used, adopt, release_unused, release_all };
+pub(crate) const LIFETIMES: &Lifetimes =
+    &Lifetimes { is_used, adopt, disown, release_unused, release_all };
 
 impl Operation<'_, '_> {
     /// Whether an entry's node has to outlive its name. Fails if it has to and cannot.
@@ -44,6 +46,13 @@ impl Operation<'_, '_> {
     /// Takes charge of an entry that the driver has unlinked from `dir` but not freed.
     pub(super) fn adopt(&mut self, dir: NodeId, entry: Entry, fate: Fate) -> Result<()> {
         self.state.lifetimes.map_or(Ok(()), |lifetimes| (lifetimes.adopt)(self, dir, entry, fate))
+    }
+
+    /// Deals with an `error` of the driver's, which may have unlinked `node` by then.
+    pub(super) fn disown(&mut self, node: NodeId, error: ErrorKind) {
+        if let Some(lifetimes) = self.state.lifetimes {
+            (lifetimes.disown)(self, node, error);
+        }
     }
 
     /// Frees `node` if it has neither a name nor a user.
@@ -104,6 +113,15 @@ fn adopt(operation: &mut Operation, dir: NodeId, entry: Entry, fate: Fate) -> Re
     let entropy = counters ^ operation.disk.now() ^ entry.node.get() << 16;
     operation.disk.state.nameless.stir(entropy);
     Tag::enlist(operation.driver, operation.disk, dir, entry.node, flags)
+        .inspect_err(|&error| disown(operation, entry.node, error))
+}
+
+/// With neither a name nor a tag, a node may look free, and its handles could reach its successor.
+fn disown(operation: &mut Operation, node: NodeId, error: ErrorKind) {
+    let has_begun = operation.disk.state.changes != operation.changes_before;
+    if has_begun && (error == ErrorKind::Device || error.is_corrupt()) {
+        operation.handles.close_all_on(node);
+    }
 }
 
 fn release_unused(operation: &mut Operation, mut node: NodeId) -> Result<()> {
@@ -135,7 +153,12 @@ fn release_all(operation: &mut Operation) -> Result<()> {
 fn free(operation: &mut Operation, node: NodeId, tag: Tag) -> Result<()> {
     operation.disk.renew_allowance();
     operation.begin_change(node)?;
+    let (lists, changes) = (operation.disk.state.nameless, operation.disk.state.changes);
     let released = tag.release(operation.driver, operation.disk, node);
+    if released == Err(ErrorKind::Device) && operation.disk.state.changes == changes {
+        // The volume carries on, and can free the node when it is unmounted.
+        operation.disk.state.nameless = lists;
+    }
     operation.forget_node(node);
     released
 }

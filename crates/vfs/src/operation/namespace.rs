@@ -75,7 +75,7 @@ impl Operation<'_, '_> {
             true => self.driver.unlink(self.disk, dir, entry),
             false => self.driver.remove(self.disk, dir, entry),
         };
-        removed.inspect_err(|_| self.disk.forget_names())?;
+        removed.inspect_err(|&error| self.doubt_names(Some(entry), error))?;
         self.forget(dir, name, entry);
         if outlives {
             self.adopt(dir, entry, fate)?;
@@ -115,7 +115,9 @@ impl Operation<'_, '_> {
             rename.links_follow = self.state.posix && !is_link;
         }
         self.begin_change(from)?;
-        entry.place = self.move_entry(&rename).inspect_err(|_| self.disk.forget_names())?;
+        entry.place = self
+            .move_entry(&rename)
+            .inspect_err(|&error| self.doubt_names(rename.replaced, error))?;
         self.disk.names.remove(from, NameHash::of(old_name), entry.node);
         if let Some(replaced) = replaced {
             self.forget(to, NameHash::of(name), replaced);
@@ -130,6 +132,15 @@ impl Operation<'_, '_> {
         self.touch(from)?;
         self.touch(to)?;
         Ok(replaced.map(|replaced| replaced.node))
+    }
+
+    /// After an `error` in a change that was to take the name of `leaving`.
+    #[cold]
+    fn doubt_names(&mut self, leaving: Option<Entry>, error: ErrorKind) {
+        self.disk.forget_names();
+        if let Some(entry) = leaving {
+            self.disown(entry.node, error);
+        }
     }
 
     fn require_replaceable(&mut self, from: NodeId, entry: Entry, replaced: Entry) -> Result<()> {

@@ -7,7 +7,7 @@ use super::lending::WORTH_A_COMMAND;
 use super::{Operation, Work};
 use crate::driver::{AppendRoom, Data, Result, Via, unless_damaged};
 use crate::streams::Buffered;
-use crate::{ErrorKind, NodeId};
+use crate::{ErrorKind, NodeId, Problem};
 
 /// Among up to this many streams, all get room at once, which spares each an operation of its own.
 const FEW_STREAMS: usize = 8;
@@ -76,15 +76,26 @@ impl Operation<'_, '_> {
     ) -> Result<()> {
         if let Some(Buffered { file, time, .. }) = self.streams.buffered(index).filter(|_| len > 0)
         {
-            if written.is_err_and(|error| error != ErrorKind::Device) {
-                self.streams.forget(file);
-            }
-            written?;
+            written.map_err(|error| self.refusal_of_accepted(file, error))?;
             self.touch_at(file, time)?;
             self.changes_before = self.disk.state.changes;
         }
         self.streams.set_written(index, len);
         Ok(())
+    }
+
+    /// What to report when the driver fails to take appends to `file` that it had promised room for.
+    /// The device may do better next time. Anything else is damage, which has now interrupted a change.
+    #[cold]
+    pub(super) fn refusal_of_accepted(&mut self, file: NodeId, error: ErrorKind) -> ErrorKind {
+        if error == ErrorKind::Device {
+            return error;
+        }
+        self.disk.state.changes += 1;
+        match error.is_corrupt() {
+            true => error,
+            false => ErrorKind::corrupt(Problem::BadHeader, self.driver.sector_of(file)),
+        }
     }
 
     /// Reads through the file's stream and says how many bytes, or gives `None` if that would not pay.

@@ -103,7 +103,7 @@ impl<D: BlockDevice, F: Mountable> Seek for File<'_, '_, D, F> {
 impl<D: BlockDevice, F: Mountable> Drop for File<'_, '_, D, F> {
     fn drop(&mut self) {
         if self.closes {
-            // At worst a nameless file is leaked, and the next sync reports why.
+            // At worst a nameless file keeps its space, until the unmount or a repair.
             let _ = self.volume.close(self.handle);
         }
     }
