@@ -82,12 +82,12 @@ fn store_grown(
 ) -> Result<()> {
     let (offset, mut stage) = (old.map_or(0, |old| old.count), HEADER_STAGE);
     if let Some(old) = old.filter(|old| !old.has_tail_beside_header()) {
-        if tries_journal(fs, disk, file, old.tail_sector())
+        if tries_journal(fs, disk, file, old)
             && at_once::rewrite(disk, file, (part, offset), (offset, piece), perm)?
         {
             return Ok(());
         }
-        mark_unclean_for_append(fs, disk, file, old.tail_sector())?;
+        mark_unclean_for_append(fs, disk, file, old)?;
         // A log's header and entry are mostly neighbours, which then take one command and one flush.
         if fs.unclean.is_kept() && BODY + offset >= SECTOR && old.size == part.size {
             stage = Stage::Count;
@@ -172,9 +172,8 @@ fn part_for(
         let ahead = if grows_ahead { MOST_AHEAD.min(file.len / 4) } else { 0 };
         if part.room() > 0 || !fs.bitmap.free_at(disk, part.extent().end(), 1)?.is_empty() {
             // The record comes first, or it would take a flush more to wait for the bitmap.
-            if !part.has_tail_beside_header() && !tries_journal(fs, disk, file, part.tail_sector())
-            {
-                mark_unclean_for_append(fs, disk, file, part.tail_sector())?;
+            if !part.has_tail_beside_header() && !tries_journal(fs, disk, file, &part) {
+                mark_unclean_for_append(fs, disk, file, &part)?;
             }
             if let Some(widened) = widen(fs, disk, part, wanted, ahead)? {
                 return Ok(widened);
@@ -186,8 +185,10 @@ fn part_for(
 }
 
 /// A file that grows again before the commit would hold another sector each time.
-fn tries_journal(fs: &LowFs, disk: &mut Disk, file: &Named, tail: u64) -> bool {
-    !disk.is_new(tail) && !disk.is_waiting(file.header.sector) && at_once::suits(fs, disk, file)
+fn tries_journal(fs: &LowFs, disk: &mut Disk, file: &Named, part: &Header) -> bool {
+    !part.has_waiting_tail(disk)
+        && !disk.is_waiting(file.header.sector)
+        && at_once::suits(fs, disk, file)
 }
 
 /// Whether growing `part` in place would take the state record, now or at the next append.
@@ -197,7 +198,7 @@ fn is_better_left_alone(fs: &LowFs, disk: &Disk, file: &Named, part: &Header, mo
     } else if part.has_tail_beside_header() {
         part.count + more > part::capacity(1) && !disk.is_waiting(part.sector)
     } else {
-        !disk.is_new(part.tail_sector())
+        !part.has_waiting_tail(disk)
     }
 }
 

@@ -38,6 +38,14 @@ pub fn suits(fs: &LowFs, disk: &mut Disk, file: &Named) -> bool {
     fs.unclean.perm_of(file.node()).is_none() && (is_one_off || fs.unclean.is_crowded())
 }
 
+/// Like [`suits`], for an overwrite in `part`, which holds the same sectors however often it comes.
+pub fn suits_overwrite(fs: &LowFs, disk: &mut Disk, file: &Named, part: &Header) -> bool {
+    let is_named = fs.unclean.perm_of(file.node()).is_some();
+    // Relying on a record that is waiting would take a commit.
+    let is_cheaper = disk.is_waiting(fs.root) || !is_named && disk.is_waiting(part.sector);
+    is_cheaper && disk.has_journal() || suits(fs, disk, file)
+}
+
 /// Like [`Header::rewrite`], for a part of which `kept` bytes were there before and still are. Says whether
 /// there was a journal for it. If not, it has written only what no checksum covers.
 #[inline(never)] // Does not add to the stack of an ordinary append.

@@ -155,7 +155,7 @@ pub fn overwrite(
     let (perm, has_trailer) =
         (part.tail(disk)?.perm, Trailer::is_due(link.ordinal) && !part.nn_entry.is_null());
     if has_trailer || !part.has_tail_beside_header() {
-        let tries_journal = !has_trailer && at_once::suits(fs, disk, file);
+        let tries_journal = !has_trailer && at_once::suits_overwrite(fs, disk, file, &part);
         if tries_journal
             && at_once::rewrite(disk, file, (&part, part.count), (within, piece), perm)?
         {

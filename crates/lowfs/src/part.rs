@@ -106,6 +106,14 @@ impl Header {
         self.sector + (BODY + self.count) / SECTOR
     }
 
+    /// Whether the tail can be overwritten without the disk seeing that before the next commit: nothing
+    /// leads to it yet, or it is held.
+    pub fn has_waiting_tail(&self, disk: &Disk) -> bool {
+        let (first, last) =
+            (self.tail_sector(), self.sector + (BODY + self.count + TAIL - 1) / SECTOR);
+        disk.is_new(first) || disk.is_waiting(first) && disk.is_waiting(last)
+    }
+
     /// In an unclean file, makes up for a last part's count that a cut has kept from landing with `len`.
     pub fn catch_up(&mut self, link: Link, len: u64) {
         let missing = len.saturating_sub(link.start).saturating_sub(self.count);

@@ -10,7 +10,7 @@
 use hobbyfs_vfs::NodeId;
 use hobbyfs_vfs::driver::{Disk, Result};
 
-use crate::entry::Named;
+use crate::entry::{Header, Named};
 use crate::layout::{UncleanFile, UncleanFiles};
 use crate::{LowFs, part};
 
@@ -25,6 +25,8 @@ pub struct Unclean {
     demand: u8,
     /// How many of `files` have changed since the last sync. They come first.
     changed: u8,
+    /// Some file has changed in place since that sync, even if it is no longer named.
+    has_changes: bool,
     /// Since the last sync, a file other than `begun` has changed in place.
     was_needed: bool,
     /// The low bits of the last file that got its first bytes since that sync. It is no log.
@@ -39,7 +41,7 @@ impl Unclean {
 
     /// Whether a file has changed in place since the last sync.
     pub fn has_changes(&self) -> bool {
-        self.changed > 0
+        self.has_changes
     }
 
     /// Whether naming another file would push out one that is in use.
@@ -64,6 +66,7 @@ impl Unclean {
             self.files.0[..=index].rotate_right(1);
             self.changed += 1;
         }
+        self.has_changes |= index.is_some();
         index.is_some()
     }
 }
@@ -75,19 +78,19 @@ pub fn mark_unclean(fs: &mut LowFs, disk: &mut Disk, file: &Named) -> Result<()>
     if disk.is_waiting(fs.root) { disk.barrier() } else { Ok(()) }
 }
 
-/// Like [`mark_unclean`], before the tail in sector `tail` is overwritten. While the disk knows nothing
-/// of that tail, the record can wait for the commit that brings it there.
+/// Like [`mark_unclean`], before the tail of `part` is overwritten. While that tail waits for a commit,
+/// the record can wait too.
 pub fn mark_unclean_for_append(
     fs: &mut LowFs,
     disk: &mut Disk,
     file: &Named,
-    tail: u64,
+    part: &Header,
 ) -> Result<()> {
-    name(fs, disk, file, Some(tail))
+    name(fs, disk, file, Some(part))
 }
 
-fn name(fs: &mut LowFs, disk: &mut Disk, file: &Named, tail: Option<u64>) -> Result<()> {
-    let can_wait = |disk: &Disk| tail.is_some_and(|tail| disk.is_new(tail));
+fn name(fs: &mut LowFs, disk: &mut Disk, file: &Named, growing: Option<&Header>) -> Result<()> {
+    let can_wait = |disk: &Disk| growing.is_some_and(|part| part.has_waiting_tail(disk));
     let sector = file.header.sector as u32;
     fs.unclean.was_needed |= !can_wait(disk) && sector != fs.unclean.begun;
     if fs.unclean.admits_change(file.node()) {
@@ -105,7 +108,7 @@ fn name(fs: &mut LowFs, disk: &mut Disk, file: &Named, tail: Option<u64>) -> Res
     } else {
         fs.spare().store_state_ahead(disk, &record)?;
     }
-    fs.unclean.files = record;
+    (fs.unclean.files, fs.unclean.has_changes) = (record, true);
     fs.unclean.changed += u8::from(!fs.unclean.is_crowded());
     Ok(())
 }

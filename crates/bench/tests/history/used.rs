@@ -314,10 +314,15 @@ fn closing_the_last_lowfs_entry_once_it_is_removed_needs_no_journal() {
 #[test]
 fn small_changes_to_many_files_share_their_commits() {
     type Change = fn(&mut hobbyfs::vfs::File<'_, '_, &mut Disk, hobbyfs::AnyDriver>);
-    let changes: [Change; 3] = [
+    let changes: [Change; 5] = [
         |file| file.write_all(&[7; 100]).unwrap(),
         |file| file.seek(SeekFrom::End(0)).and_then(|_| file.write_all(&[7; 100])).unwrap(),
         |file| file.set_len(1400).unwrap(),
+        |file| (0..6).for_each(|_| file.write_all(&[7; 500]).unwrap()),
+        |file| {
+            file.seek(SeekFrom::End(0)).unwrap();
+            (0..3).for_each(|_| file.write_all(&[7; 60]).unwrap());
+        },
     ];
     for (&format, change) in Format::ALL.iter().flat_map(|it| changes.map(|change| (it, change))) {
         let mut disk = formatted(format);
@@ -334,5 +339,31 @@ fn small_changes_to_many_files_share_their_commits() {
             }
         });
         assert!(counts.flushes <= 40, "{format}: {counts:?}");
+    }
+}
+
+#[test]
+fn files_that_change_and_are_then_removed_or_get_a_header_share_their_commits() {
+    type Visit = fn(&mut Volume, &str);
+    let visits: [Visit; 2] = [
+        |volume, path| {
+            let mut file = volume.open_with(path, OpenOptions::new().append(true)).unwrap();
+            file.write_all(&[7; 60]).unwrap();
+            drop(file);
+            volume.remove_file(path).unwrap();
+        },
+        |volume, path| {
+            let mut file = volume.create(format!("{path}.O")).unwrap();
+            (0..3).for_each(|_| file.write_all(&[7; 3000]).unwrap());
+            file.rewind().and_then(|()| file.write_all(&[8; 64])).unwrap();
+        },
+    ];
+    for (&format, visit) in Format::ALL.iter().flat_map(|it| visits.map(|visit| (it, visit))) {
+        let (mut disk, paths) = (formatted(format), (0..100).map(|nth| format!("/{nth}")));
+        measure(&mut disk, 64, |volume| {
+            paths.clone().for_each(|it| write(volume, &it, 3000, 3000))
+        });
+        let counts = measure(&mut disk, 64, |volume| paths.for_each(|path| visit(volume, &path)));
+        assert!(counts.flushes <= 45, "{format}: {counts:?}");
     }
 }

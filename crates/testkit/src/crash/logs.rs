@@ -1,5 +1,4 @@
-//! Logs that are synced after nearly every line, and small changes to many files. A driver may serve
-//! both in ways of its own.
+//! Logs that are synced after nearly every line, which a driver may serve in a way of its own.
 
 use hobbyfs_vfs::Features;
 use hobbyfs_vfs::driver::Mountable;
@@ -14,44 +13,6 @@ use crate::violation::{Context, Result};
 const LAYOUTS: [(u64, usize); 5] = [(1, 200), (2, 700), (1, 3000), (3, 100), (11, 300)];
 /// Each layout comes with its files open and closed in this many seeds.
 pub const VARIANTS: u64 = 2 * LAYOUTS.len() as u64;
-
-/// More files change at both ends between two syncs than a driver is likely to keep track of.
-pub fn crowd<F: Mountable>(subject: &Subject<F>, room: u64) -> Result<Workload> {
-    let changes = [("write", "967 9"), ("write", "0 50"), ("append", "50")];
-    let script = changes.map(|(op, arguments)| on_each(11, op, arguments)).concat() + "sync";
-    // Behind a header of 48 bytes, each ends with a sector.
-    prepare(subject, room, &on_each(11, "replace", "976"), &script)
-}
-
-/// Small changes to the ends of many files, whose lengths lie around the ends of sectors, with or without
-/// a header of 48 bytes before them.
-pub fn touches<F: Mountable>(subject: &Subject<F>, seed: u64) -> Result<Workload> {
-    const FILES: u64 = 12;
-    let ragged = |seed: u64| {
-        (1 + seed % 3) as usize * 512 - [0, 48, 48][seed as usize / 3 % 3] - 4
-            + (seed >> 8) as usize % 7
-    };
-    let mut rng = fastrand::Rng::with_seed(seed);
-    let setup = (0..FILES).map(|nth| format!("replace /{nth} {};", ragged(rng.u64(..))));
-    let disk = prepare(subject, ROOM, &setup.collect::<String>(), "")?.disk;
-    let step = |model: &Model, seed: u64| {
-        let [file, kind, syncs, ..] = seed.to_be_bytes().map(u64::from);
-        let file = format!("/{}", file % FILES);
-        let (len, other) = (model.file(&file).map_or(0, <[u8]>::len), ragged(seed));
-        let op = match kind % 7 {
-            0 => Op::Write(file, 0, 20),
-            1 => Op::Write(file, len.saturating_sub(9), 9),
-            2 => Op::Write(file, 0, other),
-            3 => Op::SetLen(file, other),
-            4 => Op::SetLen(file, other / 4),
-            5 => Op::Append(file, 1 + other % 8),
-            _ => Op::Append(file, other),
-        };
-        if syncs % 12 == 0 { vec![op, Op::Sync] } else { vec![op] }
-    };
-    Workload::of_steps(subject, disk, seed, 24, &step)
-        .during(format_args!("seed {seed}, of touches"))
-}
 
 pub fn workload<F: Mountable>(subject: &Subject<F>, seed: u64) -> Result<Workload> {
     let (logs, longest) = LAYOUTS[(seed % LAYOUTS.len() as u64) as usize];

@@ -20,6 +20,7 @@ mod logs;
 mod remounts;
 mod rewrites;
 mod scripts;
+mod touches;
 mod workload;
 
 use std::fmt;
@@ -211,15 +212,16 @@ pub fn synced_logs<F: Mountable>(subject: &Subject<F>) -> Result<Tally> {
     let mut tally = Tally::default();
     // With room for a journal, and without.
     for room in [scripts::ROOM, 54] {
-        tally += logs::crowd(subject, room)?.cut_power(subject, AMPLE_MEMORY)?;
+        tally += touches::crowd(subject, room)?.cut_power(subject, AMPLE_MEMORY)?;
     }
     for seed in (effort::first_seed()..).take(effort::scaled(logs::VARIANTS) as usize) {
         let (workload, memory) = (logs::workload(subject, seed)?, MEMORIES[(seed % 3) as usize]);
         tally += workload.cut_power(subject, memory)?;
         tally += workload.fail_commands(subject, memory, 8)?;
-        let (touches, memory) = (logs::touches(subject, seed)?, journalling_memory(seed));
-        tally += touches.cut_power(subject, memory)?;
-        tally += touches.fail_commands(subject, memory, 16)?;
+        for touches in [touches::single(subject, seed)?, touches::in_bursts(subject, seed)?] {
+            tally += touches.cut_power(subject, journalling_memory(seed))?;
+            tally += touches.fail_commands(subject, journalling_memory(seed), 16)?;
+        }
     }
     Ok(tally)
 }
