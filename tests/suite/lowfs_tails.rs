@@ -154,3 +154,13 @@ fn a_part_that_is_cut_to_one_sector_follows_the_length() -> Result {
     }
     Ok(())
 }
+
+#[test]
+fn a_tail_that_only_begins_in_a_held_sector_does_not_wait() -> Result {
+    // Behind a header of 48 bytes, each tail of three bytes lies in two sectors.
+    for len in [462, 463] {
+        let disk = prepared(600, &format!("replace /0 {len}"))?;
+        cut_power(disk, &[FIND_JOURNAL, "write /0 5 5; append /0 700; sync"].concat())?;
+    }
+    Ok(())
+}
