@@ -10,7 +10,7 @@ use hobbyfs_vfs::{Attributes, ErrorKind, Extent, Kind, Name, NodeId};
 use crate::layout::{BlockType, Header, NAME_BYTES, POINTER, SPARE};
 use crate::slots::{self, Slot, child, for_each_child};
 use crate::sweep::{sweep, sweep_before_keeping};
-use crate::{FlatFs, link, targets};
+use crate::{FlatFs, link};
 
 pub fn next_entry(
     fs: &mut FlatFs,
@@ -74,8 +74,8 @@ pub fn create(
     if !block.body.is_empty() {
         store_padded(disk.create::<Sector>(block.body.start)?, &target.unwrap_or(0).to_le_bytes());
     }
-    if let Some(target) = target {
-        targets::insert(disk, target);
+    if let Blueprint::NodeLink(target, _) = new {
+        fs.tiling.note_link(disk, &block, target);
     }
     disk.fence()?;
     slot.set(disk, block.sector)?;

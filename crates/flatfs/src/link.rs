@@ -4,10 +4,11 @@
 use hobbyfs_vfs::driver::{Disk, Intent, LinkTarget, Result, Stage, ensure, unless_damaged};
 use hobbyfs_vfs::{Kind, NodeId, Problem};
 
+use crate::FlatFs;
 use crate::block::{self, Block, points_to_free, stored_target};
 use crate::layout::{BlockType, Dying, SPARE};
 use crate::slots::Slot;
-use crate::{FlatFs, targets};
+use crate::targets::Targets;
 
 fn open(fs: &FlatFs, disk: &mut Disk, link: NodeId) -> Result<Block> {
     let (block, _) = fs.node(disk, link)?;
@@ -17,7 +18,7 @@ fn open(fs: &FlatFs, disk: &mut Disk, link: NodeId) -> Result<Block> {
 
 /// A link's type has to match its target's, and lies in another sector than the pointer.
 pub fn set(
-    fs: &FlatFs,
+    fs: &mut FlatFs,
     disk: &mut Disk,
     link: NodeId,
     target: Option<(NodeId, Kind)>,
@@ -27,10 +28,13 @@ pub fn set(
         Some((node, kind)) => (node.get(), BlockType::link_to(kind)),
         None => (0, block.kind),
     };
-    targets::insert(disk, pointer);
     intent.patch(disk, block.sector, 0, &(kind as u16).to_le_bytes())?;
     intent.patch(disk, block.body.start, 0, &pointer.to_le_bytes())?;
-    intent.commit(disk, &SPARE)
+    intent.commit(disk, &SPARE)?;
+    if let Some((node, _)) = target {
+        fs.tiling.note_link(disk, &block, node);
+    }
+    Ok(())
 }
 
 pub fn target(fs: &FlatFs, disk: &mut Disk, link: NodeId) -> Result<LinkTarget> {
@@ -50,8 +54,7 @@ pub fn clear(disk: &mut Disk, link: &Block) -> Result<()> {
 }
 
 fn may_be_target(fs: &mut FlatFs, disk: &mut Disk, node: u64) -> Result<bool> {
-    fs.tiling.survey(disk)?;
-    Ok(targets::may_hold(disk, node))
+    Ok(fs.tiling.survey(disk)?.targets.may_hold(disk, node))
 }
 
 /// Clears every link to `node`, before a fence.
@@ -64,16 +67,41 @@ fn redirect_all(fs: &mut FlatFs, disk: &mut Disk, node: u64, heir: Option<NodeId
     if !may_be_target(fs, disk, node)? {
         return Ok(());
     }
-    let pointer = heir.map_or(0, NodeId::get);
-    // On a broken tiling nothing is allocated, so links that this misses cannot come alive.
-    unless_damaged(block::for_each_tile(disk, &mut |disk, block| {
-        if stored_target(disk, &block)? != Some(node) {
-            return Ok(());
+    let targets = &mut fs.tiling.survey(disk)?.targets;
+    while let Some(link) = targets.take_link_to(disk, node) {
+        if let Some(link) = unless_damaged(Block::read(disk, link))? {
+            redirect(targets, disk, &link, node, heir)?;
         }
-        targets::insert(disk, pointer);
-        disk.patch(block.body.start, 0, &pointer.to_le_bytes(), Stage::Content)
-    }))?;
+    }
+    if !matches!(targets, Targets::Listed(_)) {
+        let mut filter = Targets::empty_filter(disk);
+        *targets = Targets::Unknown;
+        // On a broken tiling nothing is allocated, so links that this misses cannot come alive.
+        unless_damaged(block::for_each_tile(disk, &mut |disk, block| {
+            redirect(&mut filter, disk, &block, node, heir)
+        }))?;
+        *targets = filter;
+    }
     disk.fence()
+}
+
+/// If `block` is a link, points it at `heir` in place of `node`, and adds it to `targets`.
+fn redirect(
+    targets: &mut Targets,
+    disk: &mut Disk,
+    block: &Block,
+    node: u64,
+    heir: Option<NodeId>,
+) -> Result<()> {
+    let mut target = stored_target(disk, block)?;
+    if target == Some(node) {
+        target = heir.map(NodeId::get);
+        disk.patch(block.body.start, 0, &target.unwrap_or(0).to_le_bytes(), Stage::Content)?;
+    }
+    if let Some(target) = target {
+        targets.insert(disk, block.sector, target);
+    }
+    Ok(())
 }
 
 /// Runs `unlink`, which takes `node` out of `slot` before a fence, and passes the links to it on
@@ -106,9 +134,9 @@ pub fn recover(fs: &mut FlatFs, disk: &mut Disk) -> Result<()> {
         return Ok(());
     }
     let slot = unless_damaged(disk.read_u64(dying.slot_sector.get(), dying.slot_offset.into()))?;
-    // Another system may have removed the heir since.
+    // Another system may have removed the heir since, and only damage makes a node its own.
     if let Some(heir) = dying.heir() {
-        if unless_damaged(fs.node(disk, heir))?.is_none() {
+        if dying.node == heir.get() || unless_damaged(fs.node(disk, heir))?.is_none() {
             dying.disinherit();
         }
     }

@@ -1,13 +1,13 @@
 //! The tiling: each block's size leads to the next, and free blocks split and merge.
 
 use hobbyfs_vfs::driver::{Disk, Journal, Link, Result, Stage, ensure, unless_damaged};
-use hobbyfs_vfs::{ErrorKind, Extent, Problem};
+use hobbyfs_vfs::{ErrorKind, Extent, NodeId, Problem};
 use zerocopy::FromZeros;
 
 use crate::block::{Block, for_each_tile, points_to_free, stored_target, tile};
 use crate::layout::{BlockType, Header, ROOT, SPARE};
 use crate::tally::Tally;
-use crate::targets;
+use crate::targets::Targets;
 
 /// The body of a block with more sectors than these starts on one of the device's own.
 const WORTH_ALIGNING: u64 = 128;
@@ -21,6 +21,7 @@ pub struct Survey {
     pub free: u64,
     /// A free block that was the largest, or what allocation has left of it.
     roomiest: Option<u64>,
+    pub targets: Targets,
     pub has_dangling_links: bool,
     /// Uneven if a slot may point to a free block.
     pub slots: Tally,
@@ -80,7 +81,6 @@ impl Tiling {
     #[inline(never)] // Runs once, and its result is large.
     fn walk(&mut self, disk: &mut Disk) -> Result<()> {
         let (mut survey, mut most) = (Survey::default(), 0);
-        targets::clear(disk);
         let walked = for_each_tile(disk, &mut |disk, block| {
             if block.kind == BlockType::Free {
                 if survey.free == 0 {
@@ -93,7 +93,7 @@ impl Tiling {
                 survey.open_end =
                     (disk.view::<Header>(block.sector)?.kind == 0).then_some(block.sector);
             } else if let Some(target) = stored_target(disk, &block)? {
-                targets::insert(disk, target);
+                survey.targets.insert(disk, block.sector, target);
                 survey.has_dangling_links |= points_to_free(disk, &block)?;
             }
             survey.slots.count(disk, &block)
@@ -225,6 +225,7 @@ impl Tiling {
 
     /// Frees a block that nothing leads to any more.
     pub fn release(&mut self, disk: &mut Disk, block: &Block) -> Result<()> {
+        self.forget_if_link(disk, block);
         self.release_run(disk, block.extent())
     }
 
@@ -235,6 +236,7 @@ impl Tiling {
     pub fn release_chain(&mut self, disk: &mut Disk, link: Link) -> Result<()> {
         let mut run = Extent::default();
         unless_damaged(Block::walk(disk, link, &mut |disk, _, block| {
+            self.forget_if_link(disk, &block);
             if block.sector != run.end() || !disk.has_journal() {
                 self.release_run(disk, core::mem::replace(&mut run, Extent::new(block.sector, 0)))?;
             }
@@ -242,6 +244,20 @@ impl Tiling {
             Ok(())
         }))?;
         unless_damaged(self.release_run(disk, run)).map(drop)
+    }
+
+    /// Notes that `link` has come to point at `target`.
+    pub fn note_link(&mut self, disk: &mut Disk, link: &Block, target: NodeId) {
+        self.forget_if_link(disk, link);
+        if let Some(survey) = &mut self.survey {
+            survey.targets.insert(disk, link.sector, target.get());
+        }
+    }
+
+    fn forget_if_link(&mut self, disk: &mut Disk, block: &Block) {
+        if let Some(survey) = self.survey.as_mut().filter(|_| block.is_link()) {
+            survey.targets.forget_link(disk, block.sector);
+        }
     }
 
     fn release_run(&mut self, disk: &mut Disk, run: Extent) -> Result<()> {

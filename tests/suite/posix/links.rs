@@ -82,3 +82,73 @@ fn links_follow_a_replacement_in_posix_mode_through_any_cut() -> Result {
     }
     Ok(())
 }
+
+/// The least memory lists 16 links, 16 KiB about 40, and 64 KiB all of these.
+#[test]
+fn each_link_keeps_its_target_however_many_there_are() -> Result {
+    const FILES: usize = 40;
+    for seed in 0..60 {
+        let mut rng = fastrand::Rng::with_seed(seed);
+        let memory = &mut vec![0; [4, 16, 64][seed as usize % 3] << 10];
+        let mut volume = mount(Format::FlatFs, 1000, memory, POSIX)?;
+        // For each link that exists, its file unless it dangles.
+        let mut links = vec![None::<Option<usize>>; rng.usize(10..90)];
+        (0..FILES).try_for_each(|file| volume.write(format!("/f{file}"), "x"))?;
+        for _ in 0..400 {
+            let (link, file) = (rng.usize(..links.len()), rng.usize(..FILES));
+            let (link_path, file_path) = (format!("/l{link}"), format!("/f{file}"));
+            match (rng.u8(..20), links[link]) {
+                (0 | 8, _) => {
+                    volume.remove_file(&file_path).and_then(|()| volume.write(&file_path, "x"))?;
+                    links.iter_mut().flatten().for_each(|to| _ = to.take_if(|to| *to == file));
+                }
+                (1, _) => {
+                    volume.write("/new", "x").and_then(|()| volume.rename("/new", file_path))?
+                }
+                (2, _) if rng.u8(..8) == 0 => volume = remount(volume, POSIX)?,
+                (3..8, Some(_)) => {
+                    volume.remove_file(link_path)?;
+                    links[link] = None;
+                }
+                (_, Some(_)) => {
+                    let target = volume.metadata(file_path)?.node;
+                    let node = volume.symlink_metadata(link_path)?.node;
+                    volume.set_link(node, Some(target))?;
+                    links[link] = Some(Some(file));
+                }
+                (_, None) => {
+                    volume.symlink(file_path, link_path)?;
+                    links[link] = Some(Some(file));
+                }
+            }
+        }
+        for (link, file) in links.iter().enumerate().filter_map(|(nth, it)| Some((nth, (*it)?))) {
+            let target = file.map(|file| volume.metadata(format!("/f{file}"))).transpose()?;
+            let node = volume.symlink_metadata(format!("/l{link}"))?.node;
+            assert_eq!(volume.linked_node(node)?, target.map(|it| it.node), "seed {seed}");
+        }
+        assert_eq!(findings(&mut volume)?, CLEAN, "seed {seed}");
+    }
+    Ok(())
+}
+
+#[test]
+fn removing_the_targets_of_links_does_not_search_the_volume_for_each() -> Result {
+    let commands = [false, true].map(|has_links| -> Result<u64> {
+        let memory = &mut vec![0; 64 << 10];
+        let mut volume = mount(Format::FlatFs, 2000, memory, POSIX)?;
+        for nth in 0..150 {
+            let (file, other) = (format!("/f{nth}"), format!("/l{nth}"));
+            volume.write(&file, "x")?;
+            if has_links { volume.symlink(file, other)? } else { volume.write(other, "x")? }
+        }
+        let mut volume = remount(volume, POSIX)?;
+        volume.device_mut().take_counts();
+        (0..150).try_for_each(|nth| volume.remove_file(format!("/f{nth}")))?;
+        Ok(volume.device_mut().take_counts().commands())
+    });
+    let [without, with] = commands;
+    let (without, with) = (without?, with?);
+    assert!(with <= 2 * without, "{with} commands, and {without} without links");
+    Ok(())
+}

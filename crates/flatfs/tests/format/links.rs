@@ -1,6 +1,8 @@
 //! Links, which point at a header.
 
-use hobbyfs_vfs::{ErrorKind, Problem};
+use hobbyfs_blockdev::MemDisk;
+use hobbyfs_vfs::driver::{SpareArea, with_disk};
+use hobbyfs_vfs::{ErrorKind, MountOptions, Problem};
 
 use super::*;
 
@@ -86,4 +88,41 @@ fn a_link_of_another_size_is_ignored_and_goes_with_its_directory() {
     assert_eq!(target(&mut image, "/dir/odd"), Err(ErrorKind::NotFound));
     image.with(|volume| volume.remove_dir("/dir"));
     assert!(tiles(&image).iter().all(|&(kind, _)| kind == FREE));
+}
+
+#[test]
+fn contents_in_the_place_of_a_removed_link_are_not_taken_for_it() {
+    let mut image = Image::new(64);
+    let target = image.write("/target", "");
+    image.write("/before", "");
+    image.with(|volume| volume.symlink("/target", "/link"));
+    let link = image.node("/link");
+    let copy = image.bytes[at(link, 0) as usize..][..1024].to_vec();
+    // All other space is taken, so that the new file's contents start where the link did.
+    image.with(|volume| {
+        ["/rest", "/new"].iter().try_for_each(|path| volume.write(path, ""))?;
+        let rest = volume.space()?.free_bytes as usize - 512;
+        volume.write("/rest", vec![1; rest])
+    });
+    image.with(|volume| {
+        ["/before", "/link"].iter().try_for_each(|path| volume.remove_file(path))?;
+        volume.write("/new", &copy)?;
+        volume.remove_file("/target")
+    });
+    let new = image.node("/new");
+    assert_eq!(chain(&image, new)[1] + 1, link);
+    assert_eq!(field(&image, link + 1, 0), target);
+}
+
+#[test]
+fn a_dying_node_that_is_its_own_heir_leaves_its_links_dangling() {
+    let (mut image, link, file) = linked();
+    // No slot holds the node at the boot sector's start, so it counts as gone.
+    let record = [&file.to_le_bytes()[..], &[0; 10], &file.to_le_bytes()[..6]].concat();
+    let record: [u8; 24] = record.try_into().unwrap();
+    let (mut disk, options) = (MemDisk::new(&mut image.bytes[..]), MountOptions::new());
+    let area = SpareArea::new(ROOT, 3..0x1F0, record.len());
+    with_disk(&mut disk, &mut [0; 4096], &options, |disk| area.store_state(disk, &record)).unwrap();
+    assert_eq!(target(&mut image, "/link"), Err(ErrorKind::DanglingLink));
+    assert_eq!(field(&image, link + 1, 0), 0);
 }
