@@ -1,6 +1,6 @@
 //! After any cut, a repair and removing everything give all the space back.
 
-use hobbyfs::{Format, MIN_MEMORY};
+use hobbyfs::{FileSystem, Format, MIN_MEMORY, Problem};
 use hobbyfs_testkit::device::Recording;
 use hobbyfs_tests::subject;
 
@@ -39,6 +39,33 @@ fn a_directory_that_grows_and_shrinks(format: Format) -> Result {
             entries.iter().try_for_each(|entry| volume.remove_file(&entry.name))?;
             assert_eq!(volume.space()?.free_bytes, capacity, "{count} files, {kept} kept");
         }
+    }
+    Ok(())
+}
+
+#[test]
+fn a_refused_append_frees_what_a_cut_left_past_the_end() -> Result {
+    for format in [Format::Tfs, Format::Ocfs] {
+        let (subject, mut memory) = (subject(format), vec![0; 64 << 10]);
+        let mut disk = subject.volume_of(subject.fewest_sectors() + 50)?;
+        let mut volume = hobbyfs::mount(&mut disk, &mut memory)?;
+        volume.write("/log", "old")?;
+        let file = volume.metadata("/log")?.node;
+        volume.unmount()?;
+        let mut volume = hobbyfs::mount(Recording::new(disk), &mut memory)?;
+        volume.write_at(file, 3, &[1; 20_000])?;
+        let (appending, mut past_end) = (volume.unmount()?, 0);
+        for cut in appending.cuts(2) {
+            let mut volume = hobbyfs::mount(cut.disk, &mut memory)?;
+            let mut problems = Vec::new();
+            volume.check(&mut [0; MIN_MEMORY], |finding| problems.push(finding.problem))?;
+            if problems.contains(&Problem::PastEnd) && volume.space()?.free_bytes < 15_000 {
+                past_end += 1;
+                let tries = [(); 2].map(|()| volume.write_at(file, 3, &[2; 15_000]).is_ok());
+                assert_eq!(tries, [false, true], "{format}");
+            }
+        }
+        assert!(past_end > 0, "{format}");
     }
     Ok(())
 }

@@ -202,20 +202,24 @@ impl Tiling {
                     }
                     run = Extent::between(run.start, sector);
                 }
-                if run.len >= wanted {
-                    return Ok(run);
-                }
-                if run.len > largest.len {
-                    largest = run;
-                }
                 passed += 1;
-                if let Some(known) = roomiest.take_if(|_| passed > LONG_SEARCH) {
+                let fits = run.len >= wanted;
+                // Using what was just freed would force a commit.
+                let looks_elsewhere =
+                    if fits { disk.is_just_freed(run.take(wanted)) } else { passed > LONG_SEARCH };
+                if let Some(known) = roomiest.take_if(|_| looks_elsewhere) {
                     let block = tile(disk, known)?;
                     if block.kind == BlockType::Free
                         && block.body.len >= (wanted + Journal::SECTORS).max(free / 2)
                     {
                         return Ok(block.extent());
                     }
+                }
+                if fits {
+                    return Ok(run);
+                }
+                if run.len > largest.len {
+                    largest = run;
                 }
             }
         }

@@ -186,9 +186,7 @@ fn part_for(
 
 /// A file that grows again before the commit would hold another sector each time.
 fn tries_journal(fs: &LowFs, disk: &mut Disk, file: &Named, part: &Header) -> bool {
-    !part.has_waiting_tail(disk)
-        && !disk.is_waiting(file.header.sector)
-        && at_once::suits(fs, disk, file)
+    !part.has_waiting_tail(disk) && !disk.is_waiting(part.sector) && at_once::suits(fs, disk, file)
 }
 
 /// Whether growing `part` in place would take the state record, now or at the next append.

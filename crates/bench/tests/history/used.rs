@@ -343,9 +343,17 @@ fn small_changes_to_many_files_share_their_commits() {
 }
 
 #[test]
-fn files_that_change_and_are_then_removed_or_get_a_header_share_their_commits() {
+fn files_that_each_get_several_calls_share_their_commits() {
     type Visit = fn(&mut Volume, &str);
-    let visits: [Visit; 2] = [
+    let visits: [Visit; 5] = [
+        |volume, path| write(volume, path, 2900, 2900),
+        |volume, path| write(volume, path, 40 * KIB, 40 * KIB),
+        |volume, path| {
+            let moved = format!("{path}.1");
+            volume.rename(path, &moved).unwrap();
+            let mut file = volume.open_with(moved, OpenOptions::new().append(true)).unwrap();
+            file.write_all(&[7; 60]).unwrap();
+        },
         |volume, path| {
             let mut file = volume.open_with(path, OpenOptions::new().append(true)).unwrap();
             file.write_all(&[7; 60]).unwrap();

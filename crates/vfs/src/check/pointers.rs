@@ -1,7 +1,7 @@
 //! Checking what a chain of pointer tables owns.
 
 use super::{Checker, Usage};
-use crate::driver::{Block, Disk, Extent, PointerChain, Result, unless_damaged};
+use crate::driver::{Block, Disk, Extent, PointerChain, Result};
 
 impl Block {
     /// Claims a file's block in a check.
@@ -18,23 +18,10 @@ impl Block {
 
 impl PointerChain {
     /// Whether a check should report that the chain owns more than its first `count` pointers need.
-    /// One empty table behind them is fine, and damage is left for the walk that claims.
     ///
     /// # Errors
     /// See [`Disk`].
     pub fn has_excess(&self, disk: &mut Disk, count: u64, checker: &Checker) -> Result<bool> {
-        if !checker.wants_findings() {
-            return Ok(false);
-        }
-        let mut index = count;
-        while let Some((link, step)) = unless_damaged(self.seek(disk, index))? {
-            let kept = (index - link.start).min(step.span) as usize;
-            let excess = self.pointers(disk, link)?[kept..].iter().any(|slot| *slot != [0; 8]);
-            if excess || step.next.is_none() || link.ordinal >= self.layout.length_table {
-                return Ok(excess || step.next.is_some());
-            }
-            index = link.start + step.span;
-        }
-        Ok(false)
+        Ok(checker.wants_findings() && self.owns_more_than(disk, count)?)
     }
 }

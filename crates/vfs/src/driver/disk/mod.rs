@@ -345,6 +345,12 @@ impl Disk<'_> {
         self.state.commit.has_journal()
     }
 
+    /// Whether any of `extent` was [discarded](Self::discard) since the last commit, so that writing
+    /// there would force the next.
+    pub fn is_just_freed(&self, extent: Extent) -> bool {
+        self.cache.freed.overlaps(extent)
+    }
+
     /// Whether `sector` is known to have been allocated since the last commit.
     pub fn is_new(&self, sector: u64) -> bool {
         self.cache.pool.find(sector).is_some_and(|id| self.state.commit.is_new(&self.cache, id))

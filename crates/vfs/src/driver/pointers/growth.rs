@@ -116,6 +116,9 @@ impl PointerChain {
         let count = (end - self.end_of(last)).div_ceil(self.layout.more.count as u64);
         // The stretch must be no longer than the `table_room + 1` that a seek reads ahead.
         let room = table_room(last).saturating_sub(count - 1);
+        if disk.is_just_freed(Extent::new(last.sector + 1, count)) {
+            return space.allocate(disk, count);
+        }
         space.allocate_near(disk, last.sector + 1, count, room)
     }
 
@@ -186,7 +189,7 @@ fn take(
     // A tiny pool moves too little at once to gain from more, and OCFS must read it all.
     let least = LEAST_ROOM.min(4 * disk.longest_run());
     // Taking back what a truncation has just freed forces a commit. A short file does better to go on elsewhere.
-    let is_just_freed = |goal| disk.cache.freed.overlaps(Extent::new(goal, wanted));
+    let is_just_freed = |goal| disk.is_just_freed(Extent::new(goal, wanted));
     match goal.filter(|&goal| held >= LEAST_ROOM || !is_just_freed(goal)) {
         Some(goal) => space.allocate_near(disk, goal, wanted, held.clamp(least, MOST_ROOM)),
         None => space.allocate(disk, wanted),

@@ -18,6 +18,37 @@ pub enum Block {
 
 #[allow(clippy::missing_errors_doc, reason = "all fail as `Disk` does, or report damage")]
 impl PointerChain {
+    /// Whether it owns more than its first `count` pointers need. One empty table behind them does not
+    /// count, nor does damage.
+    pub(crate) fn owns_more_than(&self, disk: &mut Disk, count: u64) -> Result<bool> {
+        let mut index = count;
+        while let Some((link, step)) = unless_damaged(self.seek(disk, index))? {
+            let kept = (index - link.start).min(step.span) as usize;
+            let excess = self.pointers(disk, link)?[kept..].iter().any(|slot| *slot != [0; 8]);
+            if excess || step.next.is_none() || link.ordinal >= self.layout.length_table {
+                return Ok(excess || step.next.is_some());
+            }
+            index = link.start + step.span;
+        }
+        Ok(false)
+    }
+
+    /// [Requires](Allocator::require_free) `more` sectors for a file that has `count`. If a cut has left it
+    /// others behind its end, the write goes ahead, since undoing that frees them.
+    #[inline]
+    pub fn require_space(
+        &self,
+        disk: &mut Disk,
+        space: &dyn Allocator,
+        count: u64,
+        more: u64,
+    ) -> Result<()> {
+        match space.require_free(more) {
+            Err(_) if self.owns_more_than(disk, count)? => Ok(()),
+            verdict => verdict,
+        }
+    }
+
     /// Keeps the first `count` pointers, and the table with the length. `store_len` runs once the
     /// chain is known to be sound that far, and its change goes before anything is cut.
     pub fn shrink(
