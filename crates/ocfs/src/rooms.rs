@@ -9,6 +9,8 @@ use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout};
 const IDLE_TURNS: u32 = 256;
 /// This many sectors may be read for rooms that are never used.
 const MOST_DEBT: u16 = 2048;
+/// Until rooms [have paid](Rooms::have_paid) they have no more sectors, since each file may get only one append.
+const FIRST_ROOM: u16 = 12;
 
 #[derive(Clone, Copy, FromBytes, IntoBytes, Immutable, KnownLayout)]
 #[repr(C)]
@@ -27,6 +29,8 @@ pub struct Rooms {
     debt: u16,
     /// Counts how often a file has looked for its room, and wraps around.
     turn: u32,
+    /// A file has used up its room, or come back to it after another had one.
+    have_paid: bool,
 }
 
 impl Rooms {
@@ -36,6 +40,7 @@ impl Rooms {
         let rooms = table(disk);
         let index = rooms[..self.count as usize].iter().rposition(|room| room.start == goal)?;
         let room = Extent::new(goal, rooms[index].len.into());
+        self.have_paid |= index + 1 < self.count.into() || wanted >= room.len;
         self.remove(rooms, index);
         self.add(disk, room.skip(wanted));
         Some(room.take(wanted))
@@ -65,7 +70,8 @@ impl Rooms {
     /// The most sectors that a new room should have. That falls while rooms are left unused, as when
     /// a file is cut back after each append.
     pub fn allowance(&self) -> u64 {
-        u64::from(MOST_DEBT.saturating_sub(self.debt) / 4)
+        let most = MOST_DEBT.saturating_sub(self.debt) / 4;
+        u64::from(if self.have_paid { most } else { most.min(FIRST_ROOM) })
     }
 
     /// Notes that `sectors` have been put to use.

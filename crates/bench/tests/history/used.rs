@@ -375,3 +375,18 @@ fn files_that_each_get_several_calls_share_their_commits() {
         assert!(counts.flushes <= 45, "{format}: {counts:?}");
     }
 }
+
+#[test]
+fn ocfs_reads_little_room_for_files_that_each_grow_once() {
+    let (mut disk, paths) = (formatted(Format::Ocfs), (0..60).map(|nth| format!("/{nth}")));
+    measure(&mut disk, 64, |volume| {
+        paths.clone().for_each(|path| write(volume, &path, 4000, 4000))
+    });
+    let counts = measure(&mut disk, 64, |volume| {
+        for path in paths {
+            let file = volume.open_with(path, OpenOptions::new().append(true));
+            file.unwrap().write_all(&[7; 5000]).unwrap();
+        }
+    });
+    assert!(counts.sectors_read <= 2400, "{counts:?}");
+}

@@ -9,21 +9,18 @@ use crate::NodeId;
 #[derive(Debug, Default)]
 pub(crate) struct Truncations {
     /// A Bloom filter. Taking another file for one of them only costs a commit.
-    bits: [u8; 32],
+    bits: u64,
     concerns_last_write: bool,
 }
 
 impl Truncations {
     pub fn add(&mut self, file: NodeId) {
-        for bit in bits_of(file) {
-            self.bits[usize::from(bit / 8)] |= 1 << (bit % 8);
-        }
+        self.bits |= bits_of(file);
     }
 
     /// Notes that the next contents are those of `file`.
     pub fn begin_write(&mut self, file: NodeId) {
-        let is_set = |bit: u8| self.bits[usize::from(bit / 8)] & 1 << (bit % 8) != 0;
-        self.concerns_last_write = bits_of(file).into_iter().all(is_set);
+        self.concerns_last_write = self.bits != 0 && bits_of(file) & !self.bits == 0;
     }
 
     /// Whether the write that has begun may be to one of them.
@@ -33,10 +30,10 @@ impl Truncations {
 }
 
 /// With a single multiplication, nodes at equal distances would soon share their bits.
-fn bits_of(file: NodeId) -> [u8; 2] {
+fn bits_of(file: NodeId) -> u64 {
     let mix = |number: u64| (number ^ number >> 32).wrapping_mul(0x9E37_79B9_7F4A_7C15);
-    let [.., first, second] = mix(mix(file.get())).to_le_bytes();
-    [first, second]
+    let [.., first, second, third] = mix(mix(file.get())).to_le_bytes();
+    1 << (first % 64) | 1 << (second % 64) | 1 << (third % 64)
 }
 
 #[cfg(test)]
@@ -52,6 +49,6 @@ mod tests {
             truncations.concern_write()
         };
         assert!((0..10).all(|nth| concerns(nth * 100)));
-        assert!((1000..2000).filter(|&node| concerns(node)).count() < 15);
+        assert!((1000..2000).filter(|&node| concerns(node)).count() < 100);
     }
 }

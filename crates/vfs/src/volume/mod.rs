@@ -183,10 +183,12 @@ trait Dispatch<E> {
 impl<D: BlockDevice, F: Mountable> Dispatch<D::Error> for Volume<'_, D, F> {
     #[inline(never)] // Shared by every operation.
     fn dispatch(&mut self, emptying: Emptying, work: &mut dyn Work) -> Result<(), D> {
-        let result = self.reload_if_due().and_then(|()| {
+        // One variable for both results keeps a second off the stack of every operation.
+        let mut result = self.reload_if_due();
+        if result.is_ok() {
             let Self { store, attached, state, driver } = self;
-            run_operation(store, attached, state, driver.driver_mut(), (emptying, work))
-        });
+            result = run_operation(store, attached, state, driver.driver_mut(), (emptying, work));
+        }
         result.map_err(|kind| self.attached.explain(kind))
     }
 }

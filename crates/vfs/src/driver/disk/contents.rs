@@ -136,6 +136,7 @@ impl Disk<'_> {
     }
 
     /// Caches `sector` without the neighbours that a miss would bring, since they are known to be of no use.
+    #[inline]
     pub fn fetch_alone(&mut self, sector: u64) -> Result<()> {
         self.prefetch(Extent::new(sector, 1))
     }

@@ -20,6 +20,7 @@ pub enum Block {
 impl PointerChain {
     /// Whether it owns more than its first `count` pointers need. One empty table behind them does not
     /// count, nor does damage.
+    #[inline(never)] // Stays off the stack of every write.
     pub(crate) fn owns_more_than(&self, disk: &mut Disk, count: u64) -> Result<bool> {
         let mut index = count;
         while let Some((link, step)) = unless_damaged(self.seek(disk, index))? {
