@@ -19,6 +19,7 @@ impl Truncations {
     }
 
     /// Notes that the next contents are those of `file`.
+    #[inline(never)] // Leaves the loop of writes so small that it takes no frame.
     pub fn begin_write(&mut self, file: NodeId) {
         self.concerns_last_write = self.bits != 0 && bits_of(file) & !self.bits == 0;
     }

@@ -130,10 +130,15 @@ pub(super) fn extend(
     result
 }
 
-/// A later write may pad with zeros what the old length still covers, so the new one must reach the
-/// disk before that. An emptied file has discarded all its sectors, which sees to it.
 fn shrink(driver: &mut dyn Driver, disk: &mut Disk, file: NodeId, len: u64) -> Result<()> {
     driver.shrink(disk, file, len)?;
+    protect_old_end(driver, disk, file, len)
+}
+
+/// A later write may pad with zeros what the old length still covers, so the new one must reach the
+/// disk before that. An emptied file has discarded all its sectors, which sees to it.
+#[inline(never)] // Leaves `shrink` so small that it takes no frame.
+fn protect_old_end(driver: &dyn Driver, disk: &mut Disk, file: NodeId, len: u64) -> Result<()> {
     if len == 0 {
         return disk.fence();
     }
