@@ -164,3 +164,18 @@ fn a_tail_that_only_begins_in_a_held_sector_does_not_wait() -> Result {
     }
     Ok(())
 }
+
+#[test]
+fn an_overwrite_under_a_chain_checksum_waits_for_the_record() -> Result {
+    // Each truncation takes a new part's spare room, and the other file's next part then blocks it.
+    let grow = |len, file| format!("append /{file} 1500; truncate /{file} {len}; remount;");
+    let parts: String = (1..=10).flat_map(|nth| [0, 1].map(|it| grow(nth * 1400, it))).collect();
+    let disk = prepared(600, &["create /0; create /1;", &parts].concat())?;
+    // The last of these names the file, and leaves the record waiting.
+    let appends = "append /0 600; read /0 0 1;".repeat(3);
+    // One of these covers the start of the eighth part, and not its end.
+    (8000..11_000).step_by(500).try_for_each(|at| {
+        let script = format!("write /1 0 1000; {appends} write /0 {at} 500; sync");
+        cut_power(disk.clone(), &[FIND_JOURNAL, &script].concat())
+    })
+}

@@ -67,21 +67,22 @@ fn redirect_all(fs: &mut FlatFs, disk: &mut Disk, node: u64, heir: Option<NodeId
     if !may_be_target(fs, disk, node)? {
         return Ok(());
     }
-    let targets = &mut fs.tiling.survey(disk)?.targets;
+    // If this fails halfway, the list or the filter lacks some links.
+    let known = &mut fs.tiling.survey(disk)?.targets;
+    let mut targets = core::mem::replace(known, Targets::Unknown);
     while let Some(link) = targets.take_link_to(disk, node) {
         if let Some(link) = unless_damaged(Block::read(disk, link))? {
-            redirect(targets, disk, &link, node, heir)?;
+            redirect(&mut targets, disk, &link, node, heir)?;
         }
     }
     if !matches!(targets, Targets::Listed(_)) {
-        let mut filter = Targets::empty_filter(disk);
-        *targets = Targets::Unknown;
+        targets = Targets::empty_filter(disk);
         // On a broken tiling nothing is allocated, so links that this misses cannot come alive.
         unless_damaged(block::for_each_tile(disk, &mut |disk, block| {
-            redirect(&mut filter, disk, &block, node, heir)
+            redirect(&mut targets, disk, &block, node, heir)
         }))?;
-        *targets = filter;
     }
+    *known = targets;
     disk.fence()
 }
 

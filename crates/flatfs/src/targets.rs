@@ -18,7 +18,7 @@ pub enum Targets {
     Listed(u16),
     /// Every target is among so many keys, or in the filter behind them.
     Filtered(u16),
-    /// A search was cut short.
+    /// A change to them has failed halfway.
     Unknown,
 }
 

@@ -1,4 +1,4 @@
-//! One command fails while an open file loses its name or its last handle, and the kernel goes on.
+//! One command fails while a node loses its name or its last user, and the kernel goes on.
 
 use hobbyfs::blockdev::MemDisk;
 use hobbyfs::{ErrorKind, Format, Volume};
@@ -68,6 +68,29 @@ fn a_failed_close_that_changed_nothing_leaks_nothing(format: Format) -> Result {
         }
         if !volume.is_read_only() {
             let mut volume = hobbyfs::mount(volume.unmount()?, &mut memory)?;
+            assert_eq!(findings(&mut volume)?, CLEAN, "{commands}");
+        }
+    }
+    Ok(())
+}
+
+#[test]
+fn a_repeated_repair_clears_the_links_to_what_it_frees() -> Result {
+    let (mut disk, mut memory) = (with_files(Format::FlatFs, &[("/target", b"")])?, vec![0; 4096]);
+    let mut volume = hobbyfs::mount(&mut disk, &mut memory)?;
+    volume.symlink("/target", "/link")?;
+    (0..12).try_for_each(|nth| volume.write(format!("/{nth}"), [1; 9000]))?;
+    volume.unmount()?;
+    // The root's first slot, so that the target is leaked.
+    disk.bytes_mut()[2 * 512..][..8].fill(0);
+    for commands in 0.. {
+        let mut volume = hobbyfs::mount(Failing::new(disk.clone()), &mut memory)?;
+        fail_after(&mut volume, commands);
+        if volume.repair(&mut [0; 4096], |_| {}).is_ok() {
+            break;
+        }
+        if !volume.is_read_only() {
+            volume.repair(&mut [0; 4096], |_| {})?;
             assert_eq!(findings(&mut volume)?, CLEAN, "{commands}");
         }
     }
