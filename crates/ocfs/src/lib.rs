@@ -23,6 +23,7 @@ mod check;
 mod dir;
 mod file;
 mod format;
+mod freed;
 #[cfg(feature = "encryption")]
 mod key;
 mod layout;

@@ -4,6 +4,7 @@ use hobbyfs_vfs::driver::{Allocator, AppendRoom, Disk, Journal, Result, Sector, 
 use hobbyfs_vfs::{ErrorKind, Extent};
 use zerocopy::little_endian::U64;
 
+use crate::freed::Freed;
 use crate::layout::{DATA, EXTENSION, POINTERS, ROOT, SPARE, Superblock, is_free};
 use crate::rooms::Rooms;
 
@@ -33,22 +34,6 @@ pub struct FreeSpace {
     hints_are_stale: bool,
     /// The superblock names no free sector, so freeing one is worth telling it.
     hints_are_empty: bool,
-}
-
-/// What has been freed since the last search.
-#[derive(Debug, Default)]
-struct Freed {
-    sectors: u64,
-    lowest: u64,
-}
-
-impl Freed {
-    fn add(&mut self, extent: Extent) {
-        if self.sectors == 0 || extent.start < self.lowest {
-            self.lowest = extent.start;
-        }
-        self.sectors = self.sectors.saturating_add(extent.len);
-    }
 }
 
 impl FreeSpace {
@@ -173,11 +158,11 @@ impl FreeSpace {
     /// only looks nearby: a lap of the volume might find nothing but those.
     fn search(&mut self, disk: &mut Disk) -> Result<()> {
         self.require_free(1)?;
-        let (mut from, freed) = (self.known.start, core::mem::take(&mut self.freed));
-        if self.rooms.is_empty() && freed.sectors > self.most_free() / 2 {
-            // On a full volume they may lie just behind the search, and a lap would read all of it.
-            from = freed.lowest;
+        if self.rooms.is_empty() && self.search_freed(disk)? {
+            self.is_scarce = false;
+            return Ok(());
         }
+        let from = self.known.start;
         let mut ahead = Extent::between(from, self.data.end());
         if !self.rooms.is_empty() {
             ahead = ahead.take(MOST_AHEAD);
@@ -191,6 +176,18 @@ impl FreeSpace {
             return Err(ErrorKind::NoSpace);
         }
         Ok(())
+    }
+
+    /// Searches what this mount has freed, if that is most of the free space.
+    fn search_freed(&mut self, disk: &mut Disk) -> Result<bool> {
+        while let Some(span) = self.freed.longest_if_over(self.most_free() / 2) {
+            if self.search_in(disk, span)? {
+                self.freed.forget(Extent::between(span.start, self.known.end()));
+                return Ok(true);
+            }
+            self.freed.forget(span);
+        }
+        Ok(false)
     }
 
     /// Makes the first free sectors of `rest` the known ones, and says whether it has any.

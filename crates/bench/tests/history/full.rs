@@ -80,3 +80,22 @@ fn ocfs_finds_what_was_just_freed_without_a_lap_of_the_volume() {
     // A lap is 4,096 sectors.
     assert!(counts.sectors_read < 4096, "{counts:?}");
 }
+
+#[test]
+fn ocfs_finds_files_that_were_freed_far_apart_without_a_lap_of_the_volume() {
+    let counts = measure(&mut formatted_with(8 << 20, Format::Ocfs), 64, |volume| {
+        for log in LOGS {
+            volume.write(log, bytes(100_000)).unwrap();
+            volume.write(format!("{log}.KEPT"), bytes(2 << 20)).unwrap();
+        }
+        volume.write("/LARGE", "").unwrap();
+        for len in [64 * KIB, 100] {
+            while append(volume, "/LARGE", len) {}
+        }
+        LOGS.iter().for_each(|log| volume.remove_file(log).unwrap());
+        volume.device_mut().take_counts();
+        volume.write("/NEW", bytes(280_000)).unwrap();
+    });
+    // They lie 4,000 sectors apart.
+    assert!(counts.sectors_read < 1500, "{counts:?}");
+}

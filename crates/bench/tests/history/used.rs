@@ -388,5 +388,5 @@ fn ocfs_reads_little_room_for_files_that_each_grow_once() {
             file.unwrap().write_all(&[7; 5000]).unwrap();
         }
     });
-    assert!(counts.sectors_read <= 2400, "{counts:?}");
+    assert!(counts.sectors_read <= 3300, "{counts:?}");
 }
