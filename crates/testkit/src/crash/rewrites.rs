@@ -15,7 +15,7 @@ pub const VARIANTS: u64 = 3 * LAYOUTS.len() as u64;
 
 pub fn workload<F: Mountable>(subject: &Subject<F>, seed: u64) -> Result<Workload> {
     let (files, longest) = LAYOUTS[(seed % LAYOUTS.len() as u64) as usize];
-    let room = if seed % 3 == 0 { files * (4 + longest as u64 / 512) } else { ROOM };
+    let room = if seed.is_multiple_of(3) { files * (4 + longest as u64 / 512) } else { ROOM };
     let disk = prepare(subject, room, &on_each(files, "replace", &longest.to_string()), "")?.disk;
     let step = |model: &Model, seed: u64| {
         let [file, kind, syncs, ..] = seed.to_be_bytes().map(u64::from);
