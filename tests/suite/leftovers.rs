@@ -45,15 +45,19 @@ fn a_directory_that_grows_and_shrinks(format: Format) -> Result {
 
 #[test]
 fn a_refused_append_frees_what_a_cut_left_past_the_end() -> Result {
-    for format in [Format::Tfs, Format::Ocfs] {
+    // The last two end with a sector, so that on a full volume the append can store nothing.
+    for (format, len) in
+        [(Format::Tfs, 3), (Format::Ocfs, 3), (Format::Tfs, 512), (Format::Ocfs, 511)]
+    {
         let (subject, mut memory) = (subject(format), vec![0; 64 << 10]);
         let mut disk = subject.volume_of(subject.fewest_sectors() + 50)?;
         let mut volume = hobbyfs::mount(&mut disk, &mut memory)?;
-        volume.write("/log", "old")?;
-        let file = volume.metadata("/log")?.node;
+        volume.write("/log", vec![1; len as usize])?;
+        volume.write("/filler", "")?;
+        let [file, filler] = [volume.metadata("/log")?.node, volume.metadata("/filler")?.node];
         volume.unmount()?;
         let mut volume = hobbyfs::mount(Recording::new(disk), &mut memory)?;
-        volume.write_at(file, 3, &[1; 20_000])?;
+        volume.write_at(file, len, &[1; 20_000])?;
         let (appending, mut past_end) = (volume.unmount()?, 0);
         for cut in appending.cuts(2) {
             let mut volume = hobbyfs::mount(cut.disk, &mut memory)?;
@@ -61,8 +65,13 @@ fn a_refused_append_frees_what_a_cut_left_past_the_end() -> Result {
             volume.check(&mut [0; MIN_MEMORY], |finding| problems.push(finding.problem))?;
             if problems.contains(&Problem::PastEnd) && volume.space()?.free_bytes < 15_000 {
                 past_end += 1;
-                let tries = [(); 2].map(|()| volume.write_at(file, 3, &[2; 15_000]).is_ok());
-                assert_eq!(tries, [false, true], "{format}");
+                for offset in (0..).step_by(100) {
+                    if volume.write_at(filler, offset, &[3; 100]).is_err() {
+                        break;
+                    }
+                }
+                let tries = [(); 2].map(|()| volume.write_at(file, len, &[2; 15_000]).is_ok());
+                assert_eq!(tries, [false, true], "{format}, {len}");
             }
         }
         assert!(past_end > 0, "{format}");

@@ -45,7 +45,11 @@ impl PointerChain {
         more: u64,
     ) -> Result<()> {
         match space.require_free(more) {
-            Err(_) if self.owns_more_than(disk, count)? => Ok(()),
+            Err(_) if self.owns_more_than(disk, count)? => {
+                // Only a write that has changed something is undone, and this one may not get that far.
+                disk.state.changes += 1;
+                Ok(())
+            }
             verdict => verdict,
         }
     }
