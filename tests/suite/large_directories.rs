@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use fastrand::Rng;
 use hobbyfs::blockdev::MemDisk;
-use hobbyfs::{Descriptor, ErrorKind, Format, Kind, MountTable};
+use hobbyfs::{Descriptor, ErrorKind, Format, Kind, MIN_MEMORY, MountTable};
 use hobbyfs_testkit::device::Counting;
 
 use crate::{CLEAN, Result, findings, memory};
@@ -127,40 +127,51 @@ fn a_temporary_file_does_not_cost_a_scan_each_time() -> Result {
 
 #[test]
 fn every_name_is_found_while_directories_change_and_come_into_and_out_of_use() -> Result {
+    FORMATS.into_iter().try_for_each(|format| churn(format, 16 << 10, 900, 300))
+}
+
+/// From none to a few sectors can go to the index, and from none to a few stretches fit into them.
+#[test]
+fn every_name_is_found_in_every_small_size_of_memory() -> Result {
+    let sizes = (MIN_MEMORY..13 << 10).step_by(260);
+    sizes
+        .zip(FORMATS.into_iter().cycle())
+        .try_for_each(|(bytes, format)| churn(format, bytes, bytes / 12, 40))
+}
+
+/// Looks up, makes, renames and removes up to `files` names in each of seven directories, some at a time.
+fn churn(format: Format, memory: usize, files: usize, steps: usize) -> Result {
     const DIRS: usize = 7;
-    const FILES: usize = 900;
-    for format in FORMATS {
-        let (mut disk, mut memory) = (filled(format, DIRS, FILES / 2)?, vec![0; 16 << 10]);
-        let (mut volume, mut rng) = (hobbyfs::mount(&mut disk, &mut memory)?, Rng::with_seed(2));
-        let mut model: BTreeSet<_> =
-            (0..DIRS * FILES / 2).map(|nth| path(nth % DIRS, nth / DIRS)).collect();
-        for busy in [0..2, 0..DIRS, 3..4, 2..6, 5..DIRS] {
-            for _ in 0..300 {
-                let [one, other] =
-                    [(); 2].map(|()| path(rng.usize(busy.clone()), rng.usize(..FILES)));
-                let found = volume.metadata(&one).map(drop).map_err(|error| error.kind());
-                let expected = if model.contains(&one) { Ok(()) } else { Err(ErrorKind::NotFound) };
-                assert_eq!(found, expected, "{format}: {one}");
-                if !model.remove(&one) {
-                    volume.write(&one, "")?;
-                    model.insert(one);
-                } else if rng.bool() {
-                    volume.rename(&one, &other)?;
-                    model.insert(other);
-                } else {
-                    volume.remove_file(&one)?;
-                }
+    let (mut disk, mut memory) = (filled_in(8 << 20, format, DIRS, files / 2)?, vec![0; memory]);
+    let case = format!("{format} in {} bytes", memory.len());
+    let (mut volume, mut rng) = (hobbyfs::mount(&mut disk, &mut memory)?, Rng::with_seed(2));
+    let mut model: BTreeSet<_> =
+        (0..DIRS * (files / 2)).map(|nth| path(nth % DIRS, nth / DIRS)).collect();
+    for busy in [0..2, 0..DIRS, 3..4, 2..6, 5..DIRS] {
+        for _ in 0..steps {
+            let [one, other] = [(); 2].map(|()| path(rng.usize(busy.clone()), rng.usize(..files)));
+            let found = volume.metadata(&one).map(drop).map_err(|error| error.kind());
+            let expected = if model.contains(&one) { Ok(()) } else { Err(ErrorKind::NotFound) };
+            assert_eq!(found, expected, "{case}: {one}");
+            if !model.remove(&one) {
+                volume.write(&one, "")?;
+                model.insert(one);
+            } else if rng.bool() {
+                volume.rename(&one, &other)?;
+                model.insert(other);
+            } else {
+                volume.remove_file(&one)?;
             }
         }
-        assert_eq!(findings(&mut volume)?, CLEAN, "{format}");
     }
+    assert_eq!(findings(&mut volume)?, CLEAN, "{case}");
     Ok(())
 }
 
 /// The first call finds the index too small. The scan goes on in the grown one, unless that call made a change.
 #[test]
 fn every_name_is_found_after_the_index_has_grown() -> Result {
-    let sizes = [(16, 110), (16, 300), (64, 330), (64, 500)];
+    let sizes = [(6, 90), (8, 150), (16, 110), (16, 300), (64, 330), (64, 500)];
     for (format, (kib, files)) in FORMATS.into_iter().flat_map(|it| sizes.map(|size| (it, size))) {
         let (disk, mut memory) = (filled_in(2 << 20, format, 1, files)?, vec![0; kib << 10]);
         for (call, file) in (0..4).flat_map(|call| [0, files / 2, files - 1].map(|it| (call, it))) {

@@ -18,12 +18,16 @@ pub const MIN_MEMORY: usize = 4096;
 
 /// The handles that fit in [`MIN_MEMORY`].
 const FEWEST_FILES: usize = 16;
-/// With less than this, each change is committed by itself and the name index cannot grow.
+/// The slots that do. The name index never takes these.
+const FEWEST_SLOTS: usize = 5;
+/// With less than this, each change is committed by itself, and no filters are wide.
 const BATCHING_MEMORY: usize = 12 << 10;
 /// With less than this, the pool has nothing to spare for streams.
 const STREAMING_MEMORY: usize = 16_000;
 /// A 16-bit hash tells no more names apart than this many bytes hold.
 const MOST_NAME_BYTES: usize = 600 << 10;
+/// Fewer bytes hold too few stretches, or too few names beside them.
+const FEWEST_FILTERED_BYTES: usize = 1536;
 /// In a smaller pool, shorter commands would cost a scan more than better filters save.
 const LEFT_BY_CROWD: u16 = 24;
 
@@ -37,9 +41,10 @@ pub(crate) struct Plan {
     stream_bytes: u16,
     slots: u16,
     /// Buffers that the pool gives to the name index when that outgrows its own bytes.
-    pub name_buffers: u16,
+    name_buffers: u16,
     /// The same, once it is [crowded](NameLayout::Crowded).
     crowd_buffers: u16,
+    pub largest_layout: NameLayout,
     name_bytes: u32,
     /// Where the streams' own bytes end, and the table of open files starts.
     files_at: u32,
@@ -103,6 +108,7 @@ impl Plan {
             slots: 0,
             name_buffers: 0,
             crowd_buffers: 0,
+            largest_layout: NameLayout::Small,
             name_bytes: 0,
             files_at: 0,
             files,
@@ -123,19 +129,22 @@ impl Plan {
         // The name index gets a twentieth, and what is too little for another slot.
         let left = rest.len() - padding - tables;
         let per_slot = SECTOR_SIZE + size_of::<Slot>();
-        let slots =
-            ((left - (bytes / 20).clamp(420, MOST_NAME_BYTES)) / per_slot).clamp(5, MOST_SLOTS);
+        let slots = ((left - (bytes / 20).clamp(420, MOST_NAME_BYTES)) / per_slot)
+            .clamp(FEWEST_SLOTS, MOST_SLOTS);
         let name_bytes = (left - slots * per_slot).min(MOST_NAME_BYTES) / 8 * 8;
         (plan.slots, plan.name_bytes) = (slots as u16, name_bytes as u32);
         plan.files_at = plan.offset_of(plan.slots) + plan.name_bytes + u32::from(plan.stream_bytes);
-        if batches {
-            let buffers_for = |all: usize| {
-                (all.min(MOST_NAME_BYTES).saturating_sub(name_bytes) / SECTOR_SIZE) as u16
-            };
-            plan.name_buffers = buffers_for(bytes / 32 * 11);
-            let spare = plan.slots.saturating_sub(LEFT_BY_CROWD).max(plan.name_buffers);
-            plan.crowd_buffers = buffers_for(bytes / 2).min(spare);
-        }
+        let buffers_for =
+            |all: usize| (all.min(MOST_NAME_BYTES).saturating_sub(name_bytes) / SECTOR_SIZE) as u16;
+        plan.name_buffers = buffers_for(bytes / 32 * 11).min((slots - FEWEST_SLOTS) as u16);
+        let spare = plan.slots.saturating_sub(LEFT_BY_CROWD).max(plan.name_buffers);
+        plan.crowd_buffers = buffers_for(bytes / 2).min(spare);
+        plan.largest_layout = match name_bytes + usize::from(plan.name_buffers) * SECTOR_SIZE {
+            _ if batches => NameLayout::Crowded,
+            FEWEST_FILTERED_BYTES.. => NameLayout::Filtered,
+            grown if grown > name_bytes => NameLayout::Grown,
+            _ => NameLayout::Small,
+        };
         Ok(plan)
     }
 
@@ -234,6 +243,7 @@ fn take<'a, T: FromBytes + IntoBytes + Immutable>(
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::index::{FilterState, NameFilters};
 
     #[test]
     fn every_size_and_alignment_holds_its_plan() {
@@ -247,9 +257,13 @@ mod tests {
             let plan = Plan::new(memory, 0, files).unwrap();
             let layouts =
                 [NameLayout::Small, NameLayout::Grown, NameLayout::Filtered, NameLayout::Crowded];
-            for layout in layouts.into_iter().take(if plan.name_buffers > 0 { 4 } else { 1 }) {
+            for layout in layouts.into_iter().filter(|&layout| layout <= plan.largest_layout) {
                 let parts = plan.cut(memory, layout, false, Loan::default());
                 assert!(parts.buffers.len() >= 5 && parts.names.len() >= 16, "{size}");
+                let state = &mut FilterState::default();
+                state.is_wide = layout == NameLayout::Crowded;
+                let filters = NameFilters { stretches: parts.stretches, state };
+                assert!(layout < NameLayout::Filtered || filters.capacity() >= 4, "{size}");
                 assert_eq!(parts.notes.len(), plan.notes.into(), "{size}");
                 let places =
                     |open: OpenParts| (open.files.as_ptr(), open.stream_bytes.as_ptr_range());

@@ -202,7 +202,8 @@ impl NameFilters<'_> {
         self.bloom_len() as u32
     }
 
-    fn capacity(&self) -> usize {
+    /// How many stretches fit. Joining two takes a third, for the added names.
+    pub fn capacity(&self) -> usize {
         size_of_val(self.stretches) / (size_of::<Stretch>() + self.bloom_len())
     }
 

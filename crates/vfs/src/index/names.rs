@@ -118,7 +118,8 @@ pub(crate) struct NameState {
 pub(crate) struct NameIndex<'a> {
     pub slots: &'a mut [NameSlot],
     pub state: &'a mut NameState,
-    pub can_grow: bool,
+    /// The last layout that there is memory for.
+    pub largest: NameLayout,
 }
 
 impl NameIndex<'_> {
@@ -170,9 +171,7 @@ impl NameIndex<'_> {
     }
 
     pub fn ask_for(&mut self, layout: NameLayout) {
-        if self.can_grow {
-            self.state.wanted = self.state.wanted.max(layout);
-        }
+        self.state.wanted = self.state.wanted.max(layout.min(self.largest));
     }
 
     pub fn is_outgrown(&self) -> bool {

@@ -159,7 +159,7 @@ impl<'m> Store<'m> {
     pub fn open<'a>(&'a mut self, device: &'a mut dyn ErasedDevice) -> (Disk<'a>, OpenFiles<'a>) {
         // An overlay keeps the last buffer, where the name index would grow to.
         let has_overlay = self.cache.overlay != Overlay::None;
-        let can_grow = self.plan.name_buffers > 0 && !has_overlay;
+        let largest = if has_overlay { NameLayout::Small } else { self.plan.largest_layout };
         let parts = self.plan.cut(self.memory, self.names.layout, has_overlay, self.streams.loan);
         let buffers = parts.buffers;
         if self.pool.has_lent(buffers.len()) {
@@ -181,7 +181,7 @@ impl<'m> Store<'m> {
                 marks: parts.marks,
                 turn: &mut self.chain_turn,
             },
-            names: NameIndex { slots: parts.names, state: &mut self.names, can_grow },
+            names: NameIndex { slots: parts.names, state: &mut self.names, largest },
             filters: NameFilters { stretches: parts.stretches, state: &mut self.filters },
             listings: Listings(parts.listings),
             clock: &self.clock,

@@ -39,7 +39,7 @@ impl<'a> Disk<'a> {
             },
             state: self.state,
             chains: ChainIndex { tracks: chains.tracks, marks: chains.marks, turn: chains.turn },
-            names: NameIndex { slots: names.slots, state: names.state, can_grow: names.can_grow },
+            names: NameIndex { slots: names.slots, state: names.state, largest: names.largest },
             filters: NameFilters { stretches: filters.stretches, state: filters.state },
             listings: Listings(self.listings.0),
             clock: self.clock,
