@@ -1,6 +1,7 @@
 //! What calls cost on volumes with a past.
 
 mod full;
+mod neighbours;
 mod used;
 
 use hobbyfs::Format;

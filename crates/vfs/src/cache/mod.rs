@@ -4,6 +4,7 @@
 //! never writes a *held* sector; when those may go is for [`Commit`](crate::commit::Commit) to say.
 
 mod device;
+mod file_scan;
 mod freed;
 mod overlay;
 mod pool;
@@ -16,6 +17,8 @@ mod write_behind;
 use core::ops::Range;
 
 pub(crate) use device::{Attached, ErasedDevice};
+use file_scan::FileScan;
+pub(crate) use file_scan::Portion;
 pub(crate) use freed::{Freed, FreedRun};
 pub(crate) use overlay::Overlay;
 pub(crate) use pool::{Dirt, MOST_SLOTS, MetadataUse, Pool, PoolState, Slot, SlotId};
@@ -48,6 +51,7 @@ pub(crate) struct CacheState {
     pub sole_reader: SoleReader,
     pub streak: Streak,
     pub starts: Starts,
+    pub file_scan: FileScan,
     /// The driver puts a tag in each sector of contents, so even large writes need the pool's buffers.
     pub adds_tags: bool,
     /// The [second chances](Slot::second_chances) for the metadata that the current operation uses.
@@ -74,6 +78,7 @@ impl Default for CacheState {
             streak: Streak::default(),
             adds_tags: false,
             starts: Starts::default(),
+            file_scan: FileScan::default(),
             second_chances: 0,
             exact_reads: EXACT_READS_AT_MOUNT,
             wary_operations: 0,
@@ -100,6 +105,12 @@ impl Cache<'_> {
         let share = (len * 7 / 10 + mask) & !mask;
         let available = (len - FEWEST_SPARED).min(unheld - unheld / 8);
         share.min(available).clamp(1, LONGEST_RUN) as u64
+    }
+
+    /// In a scan of files, a longer read would push out their directory, or files that have yet to be read.
+    fn longest_guess(&self) -> u64 {
+        let is_scan = self.state.file_scan.is_under_way();
+        if is_scan { self.longest_run().div_ceil(2) } else { self.longest_run() }
     }
 
     /// Whether the pool has no slot to spare for what may be wanted again.
@@ -151,8 +162,9 @@ impl Cache<'_> {
         let room = unheld - IN_CONSTANT_USE.min(unheld / 4);
         // Only a transfer behind a file's start gives second chances.
         let is_within_file = self.state.second_chances > 0;
-        let miss = Miss { sector, neighbours, has_room: self.pool.has_room(), is_within_file };
-        let most = self.longest_run().min(room as u64);
+        let (has_room, has_changes) = (self.pool.has_room(), self.pool.is_dirty());
+        let miss = Miss { sector, neighbours, has_room, has_changes, is_within_file };
+        let most = self.longest_guess().min(room as u64);
         self.state.read_ahead.around(miss, most, &|read| self.pool.count_used(read))
     }
 
@@ -198,7 +210,8 @@ impl Cache<'_> {
 
     /// The part of `wanted` that lies around the start of `needed`, and is not changed in memory.
     #[inline(never)] // Leaves the stack before the device is called.
-    fn plan_read(&mut self, needed: Extent, mut wanted: Extent) -> Extent {
+    fn plan_read(&mut self, needed: Extent, wanted: Extent) -> Extent {
+        let mut wanted = self.adjust_guess(needed, wanted);
         if !self.reads_ahead() {
             (wanted, self.state.exact_reads) = (needed, self.state.exact_reads.saturating_sub(1));
         }
@@ -219,6 +232,19 @@ impl Cache<'_> {
             }
         }
         run
+    }
+
+    /// Lengthens what is `wanted` in a scan of files, and keeps a scan that goes backwards within its directory.
+    fn adjust_guess(&self, needed: Extent, wanted: Extent) -> Extent {
+        let of_files = self.state.file_scan.around(needed.start, self.longest_guess());
+        let wanted =
+            of_files.filter(|run| run.len > wanted.len && run.covers(needed)).unwrap_or(wanted);
+        // Entries mostly lie behind their directory's node, and that is the last sector to have been used.
+        let floor = self.pool[self.pool.newest()].sector();
+        if (wanted.start..needed.start).contains(&floor) {
+            return Extent::between(floor + 1, wanted.end());
+        }
+        wanted
     }
 
     /// Gives the sectors of `run` consecutive buffers. Those that were missing hold anything, so

@@ -21,6 +21,9 @@ const NEAR_WEIGHT: u8 = 2;
 const HIGHEST_COUNT: u8 = MOST_SCATTERED + 2 * NEAR_WEIGHT;
 /// After this many reads with no file's contents among them, only metadata is taken to be wanted.
 const METADATA_ONLY: u8 = 2;
+/// After this many, and with no changes either, it is a listing or lookups. Those need a node without its
+/// tables, so a guess pays only among close nodes, and the weights of near and scattered misses swap.
+const NODES_ONLY: u8 = 6;
 
 /// Whether the sectors behind one will be wanted too.
 #[derive(Clone, Copy)]
@@ -38,6 +41,8 @@ pub(crate) struct Miss {
     pub neighbours: Neighbours,
     /// The pool can keep a guess for a later call.
     pub has_room: bool,
+    /// The pool holds changes.
+    pub has_changes: bool,
     /// It is needed for a transfer in the middle of a file, and so is no part of a directory.
     pub is_within_file: bool,
 }
@@ -67,10 +72,12 @@ impl ReadAhead {
         let precedes =
             |read: &Extent| sector < read.start && read.start - sector <= WIDEST_READ_GAP;
         let mut near = self.recent.iter().filter(|read| follows(read) || precedes(read)).peekable();
+        let is_nodes_only = self.reads >= NODES_ONLY && !miss.has_changes;
+        let (if_near, if_far) = if is_nodes_only { (1, NEAR_WEIGHT) } else { (NEAR_WEIGHT, 1) };
         self.scattered = match near.peek() {
             Some(_) if self.is_neighbour(sector) => 0,
-            Some(_) => self.scattered.saturating_sub(NEAR_WEIGHT),
-            None => HIGHEST_COUNT.min(self.scattered + 1),
+            Some(_) => self.scattered.saturating_sub(if_near),
+            None => HIGHEST_COUNT.min(self.scattered + if_far),
         };
         let mut backwards = None;
         // The file's last read went as far as its share of the pool allows.
@@ -113,7 +120,7 @@ impl ReadAhead {
     }
 
     /// The next read of a scan whose nodes lie at equal distances, with gaps so wide that reading through
-    /// them pays only if the read ends with a node.
+    /// them pays only if the read ends with a node. Backwards, as on TFS, it has not been found to pay.
     fn sparse_scan(&self, miss: Miss, most: u64) -> Option<Extent> {
         if miss.is_within_file {
             return None;
@@ -143,7 +150,13 @@ mod tests {
     use super::*;
 
     fn plain_miss(sector: u64) -> Miss {
-        Miss { sector, neighbours: Neighbours::Likely, has_room: false, is_within_file: false }
+        Miss {
+            sector,
+            neighbours: Neighbours::Likely,
+            has_room: false,
+            has_changes: true,
+            is_within_file: false,
+        }
     }
 
     impl ReadAhead {
@@ -185,6 +198,16 @@ mod tests {
         let mut miss = |sector| ahead.plan(plain_miss(sector)).len;
         (1..50).for_each(|nth| _ = miss(100 * nth));
         assert_eq!([7000, 7005, 7010].map(miss), [1, 1, CLUSTER]);
+    }
+
+    #[test]
+    fn a_listing_stops_guessing_where_only_every_other_node_is_near() {
+        let last_len = |has_changes| {
+            let mut ahead = ReadAhead::default();
+            let sectors = (1..=20).rev().flat_map(|nth| [100 * nth, 100 * nth - 6]);
+            sectors.map(|at| ahead.plan(Miss { has_changes, ..plain_miss(at) }).len).last()
+        };
+        assert_eq!([false, true].map(last_len), [Some(1), Some(2 * CLUSTER)]);
     }
 
     #[test]

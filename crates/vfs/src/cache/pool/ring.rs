@@ -9,6 +9,11 @@ impl Pool<'_> {
         self.state.oldest
     }
 
+    /// The slot that was used last.
+    pub fn newest(&self) -> SlotId {
+        self[self.state.oldest].older
+    }
+
     /// Whether a sector can be cached without pushing another out.
     pub fn has_room(&self) -> bool {
         self[self.state.oldest].is_empty()
