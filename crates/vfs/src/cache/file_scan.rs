@@ -3,8 +3,11 @@
 //! Files that were written one after another lie side by side, and are often read in that order, or in the
 //! reverse one of a listing. Each is too short for read-ahead of its own, but together they are one long read.
 
+use core::num::NonZeroU8;
+
 use super::read_ahead::WIDEST_READ_GAP;
 use crate::Extent;
+use crate::sector::SECTOR;
 
 /// One neighbour may be chance.
 const FEWEST_STEPS: u8 = 2;
@@ -24,23 +27,26 @@ pub(crate) struct FileScan {
     steps: u8,
     is_backwards: bool,
     has_finished_file: bool,
-}
-
-/// The part of a file that one call reads.
-#[derive(Debug, Clone, Copy)]
-pub(crate) struct Portion {
-    /// If it starts the file, how many sectors that has.
-    pub starts_file_of: Option<u8>,
-    pub ends_file: bool,
+    /// If the next run starts a file, how many sectors that has.
+    starting: Option<NonZeroU8>,
+    /// The current call reads to the end of its file.
+    is_finishing: bool,
 }
 
 impl FileScan {
-    /// Notes that `run` has been read, as the start of `portion`.
+    /// Announces a call that reads `bytes` from `offset` on.
+    pub fn begin_read(&mut self, offset: u64, bytes: usize, file_len: u64) {
+        let sectors = file_len.div_ceil(SECTOR).try_into().unwrap_or(u8::MAX);
+        self.starting = NonZeroU8::new(sectors).filter(|_| offset == 0);
+        self.is_finishing = file_len.saturating_sub(offset) <= bytes as u64;
+    }
+
+    /// Notes that the call has read `run`.
     #[inline(never)] // Stays off the stack of every read.
-    pub fn note(&mut self, run: Extent, portion: Portion) {
+    pub fn note(&mut self, run: Extent) {
         let first = run.start as u16;
-        let goes_on = match portion.starts_file_of {
-            Some(sectors) => self.step_to(first, sectors),
+        let goes_on = match self.starting.take() {
+            Some(sectors) => self.step_to(first, sectors.get()),
             // A stream may read some of the file again.
             None => self.has_read(first) || is_near(self.end, first),
         };
@@ -48,7 +54,7 @@ impl FileScan {
             (self.steps, self.sectors) = (0, 0);
         }
         self.sectors = self.sectors.saturating_add(run.len.try_into().unwrap_or(u8::MAX));
-        (self.end, self.has_finished_file) = (run.end() as u16, portion.ends_file);
+        (self.end, self.has_finished_file) = (run.end() as u16, self.is_finishing);
     }
 
     /// Turns to a file of so many `sectors` from `first` on, and says whether that is the next neighbour.
@@ -99,9 +105,10 @@ mod tests {
 
     /// A scan that has read the first `len` of ten sectors from each of `starts`.
     fn after(starts: &[u64], len: u64) -> FileScan {
-        let (mut scan, ends_file) = (FileScan::default(), len == 10);
+        let mut scan = FileScan::default();
         for &start in starts {
-            scan.note(Extent::new(start, len), Portion { starts_file_of: Some(10), ends_file });
+            scan.begin_read(0, (len * SECTOR) as usize, 10 * SECTOR);
+            scan.note(Extent::new(start, len));
         }
         scan
     }

@@ -18,7 +18,6 @@ use core::ops::Range;
 
 pub(crate) use device::{Attached, ErasedDevice};
 use file_scan::FileScan;
-pub(crate) use file_scan::Portion;
 pub(crate) use freed::{Freed, FreedRun};
 pub(crate) use overlay::Overlay;
 pub(crate) use pool::{Dirt, MOST_SLOTS, MetadataUse, Pool, PoolState, Slot, SlotId};

@@ -13,10 +13,10 @@ pub(crate) enum Overlay {
     #[default]
     None,
     Intent {
-        len: usize,
+        len: u16,
     },
     Journal {
-        len: usize,
+        len: u16,
         first_copy: u64,
     },
 }
@@ -36,14 +36,14 @@ impl Overlay {
         match *self {
             Self::None => {}
             Self::Intent { len } => {
-                for (span, bytes) in intent::patches(&pending[..len]) {
+                for (span, bytes) in intent::patches(&pending[..len.into()]) {
                     if let Some(index) = index_of(span.sector.get()) {
                         buffer[index][span.range()].copy_from_slice(bytes);
                     }
                 }
             }
             Self::Journal { len, first_copy } => {
-                for (copy, entry) in (first_copy..).zip(journal::entries(&pending[..len])) {
+                for (copy, entry) in (first_copy..).zip(journal::entries(&pending[..len.into()])) {
                     if let Some(index) = index_of(entry.sector()) {
                         port.read(copy, &mut buffer[index..=index])?;
                         entry.restore_head(&mut buffer[index]);

@@ -102,7 +102,7 @@ pub(crate) fn replay(
     if read_only {
         cache.pool.clear();
         if len > 0 {
-            cache.state.overlay = Overlay::Journal { len, first_copy };
+            cache.state.overlay = Overlay::Journal { len: len as u16, first_copy };
         }
         return Ok(());
     }

@@ -135,7 +135,7 @@ impl<'a> Intent<'a> {
             }
             if len > 0 {
                 disk.cache.pool.clear();
-                disk.cache.state.overlay = Overlay::Intent { len };
+                disk.cache.state.overlay = Overlay::Intent { len: len as u16 };
             }
             Ok(())
         })

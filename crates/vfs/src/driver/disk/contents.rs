@@ -86,7 +86,7 @@ impl Disk<'_> {
 
     /// Reads sectors with one command and without caching them.
     pub fn read_direct(&mut self, start: u64, buffer: &mut [Sector]) -> Result<()> {
-        self.note_read(Extent::new(start, buffer.len() as u64));
+        self.cache.state.file_scan.note(Extent::new(start, buffer.len() as u64));
         self.cache.read_direct(start, buffer)
     }
 
@@ -95,7 +95,7 @@ impl Disk<'_> {
     pub fn read_run(&mut self, wanted: Extent) -> Result<&[Sector]> {
         self.give_up_spent(wanted.start);
         let buffers = self.load_run(wanted)?;
-        self.note_read(Extent::new(wanted.start, buffers.len() as u64));
+        self.cache.state.file_scan.note(Extent::new(wanted.start, buffers.len() as u64));
         // A large read that cannot go around a small pool would push the file's own node out.
         let is_small = (self.cache.pool.len() as u64) < 2 * self.cache.longest_run();
         if self.transfer.is_large

@@ -7,8 +7,7 @@ use hobbyfs_blockdev::SECTOR_SIZE;
 
 use super::Disk;
 use crate::NodeId;
-use crate::cache::Portion;
-use crate::driver::{Extent, SECTOR};
+use crate::driver::SECTOR;
 
 /// A transfer of this many sectors goes around the pool, however large that is.
 const ALWAYS_LARGE: usize = 256;
@@ -57,8 +56,6 @@ pub(crate) struct Transfer {
     pub(super) ahead: u32,
     /// What is left of the file, and so the most that is worth reading.
     pub(super) left: u32,
-    /// What is left of it, if it is a read.
-    portion: Option<Portion>,
 }
 
 impl Transfer {
@@ -121,23 +118,12 @@ impl Disk<'_> {
         self.begin_transfer(bytes, via, file_len);
         // The sector in which the read begins counts in full.
         self.transfer.left = sectors_around(file_len.saturating_sub(offset.saturating_sub(SECTOR)));
-        let sectors = file_len.div_ceil(SECTOR).try_into().unwrap_or(u8::MAX);
-        let (starts_file_of, ends_file) =
-            ((offset == 0).then_some(sectors), file_len.saturating_sub(offset) <= bytes as u64);
-        self.transfer.portion = Some(Portion { starts_file_of, ends_file });
+        self.cache.state.file_scan.begin_read(offset, bytes, file_len);
         let starts_reading = offset == 0 && (bytes as u64) < file_len;
         let share = self.cache.state.starts.note(starts_reading, self.cache.pool.len() as u32);
         if offset == 0 && !self.is_bulk() {
             let ahead = sectors_around(FIRST_READ_AHEAD * (bytes as u64).min(4096));
             self.transfer.ahead = ahead.min(share);
-        }
-    }
-
-    /// Notes that `run` has been read, in case it is part of a file.
-    pub(super) fn note_read(&mut self, run: Extent) {
-        if let Some(portion) = &mut self.transfer.portion {
-            self.cache.state.file_scan.note(run, *portion);
-            portion.starts_file_of = None;
         }
     }
 
