@@ -14,6 +14,8 @@ use crate::NodeId;
 const NOTE: u32 = 1 << 31;
 const ODD: u16 = 0x9E37;
 const KEPT_VACANCIES: usize = 4;
+/// What one operation adds without a scan: a name, and the notes on its directory.
+const HEADROOM: usize = 4;
 
 /// A name, reduced to what the index needs.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -127,6 +129,11 @@ impl NameIndex<'_> {
         (self.state.len, self.state.serial, self.state.unfinished) = (0, 0, None);
     }
 
+    /// Its slots, or none if they hold junk.
+    pub fn slots_in_use(&self) -> &[NameSlot] {
+        if self.state.len > 0 { self.slots } else { &[] }
+    }
+
     /// Replaces its slots with those of a smaller table.
     pub fn refill(&mut self, smaller: &[NameSlot]) {
         self.state.len = 0;
@@ -141,8 +148,7 @@ impl NameIndex<'_> {
     /// Forgets all but the furthest vacancies, each of which would take a long scan to find again.
     fn start_over(&mut self) {
         let mut kept = [NameSlot::new_zeroed(); KEPT_VACANCIES];
-        let slots = if self.state.len > 0 { &*self.slots } else { &[] };
-        for slot in slots.iter().filter(|slot| slot.is_vacancy()) {
+        for slot in self.slots_in_use().iter().filter(|slot| slot.is_vacancy()) {
             let nearest = kept.iter_mut().min_by_key(|kept| kept.value);
             if let Some(nearest) = nearest.filter(|nearest| { nearest.value } < { slot.value }) {
                 *nearest = *slot;
@@ -226,11 +232,14 @@ impl NameIndex<'_> {
     pub fn insert(&mut self, dir: NodeId, name: NameHash, node: NodeId, place: u64) -> bool {
         let Some(hash) = self.hash_in(dir, name) else { return false };
         self.state.turnover.count_name(dir);
+        if self.state.len + HEADROOM >= self.capacity() {
+            // Growing before it overflows keeps what it holds.
+            self.ask_for(NameLayout::Grown);
+        }
         match (key_number(node), u32::try_from(place)) {
             (Some(node), Ok(place)) if self.store(Key { hash, node }, place) => return true,
             (Some(_), Ok(_)) => {
-                let is_thrashing = self.state.turnover.is_thrashing(self.slots.len());
-                if self.state.layout == NameLayout::Small || is_thrashing {
+                if self.state.turnover.is_thrashing(self.slots.len()) {
                     self.outgrow();
                 }
                 self.start_over();

@@ -76,8 +76,7 @@ impl Operation<'_, '_> {
         let is_harmless = self.may_restart && self.disk.state.changes == self.changes_before;
         let names = &self.disk.names;
         let can_grow = names.is_about_to_grow() && !self.streams.has_loan();
-        self.state.restarts =
-            is_harmless && can_grow && names.state.unfinished.is_some() && !search.is_over();
+        self.state.restarts = is_harmless && can_grow && !search.is_over();
         if self.state.restarts { Err(RESTART) } else { Ok(()) }
     }
 
@@ -93,6 +92,8 @@ impl Operation<'_, '_> {
             disk.filters.begin(dir);
             disk.names.set_coverage(dir, Coverage::Added);
             scan.task = Task::FillFilters;
+        } else if !can_go_on {
+            scan.task = Task::OnlySearch;
         } else if disk.names.coverage(dir).is_none() {
             disk.names.set_coverage(dir, Coverage::Partial);
         } else if let Some(unfinished) = unfinished {
@@ -125,16 +126,17 @@ impl Operation<'_, '_> {
         let is_too_large = scan.count > names.share();
         if is_too_large {
             names.outgrow();
-            if names.is_about_to_grow() && scan.task == Task::FillIndex && scan.damage.is_none() {
-                let (dir, count, changes) = (scan.dir, scan.count - 1, self.disk.state.changes);
-                names.state.unfinished =
-                    Some(Unfinished { dir, count, position: *before, changes });
-            }
         }
-        if scan.task == Task::FillIndex
-            && (is_too_large
-                || !names.insert(scan.dir, NameHash::of(name), entry.node, entry.place))
-        {
+        if scan.task != Task::FillIndex {
+            return;
+        }
+        let pauses = names.is_about_to_grow();
+        if pauses && scan.damage.is_none() {
+            let (dir, count, changes) = (scan.dir, scan.count - 1, self.disk.state.changes);
+            names.state.unfinished = Some(Unfinished { dir, count, position: *before, changes });
+        }
+        let hash = NameHash::of(name);
+        if pauses || is_too_large || !names.insert(scan.dir, hash, entry.node, entry.place) {
             scan.task = Task::OnlySearch;
         }
     }

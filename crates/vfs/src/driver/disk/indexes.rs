@@ -95,14 +95,14 @@ impl Disk<'_> {
     /// Before the name index gets other memory: copies the slots that are worth keeping to the pool's
     /// first buffers, and says how many. Nothing may be cached until they are taken back.
     pub(crate) fn set_names_aside(&mut self) -> Result<usize> {
-        if self.names.state.unfinished.is_none() || !self.names.is_about_to_grow() {
+        if !self.names.is_about_to_grow() {
             self.forget_names();
             return Ok(0);
         }
-        let bytes = self.names.slots.as_bytes();
+        let bytes = self.names.slots_in_use().as_bytes();
         self.cache.vacate(bytes.len().div_ceil(SECTOR_SIZE) as u64)?;
         self.cache.pool.buffers.as_flattened_mut()[..bytes.len()].copy_from_slice(bytes);
-        Ok(self.names.slots.len())
+        Ok(self.names.slots_in_use().len())
     }
 
     /// Once it has that memory: adds the `count` slots that were set aside.
