@@ -63,6 +63,54 @@ fn a_few_directories_in_turns_cost_at_most_thrice_one_with_all_their_names() -> 
 }
 
 #[test]
+fn files_in_steady_use_need_no_scan_however_large_their_directories_are_together() -> Result {
+    for format in FORMATS {
+        let (mut disk, mut memory) = (filled(format, 60, 100)?, memory());
+        let mut volume = hobbyfs::mount(&mut disk, &mut memory)?;
+        let mut round = || -> Result<u64> {
+            (0..60).try_for_each(|dir| volume.metadata(path(dir, dir)).map(drop))?;
+            Ok(volume.device_mut().take_counts().sectors_read)
+        };
+        let [.., last] = [round()?, round()?, round()?];
+        // A scan of each would read 6,000 nodes.
+        assert!(last <= 60 * 10, "{format}: {last}");
+    }
+    Ok(())
+}
+
+#[test]
+fn the_index_keeps_the_directories_that_it_holds_when_it_grows() -> Result {
+    for format in FORMATS {
+        let (mut disk, mut memory) = (filled_in(4 << 20, format, 10, 60)?, memory());
+        let mut volume = hobbyfs::mount(&mut disk, &mut memory)?;
+        let mut round = || -> Result<u64> {
+            (0..10).try_for_each(|dir| volume.exists(path(dir, 60)).map(drop))?;
+            Ok(volume.device_mut().take_counts().sectors_read)
+        };
+        let [_, second] = [round()?, round()?];
+        assert!(second < 60, "{format}: {second}");
+    }
+    Ok(())
+}
+
+#[test]
+fn temporary_directories_do_not_keep_a_few_large_ones_from_their_filters() -> Result {
+    for format in FORMATS {
+        let (mut disk, mut memory) = (filled(format, 4, 900)?, memory());
+        disk.take_counts();
+        let mut volume = hobbyfs::mount(&mut disk, &mut memory)?;
+        for nth in 0..1200 {
+            volume.create_dir(format!("/d{}/t{nth}", nth / 3 % 4))?;
+            volume.write(format!("/d{}/t{nth}/file", nth / 3 % 4), "")?;
+        }
+        let sectors = disk.take_counts().sectors_read;
+        // There are 400 turns, and a scan would read over 900 nodes in each.
+        assert!(sectors < 400 * 300, "{format}: {sectors}");
+    }
+    Ok(())
+}
+
+#[test]
 fn a_lookup_among_thirty_thousand_lists_few_of_them() -> Result {
     for format in FORMATS {
         // The first lookup's scan takes up to 2,000 of these.

@@ -25,6 +25,10 @@ pub(crate) struct Turnover {
 impl Turnover {
     pub fn count_name(&mut self, dir: NodeId) {
         self.unpaid = self.unpaid.saturating_add(1);
+        // A sample leaves out most of those with few names, such as temporary ones.
+        if self.unpaid % NAMES_PER_LOOKUP != 0 {
+            return;
+        }
         // Directories often lie at equal distances, which one multiplication would not scatter.
         let mixed = dir.get().wrapping_mul(ODD);
         self.directories |= 1 << ((mixed ^ mixed >> 32).wrapping_mul(ODD) >> 58);

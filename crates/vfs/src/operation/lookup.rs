@@ -66,11 +66,9 @@ impl Operation<'_, '_> {
     ) -> Result<Option<Match>> {
         let (mut search, mut name) = (self.begin_search(wanted, purpose), Name::new());
         self.search_index(dir, &mut search, &mut name)?;
-        if search.is_over() {
-            return Ok(search.best);
-        }
-        // A first scan may find the index full of other directories, and empty it for the second.
-        for _ in 0..2 {
+        // A first scan may find the index full of other directories, and thin it out for the second.
+        let most_scans = if search.is_over() { 0 } else { 2 };
+        for _ in 0..most_scans {
             if self.disk.names.coverage(dir) == Some(Coverage::All) {
                 break;
             }
@@ -81,20 +79,17 @@ impl Operation<'_, '_> {
                 search.best.inspect(|found| self.remember(dir, search.key.hash, &found.entry));
                 break;
             }
-            let is_growing = self.disk.names.is_outgrown();
-            if is_growing
-                || self.disk.names.coverage(dir).is_some()
-                || !self.disk.names.can_index(dir)
-            {
+            let names = &self.disk.names;
+            if names.is_outgrown() || !names.awaits_scan(dir) {
                 break;
             }
         }
+        self.disk.names.note_lookup(dir, search.key.hash, search.best.map(|it| it.entry.node));
         Ok(search.best)
     }
 
     #[inline(never)] // Leaves the stack before a scan starts.
     fn begin_search<'a>(&mut self, wanted: &'a [u8], purpose: Purpose) -> Search<'a> {
-        self.disk.names.state.turnover.count_lookup();
         let ignores_case = self.driver.limits().features.contains(Features::IGNORES_CASE);
         Search { purpose, wanted, key: NameKey::of(wanted), ignores_case, best: None }
     }

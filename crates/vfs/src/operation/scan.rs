@@ -94,7 +94,7 @@ impl Operation<'_, '_> {
             scan.task = Task::FillFilters;
         } else if !can_go_on {
             scan.task = Task::OnlySearch;
-        } else if disk.names.coverage(dir).is_none() {
+        } else if matches!(disk.names.coverage(dir), None | Some(Coverage::Thinned)) {
             disk.names.set_coverage(dir, Coverage::Partial);
         } else if let Some(unfinished) = unfinished {
             // The search has seen the entries before that in the index. After a change it starts over.
@@ -135,9 +135,14 @@ impl Operation<'_, '_> {
             let (dir, count, changes) = (scan.dir, scan.count - 1, self.disk.state.changes);
             names.state.unfinished = Some(Unfinished { dir, count, position: *before, changes });
         }
-        let hash = NameHash::of(name);
-        if pauses || is_too_large || !names.insert(scan.dir, hash, entry.node, entry.place) {
+        if pauses || is_too_large {
             scan.task = Task::OnlySearch;
+        } else if !names.insert(scan.dir, NameHash::of(name), entry.node, entry.place) {
+            scan.task = Task::OnlySearch;
+            if scan.count > names.share() / 2 {
+                // It may need the room of the names that were kept, too.
+                names.start_over();
+            }
         }
     }
 

@@ -1,0 +1,249 @@
+//! A hash table from names to nodes, so that a lookup need not scan its directory.
+//!
+//! A slot holds only a 16-bit hash, so every hit is confirmed against the name on the disk. The
+//! directory's serial number is mixed in so that one name never hashes alike in two directories:
+//! a confirmed name therefore also confirms the directory.
+
+mod overflow;
+mod table;
+
+pub(crate) use overflow::{NameLayout, Unfinished};
+use table::Key;
+pub(crate) use table::NameSlot;
+
+use super::turnover::Turnover;
+use crate::NodeId;
+
+/// Set in `node` for a slot that says something about a directory, rather than naming an entry.
+const NOTE: u32 = 1 << 31;
+/// Set in an entry's `value` once a lookup has found it.
+const LOOKED_UP: u32 = 1 << 31;
+const ODD: u16 = 0x9E37;
+
+/// A name, reduced to what the index needs.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct NameHash(u32);
+
+impl NameHash {
+    /// Hashes `name`, ignoring ASCII case so that one index serves every format.
+    #[inline(never)] // Would be copied into many callers.
+    pub fn of(name: &[u8]) -> Self {
+        let fnv = |hash: u32, byte: &u8| {
+            (hash ^ u32::from(byte.to_ascii_lowercase())).wrapping_mul(0x0100_0193)
+        };
+        let hash = name.iter().fold(0x811C_9DC5, fnv).wrapping_mul(0x9E37_79B1);
+        Self(hash ^ hash >> 15)
+    }
+
+    pub(super) fn get(self) -> u32 {
+        self.0
+    }
+}
+
+impl NameSlot {
+    fn is_note(&self) -> bool {
+        self.key.node & NOTE != 0
+    }
+
+    fn is(&self, note: Note) -> bool {
+        self.is_note() && self.key.hash == note_hash(self.key.node & !NOTE, note)
+    }
+
+    fn was_looked_up(&self) -> bool {
+        self.key.node != 0 && self.value & LOOKED_UP != 0
+    }
+}
+
+/// How much of a directory the table holds.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Coverage {
+    Partial,
+    /// Every name that was added since the directory's [filters](super::filters) were made.
+    Added,
+    All,
+    /// Only names that were looked up. Unlike with `Partial`, the rest may well fit.
+    Thinned,
+}
+
+impl Coverage {
+    const EACH: [Self; 4] = [Self::Partial, Self::Added, Self::All, Self::Thinned];
+
+    /// What a directory's [index note](Note::Index) says.
+    fn beside(self, serial: u16) -> u32 {
+        u32::from(serial) | (self as u32) << 16
+    }
+}
+
+#[derive(Clone, Copy)]
+enum Note {
+    /// The directory's serial number, with its coverage from bit 16 on.
+    Index,
+    /// Where its driver should start looking for room.
+    Vacancy,
+    /// The directory that holds it.
+    Parent,
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct NameState {
+    pub layout: NameLayout,
+    /// The layout for the next operation.
+    pub wanted: NameLayout,
+    /// At 0 the slots hold junk. They are zeroed on first use, to keep mounting quick.
+    len: usize,
+    serial: u16,
+    pub turnover: Turnover,
+    pub unfinished: Option<Unfinished>,
+}
+
+pub(crate) struct NameIndex<'a> {
+    pub slots: &'a mut [NameSlot],
+    pub state: &'a mut NameState,
+    /// The last layout that there is memory for.
+    pub largest: NameLayout,
+}
+
+impl NameIndex<'_> {
+    pub fn clear(&mut self) {
+        (self.state.len, self.state.serial, self.state.unfinished) = (0, 0, None);
+    }
+
+    /// Whether it could hold all of `dir`, as far as is known, and does not.
+    pub fn awaits_scan(&self, dir: NodeId) -> bool {
+        key_number(dir).is_some() && matches!(self.coverage(dir), None | Some(Coverage::Thinned))
+    }
+
+    pub fn coverage(&self, dir: NodeId) -> Option<Coverage> {
+        let note = self.note(dir, Note::Index)?;
+        Coverage::EACH.get(note as usize >> 16).copied()
+    }
+
+    /// Starts or updates `dir`'s index. It stays unknown if its number is too large to store.
+    pub fn set_coverage(&mut self, dir: NodeId, coverage: Coverage) {
+        let serial = self.note(dir, Note::Index).unwrap_or_else(|| {
+            if self.state.serial == u16::MAX {
+                self.start_over();
+            } else if self.state.len >= self.capacity() {
+                self.thin_out();
+            }
+            self.state.serial += 1;
+            self.state.serial.into()
+        });
+        self.set_note(dir, Note::Index, coverage.beside(serial as u16));
+    }
+
+    pub fn forget_dir(&mut self, dir: NodeId) {
+        for note in [Note::Index, Note::Vacancy, Note::Parent] {
+            self.delete(note_key(dir, note));
+        }
+    }
+
+    /// The `nth` entry of `dir` that may have this name, as its node and place.
+    #[inline(never)] // Stays off the stack while a lookup reads.
+    pub fn candidate(&self, dir: NodeId, name: NameHash, nth: usize) -> Option<(NodeId, u64)> {
+        let hash = self.hash_in(dir, name)?;
+        let slots = self.probe(hash).map(|index| self.slots[index]);
+        let slot = slots.filter(|slot| slot.key.hash == hash && !slot.is_note()).nth(nth)?;
+        Some((NodeId::new(u64::from(slot.key.node) - 1), (slot.value & !LOOKED_UP).into()))
+    }
+
+    /// Adds or updates an entry, and says whether it could. If not, `dir` is no longer fully covered.
+    /// A full table is thinned out, so that it refills with what is in use now.
+    #[inline(never)] // Stays off the stack while a scan reads.
+    pub fn insert(&mut self, dir: NodeId, name: NameHash, node: NodeId, place: u64) -> bool {
+        let Some(hash) = self.hash_in(dir, name) else { return false };
+        self.state.turnover.count_name(dir);
+        self.grow_if_nearly_full();
+        match (key_number(node), u32::try_from(place)) {
+            (Some(node), Ok(place @ ..LOOKED_UP)) => {
+                let key = Key { hash, node };
+                let mark = self.find(key).map_or(0, |index| self.slots[index].value & LOOKED_UP);
+                if self.store(key, place | mark) {
+                    return true;
+                }
+                if self.state.turnover.is_thrashing(self.slots.len()) {
+                    self.outgrow();
+                }
+                self.thin_out();
+            }
+            _ => self.set_coverage(dir, Coverage::Partial),
+        }
+        false
+    }
+
+    /// Notes a lookup, and the node that it has `found`.
+    #[inline(never)] // Stays off the stack while a lookup reads.
+    pub fn note_lookup(&mut self, dir: NodeId, name: NameHash, found: Option<NodeId>) {
+        let index = found.and_then(|node| self.find(self.entry_key(dir, name, node)?));
+        // Beside filters a repeated one would list nothing either.
+        if !index.is_some_and(|index| self.slots[index].was_looked_up()) {
+            self.state.turnover.count_lookup();
+        }
+        if let Some(index) = index {
+            self.slots[index].value |= LOOKED_UP;
+        }
+    }
+
+    pub fn remove(&mut self, dir: NodeId, name: NameHash, node: NodeId) {
+        self.delete(self.entry_key(dir, name, node));
+    }
+
+    /// Gives an entry a new place, if it is in the table.
+    pub fn update(&mut self, dir: NodeId, name: NameHash, node: NodeId, place: u64) {
+        if self.entry_key(dir, name, node).and_then(|key| self.find(key)).is_some() {
+            self.insert(dir, name, node, place);
+        }
+    }
+
+    pub fn vacancy(&self, dir: NodeId) -> u64 {
+        self.note(dir, Note::Vacancy).map_or(0, u64::from)
+    }
+
+    pub fn set_vacancy(&mut self, dir: NodeId, position: u64) {
+        self.set_note(dir, Note::Vacancy, position.try_into().unwrap_or(u32::MAX));
+    }
+
+    pub fn parent(&self, dir: NodeId) -> Option<NodeId> {
+        self.note(dir, Note::Parent).map(|parent| NodeId::new(parent.into()))
+    }
+
+    pub fn set_parent(&mut self, dir: NodeId, parent: NodeId) {
+        match u32::try_from(parent.get()) {
+            Ok(parent) => self.set_note(dir, Note::Parent, parent),
+            Err(_) => self.delete(note_key(dir, Note::Parent)),
+        }
+    }
+
+    fn entry_key(&self, dir: NodeId, name: NameHash, node: NodeId) -> Option<Key> {
+        Some(Key { hash: self.hash_in(dir, name)?, node: key_number(node)? })
+    }
+
+    fn hash_in(&self, dir: NodeId, name: NameHash) -> Option<u16> {
+        let serial = self.note(dir, Note::Index)? as u16;
+        Some(((name.0 >> 16) as u16).wrapping_add(serial.wrapping_mul(ODD)))
+    }
+
+    fn note(&self, dir: NodeId, note: Note) -> Option<u32> {
+        self.find(note_key(dir, note)?).map(|index| self.slots[index].value)
+    }
+
+    fn set_note(&mut self, dir: NodeId, note: Note, value: u32) {
+        if let Some(key) = note_key(dir, note) {
+            self.store(key, value);
+        }
+    }
+}
+
+/// A node as a key stores it, where 0 marks an empty slot.
+fn key_number(node: NodeId) -> Option<u32> {
+    (node.get() < u64::from(NOTE - 1)).then(|| node.get() as u32 + 1)
+}
+
+fn note_key(dir: NodeId, note: Note) -> Option<Key> {
+    key_number(dir).map(|node| Key { hash: note_hash(node, note), node: node | NOTE })
+}
+
+fn note_hash(node: u32, note: Note) -> u16 {
+    let hash = (node.wrapping_mul(0x9E37_79B1) >> 16) as u16;
+    hash.wrapping_add((note as u16).wrapping_mul(ODD))
+}
