@@ -255,6 +255,10 @@ mod tests {
             let most_files = (size - MIN_MEMORY) / size_of::<OpenFile>() + FEWEST_FILES;
             let files = [None, Some(0), Some(most_files as u16)][size % 3];
             let plan = Plan::new(memory, 0, files).unwrap();
+            // Also where the index has all that it can use from the start, and takes no buffers.
+            assert!(
+                size < 1 << 20 || files.is_some() || plan.largest_layout == NameLayout::Crowded
+            );
             let layouts =
                 [NameLayout::Small, NameLayout::Grown, NameLayout::Filtered, NameLayout::Crowded];
             for layout in layouts.into_iter().filter(|&layout| layout <= plan.largest_layout) {
