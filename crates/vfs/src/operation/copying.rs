@@ -8,14 +8,14 @@ use hobbyfs_blockdev::SECTOR_SIZE;
 use super::Operation;
 use super::contents::write_all;
 use crate::driver::{Data, Result, Via, unless_damaged};
-use crate::streams::Buffered;
+use crate::streams::{Buffered, Lender};
 
 impl Operation<'_, '_> {
     /// The appender's index, if this is a tight copy.
     pub(super) fn tight_copy(&self) -> Option<usize> {
-        let cache = &self.disk.cache;
-        let appender = if cache.state.adds_tags { self.streams.copy_appender() } else { None };
-        appender.filter(|_| self.streams.shares().each / SECTOR_SIZE > cache.pool.len())
+        let Lender { adds_tags, buffers, .. } = self.disk.lender();
+        let appender = if adds_tags { self.streams.copy_appender() } else { None };
+        appender.filter(|_| self.streams.shares().each / SECTOR_SIZE > buffers)
     }
 
     /// If the appender of a tight copy is half full, hands its whole sectors to the driver, and finds

@@ -3,10 +3,9 @@
 use hobbyfs_blockdev::SECTOR_SIZE;
 
 use super::contents::{extend, read_file, write_all};
-use super::lending::WORTH_A_COMMAND;
 use super::{Operation, Work};
 use crate::driver::{AppendRoom, Data, Result, Via, unless_damaged};
-use crate::streams::Buffered;
+use crate::streams::{Buffered, WORTH_A_COMMAND};
 use crate::{ErrorKind, NodeId, Problem};
 
 /// Among up to this many streams, all get room at once, which spares each an operation of its own.

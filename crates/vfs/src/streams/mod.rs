@@ -7,11 +7,13 @@
 
 mod copy;
 mod division;
+mod lender;
 mod loan;
 mod shares;
 mod stream;
 
 use hobbyfs_blockdev::SECTOR_SIZE;
+pub(crate) use lender::{Lender, WORTH_A_COMMAND};
 pub(crate) use loan::Loan;
 pub(crate) use shares::Shares;
 use stream::Role;

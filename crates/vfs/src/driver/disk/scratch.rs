@@ -1,9 +1,10 @@
-//! Buffers that the pool gives up for a while, to spare the stack.
+//! Buffers that the pool gives up for a while: to spare the stack, or as a loan to the streams.
 
 use super::Disk;
 use crate::cache::{Cache, Freed, Pool, Port};
 use crate::driver::{Result, Sector};
 use crate::index::{ChainIndex, Listings, NameFilters, NameIndex};
+use crate::streams::Lender;
 
 impl<'a> Disk<'a> {
     /// Lends `work` a twelfth of the pool, and at least a sector, to spare the stack. The pool
@@ -63,6 +64,18 @@ impl<'a> Disk<'a> {
             return self.take_buffers(self.cache.pool.slots.len().div_ceil(12).min(64));
         }
         Ok(core::mem::take(&mut self.scratch))
+    }
+
+    #[inline]
+    pub(crate) fn lender(&self) -> Lender {
+        let Cache { port, pool, state, .. } = &self.cache;
+        Lender {
+            buffers: pool.len(),
+            commands: port.state.commands,
+            has_limits: port.has_limits(),
+            has_large_sectors: port.state.sector_mask != 0,
+            adds_tags: state.adds_tags,
+        }
     }
 
     /// Like [`take_buffers`](Self::take_buffers), for so many that fewer sectors may be held.
