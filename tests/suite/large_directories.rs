@@ -111,6 +111,45 @@ fn temporary_directories_do_not_keep_a_few_large_ones_from_their_filters() -> Re
 }
 
 #[test]
+fn lookups_in_order_take_about_a_command_each_in_either_direction() -> Result {
+    for format in FORMATS {
+        let (mut disk, mut memory) = (filled(format, 1, 10_000)?, memory());
+        let mut volume = hobbyfs::mount(&mut disk, &mut memory)?;
+        let mut files: Vec<_> = (4000..6000).collect();
+        for direction in ["forwards", "backwards"] {
+            // The first lookups scan the directory.
+            (0..2).try_for_each(|nth| volume.exists(path(0, 10_000 + nth)).map(drop))?;
+            volume.device_mut().take_counts();
+            files.iter().try_for_each(|&file| volume.metadata(path(0, file)).map(drop))?;
+            let commands = volume.device_mut().take_counts().commands();
+            assert!(commands <= 3000, "{format}, {direction}: {commands}");
+            files.reverse();
+        }
+    }
+    Ok(())
+}
+
+#[test]
+fn names_that_were_indexed_ahead_follow_their_entries() -> Result {
+    for format in FORMATS {
+        let (mut disk, mut memory) = (filled_in(8 << 20, format, 1, 1500)?, vec![0; 16 << 10]);
+        let mut volume = hobbyfs::mount(&mut disk, &mut memory)?;
+        for file in (0..740).chain((760..1500).rev()) {
+            let ahead = if file < 750 { file + 5 } else { file - 5 };
+            let is_gone = file % 10 == 5 && file < 1495;
+            assert_eq!(volume.exists(path(0, file))?, !is_gone, "{format}: {file}");
+            match file % 20 {
+                0 => volume.remove_file(path(0, ahead))?,
+                10 => volume.rename(path(0, ahead), path(0, 2000 + ahead))?,
+                _ => {}
+            }
+        }
+        assert_eq!(findings(&mut volume)?, CLEAN, "{format}");
+    }
+    Ok(())
+}
+
+#[test]
 fn a_lookup_among_thirty_thousand_lists_few_of_them() -> Result {
     for format in FORMATS {
         // The first lookup's scan takes up to 2,000 of these.

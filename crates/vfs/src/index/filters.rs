@@ -9,6 +9,7 @@ use core::ops::Range;
 use zerocopy::{FromBytes, Immutable, IntoBytes};
 
 use super::summary::Ranges;
+use super::trail::Trail;
 use super::{NameKey, Position};
 use crate::NodeId;
 
@@ -32,7 +33,7 @@ pub(crate) struct Stretch {
     names: u32,
     /// In a directory's first stretch, the number of the last search there.
     searched: u16,
-    _padding: u16,
+    trail: Trail,
     ranges: Ranges,
 }
 
@@ -104,6 +105,12 @@ impl NameFilters<'_> {
     /// The `nth` stretch of `dir`. If there is a first, they cover all its names.
     pub fn get(&self, dir: NodeId, nth: usize) -> Option<&Stretch> {
         self.used().get(self.index_of(dir)? + nth).filter(|stretch| stretch.dir == dir.get())
+    }
+
+    /// Gives the `nth` stretch of `dir` another trail, and returns the old one.
+    pub fn replace_trail(&mut self, dir: NodeId, nth: usize, new: Trail) -> Trail {
+        let stretch = self.index_of(dir).map(|first| &mut self.stretches[first + nth]);
+        stretch.map_or(new, |stretch| core::mem::replace(&mut stretch.trail, new))
     }
 
     /// The first stretch of `dir`, from the `nth` on, that may hold `name`: which it is, and its position.
@@ -236,7 +243,7 @@ impl NameFilters<'_> {
         let (bloom, ranges) = (self.bloom(self.state.len), Ranges::EMPTY);
         self.stretches.as_mut_bytes()[bloom].fill(0);
         self.stretches[self.state.len] =
-            Stretch { dir, first, position, searched, names: 0, _padding: 0, ranges };
+            Stretch { dir, first, position, searched, names: 0, trail: Trail::default(), ranges };
         self.state.len += 1;
     }
 

@@ -7,6 +7,7 @@ mod listings;
 mod names;
 mod position;
 mod summary;
+mod trail;
 mod turnover;
 
 pub(crate) use chains::{ChainIndex, Mark, Track};
@@ -18,3 +19,4 @@ pub use names::NameHash;
 pub(crate) use names::{Coverage, NameIndex, NameLayout, NameSlot, NameState, Unfinished};
 pub use position::Position;
 pub(crate) use summary::NameKey;
+pub(crate) use trail::Trail;

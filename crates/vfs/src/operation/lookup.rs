@@ -121,7 +121,8 @@ impl Operation<'_, '_> {
         }
     }
 
-    fn remember(&mut self, dir: NodeId, name: NameHash, entry: &Entry) {
+    #[inline(never)] // Stays off the stack while a stretch is read.
+    pub(super) fn remember(&mut self, dir: NodeId, name: NameHash, entry: &Entry) {
         if self.disk.names.coverage(dir).is_none() {
             self.disk.names.set_coverage(dir, Coverage::Partial);
         }

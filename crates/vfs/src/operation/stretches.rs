@@ -2,8 +2,8 @@
 
 use super::Operation;
 use super::lookup::Search;
-use crate::driver::{Entry, Position, Result};
-use crate::index::{Coverage, NameLayout};
+use crate::driver::{Entry, NameHash, Position, Result};
+use crate::index::{Coverage, NameLayout, Trail};
 use crate::{ErrorKind, Name, NodeId};
 
 /// A search that lists this many stretches shows that their filters are too full.
@@ -36,22 +36,51 @@ impl Operation<'_, '_> {
                 self.disk.filters.note_size(dir);
                 self.disk.names.ask_for(NameLayout::Crowded);
             }
-            let end = self.disk.filters.get(dir, nth).map(|next| next.first());
-            let mut listed = self.resume(dir, &mut position, name);
-            while let Some(entry) = listed.unwrap_or(None).filter(|entry| Some(entry.node) != end) {
-                search.consider(entry, name);
-                if search.is_over() {
-                    return Ok(true);
-                }
-                listed = self.driver.next_entry(self.disk, dir, &mut position, name);
+            let listed = self.search_stretch(dir, found, &mut position, search, name);
+            if listed == Err(ErrorKind::Device) {
+                return Err(ErrorKind::Device);
             }
-            match listed {
-                Err(ErrorKind::Device) => return Err(ErrorKind::Device),
-                Err(_) => return Ok(false),
-                Ok(_) => {}
+            if search.is_over() || listed.is_err() {
+                return Ok(search.is_over());
             }
         }
         Ok(!may_be_added)
+    }
+
+    /// Lists the `nth` stretch from its `position` up to the name, and indexes the names that are likely to be next.
+    #[inline(always)] // Spares every search a frame.
+    fn search_stretch(
+        &mut self,
+        dir: NodeId,
+        nth: usize,
+        position: &mut Position,
+        search: &mut Search,
+        name: &mut Name,
+    ) -> Result<()> {
+        let batch = if self.disk.is_wary() { 0 } else { self.disk.names.batch() };
+        // A search in vain ends the trail.
+        let mut trail = self.disk.filters.replace_trail(dir, nth, Trail::default());
+        let mut wanted = trail.before_hit(batch);
+        let end = self.disk.filters.get(dir, nth + 1).map(|next| next.first());
+        let (mut listed, mut ordinal) = (self.resume(dir, position, name)?, 0_u16);
+        while let Some(entry) = listed.filter(|entry| Some(entry.node) != end) {
+            if wanted.contains(&ordinal) {
+                self.remember(dir, NameHash::of(name), &entry);
+            }
+            let next = ordinal.saturating_add(1);
+            if !search.is_over() {
+                search.consider(entry, name);
+                if search.is_over() {
+                    wanted = next..next.saturating_add(trail.hit(ordinal, batch));
+                    self.disk.filters.replace_trail(dir, nth, trail);
+                }
+            }
+            if search.is_over() && !wanted.contains(&next) {
+                break;
+            }
+            (listed, ordinal) = (self.driver.next_entry(self.disk, dir, position, name)?, next);
+        }
+        Ok(())
     }
 
     /// Readies the filters for `node` to leave its place in `dir`: a stretch that starts with it

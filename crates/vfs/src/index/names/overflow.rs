@@ -41,6 +41,11 @@ impl NameIndex<'_> {
         (self.capacity() - self.capacity() / 64).saturating_sub(8)
     }
 
+    /// How many names to index ahead of lookups that come in order. Two directories can take turns at that.
+    pub fn batch(&self) -> u16 {
+        (self.capacity() / 3) as u16
+    }
+
     /// Asks for more room, from the next operation on.
     pub fn outgrow(&mut self) {
         let is_small = self.state.layout == NameLayout::Small;
