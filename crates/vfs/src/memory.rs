@@ -18,7 +18,7 @@ pub const MIN_MEMORY: usize = 4096;
 
 /// The handles that fit in [`MIN_MEMORY`].
 const FEWEST_FILES: usize = 16;
-/// The slots that do. The name index never takes these.
+/// The pool's slots in [`MIN_MEMORY`]. The name index never leaves it fewer.
 const FEWEST_SLOTS: usize = 5;
 /// With less than this, each change is committed by itself, and no filters are wide.
 const BATCHING_MEMORY: usize = 12 << 10;

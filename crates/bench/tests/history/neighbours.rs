@@ -38,6 +38,20 @@ fn small_files_that_are_read_in_order_share_their_commands() {
 }
 
 #[test]
+fn a_few_files_that_were_read_in_order_do_not_slow_a_later_listing() {
+    let (mut disk, paths) = with_files(Format::Tfs, 1, &[600; 1000]);
+    let [plain, after_files] = [2, 5].map(|files| {
+        let counts = measure(&mut disk, 64, |volume| {
+            paths[..files].iter().for_each(|path| read(volume, path, 600, 600));
+            volume.device_mut().take_counts();
+            assert_eq!(volume.read_dir("/D0").unwrap().count(), 1000);
+        });
+        counts.commands()
+    });
+    assert!(after_files <= plain + 5, "{after_files}, {plain}");
+}
+
+#[test]
 fn a_tfs_listing_is_not_read_ahead_past_its_directory() {
     let (mut disk, _) = with_files(Format::Tfs, 12, &[2048; 144]);
     let counts = measure(&mut disk, 64, |volume| {

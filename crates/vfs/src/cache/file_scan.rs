@@ -19,7 +19,7 @@ const LONGEST_READ: u8 = 64;
 pub(crate) struct FileScan {
     /// The first sector of the latest file's contents.
     start: u16,
-    /// The one behind the last that was read.
+    /// The sector after the last that was read.
     end: u16,
     /// How many have been read since the scan began.
     sectors: u8,

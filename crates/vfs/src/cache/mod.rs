@@ -108,7 +108,8 @@ impl Cache<'_> {
 
     /// In a scan of files, a longer read would push out their directory, or files that have yet to be read.
     fn longest_guess(&self) -> u64 {
-        let is_scan = self.state.file_scan.is_under_way();
+        let is_scan =
+            self.state.file_scan.is_under_way() && !self.state.read_ahead.is_past_contents();
         if is_scan { self.longest_run().div_ceil(2) } else { self.longest_run() }
     }
 
@@ -210,7 +211,7 @@ impl Cache<'_> {
     /// The part of `wanted` that lies around the start of `needed`, and is not changed in memory.
     #[inline(never)] // Leaves the stack before the device is called.
     fn plan_read(&mut self, needed: Extent, wanted: Extent) -> Extent {
-        let mut wanted = self.adjust_guess(needed, wanted);
+        let mut wanted = self.within_directory(needed, self.with_next_files(needed, wanted));
         if !self.reads_ahead() {
             (wanted, self.state.exact_reads) = (needed, self.state.exact_reads.saturating_sub(1));
         }
@@ -233,17 +234,18 @@ impl Cache<'_> {
         run
     }
 
-    /// Lengthens what is `wanted` in a scan of files, and keeps a scan that goes backwards within its directory.
-    fn adjust_guess(&self, needed: Extent, wanted: Extent) -> Extent {
-        let of_files = self.state.file_scan.around(needed.start, self.longest_guess());
-        let wanted =
-            of_files.filter(|run| run.len > wanted.len && run.covers(needed)).unwrap_or(wanted);
-        // Entries mostly lie behind their directory's node, and that is the last sector to have been used.
-        let floor = self.pool[self.pool.newest()].sector();
-        if (wanted.start..needed.start).contains(&floor) {
-            return Extent::between(floor + 1, wanted.end());
-        }
-        wanted
+    /// What a scan of files is expected to need next, if that is more than is `wanted` anyway.
+    fn with_next_files(&self, needed: Extent, wanted: Extent) -> Extent {
+        let next_files = self.state.file_scan.around(needed.start, self.longest_guess());
+        next_files.filter(|run| run.len > wanted.len && run.covers(needed)).unwrap_or(wanted)
+    }
+
+    /// Stops a guess that goes backwards at the directory's node. Its entries mostly lie after that, and a
+    /// listing has just used it.
+    fn within_directory(&self, needed: Extent, wanted: Extent) -> Extent {
+        let last_used = self.pool[self.pool.newest()].sector();
+        let is_in_guess = (wanted.start..needed.start).contains(&last_used);
+        if is_in_guess { Extent::between(last_used + 1, wanted.end()) } else { wanted }
     }
 
     /// Gives the sectors of `run` consecutive buffers. Those that were missing hold anything, so

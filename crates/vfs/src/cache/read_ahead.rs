@@ -72,7 +72,7 @@ impl ReadAhead {
         let precedes =
             |read: &Extent| sector < read.start && read.start - sector <= WIDEST_READ_GAP;
         let mut near = self.recent.iter().filter(|read| follows(read) || precedes(read)).peekable();
-        let is_nodes_only = self.reads >= NODES_ONLY && !miss.has_changes;
+        let is_nodes_only = self.is_past_contents() && !miss.has_changes;
         let (if_near, if_far) = if is_nodes_only { (1, NEAR_WEIGHT) } else { (NEAR_WEIGHT, 1) };
         self.scattered = match near.peek() {
             Some(_) if self.is_neighbour(sector) => 0,
@@ -107,6 +107,11 @@ impl ReadAhead {
             Neighbours::Certain => most.min(CLUSTER),
             _ => 1,
         }
+    }
+
+    /// Whether many reads have gone by since any file's contents were used.
+    pub fn is_past_contents(&self) -> bool {
+        self.reads >= NODES_ONLY
     }
 
     /// Notes a sign that the sectors behind a node are worth reading with it.

@@ -16,7 +16,9 @@ pub use cycle::CycleGuard;
 pub(crate) use filters::{FilterState, NameFilters, Stretch};
 pub(crate) use listings::{Listing, Listings};
 pub use names::NameHash;
-pub(crate) use names::{Coverage, NameIndex, NameLayout, NameSlot, NameState, Unfinished};
+pub(crate) use names::{
+    Coverage, Insertion, NameIndex, NameLayout, NameSlot, NameState, Unfinished,
+};
 pub use position::Position;
 pub(crate) use summary::NameKey;
 pub(crate) use trail::Trail;

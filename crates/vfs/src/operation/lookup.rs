@@ -66,26 +66,33 @@ impl Operation<'_, '_> {
     ) -> Result<Option<Match>> {
         let (mut search, mut name) = (self.begin_search(wanted, purpose), Name::new());
         self.search_index(dir, &mut search, &mut name)?;
+        if !search.is_over() {
+            self.search_disk(dir, &mut search, &mut name)?;
+        }
+        self.disk.names.note_lookup(dir, search.key.hash, search.best.map(|it| it.entry.node));
+        Ok(search.best)
+    }
+
+    /// Lists as much of `dir` as the index and the filters leave in doubt.
+    #[inline(always)] // Spares every scan a frame.
+    fn search_disk(&mut self, dir: NodeId, search: &mut Search, name: &mut Name) -> Result<()> {
         // A first scan may find the index full of other directories, and thin it out for the second.
-        let most_scans = if search.is_over() { 0 } else { 2 };
-        for _ in 0..most_scans {
+        for _ in 0..2 {
             if self.disk.names.coverage(dir) == Some(Coverage::All) {
                 break;
             }
-            if !self.search_stretches(dir, &mut search, &mut name)? {
-                self.scan(dir, &mut search, &mut name)?;
+            if !self.search_stretches(dir, search, name)? {
+                self.scan(dir, search, name)?;
             }
             if self.disk.filters.is_enabled() {
                 search.best.inspect(|found| self.remember(dir, search.key.hash, &found.entry));
                 break;
             }
-            let names = &self.disk.names;
-            if names.is_outgrown() || !names.awaits_scan(dir) {
+            if self.disk.names.is_outgrown() || !self.disk.names.awaits_scan(dir) {
                 break;
             }
         }
-        self.disk.names.note_lookup(dir, search.key.hash, search.best.map(|it| it.entry.node));
-        Ok(search.best)
+        Ok(())
     }
 
     #[inline(never)] // Leaves the stack before a scan starts.

@@ -3,7 +3,7 @@
 use super::Operation;
 use super::lookup::{Purpose, Search};
 use crate::driver::{Entry, NameHash, Position, Result};
-use crate::index::{Coverage, NameKey, Unfinished};
+use crate::index::{Coverage, Insertion, NameKey, Unfinished};
 use crate::{ErrorKind, Name, NodeId};
 
 /// What a scan has in constant use. The smallest pool has this many only with nothing held.
@@ -82,8 +82,8 @@ impl Operation<'_, '_> {
 
     fn begin_scan(&mut self, scan: &mut Scan) -> Result<()> {
         let (disk, dir) = (&mut self.disk, scan.dir);
-        let can_go_on = !disk.names.is_about_to_grow();
-        let unfinished = disk.names.state.unfinished.take_if(|it| it.dir == dir && can_go_on);
+        let awaits_growth = disk.names.is_about_to_grow();
+        let unfinished = disk.names.state.unfinished.take_if(|it| it.dir == dir && !awaits_growth);
         if disk.filters.is_enabled() {
             if disk.cache.pool.held() > disk.cache.pool.len() / 3 {
                 // The scan may be long, and in what is left it would keep pushing out its own sectors.
@@ -92,7 +92,7 @@ impl Operation<'_, '_> {
             disk.filters.begin(dir);
             disk.names.set_coverage(dir, Coverage::Added);
             scan.task = Task::FillFilters;
-        } else if !can_go_on {
+        } else if awaits_growth {
             scan.task = Task::OnlySearch;
         } else if matches!(disk.names.coverage(dir), None | Some(Coverage::Thinned)) {
             disk.names.set_coverage(dir, Coverage::Partial);
@@ -135,14 +135,16 @@ impl Operation<'_, '_> {
             let (dir, count, changes) = (scan.dir, scan.count - 1, self.disk.state.changes);
             names.state.unfinished = Some(Unfinished { dir, count, position: *before, changes });
         }
-        if pauses || is_too_large {
+        let inserted = match pauses || is_too_large {
+            true => Insertion::Refused,
+            false => names.insert(scan.dir, NameHash::of(name), entry.node, entry.place),
+        };
+        if inserted == Insertion::Overflowed && scan.count > names.share() / 2 {
+            // So large a directory may not fit beside the names that the overflow has kept.
+            names.start_over();
+        }
+        if inserted != Insertion::Stored {
             scan.task = Task::OnlySearch;
-        } else if !names.insert(scan.dir, NameHash::of(name), entry.node, entry.place) {
-            scan.task = Task::OnlySearch;
-            if scan.count > names.share() / 2 {
-                // It may need the room of the names that were kept, too.
-                names.start_over();
-            }
         }
     }
 

@@ -46,7 +46,7 @@ impl PointerChain {
     ) -> Result<()> {
         match space.require_free(more) {
             Err(_) if self.owns_more_than(disk, count)? => {
-                // Only a write that has changed something is undone, and this one may not get that far.
+                // `extend` undoes only a write that has changed something, and this one may not get that far.
                 disk.state.changes += 1;
                 Ok(())
             }

@@ -57,11 +57,12 @@ impl NameSlot {
 /// How much of a directory the table holds.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Coverage {
+    /// Some names. It is being scanned, or is too large, so that another scan would not index it.
     Partial,
     /// Every name that was added since the directory's [filters](super::filters) were made.
     Added,
     All,
-    /// Only names that were looked up. Unlike with `Partial`, the rest may well fit.
+    /// Only the names that an overflow has left. The next scan indexes it again.
     Thinned,
 }
 
@@ -69,9 +70,19 @@ impl Coverage {
     const EACH: [Self; 4] = [Self::Partial, Self::Added, Self::All, Self::Thinned];
 
     /// What a directory's [index note](Note::Index) says.
-    fn beside(self, serial: u16) -> u32 {
+    fn to_note(self, serial: u16) -> u32 {
         u32::from(serial) | (self as u32) << 16
     }
+}
+
+/// What became of an entry that was to be added. Unless it is stored, its directory is no longer fully covered.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Insertion {
+    Stored,
+    /// The table was full, and has been thinned out, so that it refills with what is in use now.
+    Overflowed,
+    /// The directory has no index, or the entry's numbers are too large for a slot.
+    Refused,
 }
 
 #[derive(Clone, Copy)]
@@ -108,7 +119,7 @@ impl NameIndex<'_> {
         (self.state.len, self.state.serial, self.state.unfinished) = (0, 0, None);
     }
 
-    /// Whether it could hold all of `dir`, as far as is known, and does not.
+    /// Whether a scan should try to index `dir`.
     pub fn awaits_scan(&self, dir: NodeId) -> bool {
         key_number(dir).is_some() && matches!(self.coverage(dir), None | Some(Coverage::Thinned))
     }
@@ -129,7 +140,7 @@ impl NameIndex<'_> {
             self.state.serial += 1;
             self.state.serial.into()
         });
-        self.set_note(dir, Note::Index, coverage.beside(serial as u16));
+        self.set_note(dir, Note::Index, coverage.to_note(serial as u16));
     }
 
     pub fn forget_dir(&mut self, dir: NodeId) {
@@ -147,35 +158,33 @@ impl NameIndex<'_> {
         Some((NodeId::new(u64::from(slot.key.node) - 1), (slot.value & !LOOKED_UP).into()))
     }
 
-    /// Adds or updates an entry, and says whether it could. If not, `dir` is no longer fully covered.
-    /// A full table is thinned out, so that it refills with what is in use now.
+    /// Adds or updates an entry.
     #[inline(never)] // Stays off the stack while a scan reads.
-    pub fn insert(&mut self, dir: NodeId, name: NameHash, node: NodeId, place: u64) -> bool {
-        let Some(hash) = self.hash_in(dir, name) else { return false };
+    pub fn insert(&mut self, dir: NodeId, name: NameHash, node: NodeId, place: u64) -> Insertion {
+        let Some(hash) = self.hash_in(dir, name) else { return Insertion::Refused };
         self.state.turnover.count_name(dir);
         self.grow_if_nearly_full();
-        match (key_number(node), u32::try_from(place)) {
-            (Some(node), Ok(place @ ..LOOKED_UP)) => {
-                let key = Key { hash, node };
-                let mark = self.find(key).map_or(0, |index| self.slots[index].value & LOOKED_UP);
-                if self.store(key, place | mark) {
-                    return true;
-                }
-                if self.state.turnover.is_thrashing(self.slots.len()) {
-                    self.outgrow();
-                }
-                self.thin_out();
-            }
-            _ => self.set_coverage(dir, Coverage::Partial),
+        let (Some(node), Ok(place @ ..LOOKED_UP)) = (key_number(node), u32::try_from(place)) else {
+            self.set_coverage(dir, Coverage::Partial);
+            return Insertion::Refused;
+        };
+        let key = Key { hash, node };
+        let mark = self.find(key).map_or(0, |index| self.slots[index].value & LOOKED_UP);
+        if self.store(key, place | mark) {
+            return Insertion::Stored;
         }
-        false
+        if self.state.turnover.is_thrashing(self.slots.len()) {
+            self.outgrow();
+        }
+        self.thin_out();
+        Insertion::Overflowed
     }
 
     /// Notes a lookup, and the node that it has `found`.
     #[inline(never)] // Stays off the stack while a lookup reads.
     pub fn note_lookup(&mut self, dir: NodeId, name: NameHash, found: Option<NodeId>) {
         let index = found.and_then(|node| self.find(self.entry_key(dir, name, node)?));
-        // Beside filters a repeated one would list nothing either.
+        // A repeated lookup is not counted, since with filters it would be just as cheap.
         if !index.is_some_and(|index| self.slots[index].was_looked_up()) {
             self.state.turnover.count_lookup();
         }
@@ -246,4 +255,57 @@ fn note_key(dir: NodeId, note: Note) -> Option<Key> {
 fn note_hash(node: u32, note: Note) -> u16 {
     let hash = (node.wrapping_mul(0x9E37_79B1) >> 16) as u16;
     hash.wrapping_add((note as u16).wrapping_mul(ODD))
+}
+
+#[cfg(test)]
+mod tests {
+    use zerocopy::FromZeros;
+
+    use super::*;
+
+    const DIR: NodeId = NodeId::new(1);
+
+    fn with_index(test: impl FnOnce(&mut NameIndex)) {
+        let (slots, state) = (&mut [NameSlot::new_zeroed(); 64], &mut NameState::default());
+        let index = &mut NameIndex { slots, state, largest: NameLayout::Small };
+        index.set_coverage(DIR, Coverage::All);
+        test(index);
+    }
+
+    fn name(node: u64) -> NameHash {
+        NameHash::of(&node.to_le_bytes())
+    }
+
+    fn insert(index: &mut NameIndex, node: u64) -> Insertion {
+        index.insert(DIR, name(node), NodeId::new(node), node % 100)
+    }
+
+    #[test]
+    fn an_overflow_keeps_the_names_that_were_looked_up_unless_they_are_many() {
+        for (looked_up, kept) in [(10, 10), (20, 0)] {
+            with_index(|index| {
+                for node in 0..looked_up {
+                    insert(index, node);
+                    index.note_lookup(DIR, name(node), Some(NodeId::new(node)));
+                }
+                let last =
+                    (looked_up..100).find(|&node| insert(index, node) == Insertion::Overflowed);
+                let is_held = |&node: &u64| {
+                    index.candidate(DIR, name(node), 0) == Some((NodeId::new(node), node))
+                };
+                assert!((0..last.unwrap()).filter(is_held).eq(0..kept) && index.awaits_scan(DIR));
+            });
+        }
+    }
+
+    #[test]
+    fn a_node_too_far_for_a_slot_leaves_the_others_and_asks_for_no_scan() {
+        with_index(|index| {
+            assert_eq!(
+                [7, 1 << 31].map(|node| insert(index, node)),
+                [Insertion::Stored, Insertion::Refused]
+            );
+            assert!(index.candidate(DIR, name(7), 0).is_some() && !index.awaits_scan(DIR));
+        });
+    }
 }

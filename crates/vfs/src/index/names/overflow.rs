@@ -80,9 +80,8 @@ impl NameIndex<'_> {
             return self.start_over();
         }
         self.retain(is_kept);
-        self.state.unfinished = None;
         for slot in self.slots.iter_mut().filter(|slot| slot.is(Note::Index)) {
-            slot.value = Coverage::Thinned.beside(slot.value as u16);
+            slot.value = Coverage::Thinned.to_note(slot.value as u16);
         }
     }
 
