@@ -44,7 +44,7 @@ fn a_directory_that_grows_and_shrinks(format: Format) -> Result {
 }
 
 #[test]
-fn a_refused_append_frees_what_a_cut_left_past_the_end() -> Result {
+fn an_append_to_a_full_volume_takes_what_a_cut_left_past_the_end() -> Result {
     // The last two end with a sector, so that on a full volume the append can store nothing.
     for (format, len) in
         [(Format::Tfs, 3), (Format::Ocfs, 3), (Format::Tfs, 512), (Format::Ocfs, 511)]
@@ -70,8 +70,8 @@ fn a_refused_append_frees_what_a_cut_left_past_the_end() -> Result {
                         break;
                     }
                 }
-                let tries = [(); 2].map(|()| volume.write_at(file, len, &[2; 15_000]).is_ok());
-                assert_eq!(tries, [false, true], "{format}, {len}");
+                assert_eq!(volume.write_at(file, len, &[2; 15_000]), Ok(()), "{format}, {len}");
+                assert_eq!(volume.read("/log", &mut [0; 16_000])?[len as usize..], [2; 15_000]);
             }
         }
         assert!(past_end > 0, "{format}");

@@ -116,18 +116,25 @@ pub(super) fn extend(
     if (end - len) / SECTOR > disk.sectors() {
         return Err(ErrorKind::NoSpace);
     }
-    let (changes, mut at, mut result) = (disk.state.changes, len, Ok(()));
-    while at < end && result.is_ok() {
-        let zeros = (offset - at).min(MOST_ZEROS);
-        let piece = if zeros > 0 { Data::zeros(zeros as usize) } else { Data::bytes(data) };
-        result = write_all(driver, disk, file, at, piece);
-        at += piece.len() as u64;
-    }
-    let is_refused = matches!(result, Err(ErrorKind::NoSpace | ErrorKind::Fragmented));
-    if is_refused && disk.state.changes != changes {
+    let mut may_retry = !driver.shrinking_leaves_room();
+    loop {
+        let (changes, mut at, mut result) = (disk.state.changes, len, Ok(()));
+        while at < end && result.is_ok() {
+            let zeros = (offset - at).min(MOST_ZEROS);
+            let piece = if zeros > 0 { Data::zeros(zeros as usize) } else { Data::bytes(data) };
+            result = write_all(driver, disk, file, at, piece);
+            at += piece.len() as u64;
+        }
+        let is_refused = matches!(result, Err(ErrorKind::NoSpace | ErrorKind::Fragmented));
+        if !is_refused || disk.state.changes == changes {
+            return result;
+        }
         shrink(driver, disk, file, len)?;
+        // That has also freed what a cut may have left past the file's end, which can be enough.
+        if !core::mem::take(&mut may_retry) {
+            return result;
+        }
     }
-    result
 }
 
 fn shrink(driver: &mut dyn Driver, disk: &mut Disk, file: NodeId, len: u64) -> Result<()> {

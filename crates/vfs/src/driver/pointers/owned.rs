@@ -35,7 +35,7 @@ impl PointerChain {
     }
 
     /// [Requires](Allocator::require_free) `more` sectors for a file that has `count`. If a cut has left it
-    /// others behind its end, the write goes ahead, since undoing that frees them.
+    /// others behind its end, the write goes ahead, since undoing that frees them for a second try.
     #[inline]
     pub fn require_space(
         &self,
