@@ -1,6 +1,6 @@
 //! Files: 511 bytes behind each data sector's tag, and a length in the first extension.
 
-use hobbyfs_vfs::driver::{Block, Data, Disk, Link, Result, Sector, Stage, ensure};
+use hobbyfs_vfs::driver::{Allocator, Block, Data, Disk, Link, Result, Sector, Stage, ensure};
 use hobbyfs_vfs::{Extent, NodeId, Problem};
 
 use crate::Ocfs;
@@ -70,7 +70,7 @@ pub fn write(
     // Pointers past the end are never used: a cut may have left them there.
     let inside = len.div_ceil(PER_SECTOR) - index;
     let wanted = (within + data.len() as u64).div_ceil(PER_SECTOR);
-    chain.require_space(disk, &fs.space, index + inside, wanted.saturating_sub(inside))?;
+    fs.space.require_free(wanted.saturating_sub(inside))?;
     let grows = offset + data.len() as u64 > len;
     let length_sector = if grows { Some(length_sector(fs, disk, file)?) } else { None };
     let piece;

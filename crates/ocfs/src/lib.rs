@@ -232,6 +232,11 @@ impl Driver for Ocfs {
         false
     }
 
+    fn owns_past_end(&mut self, disk: &mut Disk, file: NodeId) -> Result<bool> {
+        let sectors = file::len(self, disk, file)?.div_ceil(file::PER_SECTOR);
+        self.chain(file).owns_more_than(disk, sectors)
+    }
+
     fn append_room(&mut self, disk: &mut Disk, _: NodeId, reserve: u64) -> Result<AppendRoom> {
         self.space.append_room(disk, reserve)
     }

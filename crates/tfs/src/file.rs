@@ -1,6 +1,6 @@
 //! Files: a chain of tables, each with 63 pointers to data blocks.
 
-use hobbyfs_vfs::driver::{Data, Disk, PointerChain, Result, SECTOR, Stage, ensure};
+use hobbyfs_vfs::driver::{Allocator, Data, Disk, PointerChain, Result, SECTOR, Stage, ensure};
 use hobbyfs_vfs::{Extent, NodeId, Problem};
 
 use crate::Tfs;
@@ -50,7 +50,7 @@ pub fn write(
     // Pointers past the end are never used: a cut may have left them there.
     let inside = len.div_ceil(SECTOR) - index;
     let wanted = (within + data.len() as u64).div_ceil(SECTOR);
-    chain.require_space(disk, &tfs.bitmap, index + inside, wanted.saturating_sub(inside))?;
+    tfs.bitmap.require_free(wanted.saturating_sub(inside))?;
     let existing = match inside.min(wanted) {
         0 => None,
         inside => Some(chain.long_run(disk, index, inside)?.sectors.take(inside)),

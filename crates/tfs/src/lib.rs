@@ -32,7 +32,7 @@ use bookmarks::Bookmarks;
 pub use format::Options;
 use hobbyfs_vfs::driver::{
     AppendRoom, Bitmap, Blueprint, Data, Disk, Driver, Entry, Intent, Journal, Position, Rename,
-    Result, Stage, ensure,
+    Result, SECTOR, Stage, ensure,
 };
 use hobbyfs_vfs::{
     Attributes, ErrorKind, Extent, Features, Kind, Limits, Metadata, Name, NodeId, Problem, Space,
@@ -210,6 +210,11 @@ impl Driver for Tfs {
 
     fn shrinking_leaves_room(&self) -> bool {
         false
+    }
+
+    fn owns_past_end(&mut self, disk: &mut Disk, file: NodeId) -> Result<bool> {
+        let sectors = file::len(self, disk, file)?.div_ceil(SECTOR);
+        file::chain(self, file).owns_more_than(disk, sectors)
     }
 
     fn append_room(&mut self, disk: &mut Disk, _: NodeId, reserve: u64) -> Result<AppendRoom> {

@@ -178,6 +178,13 @@ pub trait Driver {
         true
     }
 
+    /// Whether a cut has left `file` sectors past its end, which [`write`](Self::write) does not use and
+    /// [`shrink`](Self::shrink) would free. The volume asks when an append finds no space.
+    fn owns_past_end(&mut self, disk: &mut Disk, file: NodeId) -> Result<bool> {
+        let _ = (disk, file);
+        Ok(false)
+    }
+
     /// Where a link leads; a stored path goes into `path`.
     fn link_target(
         &mut self,

@@ -116,7 +116,7 @@ pub(super) fn extend(
     if (end - len) / SECTOR > disk.sectors() {
         return Err(ErrorKind::NoSpace);
     }
-    let mut may_retry = !driver.shrinking_leaves_room();
+    let mut may_retry = true;
     loop {
         let (changes, mut at, mut result) = (disk.state.changes, len, Ok(()));
         while at < end && result.is_ok() {
@@ -125,15 +125,17 @@ pub(super) fn extend(
             result = write_all(driver, disk, file, at, piece);
             at += piece.len() as u64;
         }
-        let is_refused = matches!(result, Err(ErrorKind::NoSpace | ErrorKind::Fragmented));
-        if !is_refused || disk.state.changes == changes {
+        if !matches!(result, Err(ErrorKind::NoSpace | ErrorKind::Fragmented)) {
             return result;
         }
-        shrink(driver, disk, file, len)?;
-        // That has also freed what a cut may have left past the file's end, which can be enough.
-        if !core::mem::take(&mut may_retry) {
+        let gains_space = may_retry && driver.owns_past_end(disk, file)?;
+        if gains_space || disk.state.changes != changes {
+            shrink(driver, disk, file, len)?;
+        }
+        if !gains_space {
             return result;
         }
+        may_retry = false;
     }
 }
 

@@ -20,8 +20,7 @@ pub enum Block {
 impl PointerChain {
     /// Whether it owns more than its first `count` pointers need. One empty table behind them does not
     /// count, nor does damage.
-    #[inline(never)] // Stays off the stack of every write.
-    pub(crate) fn owns_more_than(&self, disk: &mut Disk, count: u64) -> Result<bool> {
+    pub fn owns_more_than(&self, disk: &mut Disk, count: u64) -> Result<bool> {
         let mut index = count;
         while let Some((link, step)) = unless_damaged(self.seek(disk, index))? {
             let kept = (index - link.start).min(step.span) as usize;
@@ -32,26 +31,6 @@ impl PointerChain {
             index = link.start + step.span;
         }
         Ok(false)
-    }
-
-    /// [Requires](Allocator::require_free) `more` sectors for a file that has `count`. If a cut has left it
-    /// others behind its end, the write goes ahead, since undoing that frees them for a second try.
-    #[inline]
-    pub fn require_space(
-        &self,
-        disk: &mut Disk,
-        space: &dyn Allocator,
-        count: u64,
-        more: u64,
-    ) -> Result<()> {
-        match space.require_free(more) {
-            Err(_) if self.owns_more_than(disk, count)? => {
-                // `extend` undoes only a write that has changed something, and this one may not get that far.
-                disk.state.changes += 1;
-                Ok(())
-            }
-            verdict => verdict,
-        }
     }
 
     /// Keeps the first `count` pointers, and the table with the length. `store_len` runs once the
