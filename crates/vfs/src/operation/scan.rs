@@ -94,7 +94,7 @@ impl Operation<'_, '_> {
             scan.task = Task::FillFilters;
         } else if awaits_growth {
             scan.task = Task::OnlySearch;
-        } else if matches!(disk.names.coverage(dir), None | Some(Coverage::Thinned)) {
+        } else if disk.names.is_unscanned(dir) {
             disk.names.set_coverage(dir, Coverage::Partial);
         } else if let Some(unfinished) = unfinished {
             // The search has seen the entries before that in the index. After a change it starts over.

@@ -121,7 +121,12 @@ impl NameIndex<'_> {
 
     /// Whether a scan should try to index `dir`.
     pub fn awaits_scan(&self, dir: NodeId) -> bool {
-        key_number(dir).is_some() && matches!(self.coverage(dir), None | Some(Coverage::Thinned))
+        key_number(dir).is_some() && self.is_unscanned(dir)
+    }
+
+    /// Whether no scan of `dir` has begun, or an overflow has undone it.
+    pub fn is_unscanned(&self, dir: NodeId) -> bool {
+        matches!(self.coverage(dir), None | Some(Coverage::Thinned))
     }
 
     pub fn coverage(&self, dir: NodeId) -> Option<Coverage> {
@@ -168,9 +173,8 @@ impl NameIndex<'_> {
             self.set_coverage(dir, Coverage::Partial);
             return Insertion::Refused;
         };
-        let key = Key { hash, node };
-        let mark = self.find(key).map_or(0, |index| self.slots[index].value & LOOKED_UP);
-        if self.store(key, place | mark) {
+        if let Some(slot) = self.find_or_add(Key { hash, node }) {
+            slot.value = place | slot.value & LOOKED_UP;
             return Insertion::Stored;
         }
         if self.state.turnover.is_thrashing(self.slots.len()) {

@@ -72,22 +72,31 @@ impl NameIndex<'_> {
         self.probe(key.hash).find(|&index| self.slots[index].key == key)
     }
 
-    pub(super) fn store(&mut self, key: Key, value: u32) -> bool {
-        if let Some(index) = self.find(key) {
-            self.slots[index].value = value;
-            return true;
-        }
-        if self.state.len >= self.capacity() {
-            return false;
-        }
+    /// The slot of `key`, which is added with the value 0 if it is missing. `None` if the table is full.
+    pub(super) fn find_or_add(&mut self, key: Key) -> Option<&mut NameSlot> {
+        let (is_full, mut index) = (self.state.len >= self.capacity(), self.home(key.hash));
         if self.state.len == 0 {
             self.slots.zero();
         }
-        let index =
-            self.probe(key.hash).last().map_or(self.home(key.hash), |last| self.after(last));
-        self.slots[index] = NameSlot { key, value };
+        while self.slots.get(index)?.key.node != 0 {
+            if self.slots[index].key == key {
+                return Some(&mut self.slots[index]);
+            }
+            index = self.after(index);
+        }
+        if is_full {
+            return None;
+        }
         self.state.len += 1;
-        true
+        self.slots[index] = NameSlot { key, value: 0 };
+        Some(&mut self.slots[index])
+    }
+
+    /// Does nothing if `key` is missing and the table is full.
+    pub(super) fn store(&mut self, key: Key, value: u32) {
+        if let Some(slot) = self.find_or_add(key) {
+            slot.value = value;
+        }
     }
 
     /// Empties a slot, and shifts back whatever had probed past it.
