@@ -47,7 +47,7 @@ pub fn suits_overwrite(fs: &LowFs, disk: &mut Disk, file: &Named, part: &Header)
 }
 
 /// Like [`Header::rewrite`], for a part of which `kept` bytes were there before and still are. Says whether
-/// there was a journal for it. If not, it has written only what no checksum covers.
+/// there was a journal for it. If not, it has written only behind the part's old end.
 #[inline(never)] // Does not add to the stack of an ordinary append.
 pub fn rewrite(
     disk: &mut Disk,
@@ -65,15 +65,13 @@ pub fn rewrite(
     let first_held = ((BODY + kept - 1) / SECTOR * SECTOR).max(SECTOR);
     let behind_held = (BODY + kept + TAIL).next_multiple_of(SECTOR).max(first_held);
     for piece in pieces {
-        let inside = piece.within(SECTOR..first_held);
-        disk.write_data(part.sector, inside.at, inside.data, u64::MAX)?;
         let behind = piece.within(behind_held..u64::MAX);
         disk.write_data(part.sector, behind.at, behind.data, behind.at)?;
     }
     // The header's sector, and none, one or two more.
     let held = [0, first_held, behind_held - SECTOR].map(|start| part.sector + start / SECTOR);
     let count = 1 + ((behind_held - first_held) / SECTOR) as usize;
-    disk.edit_together(&held[..count], &mut |sector, bytes| {
+    let is_done = disk.edit_together(&held[..count], &mut |sector, bytes| {
         let start = (sector - part.sector) * SECTOR;
         for piece in pieces {
             let Piece { at, mut data } = piece.within(start..start + SECTOR);
@@ -83,5 +81,11 @@ pub fn rewrite(
             let PartStart { start, .. } = transmute_mut!(bytes);
             part.store_in(start);
         }
-    })
+    })?;
+    if is_done {
+        // Only now, or without a journal the caller would write all of this a second time.
+        let inside = pieces[0].within(SECTOR..first_held);
+        disk.write_data(part.sector, inside.at, inside.data, u64::MAX)?;
+    }
+    Ok(is_done)
 }
