@@ -11,6 +11,7 @@ mod pool;
 mod port;
 mod read_ahead;
 mod readers;
+mod shortage;
 mod streak;
 mod write_behind;
 
@@ -25,6 +26,7 @@ pub(crate) use port::{DriveCache, Port, PortState};
 use read_ahead::{Miss, ReadAhead};
 pub(crate) use read_ahead::{Neighbours, WIDEST_READ_GAP};
 use readers::{SoleReader, Starts};
+use shortage::Shortage;
 use streak::Streak;
 
 use crate::Extent;
@@ -36,6 +38,8 @@ const LONGEST_RUN: usize = 256;
 /// The slots that even the longest run leaves alone, for a node, a table and a bitmap.
 const FEWEST_SPARED: usize = 3;
 const TINY_POOL: usize = 16;
+/// With fewer slots that are not held, reading ahead in a file pushes out what the next call needs.
+const FEWEST_FOR_GUESSES: usize = 4;
 /// The sectors that a scan comes back to for every entry, such as the directory's node and its table.
 const IN_CONSTANT_USE: usize = 5;
 /// Operations that make no guesses after a failed read, so that a bad sector spoils only what lies on it.
@@ -50,6 +54,7 @@ pub(crate) struct CacheState {
     pub sole_reader: SoleReader,
     pub streak: Streak,
     pub starts: Starts,
+    pub shortage: Shortage,
     pub file_scan: FileScan,
     /// The driver puts a tag in each sector of contents, so even large writes need the pool's buffers.
     pub adds_tags: bool,
@@ -77,6 +82,7 @@ impl Default for CacheState {
             streak: Streak::default(),
             adds_tags: false,
             starts: Starts::default(),
+            shortage: Shortage::default(),
             file_scan: FileScan::default(),
             second_chances: 0,
             exact_reads: EXACT_READS_AT_MOUNT,
@@ -185,8 +191,11 @@ impl Cache<'_> {
         }
         let ahead = u64::from(core::mem::take(ahead));
         let most = self.longest_run();
+        let left = if self.pool.unheld() < FEWEST_FOR_GUESSES { 0 } else { left };
+        // At the start of one file among several, what lies before it is the last one's read-ahead.
+        let has_history = left > 0 && !self.state.starts.are_several();
         let history =
-            if left > 0 { readers::from_history(&self.pool, needed.start, most) } else { 0 };
+            if has_history { readers::from_history(&self.pool, needed.start, most) } else { 0 };
         let len = ahead.max(history).min(left).max(needed.len).min(most);
         self.load(needed.take(most), Extent::new(needed.start, len))
     }
@@ -221,8 +230,15 @@ impl Cache<'_> {
         let is_missing = |sector: &u64| pool.find(*sector).is_none() || self.port.has_limits();
         let first =
             (wanted.start..needed.start).rev().take_while(is_clean).filter(is_missing).last();
-        let last = (needed.start..wanted.end()).take_while(is_clean).filter(is_missing).last();
-        let run = Extent::between(first.unwrap_or(needed.start), last.unwrap_or(needed.start) + 1);
+        let mut last = needed.start;
+        for sector in (needed.start..wanted.end()).take_while(is_clean).filter(is_missing) {
+            // Reading so much again would cost more than another command.
+            if sector - last > WIDEST_READ_GAP + 1 {
+                break;
+            }
+            last = sector;
+        }
+        let run = Extent::between(first.unwrap_or(needed.start), last + 1);
         self.state.read_ahead.note(run, wanted);
         // The cached rest counts as used, or a pass over slightly more than the pool holds would push out
         // just what it needs next.
@@ -253,6 +269,7 @@ impl Cache<'_> {
     #[inline(always)] // Spares a frame while room is made.
     pub fn place(&mut self, run: Extent) -> Result<Range<usize>> {
         self.port.locate(run)?;
+        self.state.shortage.note_miss(&self.pool);
         let missing = self.pool.spare_all(run);
         self.free_oldest(missing)?;
         Ok(self.line_up(run))

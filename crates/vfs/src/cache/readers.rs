@@ -1,11 +1,18 @@
 //! How much of a file to read ahead, from the way in which files are being read.
 
+use core::ops::Range;
+
 use super::pool::Pool;
 use super::read_ahead::CLUSTER;
 use crate::{Extent, NodeId};
 
 /// A reader that leaves out this many sectors at a time is still reading in order.
 const WIDEST_SKIP: u64 = 3;
+/// How far a sole reader may step from the end of its last read. It goes back when its stream has
+/// been dropped, or ends within a sector.
+const STEPS_IN_ORDER: Range<i32> = -(65 << 10)..1024;
+/// The sectors that the files which are begun one after another share, however large the pool is.
+const MOST_FOR_STARTS: u32 = 128;
 
 /// Notices one file being read in order, with no other read between its calls.
 #[derive(Debug, Default)]
@@ -25,14 +32,19 @@ impl SoleReader {
     /// Notes a read, and says how many bytes were read in order before it.
     pub fn note(&mut self, file: NodeId, offset: u64, len: usize) -> u64 {
         let (file, offset, len) = (file.get() as u32, offset as u32, len as u32);
-        // A stream may read the end of its last filling again.
-        let overlap = self.end.wrapping_sub(offset);
-        if file != self.file || overlap >= len {
+        let step = offset.wrapping_sub(self.end) as i32;
+        let goes_on = file == self.file && STEPS_IN_ORDER.contains(&step);
+        let before = if goes_on { self.bytes.saturating_add_signed(step) } else { 0 };
+        if before == 0 {
             *self = Self { file, ..Self::default() };
         }
-        let before = self.bytes;
         (self.end, self.bytes) = (offset.wrapping_add(len), before.saturating_add(len));
         before.into()
+    }
+
+    /// Whether the last read was in `file`.
+    pub fn is_in(&self, file: NodeId) -> bool {
+        self.file == file.get() as u32
     }
 
     /// Notes that the read is in `piece` of its file, and says whether that is known to lie apart from
@@ -56,7 +68,12 @@ impl Starts {
     pub fn note(&mut self, is_start: bool, pool: u32) -> u32 {
         let earlier = if is_start { self.0 } else { 0 };
         self.0 = earlier.saturating_add(is_start.into());
-        pool / (2 * u32::from(earlier) + 1)
+        pool.min(MOST_FOR_STARTS) / (2 * u32::from(earlier) + 1)
+    }
+
+    /// Whether the current read begins a file, as the last one did.
+    pub fn are_several(&self) -> bool {
+        self.0 > 1
     }
 }
 
@@ -105,9 +122,15 @@ mod tests {
     fn a_sole_reader_is_forgotten_at_a_seek_or_another_file() {
         let (one, other, mut reader) = (NodeId::new(7), NodeId::new(8), SoleReader::default());
         assert_eq!([0, 100, 200].map(|offset| reader.note(one, offset, 100)), [0, 100, 200]);
-        assert_eq!(reader.note(one, 290, 100), 300);
-        assert_eq!(reader.note(one, 391, 100), 0);
-        assert_eq!(reader.note(other, 491, 100), 0);
-        assert_eq!(reader.note(other, 591, 100), 100);
+        assert_eq!(reader.note(one, 2000, 100), 0);
+        assert_eq!(reader.note(other, 2100, 100), 0);
+        assert_eq!(reader.note(other, 2200, 100), 100);
+    }
+
+    #[test]
+    fn a_sole_reader_may_skip_a_little_or_go_back_within_its_last_filling() {
+        let (file, mut reader) = (NodeId::new(7), SoleReader::default());
+        let reads = [(0, 100), (700, 200_000), (150_000, 100), (50_000, 100), (49_900, 100)];
+        assert_eq!(reads.map(|(at, len)| reader.note(file, at, len)), [0, 700, 150_000, 0, 0]);
     }
 }

@@ -289,6 +289,13 @@ impl Commit {
         Ok(())
     }
 
+    /// Commits if what is held keeps other work short of slots.
+    #[inline(never)] // Stays off the stack of the operation that follows.
+    pub fn end_shortage(&mut self, cache: &mut Cache) -> Result<()> {
+        let is_due = cache.state.shortage.calls_for_commit(&mut cache.pool);
+        if is_due { self.commit(cache) } else { Ok(()) }
+    }
+
     /// Makes every change so far durable.
     pub fn barrier(&mut self, cache: &mut Cache) -> Result<()> {
         self.commit(cache)?;

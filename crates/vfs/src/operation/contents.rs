@@ -86,7 +86,7 @@ pub(super) fn read_file(
     enough: usize,
     via: Via,
 ) -> Result<usize> {
-    disk.expect_reader_to_return(offset);
+    disk.expect_reader_to_return(file, offset);
     let file_len = driver.file_len(disk, file)?;
     let len = file_len.saturating_sub(offset).min(buffer.len() as u64) as usize;
     disk.begin_read(offset, len, via, file_len);

@@ -24,6 +24,7 @@ impl Operation<'_, '_> {
     /// Runs one operation. Unless it refills a stream or seeks, the streams' loan ends.
     #[inline]
     pub fn run(&mut self, work: &mut dyn Work, emptying: Emptying) -> Result<()> {
+        self.disk.state.commit.end_shortage(&mut self.disk.cache)?;
         if emptying == Emptying::First {
             self.hand_over_all()?;
         }

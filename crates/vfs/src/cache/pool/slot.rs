@@ -40,7 +40,8 @@ impl Dirt {
     }
 }
 
-/// The most that has been done with a sector as metadata.
+/// The most that has been done with a sector as metadata. A [shortage](crate::cache::shortage) clears it
+/// for held sectors, to see which are idle.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, FromBytes, IntoBytes, Immutable)]
 #[repr(transparent)]
 pub(crate) struct MetadataUse(u8);

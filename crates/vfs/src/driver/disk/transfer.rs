@@ -9,6 +9,8 @@ use super::Disk;
 use crate::NodeId;
 use crate::driver::SECTOR;
 
+/// A shorter transfer gains from any pool but the smallest.
+const FEWEST_LARGE: usize = 3;
 /// A transfer of this many sectors goes around the pool, however large that is.
 const ALWAYS_LARGE: usize = 256;
 /// The same, in a file that the pool could not keep. Copying through it takes three times as long.
@@ -89,12 +91,15 @@ impl Disk<'_> {
 
     /// Like [`expect_return`](Self::expect_return). A tiny pool can favour a reader too, but only
     /// while that pushes out no changes, and until the next file is begun.
-    pub(crate) fn expect_reader_to_return(&mut self, offset: u64) {
-        if offset == 0 && self.cache.is_tiny() {
+    pub(crate) fn expect_reader_to_return(&mut self, file: NodeId, offset: u64) {
+        if !self.cache.is_tiny() {
+            return self.expect_return(offset);
+        }
+        let begins_file = offset == 0 && !self.cache.state.sole_reader.is_in(file);
+        if begins_file {
             self.cache.pool.slots.iter_mut().for_each(|slot| slot.second_chances = 0);
         }
-        self.cache.state.second_chances = u8::from(offset > 0 && !self.cache.pool.is_dirty());
-        self.expect_return(offset);
+        self.cache.state.second_chances = u8::from(!begins_file && !self.cache.pool.is_dirty());
     }
 
     /// Notes that the operation passes over many nodes, as the first allocation may, and returns to none.
@@ -108,7 +113,8 @@ impl Disk<'_> {
         let is_too_large = file_len / SECTOR > pool as u64 / 2;
         let most_cached = if is_too_large { LARGE_IN_LONG_FILE } else { ALWAYS_LARGE };
         // Below half of the pool, reading ahead and writing behind save more commands.
-        let is_large = via == Via::Loan || sectors >= (pool / 2 - 1).clamp(1, most_cached);
+        let fewest = if self.has_least_memory() { 1 } else { FEWEST_LARGE };
+        let is_large = via == Via::Loan || sectors >= (pool / 2 - 1).clamp(fewest, most_cached);
         self.transfer =
             Transfer { via, is_large, horizon: self.transfer.horizon, ..Transfer::default() };
     }
@@ -156,7 +162,12 @@ impl Disk<'_> {
     /// Sees whether the read that was just announced goes on from the last, in the same `file`. In a long
     /// copy it hands the writer the slots that it has read, so that both can use most of the pool.
     pub(crate) fn follow_reader(&mut self, file: NodeId, offset: u64, bytes: usize) {
-        let in_order = self.cache.state.sole_reader.note(file, offset, bytes) / SECTOR;
+        let bytes_before = self.cache.state.sole_reader.note(file, offset, bytes);
+        if bytes_before > 0 {
+            // A tiny pool keeps too little history to show even that.
+            self.expect_reading(2);
+        }
+        let in_order = bytes_before / SECTOR;
         let (pool, call) = (&self.cache.pool, sectors_around(bytes as u64));
         let room = (pool.unheld() as u32).saturating_sub(KEPT_IN_COPY + 2 * call);
         // A reader that began with a seek may stop as suddenly.
