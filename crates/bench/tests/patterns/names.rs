@@ -1,0 +1,77 @@
+//! Listing, finding and changing names.
+
+use hobbyfs::prelude::*;
+use hobbyfs::{Format, OpenOptions};
+
+use crate::{Files, assert_within_a_quarter, measure, measure_closed, path_of};
+
+#[test]
+fn a_sync_behind_each_change_of_a_name() {
+    assert_within_a_quarter([3577, 1077, 1177, 990, 1194], |format| {
+        measure(format, 64, (1, 100), |Files { volume, .. }| {
+            for _ in 0..100 {
+                volume.create_dir("/D").unwrap();
+                volume.sync().unwrap();
+                volume.remove_dir("/D").unwrap();
+                volume.sync().unwrap();
+            }
+        })
+    });
+}
+
+#[test]
+fn finding_a_name_early_in_a_large_directory_needs_no_commit() {
+    let counts = measure(Format::Tfs, 4, (0, 0), |Files { volume, .. }| {
+        (0..100).for_each(|nth| volume.write(format!("/N{nth}"), "text").unwrap());
+        volume.sync().unwrap();
+        let first = volume.read_dir("/").unwrap().next().unwrap().unwrap().name.to_string();
+        volume.device_mut().take_counts();
+        for _ in 0..200 {
+            let mut file = volume.open_with(&first, OpenOptions::new().append(true)).unwrap();
+            file.write_all(&[1; 100]).unwrap();
+        }
+    });
+    assert!(counts.flushes <= 10, "{counts:?}");
+}
+
+#[test]
+fn listing_files_whose_nodes_lie_far_apart() {
+    // DiffFS took no command, but a mount's first sync must flush.
+    assert_within_a_quarter([1, 225, 225, 228, 231], |format| {
+        measure_closed(format, 1024, (200, 9000), |files| {
+            assert_eq!(files.volume.read_dir("/").unwrap().count(), 200);
+        })
+    });
+}
+
+#[test]
+fn passes_over_a_table_about_as_large_as_the_pool_read_ahead() {
+    for count in 125..150 {
+        let counts = measure_closed(Format::DiffFs, 64, (count, 100), |files| {
+            (0..4).for_each(|_| assert_eq!(files.volume.read_dir("/").unwrap().count(), count));
+        });
+        assert!(counts.reads <= 40, "{count} files: {counts:?}");
+    }
+}
+
+#[test]
+fn listing_files_of_about_a_page() {
+    for len in [3584, 4096] {
+        assert_within_a_quarter([1, 225, 225, 228, 231], |format| {
+            measure_closed(format, 1024, (200, len), |files| {
+                assert_eq!(files.volume.read_dir("/").unwrap().count(), 200);
+            })
+        });
+    }
+}
+
+#[test]
+fn looking_up_a_few_more_names_than_the_small_index_holds() {
+    assert_within_a_quarter([159, 853, 839, 847, 856], |format| {
+        // DiffFS has only 256 entries.
+        let count = if format == Format::DiffFs { 200 } else { 380 };
+        measure_closed(format, 64, (count, 9000), |files| {
+            assert!((0..count).rev().all(|file| files.volume.exists(path_of(file)).unwrap()));
+        })
+    });
+}
