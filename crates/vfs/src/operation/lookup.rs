@@ -76,21 +76,14 @@ impl Operation<'_, '_> {
     /// Lists as much of `dir` as the index and the filters leave in doubt.
     #[inline(always)] // Spares every scan a frame.
     fn search_disk(&mut self, dir: NodeId, search: &mut Search, name: &mut Name) -> Result<()> {
-        // A first scan may find the index full of other directories, and thin it out for the second.
-        for _ in 0..2 {
-            if self.disk.names.coverage(dir) == Some(Coverage::All) {
-                break;
-            }
-            if !self.search_stretches(dir, search, name)? {
-                self.scan(dir, search, name)?;
-            }
-            if self.disk.filters.is_enabled() {
-                search.best.inspect(|found| self.remember(dir, search.key.hash, &found.entry));
-                break;
-            }
-            if self.disk.names.is_outgrown() || !self.disk.names.awaits_scan(dir) {
-                break;
-            }
+        if self.disk.names.coverage(dir) == Some(Coverage::All) {
+            return Ok(());
+        }
+        if !self.search_stretches(dir, search, name)? {
+            self.scan(dir, search, name)?;
+        }
+        if self.disk.filters.is_enabled() {
+            search.best.inspect(|found| self.remember(dir, search.key.hash, &found.entry));
         }
         Ok(())
     }

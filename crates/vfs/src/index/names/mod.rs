@@ -119,11 +119,6 @@ impl NameIndex<'_> {
         (self.state.len, self.state.serial, self.state.unfinished) = (0, 0, None);
     }
 
-    /// Whether a scan should try to index `dir`.
-    pub fn awaits_scan(&self, dir: NodeId) -> bool {
-        key_number(dir).is_some() && self.is_unscanned(dir)
-    }
-
     /// Whether no scan of `dir` has begun, or an overflow has undone it.
     pub fn is_unscanned(&self, dir: NodeId) -> bool {
         matches!(self.coverage(dir), None | Some(Coverage::Thinned))
@@ -297,7 +292,7 @@ mod tests {
                 let is_held = |&node: &u64| {
                     index.candidate(DIR, name(node), 0) == Some((NodeId::new(node), node))
                 };
-                assert!((0..last.unwrap()).filter(is_held).eq(0..kept) && index.awaits_scan(DIR));
+                assert!((0..last.unwrap()).filter(is_held).eq(0..kept) && index.is_unscanned(DIR));
             });
         }
     }
@@ -309,7 +304,7 @@ mod tests {
                 [7, 1 << 31].map(|node| insert(index, node)),
                 [Insertion::Stored, Insertion::Refused]
             );
-            assert!(index.candidate(DIR, name(7), 0).is_some() && !index.awaits_scan(DIR));
+            assert!(index.candidate(DIR, name(7), 0).is_some() && !index.is_unscanned(DIR));
         });
     }
 }

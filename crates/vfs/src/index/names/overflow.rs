@@ -56,10 +56,6 @@ impl NameIndex<'_> {
         self.state.wanted = self.state.wanted.max(layout.min(self.largest));
     }
 
-    pub fn is_outgrown(&self) -> bool {
-        self.state.wanted != self.state.layout
-    }
-
     /// Whether the small table is about to be replaced by a larger one, which can take over its slots.
     pub fn is_about_to_grow(&self) -> bool {
         (self.state.layout, self.state.wanted) == (NameLayout::Small, NameLayout::Grown)
