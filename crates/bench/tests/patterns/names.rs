@@ -75,3 +75,34 @@ fn looking_up_a_few_more_names_than_the_small_index_holds() {
         })
     });
 }
+
+#[test]
+fn a_few_dozen_nodes_are_listed_again_with_no_command() {
+    for &format in Format::ALL {
+        for (count, len) in [(13, 4500), (25, 3950), (30, 2700)] {
+            let counts = measure_closed(format, 64, (count, len), |Files { volume, .. }| {
+                for pass in 0..10 {
+                    assert_eq!(volume.read_dir("/").unwrap().count(), count);
+                    if pass == 4 {
+                        volume.device_mut().take_counts();
+                    }
+                }
+            });
+            assert_eq!(counts.reads, 0, "{format}: {count} files of {len} bytes");
+        }
+    }
+}
+
+#[test]
+fn a_directory_that_overflows_the_least_index_is_listed_once_for_each_lookup() {
+    assert_within_a_quarter([101_555, 6970, 6970, 6981, 7645], |format| {
+        measure_closed(format, 4, (0, 0), |Files { volume, .. }| {
+            let path = |nth: usize| format!("/A/B/C/D/N{nth}");
+            volume.create_dir_all("/A/B/C/D").unwrap();
+            (0..60).for_each(|nth| volume.write(path(nth), "text").unwrap());
+            volume.sync().unwrap();
+            volume.device_mut().take_counts();
+            assert!((0..120).all(|nth| volume.exists(path(nth * 7 % 60)).unwrap()));
+        })
+    });
+}

@@ -171,7 +171,13 @@ impl Cache<'_> {
         let (has_room, has_changes) = (self.pool.has_room(), self.pool.is_dirty());
         let miss = Miss { sector, neighbours, has_room, has_changes, is_within_file };
         let most = self.longest_guess().min(room as u64);
-        self.state.read_ahead.around(miss, most, &|read| self.pool.count_used(read))
+        let used = &|read| self.pool.count_used(read);
+        let wanted = self.state.read_ahead.around(miss, most, used);
+        // Or what lies between the nodes would push them out before the next pass.
+        if let Some(read) = self.state.read_ahead.just_passed(miss, used) {
+            self.pool.demote_unused(read, wanted.len as usize);
+        }
+        wanted
     }
 
     /// The slot of the first of the `needed` sectors of a file. If it is missing, one command reads

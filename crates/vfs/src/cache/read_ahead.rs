@@ -98,6 +98,15 @@ impl ReadAhead {
         backwards.unwrap_or(Extent::new(sector, self.cluster(miss, most)))
     }
 
+    /// The last read, if a scan of nodes alone has used little of it, and goes on with this `miss`.
+    pub fn just_passed(&self, miss: Miss, used: &dyn Fn(Extent) -> u64) -> Option<Extent> {
+        let (last, sector) = (self.recent[0], miss.sector);
+        let gap = sector.wrapping_sub(last.end()).min(last.start.wrapping_sub(sector));
+        let goes_on = self.reads >= METADATA_ONLY && gap <= 2 * WIDEST_READ_GAP;
+        // A removal comes back for the tables.
+        (goes_on && !miss.has_changes && used(last) <= last.len / 3).then_some(last)
+    }
+
     /// The sectors to read for a miss that is no part of a scan.
     fn cluster(&self, miss: Miss, most: u64) -> u64 {
         match miss.neighbours {

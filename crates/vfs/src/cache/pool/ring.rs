@@ -1,6 +1,6 @@
 //! The order in which slots are reused: a ring of all that are not held, by their last use.
 
-use super::{MetadataUse, Pool, Slot, SlotId};
+use super::{Dirt, MetadataUse, Pool, Slot, SlotId};
 use crate::Extent;
 
 impl Pool<'_> {
@@ -53,6 +53,22 @@ impl Pool<'_> {
             self.touch(id);
             self.state.oldest = id;
         }
+    }
+
+    /// If `count` more sectors would push others out, the first to go are those of `read` that are clean,
+    /// and were not used as metadata.
+    pub fn demote_unused(&mut self, read: Extent, count: usize) {
+        let (first_used, 1..) = self.used_among_oldest(count) else { return };
+        self.for_each_within(read, &mut |pool, id| {
+            let is_unused = pool[id].metadata_use == MetadataUse::NONE;
+            if is_unused && pool[id].dirt == Dirt::CLEAN && id != first_used {
+                pool.unlink(id);
+                pool.link_before(id, first_used);
+                if pool.state.oldest == first_used {
+                    pool.state.oldest = id;
+                }
+            }
+        });
     }
 
     /// Keeps the cached sectors of `run` from being reused for the others, and says how many those are.
@@ -118,9 +134,12 @@ impl Pool<'_> {
 
     /// Adds a slot to the ring as its newest.
     pub(super) fn link(&mut self, id: SlotId) {
-        let oldest = self.state.oldest;
-        let newest = self[oldest].older;
-        (self[id].older, self[id].newer) = (newest, oldest);
-        (self[newest].newer, self[oldest].older) = (id, id);
+        self.link_before(id, self.state.oldest);
+    }
+
+    fn link_before(&mut self, id: SlotId, newer: SlotId) {
+        let older = self[newer].older;
+        (self[id].older, self[id].newer) = (older, newer);
+        (self[older].newer, self[newer].older) = (id, id);
     }
 }

@@ -37,6 +37,20 @@ fn the_least_recently_used_goes_first_and_the_held_never() {
 }
 
 #[test]
+fn what_a_read_brought_in_vain_goes_behind_the_empty_slots_and_before_the_others() {
+    with_pool(|pool| {
+        let ids = [0, 1, 2, 3, 4, 5].map(|sector| put(pool, sector));
+        pool[ids[2]].metadata_use = MetadataUse::READ;
+        pool.set_dirt(ids[3], Dirt::CONTENT);
+        let empty = pool.oldest();
+        pool.demote_unused(Extent::new(2, 4), 3);
+        assert_eq!(pool.oldest(), empty);
+        (6..10).for_each(|sector| _ = put(pool, sector));
+        assert_eq!(cached(pool, 0..10), [0, 1, 2, 3, 6, 7, 8, 9]);
+    });
+}
+
+#[test]
 fn a_second_chance_holds_however_many_neighbours_have_one() {
     with_pool(|pool| {
         let ids = [0, 1, 2, 3, 4, 5, 6, 7].map(|sector| put(pool, sector));
