@@ -106,3 +106,27 @@ fn a_directory_that_overflows_the_least_index_is_listed_once_for_each_lookup() {
         })
     });
 }
+
+#[test]
+fn listing_files_that_are_as_long_as_the_longest_read() {
+    let list = |format, kib, len| {
+        measure_closed(format, kib, (120, len), |Files { volume, .. }| {
+            assert_eq!(volume.read_dir("/").unwrap().count(), 120);
+        })
+    };
+    assert_within_a_quarter([81, 135, 136, 138, 327], |format| list(format, 8, 3400));
+    assert_within_a_quarter([46, 135, 135, 137, 138], |format| list(format, 16, 8192));
+}
+
+#[test]
+fn a_pass_over_the_difffs_table_reads_it_once_while_changes_are_held() {
+    let counts = measure_closed(Format::DiffFs, 16, (200, 100), |Files { volume, .. }| {
+        assert!(volume.exists(path_of(199)).unwrap());
+        [0, 100].iter().for_each(|&file| volume.remove_file(path_of(file)).unwrap());
+        [1, 101].iter().for_each(|&file| volume.remove_file(path_of(file)).unwrap());
+        volume.device_mut().take_counts();
+        assert_eq!(volume.read_dir("/").unwrap().count(), 196);
+    });
+    // The entries take 160 sectors.
+    assert!(counts.sectors_read <= 200, "{counts:?}");
+}

@@ -112,6 +112,12 @@ impl Cache<'_> {
         share.min(available).clamp(1, LONGEST_RUN) as u64
     }
 
+    /// The most that a pass over a table may read at once. It also comes back to a few sectors that are
+    /// not held, and losing one of those would cost it the whole read again.
+    pub fn longest_pass(&self) -> u64 {
+        self.pool.unheld().saturating_sub(FEWEST_SPARED).max(2) as u64
+    }
+
     /// In a scan of files, a longer read would push out their directory, or files that have yet to be read.
     fn longest_guess(&self) -> u64 {
         let is_scan =

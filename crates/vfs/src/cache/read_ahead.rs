@@ -84,7 +84,10 @@ impl ReadAhead {
         let growth = if is_within_file && !has_room { 1 } else { 2 };
         for read in near.filter(|read| read.len >= CLUSTER) {
             let len = most.min(growth * read.len);
-            if self.reads >= METADATA_ONLY && (used(*read).max(1) + 1) * WIDEST_READ_GAP <= read.len
+            // A read that can still grow gets the benefit of one more node.
+            let benefit = u64::from(len > read.len);
+            if self.reads >= METADATA_ONLY
+                && (used(*read).max(1) + benefit) * WIDEST_READ_GAP <= read.len
             {
                 // Its nodes lay too far apart to pay, and it has ended near the next by chance.
                 self.scattered = HIGHEST_COUNT;

@@ -134,6 +134,7 @@ impl Disk<'_> {
     /// Unless its first sector is cached, reads as much of `wanted` as one command can, for
     /// [`read`](Self::read) to find. It does nothing while the disk [is wary](Self::is_wary).
     pub fn prefetch(&mut self, wanted: Extent) -> Result<()> {
+        let wanted = wanted.take(self.cache.longest_pass());
         if self.is_wary() { Ok(()) } else { self.cache.prefetch(wanted, 0) }
     }
 
