@@ -130,3 +130,18 @@ fn a_pass_over_the_difffs_table_reads_it_once_while_changes_are_held() {
     // The entries take 160 sectors.
     assert!(counts.sectors_read <= 200, "{counts:?}");
 }
+
+#[test]
+fn flat_fs_links_into_one_directory_are_read_without_a_search_each() {
+    let counts = measure_closed(Format::FlatFs, 64, (1000, 100), |Files { volume, .. }| {
+        (0..300).for_each(|nth| volume.symlink(path_of(3 * nth), format!("/L{nth}")).unwrap());
+        volume.sync().unwrap();
+        volume.device_mut().take_counts();
+        for nth in 0..300 {
+            let buffer = &mut [0; 8];
+            let target = volume.read_link(format!("/L{nth}"), buffer).unwrap();
+            assert_eq!(target, path_of(3 * nth).as_bytes());
+        }
+    });
+    assert!(counts.reads <= 2 * 300, "{counts:?}");
+}

@@ -126,3 +126,46 @@ fn a_dying_node_that_is_its_own_heir_leaves_its_links_dangling() {
     assert_eq!(target(&mut image, "/link"), Err(ErrorKind::DanglingLink));
     assert_eq!(field(&image, link + 1, 0), 0);
 }
+
+#[test]
+fn links_into_one_directory_keep_their_paths_through_any_change_of_names() {
+    let mut rng = fastrand::Rng::with_seed(1);
+    image().with(|volume| {
+        // The directory of each target, and where each directory is.
+        let (mut homes, mut dirs) = ([1; 6], ["", "/a", "/a/b", "/c"].map(String::from));
+        dirs[1..].iter().try_for_each(|dir| volume.create_dir(dir))?;
+        for nth in 0..homes.len() {
+            volume.write(format!("/a/f{nth}"), "")?;
+            volume.symlink(format!("/a/f{nth}"), format!("/link{nth}"))?;
+        }
+        for round in 0..300 {
+            let (from, to) = (rng.usize(..dirs.len()), rng.usize(..dirs.len()));
+            for (nth, home) in homes.iter_mut().enumerate() {
+                if *home == from && from != to && (from == 3 || rng.u8(..4) > 0) {
+                    volume
+                        .rename(format!("{}/f{nth}", dirs[from]), format!("{}/f{nth}", dirs[to]))?;
+                    *home = to;
+                }
+            }
+            if !homes.contains(&3) {
+                // What takes its sectors is no directory.
+                volume.remove_dir(&dirs[3])?;
+                volume.write("/filler", [0xFF; 600])?;
+                volume.create_dir(&dirs[3])?;
+            }
+            if rng.u8(..4) == 0 {
+                let moved = format!("{}/b{round}", dirs[rng.usize(..2)]);
+                volume.rename(&dirs[2], &moved)?;
+                dirs[2] = moved;
+            }
+            for (nth, home) in homes.into_iter().enumerate() {
+                let (link, path) = (format!("/link{nth}"), format!("{}/f{nth}", dirs[home]));
+                let buffer = &mut vec![0; path.len()];
+                assert_eq!(volume.read_link(&link, buffer)?, path.as_bytes());
+                let error = volume.read_link(&link, &mut buffer[1..]).unwrap_err();
+                assert_eq!(error.kind(), ErrorKind::BufferTooSmall);
+            }
+        }
+        Ok(())
+    });
+}

@@ -29,16 +29,12 @@ impl Operation<'_, '_> {
 
     /// Puts a link's target in `buffer`, and says how long it is.
     pub fn read_link(&mut self, link: NodeId, buffer: &mut [u8]) -> Result<usize> {
-        let (root, mut output) = (self.driver.root(), Output::new(buffer));
+        let mut output = Output::new(buffer);
         match self.stored_target(link, &mut output)? {
-            LinkTarget::Path => {}
-            LinkTarget::Node(node, _) if node == root => output.push(b"/")?,
-            LinkTarget::Node(node, _) => {
-                self.search(root, node, Some(&mut output))?.ok_or(ErrorKind::DanglingLink)?;
-            }
-            LinkTarget::Dangling => return Err(ErrorKind::DanglingLink),
+            LinkTarget::Path => Ok(output.len),
+            LinkTarget::Node(node, _) => self.path_of_target(node, buffer),
+            LinkTarget::Dangling => Err(ErrorKind::DanglingLink),
         }
-        Ok(output.len)
     }
 
     #[inline(never)] // Keeps its name buffer off the stack while the caller goes on.

@@ -2,6 +2,7 @@
 //! that way, they are answered by searching the tree.
 
 use super::Operation;
+use super::lookup::Purpose;
 use crate::driver::{Disk, Driver, Entry, Result, Walk, unless_damaged};
 use crate::{ErrorKind, Kind, Name, NodeId, Problem};
 
@@ -94,6 +95,33 @@ impl Operation<'_, '_> {
         let len = front.len;
         buffer.copy_within(start.., len);
         Ok(len + buffer.len() - start)
+    }
+
+    /// Like [`path_of`](Self::path_of), for a link's target. Links that are read in a row mostly lead into
+    /// one directory, where a lookup spares the search.
+    pub(super) fn path_of_target(&mut self, node: NodeId, buffer: &mut [u8]) -> Result<usize> {
+        let root = self.driver.root();
+        if node == root {
+            return self.path_of(root, buffer);
+        }
+        if let Some(dir) = self.disk.names.likely_holder() {
+            let start = self.prepend_name(node, buffer)?;
+            if self.has_entry(dir, &buffer[start + 1..], node)? {
+                let len = if dir == root { 0 } else { self.path_of(dir, &mut buffer[..start])? };
+                buffer.copy_within(start.., len);
+                return Ok(len + buffer.len() - start);
+            }
+        }
+        let mut output = Output::new(buffer);
+        let dir = self.search(root, node, Some(&mut output))?.ok_or(ErrorKind::DanglingLink)?;
+        self.disk.names.note_holder(dir);
+        Ok(output.len)
+    }
+
+    #[inline(never)] // Leaves the stack before a search starts.
+    fn has_entry(&mut self, dir: NodeId, name: &[u8], node: NodeId) -> Result<bool> {
+        let found = unless_damaged(self.find(dir, name, Purpose::Use))?.flatten();
+        Ok(found.is_some_and(|found| found.entry.node == node))
     }
 
     /// Ends `buffer` with a slash and the name of `node`, and says where they start.

@@ -90,14 +90,15 @@ fn has_links(table: &mut Table) -> bool {
 }
 
 fn link_through_table(table: &mut Table, &root: &Descriptor) -> Result<(), Error> {
-    if has_links(table) { table.at(root).symlink("a", ".bench/t/link") } else { Ok(()) }
+    if has_links(table) { table.at(root).symlink("a/file", ".bench/t/link") } else { Ok(()) }
 }
 
 fn read_link_through_table(table: &mut Table, &root: &Descriptor) -> Result<(), Error> {
     if !has_links(table) {
         return Ok(());
     }
-    table.at(root).read_link(".bench/t/link", &mut [0; 16]).map(drop)
+    // On flat_fs the first two search for the target, and the third looks it up.
+    (0..3).try_for_each(|_| table.at(root).read_link(".bench/t/link", &mut [0; 24]).map(drop))
 }
 
 /// The deepest of each kind of call.

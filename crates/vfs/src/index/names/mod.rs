@@ -4,9 +4,11 @@
 //! directory's serial number is mixed in so that one name never hashes alike in two directories:
 //! a confirmed name therefore also confirms the directory.
 
+mod notes;
 mod overflow;
 mod table;
 
+use notes::Note;
 pub(crate) use overflow::{NameLayout, Unfinished};
 use table::Key;
 pub(crate) use table::NameSlot;
@@ -41,14 +43,6 @@ impl NameHash {
 }
 
 impl NameSlot {
-    fn is_note(&self) -> bool {
-        self.key.node & NOTE != 0
-    }
-
-    fn is(&self, note: Note) -> bool {
-        self.is_note() && self.key.hash == note_hash(self.key.node & !NOTE, note)
-    }
-
     fn was_looked_up(&self) -> bool {
         self.key.node != 0 && self.value & LOOKED_UP != 0
     }
@@ -83,16 +77,6 @@ pub(crate) enum Insertion {
     Overflowed,
     /// The directory has no index, or the entry's numbers are too large for a slot.
     Refused,
-}
-
-#[derive(Clone, Copy)]
-enum Note {
-    /// The directory's serial number, with its coverage from bit 16 on.
-    Index,
-    /// Where its driver should start looking for room.
-    Vacancy,
-    /// The directory that holds it.
-    Parent,
 }
 
 #[derive(Debug, Default)]
@@ -141,12 +125,6 @@ impl NameIndex<'_> {
             self.state.serial.into()
         });
         self.set_note(dir, Note::Index, coverage.to_note(serial as u16));
-    }
-
-    pub fn forget_dir(&mut self, dir: NodeId) {
-        for note in [Note::Index, Note::Vacancy, Note::Parent] {
-            self.delete(note_key(dir, note));
-        }
     }
 
     /// The `nth` entry of `dir` that may have this name, as its node and place.
@@ -203,25 +181,6 @@ impl NameIndex<'_> {
         }
     }
 
-    pub fn vacancy(&self, dir: NodeId) -> u64 {
-        self.note(dir, Note::Vacancy).map_or(0, u64::from)
-    }
-
-    pub fn set_vacancy(&mut self, dir: NodeId, position: u64) {
-        self.set_note(dir, Note::Vacancy, position.try_into().unwrap_or(u32::MAX));
-    }
-
-    pub fn parent(&self, dir: NodeId) -> Option<NodeId> {
-        self.note(dir, Note::Parent).map(|parent| NodeId::new(parent.into()))
-    }
-
-    pub fn set_parent(&mut self, dir: NodeId, parent: NodeId) {
-        match u32::try_from(parent.get()) {
-            Ok(parent) => self.set_note(dir, Note::Parent, parent),
-            Err(_) => self.delete(note_key(dir, Note::Parent)),
-        }
-    }
-
     fn entry_key(&self, dir: NodeId, name: NameHash, node: NodeId) -> Option<Key> {
         Some(Key { hash: self.hash_in(dir, name)?, node: key_number(node)? })
     }
@@ -230,30 +189,11 @@ impl NameIndex<'_> {
         let serial = self.note(dir, Note::Index)? as u16;
         Some(((name.0 >> 16) as u16).wrapping_add(serial.wrapping_mul(ODD)))
     }
-
-    fn note(&self, dir: NodeId, note: Note) -> Option<u32> {
-        self.find(note_key(dir, note)?).map(|index| self.slots[index].value)
-    }
-
-    fn set_note(&mut self, dir: NodeId, note: Note, value: u32) {
-        if let Some(key) = note_key(dir, note) {
-            self.store(key, value);
-        }
-    }
 }
 
 /// A node as a key stores it, where 0 marks an empty slot.
 fn key_number(node: NodeId) -> Option<u32> {
     (node.get() < u64::from(NOTE - 1)).then(|| node.get() as u32 + 1)
-}
-
-fn note_key(dir: NodeId, note: Note) -> Option<Key> {
-    key_number(dir).map(|node| Key { hash: note_hash(node, note), node: node | NOTE })
-}
-
-fn note_hash(node: u32, note: Note) -> u16 {
-    let hash = (node.wrapping_mul(0x9E37_79B1) >> 16) as u16;
-    hash.wrapping_add((note as u16).wrapping_mul(ODD))
 }
 
 #[cfg(test)]
@@ -295,6 +235,23 @@ mod tests {
                 assert!((0..last.unwrap()).filter(is_held).eq(0..kept) && index.is_unscanned(DIR));
             });
         }
+    }
+
+    #[test]
+    fn a_holder_is_likely_from_its_second_target_until_it_is_removed() {
+        with_index(|index| {
+            let (one, other) = (NodeId::new(5), NodeId::new(6));
+            let likely = [one, other, other].map(|dir| {
+                index.note_holder(dir);
+                index.likely_holder()
+            });
+            assert_eq!(likely, [None, None, Some(other)]);
+            let left = [one, other].map(|dir| {
+                index.forget_dir(dir);
+                index.likely_holder()
+            });
+            assert_eq!(left, [Some(other), None]);
+        });
     }
 
     #[test]
