@@ -82,7 +82,9 @@ impl Operation<'_, '_> {
         if !self.search_stretches(dir, search, name)? {
             self.scan(dir, search, name)?;
         }
-        if self.disk.filters.is_enabled() {
+        // A name in steady use should need no other scan, though this one has not left it in the index.
+        let has_overflowed = self.disk.names.coverage(dir) == Some(Coverage::Thinned);
+        if has_overflowed || self.disk.filters.is_enabled() {
             search.best.inspect(|found| self.remember(dir, search.key.hash, &found.entry));
         }
         Ok(())
