@@ -168,8 +168,11 @@ fn part_for(
                 added => return added,
             }
         }
-        let grows_ahead = fs.is_buffering || fs.unclean.is_kept();
-        let ahead = if grows_ahead { MOST_AHEAD.min(file.len / 4) } else { 0 };
+        let ahead =
+            if fs.is_buffering || fs.unclean.is_kept() { MOST_AHEAD.min(file.len / 4) } else { 0 };
+        // Short-lived files right behind it would cost a commit whenever it reaches what they have left.
+        let behind = Extent::new(part.extent().end(), wanted.div_ceil(SECTOR));
+        let ahead = if !fits && disk.is_just_freed(behind) { slack_for(file.len) } else { ahead };
         if part.room() > 0 || !fs.bitmap.free_at(disk, part.extent().end(), 1)?.is_empty() {
             // The record comes first, or it would take a flush more to wait for the bitmap.
             if !part.has_tail_beside_header() && !tries_journal(fs, disk, file, &part) {
@@ -180,8 +183,12 @@ fn part_for(
             }
         }
     }
-    let slack = if file.len < SECTOR { 0 } else { file.len.clamp(LEAST_SLACK, DOUBLING_LIMIT) };
-    add_part(fs, disk, file, last, Size { least: 0, wanted, slack: slack.max(file.len / 4) }, perm)
+    add_part(fs, disk, file, last, Size { least: 0, wanted, slack: slack_for(file.len) }, perm)
+}
+
+/// The spare room for a file of `len` bytes that grows in turns with others.
+fn slack_for(len: u64) -> u64 {
+    if len < SECTOR { 0 } else { len.clamp(LEAST_SLACK, DOUBLING_LIMIT).max(len / 4) }
 }
 
 /// A file that grows again before the commit would hold another sector each time.

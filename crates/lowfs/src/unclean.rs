@@ -113,9 +113,17 @@ fn name(fs: &mut LowFs, disk: &mut Disk, file: &Named, growing: Option<&Header>)
     Ok(())
 }
 
-/// Empties the record if it names `file`, which is about to be removed or get new permissions.
+/// Takes `file`, which is about to be removed or get new permissions, out of the record. The others stay,
+/// since naming them again would take a commit.
 pub fn mark_clean(fs: &mut LowFs, disk: &mut Disk, file: NodeId) -> Result<()> {
-    if fs.unclean.perm_of(file).is_some() { mark_all_clean(fs, disk) } else { Ok(()) }
+    let Some(index) = fs.unclean.files.position(file) else { return Ok(()) };
+    let mut record = fs.unclean.files;
+    record.0[index] = UncleanFile::default();
+    record.0[index..].rotate_left(1);
+    fs.spare().update_state(disk, &record)?;
+    fs.unclean.files = record;
+    fs.unclean.changed -= u8::from(index < fs.unclean.changed.into());
+    Ok(())
 }
 
 pub fn mark_all_clean(fs: &mut LowFs, disk: &mut Disk) -> Result<()> {

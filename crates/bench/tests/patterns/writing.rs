@@ -174,3 +174,31 @@ fn an_overwrite_that_finds_no_journal_is_written_once() {
         assert!(counts.sectors_written * 512 <= 12 * 60_000 * 9 / 8, "{kib} KiB: {counts:?}");
     }
 }
+
+#[test]
+fn a_log_gets_out_of_the_way_of_short_lived_files() {
+    for &format in Format::ALL {
+        let counts = measure(format, 1024, (1, 0), |Files { volume, handles, .. }| {
+            for _ in 0..200 {
+                volume.write("/T", "text").unwrap();
+                volume.remove_file("/T").unwrap();
+                volume.write_handle(handles[0], &[7; 4096]).unwrap();
+            }
+        });
+        assert!(counts.flushes <= 70, "{format}: {counts:?}");
+    }
+}
+
+#[test]
+fn removing_a_lowfs_file_that_has_grown_leaves_the_logs_named() {
+    let counts = measure(Format::LowFs, 1024, (3, 2000), |files| {
+        for nth in 0..100 {
+            let mut file = files.volume.create("/T").unwrap();
+            (0..3).for_each(|_| file.write_all(&[1; 4096]).unwrap());
+            drop(file);
+            files.volume.remove_file("/T").unwrap();
+            files.write(nth % 3, 2000 + nth / 3 * 1600, 1600);
+        }
+    });
+    assert!(counts.flushes <= 40, "{counts:?}");
+}

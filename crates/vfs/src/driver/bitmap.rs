@@ -282,11 +282,14 @@ impl Allocator for Bitmap {
         wanted: u64,
         room: u64,
     ) -> Result<Extent> {
-        let len = self.allocate_at(disk, goal, wanted)?;
-        if len > 0 {
-            return Ok(Extent::new(goal, len));
-        }
-        let run = self.allocate(disk, wanted)?;
+        // Short-lived files right ahead of it would cost a commit whenever it reaches what they have left.
+        let is_hemmed_in = Extent::new(goal, room).contains(self.rover)
+            && disk.is_just_freed(Extent::new(goal, wanted));
+        let run = match self.allocate_at(disk, goal, wanted)? {
+            0 => self.allocate(disk, wanted)?,
+            len if is_hemmed_in => Extent::new(goal, len),
+            len => return Ok(Extent::new(goal, len)),
+        };
         self.rover = self.find(disk, self.first_managed(Extent::new(run.end(), room)), true)?;
         Ok(run)
     }
