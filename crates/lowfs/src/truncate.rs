@@ -63,8 +63,7 @@ fn cut_at_once(
 ) -> Result<bool> {
     let cut = cut_to(part, len - link.start);
     // Even a named file's cut takes three flushes, so any but the first since a sync joins the commit.
-    let joins_commit =
-        fs.unclean.has_changes() && (disk.has_journal() || cut.has_tail_beside_header());
+    let joins_commit = fs.unclean.has_changes();
     if file.outdates_trailers(len) || !(joins_commit || at_once::suits(fs, disk, file)) {
         return Ok(false);
     }
