@@ -39,6 +39,7 @@ mod reading_ahead;
 mod references;
 mod rewrites;
 mod salvage;
+mod short_lived;
 mod sizes;
 mod streams;
 mod tidying;

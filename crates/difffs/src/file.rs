@@ -15,6 +15,8 @@ const MOST_SECTORS: u64 = (u32::MAX as u64).div_ceil(SECTOR);
 const WORTH_ALIGNING: u64 = 128;
 /// A small file that had to move is likely to again, so it gets this many times its room.
 const MOVED_GROWTH: u64 = 10;
+/// Copying this many sectors costs about as much as a commit.
+const CHEAP_TO_MOVE: u64 = 64;
 
 impl File {
     /// Its sectors, and the known gap if that lies directly behind them.
@@ -53,7 +55,10 @@ impl File {
             if behind.start != end || behind.end() < self.sectors.start + needed {
                 (wanted, behind) = (roomy, holdings::gap_at(&fs.geometry, disk, end, self.slot)?);
             }
-            if self.sectors.len + behind.len >= needed {
+            // Following short-lived files into what they leave would take a commit at every step.
+            let creeps = self.sectors.len + behind.len < roomy && disk.is_just_freed(behind);
+            let should_move = creeps && self.sectors.len <= CHEAP_TO_MOVE && fs.gap.len >= roomy;
+            if self.sectors.len + behind.len >= needed && !should_move {
                 fs.gap = behind;
                 self.sectors.len += space::take(fs, disk, wanted - self.sectors.len)?.len;
                 return self.resize(fs, disk, self.sectors.len, self.len).map(|()| true);

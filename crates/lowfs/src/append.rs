@@ -168,22 +168,39 @@ fn part_for(
                 added => return added,
             }
         }
-        let ahead =
-            if fs.is_buffering || fs.unclean.is_kept() { MOST_AHEAD.min(file.len / 4) } else { 0 };
-        // Short-lived files right behind it would cost a commit whenever it reaches what they have left.
-        let behind = Extent::new(part.extent().end(), wanted.div_ceil(SECTOR));
-        let ahead = if !fits && disk.is_just_freed(behind) { slack_for(file.len) } else { ahead };
-        if part.room() > 0 || !fs.bitmap.free_at(disk, part.extent().end(), 1)?.is_empty() {
+        let (more, ahead) = growth_in_place(fs, disk, file, &part, wanted)?;
+        if part.room() > 0 || more > 0 {
             // The record comes first, or it would take a flush more to wait for the bitmap.
             if !part.has_tail_beside_header() && !tries_journal(fs, disk, file, &part) {
                 mark_unclean_for_append(fs, disk, file, &part)?;
             }
-            if let Some(widened) = widen(fs, disk, part, wanted, ahead)? {
+            if let Some(widened) = widen(fs, disk, part, more, ahead)? {
                 return Ok(widened);
             }
         }
     }
     add_part(fs, disk, file, last, Size { least: 0, wanted, slack: slack_for(file.len) }, perm)
+}
+
+/// For how many of `wanted` bytes `part` should grow in place, and how far ahead of them.
+fn growth_in_place(
+    fs: &mut LowFs,
+    disk: &mut Disk,
+    file: &Named,
+    part: &Header,
+    wanted: u64,
+) -> Result<(u64, u64)> {
+    let end = part.extent().end();
+    if wanted > part.room() && disk.is_just_freed(Extent::new(end, wanted.div_ceil(SECTOR))) {
+        // That takes a commit. Among short-lived files so would the next append, unless this one gains much room.
+        let (slack, half) = (slack_for(file.len), slack_for(file.len) / SECTOR / 2);
+        let gains_much = fs.bitmap.free_at(disk, end, half)?.len == half;
+        return Ok(if gains_much { (wanted, slack) } else { (0, 0) });
+    }
+    let grows_ahead = fs.is_buffering || fs.unclean.is_kept();
+    let ahead = if grows_ahead { MOST_AHEAD.min(file.len / 4) } else { 0 };
+    let is_blocked = part.room() == 0 && fs.bitmap.free_at(disk, end, 1)?.is_empty();
+    Ok((if is_blocked { 0 } else { wanted }, ahead))
 }
 
 /// The spare room for a file of `len` bytes that grows in turns with others.

@@ -178,15 +178,30 @@ fn an_overwrite_that_finds_no_journal_is_written_once() {
 #[test]
 fn a_log_gets_out_of_the_way_of_short_lived_files() {
     for &format in Format::ALL {
-        let counts = measure(format, 1024, (1, 0), |Files { volume, handles, .. }| {
-            for _ in 0..200 {
-                volume.write("/T", "text").unwrap();
-                volume.remove_file("/T").unwrap();
-                volume.write_handle(handles[0], &[7; 4096]).unwrap();
-            }
-        });
-        assert!(counts.flushes <= 70, "{format}: {counts:?}");
+        for (alive, line) in [(0, 4096), (8, 512), (3, 1500)] {
+            let counts = measure(format, 1024, (1, 0), |Files { volume, handles, .. }| {
+                for nth in 0..200 {
+                    volume.write(format!("/T{nth}"), "text").unwrap();
+                    if nth >= alive {
+                        volume.remove_file(format!("/T{}", nth - alive)).unwrap();
+                    }
+                    volume.write_handle(handles[0], &vec![7; line]).unwrap();
+                }
+            });
+            assert!(counts.flushes <= 70, "{format}, {alive} alive: {counts:?}");
+        }
     }
+}
+
+#[test]
+fn a_lowfs_log_that_is_cut_now_and_then_takes_one_commit_for_each_cut() {
+    let counts = measure(Format::LowFs, 64, (1, 3000), |files| {
+        for len in (0..24).map(|nth| 3000 + nth * 540) {
+            (0..9).for_each(|nth| files.write(0, len + nth * 72, 72));
+            files.volume.file(files.handles[0]).set_len(len as u64 + 540).unwrap();
+        }
+    });
+    assert!(counts.flushes <= 24 * 5, "{counts:?}");
 }
 
 #[test]

@@ -20,6 +20,7 @@ mod logs;
 mod remounts;
 mod rewrites;
 mod scripts;
+mod short_lived;
 mod touches;
 mod workload;
 
@@ -193,9 +194,27 @@ pub fn among_holes<F: Mountable>(subject: &Subject<F>) -> Result<Tally> {
 /// # Errors
 /// The first broken promise.
 pub fn rewrites<F: Mountable>(subject: &Subject<F>) -> Result<Tally> {
+    cut_and_fail(subject, rewrites::VARIANTS, rewrites::workload)
+}
+
+/// Cuts the power and fails commands while logs grow among files that soon go again, with few syncs. It is
+/// not part of [`suite!`](crate::suite), since it matters only to a driver that adapts to such work.
+///
+/// # Errors
+/// The first broken promise.
+pub fn among_short_lived<F: Mountable>(subject: &Subject<F>) -> Result<Tally> {
+    cut_and_fail(subject, short_lived::VARIANTS, short_lived::workload)
+}
+
+/// Runs so many `variants` of a `workload`, each in memory that allows a journal.
+fn cut_and_fail<F: Mountable>(
+    subject: &Subject<F>,
+    variants: u64,
+    workload: fn(&Subject<F>, u64) -> Result<Workload>,
+) -> Result<Tally> {
     let mut tally = Tally::default();
-    for seed in (effort::first_seed()..).take(effort::scaled(rewrites::VARIANTS) as usize) {
-        let (workload, memory) = (rewrites::workload(subject, seed)?, journalling_memory(seed));
+    for seed in (effort::first_seed()..).take(effort::scaled(variants) as usize) {
+        let (workload, memory) = (workload(subject, seed)?, journalling_memory(seed));
         tally += workload.cut_power(subject, memory)?;
         tally += workload.fail_commands(subject, memory, 8)?;
     }
