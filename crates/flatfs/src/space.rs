@@ -13,6 +13,10 @@ use crate::targets::Targets;
 const WORTH_ALIGNING: u64 = 128;
 /// Each block that a search passes takes a read. After this many it tries the one that is known to be large.
 const LONG_SEARCH: u64 = 16;
+/// A search that passes this many shows that runs of its size are rare.
+const FAR_SEARCH: u64 = 256;
+/// Fewer freed sectors than these are not worth another such search.
+const LEAST_FOR_SEARCH: u64 = 256;
 
 /// What one walk of the tiling teaches, and later changes keep true.
 #[derive(Debug, Default)]
@@ -37,8 +41,24 @@ pub struct Tiling {
     survey: Option<Survey>,
     /// The header at which the next search starts, or 0.
     rover: u64,
-    /// After a fruitless lap, the size of the largest free block, so that no lap is repeated.
-    largest: Option<u64>,
+    scarcity: Option<Scarcity>,
+}
+
+/// What a fruitless or [far](FAR_SEARCH) search has shown, so that it is not repeated.
+#[derive(Debug, Clone, Copy)]
+struct Scarcity {
+    /// The sectors of the largest run that it passed. It is below 2 only while no run takes contents.
+    largest: u32,
+    /// Once this many sectors are free, they may well form a much larger one.
+    outdated_at: u64,
+}
+
+impl Scarcity {
+    fn new(largest: u64, free: u64) -> Self {
+        let worth_a_search = largest.saturating_mul(4).max(free / 8).max(LEAST_FOR_SEARCH);
+        let outdated_at = free.saturating_add(worth_a_search);
+        Self { largest: largest.try_into().unwrap_or(u32::MAX), outdated_at }
+    }
 }
 
 /// Writes the header of a free block that fills `extent`, where no header leads yet.
@@ -124,10 +144,8 @@ impl Tiling {
             return Err(damage);
         }
         let wanted = 1 + needed + slack.min(free / 8);
-        let run = self.search(
-            disk,
-            wanted.min(self.largest.unwrap_or(u64::MAX) / 2).max(1 + needed.min(1)),
-        )?;
+        let to_be_had = self.scarcity.map_or(u64::MAX, |scarcity| u64::from(scarcity.largest / 2));
+        let run = self.search(disk, wanted.min(to_be_had).max(1 + needed.min(1)))?;
         if run.len <= needed.min(1) {
             return Err(ErrorKind::NoSpace);
         }
@@ -159,8 +177,9 @@ impl Tiling {
 
     /// At most this many sectors of contents can be allocated. It reads nothing to find that out.
     pub fn most_free(&self) -> u64 {
+        let is_full = self.scarcity.is_some_and(|scarcity| scarcity.largest < 2);
         match &self.survey {
-            Some(Survey { damage: None, .. }) if matches!(self.largest, Some(0 | 1)) => 0,
+            Some(Survey { damage: None, .. }) if is_full => 0,
             Some(Survey { damage: None, free, .. }) => free.saturating_sub(1),
             _ => u64::MAX,
         }
@@ -216,6 +235,9 @@ impl Tiling {
                     }
                 }
                 if fits {
+                    if passed > FAR_SEARCH {
+                        self.scarcity = Some(Scarcity::new(largest.len.max(2), free));
+                    }
                     return Ok(run);
                 }
                 if run.len > largest.len {
@@ -223,7 +245,7 @@ impl Tiling {
                 }
             }
         }
-        self.largest = Some(largest.len);
+        self.scarcity = Some(Scarcity::new(largest.len, free));
         Ok(largest)
     }
 
@@ -270,12 +292,15 @@ impl Tiling {
         }
         ensure(run.start != ROOT, Problem::OwnedTwice, ROOT)?;
         rewrite(disk, run, BlockType::Free, Stage::Content)?;
-        self.largest = None;
         if run.contains(self.rover) {
             self.rover = run.start;
         }
         if let Some(survey) = &mut self.survey {
             survey.free = survey.free.saturating_add(run.len);
+            // Even a lone header may join a neighbour to a run that takes contents.
+            let scarcity = self.scarcity.filter(|scarcity| survey.free < scarcity.outdated_at);
+            self.scarcity =
+                scarcity.map(|scarcity| Scarcity { largest: scarcity.largest.max(2), ..scarcity });
         }
         disk.discard(run)
     }
