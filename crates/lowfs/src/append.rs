@@ -1,4 +1,4 @@
-//! Growing a file: its last part grows in place while the sectors behind it are free.
+//! Growing a file: its last part [mostly](crate::growth) grows in place while the sectors behind it are free.
 //!
 //! That overwrites the part's tail, which is safe only while the tail is beside the header or the
 //! file is [unclean](crate::unclean). Among many files a short append avoids the state record: it
@@ -8,6 +8,7 @@ use hobbyfs_vfs::driver::{Allocator, Data, Disk, Link, Result, SECTOR, Stage};
 use hobbyfs_vfs::{ErrorKind, Extent, NodeId, Problem};
 
 use crate::entry::{HEADER_STAGE, Header, Named};
+use crate::growth::{self, Growth};
 use crate::layout::{BODY, DEFAULT_PERM, EntryHeader, Trailer, size_filling};
 use crate::unclean::{mark_unclean, mark_unclean_for_append};
 use crate::{LowFs, at_once, file, part, seen, truncate};
@@ -17,13 +18,6 @@ const SMALL_APPEND: u64 = 4096;
 /// A file that starts with this many bytes at once keeps [`BODY`] of them in its first part. In the
 /// second, each byte then lies as far into a sector as into the file, and whole sectors need no copy.
 const LARGE_APPEND: u64 = 60 << 10;
-/// A file that grows in turns with others gets as much room again as it has, within these bytes, or
-/// a quarter of it. It then still ends up with few parts.
-const LEAST_SLACK: u64 = 8 << 10;
-const DOUBLING_LIMIT: u64 = 256 << 10;
-/// The most that a part grows ahead of appends, so that the volume can buffer them, or a sync need not
-/// write the bitmap.
-const MOST_AHEAD: u64 = 64 << 10;
 
 type Last = Option<(Link, Header)>;
 
@@ -168,44 +162,23 @@ fn part_for(
                 added => return added,
             }
         }
-        let (more, ahead) = growth_in_place(fs, disk, file, &part, wanted)?;
-        if part.room() > 0 || more > 0 {
-            // The record comes first, or it would take a flush more to wait for the bitmap.
-            if !part.has_tail_beside_header() && !tries_journal(fs, disk, file, &part) {
-                mark_unclean_for_append(fs, disk, file, &part)?;
+        let (more, ahead) = match growth::plan(fs, disk, file.len, &part, wanted)? {
+            Growth::InPlace { ahead } => (wanted, ahead),
+            // The volume may have buffered appends for the room that is left.
+            Growth::NewPart { .. } if part.room() > 0 => (0, 0),
+            Growth::NewPart { slack } => {
+                return add_part(fs, disk, file, last, Size { least: 0, wanted, slack }, perm);
             }
-            if let Some(widened) = widen(fs, disk, part, more, ahead)? {
-                return Ok(widened);
-            }
+        };
+        // The record comes first, or it would take a flush more to wait for the bitmap.
+        if !part.has_tail_beside_header() && !tries_journal(fs, disk, file, &part) {
+            mark_unclean_for_append(fs, disk, file, &part)?;
+        }
+        if let Some(widened) = widen(fs, disk, part, more, ahead)? {
+            return Ok(widened);
         }
     }
-    add_part(fs, disk, file, last, Size { least: 0, wanted, slack: slack_for(file.len) }, perm)
-}
-
-/// For how many of `wanted` bytes `part` should grow in place, and how far ahead of them.
-fn growth_in_place(
-    fs: &mut LowFs,
-    disk: &mut Disk,
-    file: &Named,
-    part: &Header,
-    wanted: u64,
-) -> Result<(u64, u64)> {
-    let end = part.extent().end();
-    if wanted > part.room() && disk.is_just_freed(Extent::new(end, wanted.div_ceil(SECTOR))) {
-        // That takes a commit. Among short-lived files so would the next append, unless this one gains much room.
-        let (slack, half) = (slack_for(file.len), slack_for(file.len) / SECTOR / 2);
-        let gains_much = fs.bitmap.free_at(disk, end, half)?.len == half;
-        return Ok(if gains_much { (wanted, slack) } else { (0, 0) });
-    }
-    let grows_ahead = fs.is_buffering || fs.unclean.is_kept();
-    let ahead = if grows_ahead { MOST_AHEAD.min(file.len / 4) } else { 0 };
-    let is_blocked = part.room() == 0 && fs.bitmap.free_at(disk, end, 1)?.is_empty();
-    Ok((if is_blocked { 0 } else { wanted }, ahead))
-}
-
-/// The spare room for a file of `len` bytes that grows in turns with others.
-fn slack_for(len: u64) -> u64 {
-    if len < SECTOR { 0 } else { len.clamp(LEAST_SLACK, DOUBLING_LIMIT).max(len / 4) }
+    add_part(fs, disk, file, last, Size { least: 0, wanted, slack: 0 }, perm)
 }
 
 /// A file that grows again before the commit would hold another sector each time.

@@ -29,6 +29,7 @@ mod dir;
 mod entry;
 mod file;
 mod format;
+mod growth;
 mod layout;
 mod occupied;
 mod part;

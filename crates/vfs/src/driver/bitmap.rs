@@ -48,6 +48,11 @@ impl Bitmap {
         self.data
     }
 
+    /// Whether the last allocation ended before `sector`. A file that ends there is growing alone.
+    pub const fn has_stopped_at(&self, sector: u64) -> bool {
+        self.rover == sector
+    }
+
     /// Whether all of `extent` is space that it could have handed out.
     pub fn manages(&self, extent: Extent) -> bool {
         self.data.covers(extent) && !self.fixed.overlaps(extent) && !self.place.overlaps(extent)
