@@ -3,7 +3,7 @@
 use hobbyfs::prelude::*;
 use hobbyfs::{ErrorKind, Format, OpenOptions};
 
-use crate::{Disk, KIB, Volume, bytes, formatted_with, measure};
+use crate::{Disk, KIB, Volume, bytes, formatted_with, measure, write};
 
 const LOGS: [&str; 3] = ["/A", "/B", "/C"];
 
@@ -98,4 +98,55 @@ fn ocfs_finds_files_that_were_freed_far_apart_without_a_lap_of_the_volume() {
     });
     // They lie 4,000 sectors apart.
     assert!(counts.sectors_read < 1500, "{counts:?}");
+}
+
+/// A volume that was filled with files of `len` bytes, and then lost one in three.
+fn with_holes(format: Format, len: usize) -> Disk {
+    let mut disk = formatted_with(8 << 20, format);
+    measure(&mut disk, 1024, |volume| {
+        let path = |nth| format!("/F{nth}");
+        let count = (0..).take_while(|&nth| volume.write(path(nth), bytes(len)).is_ok()).count();
+        (0..count).step_by(3).for_each(|nth| volume.remove_file(path(nth)).unwrap());
+    });
+    disk
+}
+
+#[test]
+fn flat_fs_files_that_fit_no_hole_do_not_each_search_the_volume() {
+    for (hole, len, call) in [(8000, 16 * KIB, 256), (4000, 16_000, 16_000)] {
+        let counts = measure(&mut with_holes(Format::FlatFs, hole), 64, |volume| {
+            for _ in 0..100 {
+                write(volume, "/T", len, call);
+                volume.remove_file("/T").unwrap();
+            }
+        });
+        assert!(counts.reads <= 100 * 50, "{hole}: {counts:?}");
+    }
+}
+
+#[test]
+fn lowfs_files_that_are_written_one_by_one_into_holes_waste_little() {
+    measure(&mut with_holes(Format::LowFs, 18_000), 64, |volume| {
+        let free = volume.space().unwrap().free_bytes;
+        (0..40).for_each(|nth| write(volume, &format!("/N{nth}"), 20_000, 64 * KIB));
+        let taken = free - volume.space().unwrap().free_bytes;
+        assert!(taken <= 40 * 20_000 * 5 / 4, "{taken}");
+    });
+}
+
+#[test]
+fn a_short_line_behind_a_removed_file_leaves_scarce_space_to_others() {
+    for &format in Format::ALL {
+        measure(&mut formatted_with(2 << 20, format), 64, |volume| {
+            ["/T", "/LOG"].iter().for_each(|path| volume.write(path, "").unwrap());
+            let len = volume.space().unwrap().free_bytes as usize / 8 * 7;
+            write(volume, "/LOG", len, len);
+            volume.write("/T", bytes(3000)).unwrap();
+            volume.sync().unwrap();
+            let free = volume.space().unwrap().free_bytes;
+            volume.remove_file("/T").unwrap();
+            assert!(append(volume, "/LOG", 600));
+            assert!(volume.space().unwrap().free_bytes >= free / 4 * 3, "{format}");
+        });
+    }
 }

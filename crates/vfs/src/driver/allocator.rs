@@ -14,7 +14,8 @@ pub trait Allocator {
     /// Like [`allocate`](Self::allocate), for a file whose last sector lies just before `goal`.
     ///
     /// If that one is taken, the file is growing in turns with others. It then starts a new
-    /// stretch, and other allocations keep `room` sectors away from it for as long as they can.
+    /// stretch, and other allocations keep `room` sectors away from it for as long as they can. They may
+    /// also do so if `goal` was [just freed](Disk::is_just_freed).
     ///
     /// # Errors
     /// As for [`allocate`](Self::allocate).

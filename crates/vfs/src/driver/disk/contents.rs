@@ -131,8 +131,8 @@ impl Disk<'_> {
         self.cache.is_wary()
     }
 
-    /// Unless its first sector is cached, reads as much of `wanted` as one command can, for
-    /// [`read`](Self::read) to find. It does nothing while the disk [is wary](Self::is_wary).
+    /// Unless its first sector is cached, reads the start of `wanted` with one command, for [`read`](Self::read) to
+    /// find: as much as leaves the cache a few other sectors. It does nothing while the disk [is wary](Self::is_wary).
     pub fn prefetch(&mut self, wanted: Extent) -> Result<()> {
         let wanted = wanted.take(self.cache.longest_pass());
         if self.is_wary() { Ok(()) } else { self.cache.prefetch(wanted, 0) }
