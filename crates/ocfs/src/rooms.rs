@@ -85,8 +85,7 @@ impl Rooms {
         self.add(disk, room);
     }
 
-    /// Like [`open`](Self::open), for sectors that are no guess at how far a file will grow.
-    pub fn add(&mut self, disk: &mut Disk, room: Extent) {
+    fn add(&mut self, disk: &mut Disk, room: Extent) {
         if !room.is_empty() {
             let (start, len) = (room.start.into(), (room.len as u32).into());
             table(disk)[self.count as usize] = Room { start, len, used: self.turn.into() };

@@ -79,11 +79,11 @@ impl FreeSpace {
         }
         self.look_ahead(disk, Journal::SECTORS)?;
         let area = self.known.take(Journal::SECTORS);
-        let journal = Journal::at_end_of(area, SPARE).filter(|_| self.rooms.make_place(disk));
+        let journal = Journal::at_end_of(area, SPARE);
         if journal.is_some() {
-            // As a room it is spared by the next allocations, each of which would otherwise end it.
+            // The next allocations would end it, so they come back to it only as to what was freed.
             self.known = self.known.skip(area.len);
-            self.rooms.add(disk, area);
+            self.freed.add(area);
         }
         Ok(journal)
     }

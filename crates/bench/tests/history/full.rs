@@ -150,3 +150,22 @@ fn a_short_line_behind_a_removed_file_leaves_scarce_space_to_others() {
         });
     }
 }
+
+#[test]
+fn ocfs_keeps_its_journal_while_it_works_through_holes_that_lie_far_apart() {
+    let mut disk = formatted_with(8 << 20, Format::Ocfs);
+    measure(&mut disk, 64, |volume| {
+        let path = |nth| format!("/F{nth}");
+        (0..128).for_each(|nth| write(volume, &path(nth), 54_000, 54_000));
+        volume.write("/LAST", "").unwrap();
+        [64 * KIB, 500].into_iter().for_each(|len| while append(volume, "/LAST", len) {});
+        (0..128).step_by(8).for_each(|nth| volume.remove_file(path(nth)).unwrap());
+    });
+    let counts = measure(&mut disk, 64, |volume| {
+        for _ in 0..400 {
+            volume.write("/T", "text").unwrap();
+            volume.rename("/T", "/F1").unwrap();
+        }
+    });
+    assert!(counts.flushes <= 40, "{counts:?}");
+}
