@@ -15,6 +15,8 @@ const WORTH_ALIGNING: u64 = 128;
 const LONG_SEARCH: u64 = 16;
 /// A search that passes this many shows that runs of its size are rare.
 const FAR_SEARCH: u64 = 256;
+/// A run of this many sectors is worth such a search all the same: the holes would split it many times.
+const LARGE_RUN: u64 = 64;
 /// Fewer freed sectors than these are not worth another such search.
 const LEAST_FOR_SEARCH: u64 = 256;
 
@@ -51,13 +53,29 @@ struct Scarcity {
     largest: u32,
     /// Once this many sectors are free, they may well form a much larger one.
     outdated_at: u64,
+    /// The search was fruitless, and so has seen every run.
+    is_certain: bool,
 }
 
 impl Scarcity {
-    fn new(largest: u64, free: u64) -> Self {
+    fn new(largest: u64, free: u64, is_certain: bool) -> Self {
         let worth_a_search = largest.saturating_mul(4).max(free / 8).max(LEAST_FOR_SEARCH);
         let outdated_at = free.saturating_add(worth_a_search);
-        Self { largest: largest.try_into().unwrap_or(u32::MAX), outdated_at }
+        Self { largest: largest.try_into().unwrap_or(u32::MAX), outdated_at, is_certain }
+    }
+
+    /// The shortest run that a search for `wanted` sectors should settle for.
+    fn to_be_had(self, wanted: u64) -> u64 {
+        let applies = self.is_certain || wanted <= LARGE_RUN;
+        if applies { wanted.min((self.largest / 2).into()) } else { wanted }
+    }
+
+    /// What still holds once `run` is freed, which makes `free` sectors in all.
+    fn after_freeing(self, run: Extent, free: u64) -> Option<Self> {
+        let is_large = run.len >= LARGE_RUN.max(2 * u64::from(self.largest));
+        // Even a lone header may join a neighbour to a run that takes contents.
+        let largest = self.largest.max(2);
+        (free < self.outdated_at && !is_large).then_some(Self { largest, ..self })
     }
 }
 
@@ -144,8 +162,8 @@ impl Tiling {
             return Err(damage);
         }
         let wanted = 1 + needed + slack.min(free / 8);
-        let to_be_had = self.scarcity.map_or(u64::MAX, |scarcity| u64::from(scarcity.largest / 2));
-        let run = self.search(disk, wanted.min(to_be_had).max(1 + needed.min(1)))?;
+        let to_be_had = self.scarcity.map_or(wanted, |scarcity| scarcity.to_be_had(wanted));
+        let run = self.search(disk, to_be_had.max(1 + needed.min(1)))?;
         if run.len <= needed.min(1) {
             return Err(ErrorKind::NoSpace);
         }
@@ -236,7 +254,7 @@ impl Tiling {
                 }
                 if fits {
                     if passed > FAR_SEARCH {
-                        self.scarcity = Some(Scarcity::new(largest.len.max(2), free));
+                        self.scarcity = Some(Scarcity::new(largest.len.max(2), free, false));
                     }
                     return Ok(run);
                 }
@@ -245,7 +263,7 @@ impl Tiling {
                 }
             }
         }
-        self.scarcity = Some(Scarcity::new(largest.len, free));
+        self.scarcity = Some(Scarcity::new(largest.len, free, true));
         Ok(largest)
     }
 
@@ -297,10 +315,7 @@ impl Tiling {
         }
         if let Some(survey) = &mut self.survey {
             survey.free = survey.free.saturating_add(run.len);
-            // Even a lone header may join a neighbour to a run that takes contents.
-            let scarcity = self.scarcity.filter(|scarcity| survey.free < scarcity.outdated_at);
-            self.scarcity =
-                scarcity.map(|scarcity| Scarcity { largest: scarcity.largest.max(2), ..scarcity });
+            self.scarcity = self.scarcity.and_then(|it| it.after_freeing(run, survey.free));
         }
         disk.discard(run)
     }

@@ -169,3 +169,26 @@ fn ocfs_keeps_its_journal_while_it_works_through_holes_that_lie_far_apart() {
     });
     assert!(counts.flushes <= 40, "{counts:?}");
 }
+
+#[test]
+fn a_large_flat_fs_file_passes_over_small_holes_to_far_gaps() {
+    let mut disk = formatted_with(24 << 20, Format::FlatFs);
+    measure(&mut disk, 1024, |volume| {
+        let small = |volume: &mut Volume, batch| {
+            (0..600).for_each(|nth| write(volume, &format!("/S{batch}-{nth}"), 2000, 2000));
+        };
+        for (batch, gap) in [500 * KIB, 5 << 20, 5 << 20, 5 << 20].into_iter().enumerate() {
+            small(volume, batch);
+            write(volume, &format!("/GAP{batch}"), gap, gap);
+        }
+        volume.write("/LAST", "").unwrap();
+        [64 * KIB, 500].into_iter().for_each(|len| while append(volume, "/LAST", len) {});
+        for batch in 0..4 {
+            volume.remove_file(format!("/GAP{batch}")).unwrap();
+            let holes = (0..600).step_by(2).map(|nth| format!("/S{batch}-{nth}"));
+            holes.for_each(|path| volume.remove_file(path).unwrap());
+        }
+    });
+    let counts = measure(&mut disk, 64, |volume| write(volume, "/NEW", 2 << 20, 64 * KIB));
+    assert!(counts.flushes <= 40, "{counts:?}");
+}
