@@ -1,5 +1,5 @@
 //! Where a file's next bytes go, and how much spare room comes with them. A file keeps that room until
-//! it is cut, so it is generous only while space is ample.
+//! it is cut, so what exceeds a quarter of its length is given only while space is ample.
 
 use hobbyfs_vfs::Extent;
 use hobbyfs_vfs::driver::{AppendRoom, Disk, Result, SECTOR};

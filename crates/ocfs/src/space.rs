@@ -81,9 +81,8 @@ impl FreeSpace {
         let area = self.known.take(Journal::SECTORS);
         let journal = Journal::at_end_of(area, SPARE);
         if journal.is_some() {
-            // The next allocations would end it, so they come back to it only as to what was freed.
+            // The next allocations would end it, so they pass over it until their next lap.
             self.known = self.known.skip(area.len);
-            self.freed.add(area);
         }
         Ok(journal)
     }

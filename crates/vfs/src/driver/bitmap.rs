@@ -48,7 +48,7 @@ impl Bitmap {
         self.data
     }
 
-    /// Whether the last allocation ended before `sector`. A file that ends there is growing alone.
+    /// Whether the next search starts at `sector`, behind what the last one found. A file that ends there is growing alone.
     pub const fn has_stopped_at(&self, sector: u64) -> bool {
         self.rover == sector
     }
