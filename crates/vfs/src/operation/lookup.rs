@@ -82,12 +82,17 @@ impl Operation<'_, '_> {
         if !self.search_stretches(dir, search, name)? {
             self.scan(dir, search, name)?;
         }
-        // A name in steady use should need no other scan, though this one has not left it in the index.
+        self.remember_found(dir, search);
+        Ok(())
+    }
+
+    /// A name in steady use should need no other scan, though this one has not left it in the index.
+    #[inline(never)] // Stays off the stack of the scan.
+    fn remember_found(&mut self, dir: NodeId, search: &Search) {
         let has_overflowed = self.disk.names.coverage(dir) == Some(Coverage::Thinned);
         if has_overflowed || self.disk.filters.is_enabled() {
             search.best.inspect(|found| self.remember(dir, search.key.hash, &found.entry));
         }
-        Ok(())
     }
 
     #[inline(never)] // Leaves the stack before a scan starts.
