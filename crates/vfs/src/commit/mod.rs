@@ -290,7 +290,6 @@ impl Commit {
     }
 
     /// Commits if what is held keeps other work short of slots.
-    #[inline(never)] // Stays off the stack of the operation that follows.
     pub fn end_shortage(&mut self, cache: &mut Cache) -> Result<()> {
         let is_due = cache.state.shortage.calls_for_commit(&mut cache.pool);
         if is_due { self.commit(cache) } else { Ok(()) }

@@ -24,10 +24,7 @@ impl Operation<'_, '_> {
     /// Runs one operation. Unless it refills a stream or seeks, the streams' loan ends.
     #[inline]
     pub fn run(&mut self, work: &mut dyn Work, emptying: Emptying) -> Result<()> {
-        self.disk.state.commit.end_shortage(&mut self.disk.cache)?;
-        if emptying == Emptying::First {
-            self.hand_over_all()?;
-        }
+        self.prepare(emptying)?;
         let lent = self.streams.state.loan.count;
         let result = work.run(self);
         self.streams.move_into_loan(lent);
@@ -37,9 +34,13 @@ impl Operation<'_, '_> {
         result
     }
 
-    /// Tells the driver of every append that it does not know of.
+    /// Frees slots if they are short, and may tell the driver of every append that it does not know of.
     #[inline(never)] // Keeps its locals off the stack of the operation that follows.
-    fn hand_over_all(&mut self) -> Result<()> {
+    fn prepare(&mut self, emptying: Emptying) -> Result<()> {
+        self.disk.state.commit.end_shortage(&mut self.disk.cache)?;
+        if emptying == Emptying::AtNeed {
+            return Ok(());
+        }
         self.finish_direct_append()?;
         self.empty_streams()
     }
